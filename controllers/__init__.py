@@ -1,0 +1,1 @@
+"""Routing and signalling as pure logic, and the OpenFlow adapter."""

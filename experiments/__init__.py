@@ -1,0 +1,1 @@
+"""Experiment files, sweeps, claims, figures and reports."""

@@ -1,0 +1,1 @@
+"""Test adaptive routing on real packets."""

@@ -1,0 +1,1 @@
+"""The engines: `mininet` on real packets, `sim` in virtual time."""

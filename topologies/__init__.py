@@ -1,0 +1,1 @@
+"""The topology model, built-in networks, generators and importers."""
