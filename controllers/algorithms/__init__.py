@@ -1,0 +1,1 @@
+"""The built-in routing algorithms. The registry loads them by name."""

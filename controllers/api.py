@@ -1,0 +1,183 @@
+"""What a routing algorithm is written against.
+
+One instance runs for each node. A hook gets an event and `now`, in seconds since the start, and yields
+actions. It touches no socket, clock or thread, so the same code runs on both engines.
+
+A packet carries a `state`, 0 when its host sends it. A node looks up (destination, state) and forwards by
+the entry it finds, or drops the packet if there is none. The destination delivers it in any state.
+"""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from routebed.topologies.model import Port, Topology
+from routebed.topologies.units import Time
+
+STATES = 1 << 16
+"""States and marks are below this."""
+MAX_PAYLOAD = 1472
+"""The most bytes in a control message: one Ethernet frame, less the IP and UDP headers."""
+
+PERIOD = "period"
+Period = Annotated[Time, Field(gt=0), PERIOD]
+"""A parameter that is a timer's period. An experiment's `compress` shortens it along with the run."""
+
+
+class Parameters(BaseModel):
+    """Base of an algorithm's settings. Unknown keys are refused. Write defaults in seconds and bit/s."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, populate_by_name=True, allow_inf_nan=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Choice:
+    """One way out of a node.
+
+    `state` is the packet's new state; `None` keeps it. `mark` rides to the next node only.
+    If the port is down the switch takes `backup`, with no help from the controller. Otherwise, if the port's
+    queue holds `limit` packets or more, it takes `overflow`. Where either is `None` it drops the packet.
+    With `notify`, each packet that leaves by this choice raises `on_packet`.
+    """
+
+    port: int
+    weight: float = 1.0
+    state: int | None = None
+    mark: int = 0
+    backup: Choice | None = None
+    limit: int | None = None
+    overflow: Choice | None = None
+    notify: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Route:
+    """A source route: the port to leave by at this node and at each later one, up to the destination.
+
+    A label steers the packet. Its rules outlive the route's last use, so no packet in flight is stranded.
+    """
+
+    ports: tuple[int, ...]
+    weight: float = 1.0
+    notify: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class SetEntry:
+    """Split packets for (destination, state) among `choices` by weight. No choices removes the entry.
+
+    Shares are kept in whole percent. The split is per packet, or by a hash of the flow with `per_flow`.
+    """
+
+    destination: int
+    choices: tuple[Choice | Route, ...]
+    state: int = 0
+    per_flow: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Send:
+    """Send a control message to the algorithm at `destination`. It shares links and queues with the data.
+
+    `via` is the first port, after which the message is forwarded like data in state 0; or a `Route`; or
+    `None` to use this node's own entry. On a link it takes 42 bytes more than its payload.
+    """
+
+    destination: int
+    payload: bytes
+    via: int | Route | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class SetTimer:
+    """Raise `on_timer(now, name)` once, after `delay_s`. It replaces a pending timer of that name."""
+
+    name: Hashable
+    delay_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Count:
+    """Add to a named counter of this node, for the results' `counters` table."""
+
+    name: str
+    amount: float = 1
+
+
+Action = SetEntry | Send | SetTimer | Count
+Actions = Iterable[Action]
+
+
+@dataclass(frozen=True, slots=True)
+class Message:
+    """A control message that has arrived, by `port`, from the node `source`."""
+
+    source: int
+    port: int
+    payload: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Packet:
+    """A packet that left by a `notify` choice, with the state and mark it arrived with.
+
+    `in_port` is 1 for a packet from the node's own host, and 0 for the node's own control message.
+    """
+
+    destination: int
+    state: int
+    mark: int
+    in_port: int
+    out_port: int
+    control: bool
+
+
+class Algorithm:
+    """Base of every routing algorithm. Override the hooks you need.
+
+    `topology` is the network as configured before the start. It never shows a later change: a node learns
+    of those from its own ports and from messages. Settings go in a subclass of `Parameters`, named in the
+    class attribute `parameters`.
+    """
+
+    parameters: ClassVar[type[Parameters]] = Parameters
+
+    def __init__(self, node: int, topology: Topology, params: Any, rng: random.Random) -> None:
+        self.node = node
+        self.topology = topology
+        self.ports: dict[int, Port] = topology.ports[node]
+        self.params = params
+        self.rng = rng
+
+    def on_start(self, now: float) -> Actions:
+        """The run begins, with every port up."""
+        return ()
+
+    def on_timer(self, now: float, name: Any) -> Actions:
+        """A timer has run out."""
+        return ()
+
+    def on_message(self, now: float, message: Message) -> Actions:
+        """A control message has arrived."""
+        return ()
+
+    def on_port(self, now: float, port: int, up: bool) -> Actions:
+        """One of this node's links has gone down or come up."""
+        return ()
+
+    def on_queue(self, now: float, port: int, packets: int) -> Actions:
+        """A port's queue has changed length. The packet being sent counts."""
+        return ()
+
+    def on_packet(self, now: float, packet: Packet) -> Actions:
+        """A packet has left by a `notify` choice."""
+        return ()
+
+    def describe(self) -> str:
+        """The algorithm's own tables as text, for `table` at the Mininet prompt."""
+        return ""

@@ -1,0 +1,119 @@
+"""Finds an algorithm by its name, its entry point or its file."""
+
+from __future__ import annotations
+
+import hashlib
+import importlib
+import linecache
+import sys
+import tokenize
+import traceback
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from importlib.metadata import entry_points
+from types import ModuleType
+from typing import Any
+
+from routebed.controllers.api import PERIOD, Algorithm, Parameters
+from routebed.topologies.errors import InputError
+
+ENTRY_POINTS = "routebed.algorithms"
+BUILT_IN = {
+    "static": "shortest:Static",
+    "ecmp": "shortest:Ecmp",
+    "nrei": "nrei:Nrei",
+    "alf": "alf:Alf",
+    "sqb": "sqb:ShortestQueuePlusBias",
+    "pu": "pu:PeriodicUpdating",
+    "ospf": "ospf:Ospf",
+    "lfa": "lfa:Lfa",
+    "sbr-lp": "sbr:SbrLp",
+    "sbr-hara": "sbr:SbrHara",
+    "sbr": "sbr:Sbr",
+    "rip": "rip:Rip",
+    "spf": "spf:Spf",
+    "lbr": "lbr:Lbr",
+}
+
+
+def names() -> list[str]:
+    """Every algorithm that has a name: ours, then those of installed packages."""
+    return [*BUILT_IN, *sorted(entry_points(group=ENTRY_POINTS).names - BUILT_IN.keys())]
+
+
+@dataclass(frozen=True)
+class AlgorithmSpec:
+    """An algorithm and its settings, in a form that can be sent to another process or machine.
+
+    `settings` are as the user wrote them, units included. `source` is the text of a user's file.
+    """
+
+    name: str
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    compress: float = 1.0
+    source: str | None = None
+
+    @classmethod
+    def find(cls, name: str, settings: Mapping[str, Any] | None = None, compress: float = 1) -> AlgorithmSpec:
+        """The spec for a name or for the path of a `.py` file."""
+        source = None
+        if name.endswith(".py"):
+            try:
+                with tokenize.open(name) as file:
+                    source = file.read()
+            except OSError as error:
+                raise InputError(f"{name}: {error.strerror}; give the path of your algorithm") from None
+            except (SyntaxError, UnicodeError):
+                raise InputError(f"{name}: Python cannot decode this file; save it as UTF-8") from None
+        spec = cls(name, dict(settings or {}), compress, source)
+        spec.load()
+        return spec
+
+    def load(self) -> type[Algorithm]:
+        if self.source is not None:
+            return _from_source(self.name, self.source)
+        if self.name in BUILT_IN:
+            module, _, attribute = BUILT_IN[self.name].partition(":")
+            found = getattr(importlib.import_module(f"{__package__}.algorithms.{module}"), attribute)
+        elif points := entry_points(group=ENTRY_POINTS, name=self.name):
+            found = next(iter(points)).load()
+        else:
+            nearest = get_close_matches(self.name.lower(), names(), n=1)
+            remedy = f"did you mean {nearest[0]!r}?" if nearest else f"use {', '.join(names())} or FILE.py"
+            raise InputError(f"there is no algorithm {self.name!r}; {remedy}")
+        if not (isinstance(found, type) and issubclass(found, Algorithm)):
+            raise InputError(f"the entry point {self.name!r} must name a subclass of routebed.Algorithm")
+        return found
+
+    def parameters(self) -> Parameters:
+        """The checked settings, with periods compressed. Raises pydantic's ValidationError."""
+        model = self.load().parameters
+        params = model.model_validate(self.settings)
+        periods = [name for name, info in model.model_fields.items() if PERIOD in info.metadata]
+        return params.model_copy(update={name: getattr(params, name) / self.compress for name in periods})
+
+
+def _from_source(path: str, source: str) -> type[Algorithm]:
+    name = "routebed_user_" + hashlib.sha256(f"{path}\0{source}".encode()).hexdigest()[:16]
+    if name not in sys.modules:
+        # Tracebacks then quote the text that ran, even on a machine that lacks the file.
+        linecache.cache[path] = (len(source), None, source.splitlines(keepends=True), path)
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = path
+        try:
+            exec(compile(source, path, "exec"), vars(module))
+        except Exception as error:
+            del sys.modules[name]
+            frames = error.__traceback__ and error.__traceback__.tb_next
+            own = "".join(traceback.format_exception(type(error), error, frames))
+            raise InputError(f"{path} failed to load:\n{own.rstrip()}") from None
+    classes = [
+        value
+        for value in vars(sys.modules[name]).values()
+        if isinstance(value, type) and issubclass(value, Algorithm) and value.__module__ == name
+    ]
+    leaves = [kind for kind in classes if not any(kind in other.__mro__[1:] for other in classes)]
+    if len(leaves) != 1:
+        raise InputError(f"{path} defines {len(leaves)} subclasses of routebed.Algorithm; define exactly one")
+    return leaves[0]
