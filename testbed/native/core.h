@@ -1,0 +1,91 @@
+/* What the simulator and the wire share: links, traffic sources and the packet log.
+ *
+ * Nothing here reads a clock or takes a lock. Times are the experiment's seconds, and never go back.
+ * cffi parses every header in this folder, so they hold plain declarations only.
+ */
+
+/* A packet's end. A switch drops for want of an entry, by an entry's order, or when the TTL runs out. */
+enum rb_fate { RB_DELIVERED, RB_QUEUE_FULL, RB_LOST, RB_LINK_DOWN, RB_SWITCH_DROP, RB_IN_FLIGHT };
+
+/* The head of an engine's own packet structure. */
+typedef struct rb_packet {
+    struct rb_packet *next; /* this and the two times belong to the link that holds the packet */
+    double entered, due;
+    int32_t frame_bytes;
+    bool control;
+} rb_packet;
+
+/* A rate or a limit of 0 is none. */
+typedef struct {
+    double rate_bps, delay_s, jitter_s, loss;
+    int32_t queue_packets, queue_bytes, overhead_bytes;
+} rb_shape;
+
+/* Sums since time 0. Frames count when their sending ends, at their charged size. */
+typedef struct {
+    uint64_t packets, bytes, control_packets, control_bytes, queue_drops, lost;
+    double busy_s;       /* time spent sending */
+    double queue_area;   /* queue length, integrated over time */
+    double data_queue_s; /* time in the queue, with sending, summed over data frames */
+    int32_t level;       /* the queue's length now */
+    bool up;
+} rb_counters;
+
+/* A packet offered to a link comes back through exactly one of the first two. They may offer packets. */
+typedef struct {
+    void *context;
+    void (*arrived)(void *context, int channel, rb_packet *packet, double now);
+    void (*dropped)(void *context, int channel, rb_packet *packet, double now, enum rb_fate fate);
+    void (*level)(void *context, int channel, int packets, double now); /* not for a channel with no rate */
+} rb_hooks;
+
+/* Channels start up, with a shape of all zeros. */
+typedef struct rb_links rb_links;
+rb_links *rb_links_new(int channels, uint64_t seed, rb_hooks hooks);
+void rb_links_free(rb_links *links);
+void rb_links_shape(rb_links *links, int channel, rb_shape shape, double now);
+void rb_links_set_up(rb_links *links, int channel, bool up, double now);
+void rb_links_offer(rb_links *links, int channel, rb_packet *packet, double now);
+double rb_links_next(const rb_links *links); /* the time of the next event, or infinity */
+void rb_links_step(rb_links *links);         /* runs that event */
+rb_counters rb_links_counters(const rb_links *links, int channel, double now);
+
+enum rb_pattern { RB_CONSTANT, RB_POISSON, RB_ONOFF };
+
+typedef struct {
+    int32_t source, destination, size_bytes;
+    enum rb_pattern pattern;
+    double interval_s, start_s, stop_s, on_s, off_s; /* a flow that stops at its start sends nothing */
+} rb_flow;
+
+/* The sending times of all flows, merged. They depend on the seed and the flow's index alone, so both
+ * engines and all algorithms meet the same traffic. A constant flow starts at a random phase. */
+typedef struct rb_sources rb_sources;
+rb_sources *rb_sources_new(const rb_flow *flows, int count, uint64_t seed);
+void rb_sources_free(rb_sources *sources);
+double rb_sources_next(const rb_sources *sources);        /* the time of the next packet, or infinity */
+int rb_sources_take(rb_sources *sources, uint32_t *seq); /* its flow, and its number counted from 1 */
+
+/* One finished data packet. Deliveries are logged in the order they happen. */
+typedef struct {
+    double sent, ended;
+    uint32_t flow, seq;
+    uint32_t path;   /* the channels it was offered to; 0 is none */
+    uint32_t states; /* bit n is set if it ever had state n, for n below 32 */
+    uint32_t fate, padding;
+} rb_record;
+
+/* Finished packets, held until they are taken, and a numbering of the paths they took. */
+typedef struct rb_log rb_log;
+rb_log *rb_log_new(void);
+void rb_log_free(rb_log *log);
+void rb_log_add(rb_log *log, rb_record record);
+size_t rb_log_count(const rb_log *log);
+size_t rb_log_take(rb_log *log, rb_record *out, size_t most);    /* the oldest first */
+uint32_t rb_log_extend(rb_log *log, uint32_t path, int channel); /* the path one channel longer */
+size_t rb_log_paths(const rb_log *log, uint32_t first, uint32_t *parents, int32_t *channels, size_t most);
+
+/* A seeded random stream. */
+typedef struct { uint64_t state; } rb_random;
+rb_random rb_random_new(uint64_t seed, uint64_t stream);
+double rb_random_uniform(rb_random *random); /* from 0 up to, but not, 1 */

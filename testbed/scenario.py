@@ -1,0 +1,133 @@
+"""What an engine is asked to run, and what it gives back.
+
+Every time and rate is in the experiment's own units. `time_scale` changes only how long an emulation takes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import ClassVar, Literal
+
+from routebed.controllers.registry import AlgorithmSpec
+from routebed.topologies.model import Shape, Topology
+
+Engine = Literal["mininet", "sim"]
+Backend = Literal["auto", "netem", "wire"]
+
+HEADER_BYTES = 42
+"""Ethernet, IPv4 and UDP."""
+TTL = 64
+MIN_SIZE_BYTES = 16
+"""A payload holds at least a timestamp and a sequence number."""
+MAX_FLOWS = 50_000
+"""An emulated flow is known by its source port."""
+
+
+@dataclass(frozen=True)
+class Flow:
+    """Traffic from one host to another. As in iperf3, the rate and size count the payload alone.
+
+    `onoff` sends at `rate_bps` during exponential on periods. `tool` picks the sender on Mininet; iperf3
+    sends at a constant rate only, and all TCP is iperf3's. A TCP rate of 0 is no limit.
+    """
+
+    source: int
+    destination: int
+    rate_bps: float
+    size_bytes: int = 1000
+    pattern: Literal["constant", "poisson", "onoff"] = "constant"
+    start_s: float = 0.0
+    stop_s: float | None = None
+    on_s: float = 1.0
+    off_s: float = 1.0
+    protocol: Literal["udp", "tcp"] = "udp"
+    tool: Literal["builtin", "iperf3"] = "builtin"
+
+
+@dataclass(frozen=True)
+class Reshape:
+    """Give one direction of a link a new shape. Queued frames stay."""
+
+    at_s: float
+    channel: int
+    shape: Shape
+
+
+@dataclass(frozen=True)
+class SetLink:
+    """Take a link down, losing the frames on it, or bring it up."""
+
+    at_s: float
+    link: int
+    up: bool
+
+
+@dataclass(frozen=True)
+class StopController:
+    """Stop the algorithm for the rest of the run. The switches keep their entries."""
+
+    at_s: float
+
+
+Event = Reshape | SetLink | StopController
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """What every kind of run has. `runners` names, for each engine, the function that runs this kind.
+
+    A runner is called as `runner(setup, folder, progress)` and returns a `Result`. It writes logs and
+    captures into `folder`, and raises `RunError` if the run fails.
+    """
+
+    runners: ClassVar[dict[Engine, str]]
+
+    topology: Topology
+    duration_s: float
+    seed: int = 1
+    events: tuple[Event, ...] = ()
+    time_scale: float = 1.0
+    """Real seconds for each second of the experiment."""
+    links: Backend = "auto"
+    pcap: tuple[int, ...] = ()
+    """The links to capture."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario(Setup):
+    """A routing run. Flows stop at `duration_s`; packets then get up to `drain_s` to arrive.
+
+    Totals leave out packets sent before `warmup_s`. Tables over time cover the whole run in steps of `bin_s`.
+    `record` picks the optional tables.
+    """
+
+    runners: ClassVar[dict[Engine, str]] = {
+        "mininet": "routebed.testbed.mininet.routing:run",
+        "sim": "routebed.testbed.sim:run",
+    }
+
+    algorithm: AlgorithmSpec
+    flows: tuple[Flow, ...] = ()
+    warmup_s: float = 0.0
+    bin_s: float = 1.0
+    drain_s: float = 30.0
+    record: frozenset[str] = frozenset()
+
+
+Row = dict[str, str | int | float | None]
+Progress = Callable[[float], None]
+"""Told the part of the run that is done, from 0 to 1."""
+
+
+@dataclass
+class Result:
+    """The measurements of one run, as the tables that `tables.py` describes.
+
+    `degraded` says how the machine, and not the network, shaped them, each reason with its remedy.
+    `engine` holds facts about the run itself, such as the back ends chosen and the lags measured.
+    """
+
+    tables: dict[str, list[Row]]
+    degraded: list[str] = field(default_factory=list)
+    engine: Row = field(default_factory=dict)

@@ -1,0 +1,95 @@
+"""The tables of a routing run: the same on both engines, and part of the result format.
+
+A value that could not be measured is `None`, never 0. Nodes appear by name. Names end in their unit;
+`loss` and `utilisation` are parts of 1. `time_s` is the start of a bin, and no other column is a time of day.
+"""
+
+_TRAFFIC = {
+    "sent": "packets sent after the warm-up",
+    "delivered": "those of them that arrived",
+    "dropped": "those of them that were lost",
+    "in_flight": "those of them still on their way when the run ended",
+    "loss": "dropped / sent",
+    "offered_bps": "payload sent, over the time after the warm-up",
+    "throughput_bps": "payload of those packets that arrived by the end of the duration, over the same time",
+    "delay_s": "mean one-way delay",
+    "delay_sd_s": "its standard deviation",
+    "delay_p50_s": "its median, to 1%",
+    "delay_p99_s": "its 99th percentile, to 1%",
+    "hops": "mean links crossed by delivered packets",
+    "max_hops": "most links crossed by one",
+    "looped": "packets, delivered or not, that came to a node twice",
+    "reordered": "packets that arrived after a later one of their flow",
+    "gap_s": "the longest wait between two arrivals of one flow",
+    "outage_s": "the longest time for which one flow sent only packets that were lost",
+}
+_CHANNEL = {"link": "the link's index", "source": "the sending node", "destination": "the receiving node"}
+
+TABLES: dict[str, dict[str, str]] = {
+    "totals": {
+        **_TRAFFIC,
+        "data_bytes": "bytes of all other frames, summed over the links",
+        "control_bytes": "bytes of control messages, summed over the links",
+        "control_packets": "control messages, summed over the links",
+        "max_utilisation": "of the busiest link direction",
+        "mean_utilisation": "over all link directions that have a rate",
+    },
+    "flows": {"flow": "the flow's index", "source": "its node", "destination": "its node", **_TRAFFIC},
+    "links": {
+        **_CHANNEL,
+        "packets": "frames sent after the warm-up",
+        "bytes": "their charged size",
+        "control_packets": "the control messages among them",
+        "control_bytes": "their charged size",
+        "queue_drops": "frames that met a full queue",
+        "lost": "frames lost at random, or to a link that was down",
+        "utilisation": "part of the time spent sending",
+        "queue_packets": "mean queue length, with the frame being sent",
+        "queue_time_s": "mean time of a data frame in the queue, with its sending",
+    },
+    "states": {"state": "a packet state from 1 to 31", "packets": "data packets that ever had it"},
+    "counters": {"node": "the node", "name": "the algorithm's counter", "value": "its sum over the run"},
+    "series": {
+        "time_s": "start of the bin",
+        "sent": "packets sent in it",
+        "dropped": "those of them that were lost",
+        "delivered": "packets that arrived in it",
+        "throughput_bps": "their payload",
+        "delay_s": "their mean one-way delay",
+    },
+    "tcp": {
+        "flow": "a TCP flow's index; these flows appear in no other table",
+        "time_s": "start of one of iperf3's intervals",
+        "throughput_bps": "payload received in it",
+        "retransmits": "segments sent again in it",
+        "window_bytes": "the congestion window at its end",
+    },
+    "paths": {
+        "time_s": "start of the bin in which the packets were sent",
+        "flow": "the flow's index",
+        "path": "the nodes they reached, joined by >",
+        "delivered": "packets that arrived by this path",
+        "dropped": "packets lost at its end, or on the way to its last node",
+        "delay_s": "mean one-way delay",
+        "delay_sd_s": "its standard deviation",
+    },
+    "link_series": {
+        "time_s": "start of the bin",
+        **_CHANNEL,
+        "throughput_bps": "charged bits sent",
+        "utilisation": "part of the time spent sending",
+        "queue_packets": "mean queue length",
+        "up": "1 if the link was up at the end of the bin, else 0",
+    },
+    "weights": {
+        "time_s": "start of the bin; the shares are those at its end",
+        "node": "the deciding node",
+        "destination": "a node that some flow goes to",
+        "link": "the link's index",
+        "next_hop": "the node at its other end",
+        "percent": "the share of new packets sent that way; a share of 0 has no row",
+    },
+}
+
+OPTIONAL = frozenset({"paths", "link_series", "weights"})
+"""Tables that can be large, and are written only if the scenario's `record` names them."""
