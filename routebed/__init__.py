@@ -1,1 +1,65 @@
-"""Test adaptive routing on real packets."""
+"""Test adaptive routing on real packets.
+
+The names in `__all__` are the public API. They load on first use, so that the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from routebed.controllers.api import (
+        Actions,
+        Algorithm,
+        Choice,
+        Count,
+        Message,
+        Packet,
+        Parameters,
+        Period,
+        Route,
+        Send,
+        SetEntry,
+        SetTimer,
+    )
+    from routebed.topologies.errors import InputError, RunError
+    from routebed.topologies.load import load_topology
+    from routebed.topologies.model import Demand, Link, Node, Port, Shape, Topology
+    from routebed.topologies.units import Fraction, Rate, Size, Time
+
+__all__ = [
+    "Actions",
+    "Algorithm",
+    "Choice",
+    "Count",
+    "Demand",
+    "Fraction",
+    "InputError",
+    "Link",
+    "Message",
+    "Node",
+    "Packet",
+    "Parameters",
+    "Period",
+    "Port",
+    "Rate",
+    "Route",
+    "RunError",
+    "Send",
+    "SetEntry",
+    "SetTimer",
+    "Shape",
+    "Size",
+    "Time",
+    "Topology",
+    "load_topology",
+]
+
+_HOMES = ("topologies.errors", "topologies.model", "topologies.units", "controllers.api", "topologies.load")
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for home in _HOMES:
+            if found := vars(import_module(f"{__name__}.{home}")).get(name):
+                return found
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
