@@ -1,0 +1,20 @@
+"""Routing tables as plain text, for `describe`."""
+
+from collections.abc import Mapping, Sequence
+
+from routebed.controllers.api import Algorithm
+
+
+def columns(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def next_hop_table(algorithm: Algorithm, metric: str, routes: Mapping[int, tuple[int, float]]) -> str:
+    """`routes` gives the port and the metric for each destination."""
+    nodes = algorithm.topology.nodes
+    rows = [
+        (nodes[destination].name, nodes[algorithm.ports[port].neighbour].name, str(port), f"{value:g}")
+        for destination, (port, value) in sorted(routes.items())
+    ]
+    return columns([("Dest", "Next hop", "Port", metric), *rows])
