@@ -1,0 +1,1 @@
+"""The GMPLS protocols as pure logic: codecs, and machines that take `now` and name their next deadline."""
