@@ -1,0 +1,209 @@
+/* A channel is a drop-tail queue whose head is being sent, and then a delay line.
+ *
+ * A hook may offer packets, so each is called only once the channel's state is whole.
+ */
+#include <math.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <stdlib.h>
+
+#include "core.h"
+#include "support.h"
+
+#define LINK_STREAMS (1ull << 32)
+
+typedef struct { rb_packet *head, *tail; } fifo;
+
+typedef struct {
+    rb_shape shape;
+    rb_counters counters;
+    double counted;      /* the time up to which the counters' integrals run */
+    int64_t frame_bytes; /* of the whole queue, before overhead */
+    fifo queue, line;
+    rb_random random;
+} channel_state;
+
+/* Slot c of the agenda is the end of channel c's sending, and slot count + c its next arrival. So at one
+ * instant, a frame leaves a queue before another asks for its place. */
+struct rb_links {
+    channel_state *channels;
+    size_t count;
+    rb_agenda agenda;
+    rb_hooks hooks;
+};
+
+static void push(fifo *list, rb_packet *packet) {
+    packet->next = NULL;
+    if (list->head) list->tail->next = packet;
+    else list->head = packet;
+    list->tail = packet;
+}
+
+static rb_packet *pop(fifo *list) {
+    rb_packet *packet = list->head;
+    if (packet) list->head = packet->next;
+    return packet;
+}
+
+static int64_t charged(const channel_state *state, const rb_packet *packet) {
+    int64_t bytes = (int64_t)packet->frame_bytes + state->shape.overhead_bytes;
+    return bytes > 0 ? bytes : 1;
+}
+
+static void integrate(rb_counters *counters, double span_s) {
+    if (counters->level && span_s > 0) {
+        counters->busy_s += span_s;
+        counters->queue_area += span_s * counters->level;
+    }
+}
+
+static void set_level(channel_state *state, int level, double now) {
+    integrate(&state->counters, now - state->counted);
+    state->counted = now;
+    state->counters.level = level;
+}
+
+static void report_level(rb_links *links, int channel, double now) {
+    if (links->hooks.level)
+        links->hooks.level(links->hooks.context, channel, links->channels[channel].counters.level, now);
+}
+
+static void drop(rb_links *links, int channel, rb_packet *packet, double now, enum rb_fate fate) {
+    rb_counters *counters = &links->channels[channel].counters;
+    if (fate == RB_QUEUE_FULL) counters->queue_drops++;
+    else counters->lost++;
+    links->hooks.dropped(links->hooks.context, channel, packet, now, fate);
+}
+
+/* Schedules the queue's head, of which `part` is still to be sent. */
+static void start_sending(rb_links *links, int channel, double now, double part) {
+    channel_state *state = &links->channels[channel];
+    rb_packet *packet = state->queue.head;
+    double rate = state->shape.rate_bps;
+    if (packet) packet->due = rate ? now + part * 8 * charged(state, packet) / rate : now;
+    rb_agenda_set(&links->agenda, channel, packet ? packet->due : INFINITY);
+}
+
+static void launch(rb_links *links, int channel, rb_packet *packet, double now) {
+    channel_state *state = &links->channels[channel];
+    int64_t bytes = charged(state, packet);
+    state->counters.packets++;
+    state->counters.bytes += bytes;
+    if (packet->control) {
+        state->counters.control_packets++;
+        state->counters.control_bytes += bytes;
+    } else {
+        state->counters.data_queue_s += now - packet->entered;
+    }
+    if (state->shape.loss && rb_random_uniform(&state->random) < state->shape.loss) {
+        drop(links, channel, packet, now, RB_LOST);
+        return;
+    }
+    double delay = state->shape.delay_s;
+    if (state->shape.jitter_s)
+        delay = fmax(0, delay + state->shape.jitter_s * (2 * rb_random_uniform(&state->random) - 1));
+    packet->due = now + delay;
+    if (!state->line.head) rb_agenda_set(&links->agenda, links->count + channel, packet->due);
+    else if (packet->due < state->line.tail->due) packet->due = state->line.tail->due;
+    push(&state->line, packet);
+}
+
+static bool full(const channel_state *state, const rb_packet *packet) {
+    const rb_shape *shape = &state->shape;
+    int64_t level = state->counters.level;
+    int64_t bytes = state->frame_bytes + level * shape->overhead_bytes + charged(state, packet);
+    return (shape->queue_packets && level >= shape->queue_packets) ||
+           (shape->queue_bytes && bytes > shape->queue_bytes);
+}
+
+rb_links *rb_links_new(int channels, uint64_t seed, rb_hooks hooks) {
+    rb_links *links = rb_resize(NULL, 0, sizeof *links);
+    links->channels = rb_resize(NULL, 0, channels * sizeof(channel_state));
+    links->count = channels;
+    links->agenda = rb_agenda_new(2 * links->count);
+    links->hooks = hooks;
+    for (int channel = 0; channel < channels; channel++) {
+        links->channels[channel].counters.up = true;
+        links->channels[channel].random = rb_random_new(seed, LINK_STREAMS + channel);
+    }
+    return links;
+}
+
+void rb_links_free(rb_links *links) {
+    free(links->agenda.tree);
+    free(links->channels);
+    free(links);
+}
+
+void rb_links_shape(rb_links *links, int channel, rb_shape shape, double now) {
+    channel_state *state = &links->channels[channel];
+    rb_packet *head = state->queue.head;
+    double part = head ? (head->due - now) * state->shape.rate_bps / (8 * charged(state, head)) : 0;
+    state->shape = shape;
+    if (head) start_sending(links, channel, now, fmax(part, 0));
+}
+
+void rb_links_set_up(rb_links *links, int channel, bool up, double now) {
+    channel_state *state = &links->channels[channel];
+    state->counters.up = up;
+    if (up) return;
+    fifo line = state->line, queue = state->queue;
+    state->line = state->queue = (fifo){0};
+    state->frame_bytes = 0;
+    set_level(state, 0, now);
+    rb_agenda_set(&links->agenda, channel, INFINITY);
+    rb_agenda_set(&links->agenda, links->count + channel, INFINITY);
+    if (queue.head) report_level(links, channel, now);
+    for (rb_packet *packet; (packet = pop(&line)) || (packet = pop(&queue));)
+        drop(links, channel, packet, now, RB_LINK_DOWN);
+}
+
+void rb_links_offer(rb_links *links, int channel, rb_packet *packet, double now) {
+    channel_state *state = &links->channels[channel];
+    packet->entered = now;
+    if (!state->counters.up) {
+        drop(links, channel, packet, now, RB_LINK_DOWN);
+    } else if (!state->shape.rate_bps && !state->queue.head) {
+        launch(links, channel, packet, now);
+    } else if (state->shape.rate_bps && full(state, packet)) {
+        drop(links, channel, packet, now, RB_QUEUE_FULL);
+    } else {
+        push(&state->queue, packet);
+        state->frame_bytes += packet->frame_bytes;
+        set_level(state, state->counters.level + 1, now);
+        if (state->queue.head == packet) start_sending(links, channel, now, 1);
+        report_level(links, channel, now);
+    }
+}
+
+double rb_links_next(const rb_links *links) { return links->agenda.tree[1].time; }
+
+void rb_links_step(rb_links *links) {
+    rb_appointment next = links->agenda.tree[1];
+    double now = next.time;
+    if (now == INFINITY) return;
+    if (next.slot < links->count) {
+        int channel = next.slot;
+        channel_state *state = &links->channels[channel];
+        rb_packet *packet = pop(&state->queue);
+        state->frame_bytes -= packet->frame_bytes;
+        set_level(state, state->counters.level - 1, now);
+        start_sending(links, channel, now, 1);
+        launch(links, channel, packet, now);
+        report_level(links, channel, now);
+    } else {
+        int channel = next.slot - links->count;
+        fifo *line = &links->channels[channel].line;
+        rb_packet *packet = pop(line);
+        rb_agenda_set(&links->agenda, next.slot, line->head ? line->head->due : INFINITY);
+        links->hooks.arrived(links->hooks.context, channel, packet, now);
+    }
+}
+
+rb_counters rb_links_counters(const rb_links *links, int channel, double now) {
+    const channel_state *state = &links->channels[channel];
+    rb_counters counters = state->counters;
+    integrate(&counters, now - state->counted);
+    return counters;
+}

@@ -1,0 +1,79 @@
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "core.h"
+#include "support.h"
+
+typedef struct {
+    uint32_t parent;
+    int32_t channel;
+} step;
+
+struct rb_log {
+    rb_record *records;
+    size_t taken, added, room;
+    step *paths; /* by number; path 0 is the empty one */
+    size_t path_count, path_room;
+    rb_map numbers;
+};
+
+rb_log *rb_log_new(void) {
+    rb_log *log = rb_resize(NULL, 0, sizeof *log);
+    log->records = rb_resize(NULL, 0, (log->room = 256) * sizeof(rb_record));
+    log->paths = rb_resize(NULL, 0, (log->path_room = 64) * sizeof(step));
+    log->paths[log->path_count++] = (step){0, -1};
+    return log;
+}
+
+void rb_log_free(rb_log *log) {
+    free(log->records);
+    free(log->paths);
+    free(log->numbers.cells);
+    free(log);
+}
+
+void rb_log_add(rb_log *log, rb_record record) {
+    if (log->added == log->room && 2 * log->taken >= log->room) {
+        memmove(log->records, log->records + log->taken, rb_log_count(log) * sizeof record);
+        log->added -= log->taken;
+        log->taken = 0;
+    } else if (log->added == log->room) {
+        log->records = rb_resize(log->records, log->room * sizeof record, 2 * log->room * sizeof record);
+        log->room *= 2;
+    }
+    log->records[log->added++] = record;
+}
+
+size_t rb_log_count(const rb_log *log) { return log->added - log->taken; }
+
+size_t rb_log_take(rb_log *log, rb_record *out, size_t most) {
+    size_t count = rb_log_count(log) < most ? rb_log_count(log) : most;
+    memcpy(out, log->records + log->taken, count * sizeof *out);
+    log->taken += count;
+    if (log->taken == log->added) log->taken = log->added = 0;
+    return count;
+}
+
+uint32_t rb_log_extend(rb_log *log, uint32_t path, int channel) {
+    uint64_t key = (uint64_t)path << 32 | (uint32_t)channel, number = rb_map_get(&log->numbers, key);
+    if (number) return number;
+    if (log->path_count == log->path_room) {
+        log->paths = rb_resize(log->paths, log->path_room * sizeof(step), 2 * log->path_room * sizeof(step));
+        log->path_room *= 2;
+    }
+    log->paths[log->path_count] = (step){path, channel};
+    rb_map_put(&log->numbers, key, log->path_count);
+    return log->path_count++;
+}
+
+size_t rb_log_paths(const rb_log *log, uint32_t first, uint32_t *parents, int32_t *channels, size_t most) {
+    size_t count = 0;
+    for (; count < most && first + count < log->path_count; count++) {
+        parents[count] = log->paths[first + count].parent;
+        channels[count] = log->paths[first + count].channel;
+    }
+    return count;
+}

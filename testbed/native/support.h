@@ -1,0 +1,22 @@
+/* Small containers for the C files of this folder. */
+
+/* realloc, with the new part zeroed. It ends the process if memory runs out. */
+void *rb_resize(void *block, size_t old_bytes, size_t new_bytes);
+
+/* A fixed set of slots, each with a time, at first infinity. Of equal times, the lowest slot is first. */
+typedef struct { double time; size_t slot; } rb_appointment;
+typedef struct {
+    rb_appointment *tree; /* a tournament, whose winner is tree[1] */
+    size_t leaves;
+} rb_agenda;
+rb_agenda rb_agenda_new(size_t slots);
+void rb_agenda_set(rb_agenda *agenda, size_t slot, double time);
+
+/* A hash table that only grows. All zeros is an empty one. A missing key has the value 0. */
+typedef struct { uint64_t key, value; } rb_cell;
+typedef struct {
+    rb_cell *cells;
+    size_t size, used;
+} rb_map;
+uint64_t rb_map_get(const rb_map *map, uint64_t key);
+void rb_map_put(rb_map *map, uint64_t key, uint64_t value); /* the value is not 0 */
