@@ -1,0 +1,181 @@
+"""A network as a file describes it. Repairs and assumptions are made here, for every format alike."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from collections import Counter
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+
+from routebed.topologies.errors import InputError
+from routebed.topologies.model import Demand, Link, Node, Shape, Topology
+from routebed.topologies.text import nearest
+
+MAX_NODES = 100_000
+MAX_LINKS = 500_000
+DEFAULT_RATE_BPS = 10e6
+DEFAULT_DELAY_S = 1e-3
+FIBRE_KM_PER_S = 200_000
+_EARTH_RADIUS_KM = 6371
+
+Position = tuple[float, float]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def show_rate(rate_bps: float | None) -> str:
+    if rate_bps is None:
+        return "unlimited"
+    power = sum(rate_bps >= 1000**each for each in range(1, 5))
+    return f"{rate_bps / 1000**power:.4g} {['', 'k', 'M', 'G', 'T'][power]}bit/s"
+
+
+def clean(name: object) -> str:
+    """A name in the one spelling that all files share: composed, trimmed and on one line."""
+    text = "".join(" " if unicodedata.category(c) in ("Cc", "Cs") else c for c in str(name))
+    return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+def on_earth(position: Position) -> bool:
+    return abs(position[0]) <= 180 and abs(position[1]) <= 90
+
+
+def fibre_delay_s(a: Position, b: Position) -> float:
+    """Light's time along the great circle between two (longitude, latitude) points."""
+    lon_a, lat_a, lon_b, lat_b = map(math.radians, (*a, *b))
+    half = math.sin((lat_b - lat_a) / 2) ** 2
+    half += math.cos(lat_a) * math.cos(lat_b) * math.sin((lon_b - lon_a) / 2) ** 2
+    return 2 * _EARTH_RADIUS_KM * math.asin(min(1, math.sqrt(half))) / FIBRE_KM_PER_S
+
+
+@dataclass
+class Edge:
+    """A link as a file gives it. `None` is a value that the file lacks."""
+
+    a: Hashable
+    b: Hashable
+    rate_bps: float | None = None
+    delay_s: float | None = None
+    cost: float | None = None
+    shape: Shape = field(default_factory=Shape)
+    """Supplies the other properties."""
+    back: Edge | None = None
+    """The way from `b` to `a`, if the file describes it apart."""
+
+
+@dataclass
+class Draft:
+    """Collects nodes under the file's own keys. Faults are ValueErrors, to which the caller adds the place."""
+
+    geographic: bool = False
+    directed: bool = False
+    """Each edge is one direction, to be joined with an opposite one."""
+    emulator: bool = False
+    """As in Mininet, a link with no rate or delay is unshaped, and nothing needs to be assumed."""
+    nodes: list[Node] = field(default_factory=list)
+    indexes: dict[Hashable, int] = field(default_factory=dict)
+    edges: list[Edge] = field(default_factory=list)
+    demands: list[Demand] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    tallies: Counter[tuple[str, str]] = field(default_factory=Counter)
+
+    def tally(self, noun: str, assumption: str) -> None:
+        """Count one more case for a note such as `3 links: <assumption>`."""
+        self.tallies[noun, assumption] += 1
+
+    def node(self, key: Hashable, label: object = None, position: Position | None = None) -> None:
+        if key in self.indexes:
+            raise ValueError(f"the node {key!r} is declared twice; remove or rename one")
+        if len(self.nodes) >= MAX_NODES:
+            raise ValueError(f"over the limit of {MAX_NODES:,} nodes; take a part of the network")
+        name = clean("" if label is None else label) or clean(key)
+        if not name:
+            raise ValueError("a node has no name; give it one")
+        self.indexes[key] = len(self.nodes)
+        self.nodes.append(Node(name, position))
+
+    def mention(self, *keys: Hashable) -> None:
+        """Add the nodes that are new, for formats in which a link declares its ends."""
+        for key in keys:
+            if key not in self.indexes:
+                self.node(key)
+
+    def index(self, key: Hashable) -> int:
+        if key not in self.indexes:
+            remedy = nearest(str(key), list(map(str, self.indexes)), "add it to the nodes")
+            raise ValueError(f"there is no node {key!r}; {remedy}")
+        return self.indexes[key]
+
+    def link(self, edge: Edge) -> None:
+        if len(self.edges) >= MAX_LINKS * (1 + self.directed):
+            raise ValueError(f"over the limit of {MAX_LINKS:,} links; take a part of the network")
+        if self.index(edge.a) == self.index(edge.b):
+            self.tally("self-loop", "dropped")
+        else:
+            self.edges.append(edge)
+
+    def _paired(self) -> list[Edge]:
+        edges: list[Edge] = []
+        waiting: dict[tuple[Hashable, Hashable], list[Edge]] = {}
+        for edge in self.edges:
+            if opposite := waiting.get((edge.b, edge.a)):
+                first = opposite.pop(0)
+                first.back = edge
+                if first.cost != edge.cost:
+                    self.tally("link", "a different cost each way; the first was taken for both")
+            else:
+                edges.append(edge)
+                waiting.setdefault((edge.a, edge.b), []).append(edge)
+        for edge in edges:
+            if edge.back is None:
+                self.tally("link", "given in one direction only; made two-way")
+        return edges
+
+    def _named(self) -> tuple[Node, ...]:
+        taken, seen = {node.name for node in self.nodes}, Counter[str]()
+        nodes = []
+        for node in self.nodes:
+            name = node.name
+            seen[node.name] += 1
+            if seen[node.name] > 1:
+                while (name := f"{node.name}_{seen[node.name]}") in taken:
+                    seen[node.name] += 1
+                taken.add(name)
+                self.tally("node", "a repeated label; _2, _3 and so on were added")
+            nodes.append(replace(node, name=name))
+        return tuple(nodes)
+
+    def _shape(self, edge: Edge, slowest_bps: float | None, assumed: dict[str, None]) -> Shape:
+        rate, delay = edge.rate_bps, edge.delay_s
+        if rate is None and not self.emulator:
+            rate = slowest_bps or DEFAULT_RATE_BPS
+            assumed[f"no rate; {show_rate(rate)} assumed{', the lowest given' if slowest_bps else ''}"] = None
+        if delay is None:
+            a, b = (self.nodes[self.indexes[end]].position for end in (edge.a, edge.b))
+            if self.geographic and a and b:
+                delay = fibre_delay_s(a, b)
+                assumed[f"no delay; taken from the coordinates, at {FIBRE_KM_PER_S:,} km/s"] = None
+            elif not self.emulator:
+                delay = DEFAULT_DELAY_S
+                assumed[f"no delay, and no place on a map; {delay * 1e3:g} ms assumed"] = None
+        return replace(edge.shape, rate_bps=rate, delay_s=delay or 0.0)
+
+    def finish(self, name: str, where: str) -> Topology:
+        if not self.nodes:
+            raise InputError(f"{where}: there are no nodes; give a network with at least one")
+        slowest = min((edge.rate_bps for edge in self.edges if edge.rate_bps), default=None)
+        links = []
+        for edge in self._paired() if self.directed else self.edges:
+            assumed: dict[str, None] = {}
+            forward = self._shape(edge, slowest, assumed)
+            reverse = self._shape(edge.back, slowest, assumed) if edge.back else forward
+            links.append(Link(self.indexes[edge.a], self.indexes[edge.b], forward, reverse, edge.cost or 1.0))
+            for assumption in assumed:
+                self.tally("link", assumption)
+        nodes = self._named()
+        notes = [f"{counted(count, noun)}: {text}" for (noun, text), count in self.tallies.items()]
+        all_notes = tuple(dict.fromkeys(self.notes + notes))
+        return Topology(name, nodes, tuple(links), tuple(self.demands), self.geographic, all_notes)

@@ -1,0 +1,192 @@
+"""routebed's own topology file."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
+
+from routebed.topologies.draft import Draft, Edge, clean
+from routebed.topologies.model import Demand, Shape, Topology
+from routebed.topologies.reading import Document, Place, Section
+from routebed.topologies.units import Fraction, Rate, Time, parse_rate, parse_size
+
+FORMAT = 1
+UNLIMITED = "unlimited"
+
+
+def _link_rate(value: object) -> float | None:
+    if value == UNLIMITED:
+        return None
+    if rate := parse_rate(value):
+        return rate
+    raise ValueError(f"a rate of 0 would carry nothing; give a higher one, or write {UNLIMITED}")
+
+
+def _queue(value: object) -> tuple[int | None, int | None]:
+    """The limits in packets and in bytes."""
+    packets = size = None
+    for limit in [] if value == UNLIMITED else value if isinstance(value, list) else [value]:
+        text = str(limit).strip()
+        if match := re.fullmatch(r"(\d{1,9})(?:\.0*)?\s*(?:p|pkts?|packets?)?", text):
+            packets = int(match[1])
+        elif text.endswith(("B", "byte", "bytes")):
+            size = parse_size(text)
+        else:
+            raise ValueError(
+                f"{limit!r} is not a queue limit; write it like 50 (packets), 64kB or {UNLIMITED}"
+            )
+    if not all(limit is None or 0 < limit < 2**31 for limit in (packets, size)):
+        raise ValueError("a queue holds at least the frame being sent, and under 2 GB; give such a limit")
+    return packets, size
+
+
+def _known_format(number: int) -> int:
+    if number != FORMAT:
+        raise ValueError(f"this routebed reads format {FORMAT}, not {number}; upgrade it")
+    return number
+
+
+Name = Annotated[str, AfterValidator(clean)]
+
+
+class LinkFields(Section):
+    """Properties of a link. Those that are left out stay as they were."""
+
+    rate: Annotated[float | None, PlainValidator(_link_rate)] = None
+    """Bits a second, like `10Mbps`, or `unlimited` (the default)"""
+    delay: Time | None = None
+    """One-way delay, like `5ms`. By default it follows from latitudes and longitudes, or else is 0"""
+    jitter: Time | None = None
+    """Each frame's delay varies by up to this much either way, without reordering; by default 0"""
+    loss: Fraction | None = None
+    """Random loss, like `1%`; by default none"""
+    queue: Annotated[tuple[int | None, int | None] | None, PlainValidator(_queue)] = None
+    """Packets (`50`), bytes (`64kB`), both (`[50, 64kB]`) or `unlimited`, counting the frame being sent; by default 100"""
+    overhead: Annotated[int, Field(ge=-42, le=65_535)] | None = None
+    """Bytes charged to each frame beyond its Ethernet length; by default 0. With -42 only UDP payload counts"""
+
+    def apply(self, shape: Shape) -> Shape:
+        """`shape` with the properties that were given."""
+        given = {"delay_s": self.delay, "jitter_s": self.jitter, "loss": self.loss}
+        changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+        if self.overhead is not None:
+            changes["overhead_bytes"] = self.overhead
+        if "rate" in self.model_fields_set:
+            changes["rate_bps"] = self.rate
+        if self.queue is not None:
+            changes["queue_packets"], changes["queue_bytes"] = self.queue
+        return replace(shape, **changes)
+
+
+class Defaults(LinkFields):
+    cost: Annotated[float, Field(gt=0)] | None = None
+    """The length of the link for shortest paths, the same both ways; by default 1"""
+
+
+class LinkEntry(Defaults):
+    ends: tuple[Name, Name]
+    """The two nodes"""
+    forward: LinkFields = LinkFields()
+    """Properties of the way from the first end to the second only"""
+    reverse: LinkFields = LinkFields()
+    """Properties of the way back only"""
+
+
+class NodeEntry(Section):
+    name: Name
+    """Any text, different for each node"""
+    position: tuple[float, float] | None = None
+    """`[x, y]` in a drawing, with y upwards"""
+    latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
+    """Degrees north, in place of `position`"""
+    longitude: Annotated[float, Field(ge=-180, le=180)] | None = None
+    """Degrees east"""
+
+    @model_validator(mode="after")
+    def _has_both_or_neither(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("half a place is given; give both `latitude` and `longitude`")
+        return self
+
+
+class DemandEntry(Section):
+    source: Name = Field(alias="from")
+    """The node that sends"""
+    destination: Name = Field(alias="to")
+    """The node that receives"""
+    rate: Rate
+    """Payload bits a second"""
+
+
+def _short_for(key: str) -> BeforeValidator:
+    return BeforeValidator(lambda value: value if isinstance(value, dict) else {key: value})
+
+
+class TopologyFile(Section):
+    format: Annotated[int, AfterValidator(_known_format)] = FORMAT
+    """The version of this format: 1"""
+    name: Name | None = None
+    """The network's name; by default the file's"""
+    description: str = ""
+    """Free text"""
+    defaults: Defaults = Defaults()
+    """Link properties, and `cost`, for the links that do not give their own"""
+    nodes: list[Annotated[NodeEntry, _short_for("name")]]
+    """Names, or node entries. The i-th node is switch `s<i>`, with host `h<i>`"""
+    links: list[Annotated[LinkEntry, _short_for("ends")]] = Field([])
+    """Pairs like `[a, b]`, or link entries. Two nodes may have several links"""
+    demands: list[DemandEntry] = Field([])
+    """Demand entries: the traffic that `routebed compare` and `pairs: demands` offer"""
+
+
+def _edge(a: str, b: str, layers: list[LinkFields]) -> Edge:
+    shape = Shape()
+    for layer in layers:
+        shape = layer.apply(shape)
+    timed = any(layer.delay is not None for layer in layers)
+    return Edge(a, b, shape.rate_bps, shape.delay_s if timed else None, shape=shape)
+
+
+def topology_from(document: Document, data: Any, place: Place = (), name: str = "network") -> Topology:
+    """The network in `data`: the contents of a topology file, standing at `place` in `document`."""
+
+    @contextmanager
+    def at(*inner: str | int) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            raise document.error((*place, *inner), str(error)) from None
+
+    if isinstance(data, dict):
+        # The keys of a later format would otherwise be reported as misspelt.
+        document.validate(TopologyFile, {"format": data.get("format", FORMAT), "nodes": []}, place)
+        data = {key: value for key, value in data.items() if value is not None}
+    file = document.validate(TopologyFile, data, place)
+    draft = Draft(geographic=any(node.latitude is not None for node in file.nodes), emulator=True)
+    for number, node in enumerate(file.nodes):
+        with at("nodes", number):
+            if draft.geographic and node.position:
+                raise ValueError("`position` cannot be mixed with latitudes; place all nodes in one way")
+            mapped = (
+                None if node.longitude is None or node.latitude is None else (node.longitude, node.latitude)
+            )
+            draft.node(node.name, position=node.position or mapped)
+    for number, link in enumerate(file.links):
+        a, b = link.ends
+        back = _edge(b, a, [file.defaults, link, link.reverse])
+        edge = _edge(a, b, [file.defaults, link, link.forward])
+        with at("links", number):
+            draft.link(replace(edge, cost=link.cost or file.defaults.cost, back=back))
+    for number, demand in enumerate(file.demands):
+        with at("demands", number):
+            if demand.source == demand.destination:
+                raise ValueError("the demand has the same node at both ends; give two different nodes")
+            draft.demands.append(
+                Demand(draft.index(demand.source), draft.index(demand.destination), demand.rate)
+            )
+    return draft.finish(file.name or name, document.where(place))

@@ -1,0 +1,157 @@
+"""Networks made from a line of text, such as `grid:3,4` or `waxman:30,60,seed=3,rate=1Mbps`."""
+
+from __future__ import annotations
+
+import math
+from itertools import product
+from random import Random
+from typing import Annotated
+
+from pydantic import Field
+
+from routebed.topologies.draft import DEFAULT_DELAY_S, DEFAULT_RATE_BPS, MAX_LINKS, MAX_NODES, Position
+from routebed.topologies.errors import InputError
+from routebed.topologies.file import LinkFields
+from routebed.topologies.model import Link, Node, Shape, Topology
+from routebed.topologies.reading import Document
+
+MAX_WAXMAN_NODES = 5_000
+"""Every pair of nodes is weighed."""
+
+Layout = tuple[list[Position], list[tuple[int, int]]]
+
+
+def _check_size(nodes: int, links: int) -> None:
+    if nodes > MAX_NODES or links > MAX_LINKS:
+        raise ValueError(
+            f"that is over the limit of {MAX_NODES:,} nodes or {MAX_LINKS:,} links; ask for less"
+        )
+
+
+class Generator(LinkFields):
+    """A subclass's own fields may be given in order, without their names."""
+
+    def layout(self) -> Layout:
+        raise NotImplementedError
+
+
+class Ring(Generator):
+    nodes: Annotated[int, Field(ge=3, le=MAX_NODES)]
+
+    def layout(self) -> Layout:
+        angles = [2 * math.pi * node / self.nodes for node in range(self.nodes)]
+        pairs = [(node, (node + 1) % self.nodes) for node in range(self.nodes)]
+        return [(math.sin(angle), math.cos(angle)) for angle in angles], pairs
+
+
+class Ladder(Generator):
+    """With diagonals, like the built-in ladder. A plain one is a grid of two rows."""
+
+    nodes: Annotated[int, Field(ge=2, le=MAX_NODES)]
+
+    def layout(self) -> Layout:
+        pairs = [(a, b) for a in range(self.nodes) for b in (a + 1, a + 2) if b < self.nodes]
+        return [(node // 2, 1 - node % 2) for node in range(self.nodes)], pairs
+
+
+class Grid(Generator):
+    rows: Annotated[int, Field(ge=1)]
+    columns: Annotated[int, Field(ge=1)]
+
+    def layout(self) -> Layout:
+        count, width = self.rows * self.columns, self.columns
+        _check_size(count, 2 * count)
+        across = [(node, node + 1) for node in range(count) if (node + 1) % width]
+        down = [(node, node + width) for node in range(count - width)]
+        return [(node % width, -(node // width)) for node in range(count)], sorted(across + down)
+
+
+class FatTree(Generator):
+    """Al-Fares, Loukissas and Vahdat's k-ary tree: edge switches first, then aggregation, then core."""
+
+    k: Annotated[int, Field(ge=2, multiple_of=2)]
+
+    def layout(self) -> Layout:
+        half = self.k // 2
+        tier = self.k * half
+        _check_size(2 * tier + half**2, 2 * tier * half)
+        pairs = []
+        for switch, up in product(range(tier), range(half)):
+            pairs.append((switch, tier + switch - switch % half + up))
+            pairs.append((tier + switch, 2 * tier + switch % half * half + up))
+        widths = enumerate((tier, tier, half**2))
+        return [((x + 0.5) / width, y / 4) for y, width in widths for x in range(width)], sorted(pairs)
+
+
+class Waxman(Generator):
+    """Nodes lie at random in a square, and a link of length d has the weight exp(-d / (beta * diagonal)).
+
+    As in BRITE, nodes join one by one and each brings its share of the links, to earlier nodes. So the network
+    is connected, and with at least twice as many links as nodes it has no bridge.
+    """
+
+    nodes: Annotated[int, Field(ge=2, le=MAX_WAXMAN_NODES)]
+    links: Annotated[int, Field(le=MAX_LINKS)]
+    seed: int = 1
+    beta: Annotated[float, Field(ge=1e-6)] = 0.2
+
+    def layout(self) -> Layout:
+        least, most = self.nodes - 1, self.nodes * (self.nodes - 1) // 2
+        if not least <= self.links <= most:
+            raise ValueError(
+                f"{self.nodes} connected nodes have {least} to {most} links; ask for such a number"
+            )
+        # Only random() is promised to give the same numbers in every version of Python.
+        draw = Random(f"waxman {self.seed}").random
+        places = [(draw(), draw()) for _ in range(self.nodes)]
+        reach = self.beta * math.sqrt(2)
+        pairs: list[tuple[int, int]] = []
+        for node in range(1, self.nodes):
+            share = min(node, math.ceil((self.links - len(pairs)) / (self.nodes - node)))
+            # Sorting by log weight plus Gumbel noise draws in proportion to the weights, without replacement.
+            keys = [
+                math.dist(places[node], each) / reach + math.log(-math.log(draw())) for each in places[:node]
+            ]
+            pairs += [(other, node) for other in sorted(range(node), key=keys.__getitem__)[:share]]
+        return places, sorted(pairs)
+
+
+GENERATORS: dict[str, type[Generator]] = {
+    "ring": Ring,
+    "ladder": Ladder,
+    "grid": Grid,
+    "fattree": FatTree,
+    "waxman": Waxman,
+}
+
+
+def _own_fields(kind: str) -> list[str]:
+    return [name for name in GENERATORS[kind].model_fields if name not in LinkFields.model_fields]
+
+
+def usage(kind: str) -> str:
+    """Like `grid:ROWS,COLUMNS`."""
+    fields = GENERATORS[kind].model_fields
+    return f"{kind}:" + ",".join(name.upper() for name in _own_fields(kind) if fields[name].is_required())
+
+
+def generate(text: str) -> Topology:
+    kind, _, arguments = text.partition(":")
+    unnamed = iter(_own_fields(kind))
+    values: dict[str, str] = {}
+    for argument in filter(str.strip, arguments.split(",")):
+        key, _, value = argument.rpartition("=")
+        key = key.strip() or next(unnamed, "")
+        if not key or key in values:
+            raise InputError(f"{text}: {argument!r} is one value too many; write it like {usage(kind)}")
+        values[key] = value.strip()
+    if not values:
+        raise InputError(f"{text}: the size is missing; write it like {usage(kind)}")
+    generator = Document(text, values).validate(GENERATORS[kind], values)
+    try:
+        places, pairs = generator.layout()
+    except ValueError as error:
+        raise InputError(f"{text}: {error}") from None
+    shape = generator.apply(Shape(DEFAULT_RATE_BPS, DEFAULT_DELAY_S))
+    nodes = tuple(Node(str(number), (float(x), float(y))) for number, (x, y) in enumerate(places, 1))
+    return Topology(text, nodes, tuple(Link(a, b, shape, shape) for a, b in pairs))

@@ -1,0 +1,52 @@
+"""From what the user typed to a network."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from routebed.topologies.errors import InputError
+from routebed.topologies.generators import GENERATORS, generate, usage
+from routebed.topologies.importers import import_topology
+from routebed.topologies.model import Topology
+from routebed.topologies.parts import LARGEST, largest_part
+from routebed.topologies.text import nearest, read_text
+
+_NETWORKS = Path(__file__).parent / "networks"
+
+
+def built_in() -> dict[str, Path]:
+    """The files of the built-in networks, by name."""
+    return {path.stem: path for path in sorted(_NETWORKS.glob("*.yaml"))}
+
+
+def _read(path: Path, choice: str = "") -> Topology:
+    text, notes = read_text(path)
+    topology = import_topology(text, path, choice)
+    return replace(topology, notes=notes + topology.notes)
+
+
+def load_topology(source: str | os.PathLike[str], folder: Path = Path()) -> Topology:
+    """A built-in network (`jgn`), a generated one (`grid:3,4`), or a file in any known format.
+
+    `largest:` before any of them keeps only the largest connected part. A relative path starts at `folder`.
+    """
+    if not isinstance(source, str):
+        return _read(folder / source)
+    if source.startswith(LARGEST):
+        return largest_part(load_topology(source.removeprefix(LARGEST), folder))
+    if source in built_in():
+        return _read(built_in()[source])
+    path = folder / os.path.expanduser(source)  # noqa: PTH111 (Path's own raises on an unknown user)
+    if os.path.exists(path):  # noqa: PTH110 (Path's own raises on a name that is too long)
+        return _read(path)
+    kind = source.partition(":")[0]
+    if kind in GENERATORS:
+        return generate(source)
+    script, suffix, choice = str(path).rpartition(".py:")
+    if suffix:
+        return _read(Path(f"{script}.py"), choice)
+    if "." in kind or "/" in kind:
+        return _read(path)
+    choices = f"give a file, or one of {', '.join([*built_in(), *map(usage, GENERATORS)])}"
+    remedy = nearest(kind, [*built_in(), *GENERATORS], choices)
+    raise InputError(f"{source}: there is no such file, built-in network or generator; {remedy}")

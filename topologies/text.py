@@ -1,0 +1,93 @@
+"""The one place where a user's file becomes text."""
+
+import codecs
+import re
+from contextlib import suppress
+from difflib import get_close_matches
+from pathlib import Path
+
+from routebed.topologies.errors import InputError
+
+MAX_FILE_BYTES = 50_000_000
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+_BINARY = re.compile("[\x00-\x08\x0e-\x1f]")
+
+
+def nearest(word: str, choices: list[str], otherwise: str) -> str:
+    """The remedy for an unknown word: the choice that is most like it, if any is."""
+    folded = {choice.casefold(): choice for choice in choices}
+    close = get_close_matches(word.casefold(), folded, n=1)
+    return f"did you mean {folded[close[0]]!r}?" if close else otherwise
+
+
+def _bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_FILE_BYTES + 1)
+    except FileNotFoundError:
+        siblings = [each.name for each in path.parent.glob("*")]
+        raise InputError(f"{path}: no such file; {nearest(path.name, siblings, 'check the path')}") from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"{path}: cannot be read ({cause}); give a readable file") from None
+    if len(raw) > MAX_FILE_BYTES:
+        raise InputError(f"{path}: is over the limit of {MAX_FILE_BYTES // 10**6} MB; give a smaller file")
+    return raw
+
+
+def _marked_encoding(raw: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    even, odd = raw[0:400:2].count(0), raw[1:400:2].count(0)
+    if max(even, odd) > len(raw[:400]) / 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _legacy(raw: bytes) -> tuple[str, str]:
+    """The text of a file that is not Unicode, and the name of the encoding that was guessed."""
+    with suppress(UnicodeError):
+        text = raw.decode("cp932")
+        # Kana and the common kanji start below 0xA0. Accented Latin letters lie above it.
+        leads = [char.encode("cp932")[0] for char in set(text) if not char.isascii()]
+        if 2 * sum(lead < 0xA0 for lead in leads) >= len(leads):
+            return text, "Shift_JIS"
+    with suppress(UnicodeError):
+        return raw.decode("euc_jp"), "EUC-JP"
+    return raw.decode("cp1252"), "Windows-1252"
+
+
+def _decode(raw: bytes) -> tuple[str, str | None]:
+    if encoding := _marked_encoding(raw):
+        return raw.decode(encoding), None
+    # Editors re-save a file and leave its declaration behind, while other text is hardly ever valid UTF-8.
+    with suppress(UnicodeError):
+        return raw.decode(), None
+    if declared := _DECLARED.match(raw):
+        name = declared[1].decode().lower()
+        with suppress(UnicodeError, LookupError):
+            return raw.decode("cp932" if name in ("shift_jis", "windows-31j") else name), None
+    return _legacy(raw)
+
+
+def read_text(path: Path) -> tuple[str, tuple[str, ...]]:
+    """The file's text with Unix line ends, and a note if its encoding had to be guessed."""
+    unreadable = InputError(f"{path}: is not text; unpack it if it is an archive, or save it as UTF-8 text")
+    try:
+        text, guess = _decode(_bytes(path))
+    except UnicodeError:
+        raise unreadable from None
+    text = text.lstrip("\ufeff").rstrip("\x1a\x00").replace("\r\n", "\n").replace("\r", "\n")
+    if _BINARY.search(text):
+        raise unreadable
+    return text, (f"{path.name} is not UTF-8, and was read as {guess}",) if guess else ()
