@@ -1,0 +1,184 @@
+"""Judges an experiment's claims against its measurements."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from statistics import fmean
+from typing import Any, Literal
+
+from routebed.experiments.aggregates import ci95
+from routebed.experiments.database import Database, QueryError
+from routebed.experiments.outputs import Claim, Ranking, tiers
+from routebed.experiments.variables import column_value, tidy
+
+Verdict = Literal["reproduced", "differs", "inconclusive"]
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """One entry of `claims` in summary.json. `note` holds the cause of a difference, or why it is open."""
+
+    id: str
+    text: str
+    paper: float | str | None
+    measured: float | str | None
+    unit: str
+    accepted: str
+    verdict: Verdict
+    note: str
+
+
+def show(value: object) -> str:
+    """A value for people: four digits, and a dash for one that is missing."""
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1e4 <= abs(round(value, 0)) < 1e15 else f"{value:.4g}"
+    return "-" if value is None else str(value)
+
+
+def judge(claim: Claim, data: Database, doubts: Mapping[str, Collection[int]]) -> list[Judgement]:
+    """A judgement for each entry of `claim`. `doubts` gives reasons to distrust points, and those points."""
+    measures, found = _measure(claim, data)
+    doubted = {key: reason for reason in doubts for key in _touched(claim, data, found, doubts[reason])}
+    judgements = []
+    for key, papers, cause in claim.entries():
+        for index, (measure, paper) in enumerate(zip(measures, papers, strict=True)):
+            if claim.rows and paper is None:
+                continue
+            names = [*map(str, key), *[measure] * (len(measures) > 1)]
+            cell = tuple(map(_label, key)), index
+            blank = Judgement(
+                id="/".join([claim.id, *names]),
+                text=": ".join(filter(None, [claim.text, ", ".join(names)])),
+                paper=paper,
+                measured=None,
+                unit=claim.unit,
+                accepted="",
+                verdict="inconclusive",
+                note="no data",
+            )
+            if claim.ranks:
+                result = _rank(blank, paper, found.get(cell, {}))
+            else:
+                result = _compare(blank, claim.bounds(paper), found.get(cell))
+            if result.measured is not None and cell in doubted:
+                result = replace(result, verdict="inconclusive", note=doubted[cell])
+            judgements.append(replace(result, note=cause) if result.verdict == "differs" else result)
+    return judgements
+
+
+def _label(value: Any) -> str:
+    """A key or label in one spelling, whether it comes from the file or from a query."""
+    value = column_value(value)
+    return str(tidy(value) if isinstance(value, int | float) else value)
+
+
+def _measure(claim: Claim, data: Database) -> tuple[list[str], dict[Any, Any]]:
+    """The names of the value columns, and by (key, column) the value, or a ranking's samples."""
+    columns, rows = data.query(claim.query)
+    keys = len(claim.by)
+    first = keys + 2 * claim.ranks
+    values = len(next(claim.entries())[1])
+    if len(columns) != first + values or columns[:keys] != claim.by:
+        wanted = [*claim.by, *["a label", "the repeat"] * claim.ranks, f"{values} value{'s' * (values > 1)}"]
+        raise QueryError(f"the query returns {', '.join(columns)}; it must return {', '.join(wanted)}")
+    found: dict[Any, Any] = {}
+    seen = set()
+    for row in rows:
+        if (identity := tuple(map(_label, row[:first]))) in seen:
+            which = f" for {', '.join(identity)}" if identity else ""
+            raise QueryError(f"the query returns several rows{which}; combine them, as with avg()")
+        seen.add(identity)
+        for index, value in enumerate(row[first:]):
+            if isinstance(value, str | bytes):
+                raise QueryError(f"the query returns the text {value!r}; it must return a number")
+            if value is None or not math.isfinite(value):
+                continue
+            cell = identity[:keys], index
+            if claim.ranks:
+                found.setdefault(cell, {})[identity[keys:]] = tidy(value)
+            else:
+                found[cell] = tidy(value)
+    return columns[first:], found
+
+
+def _touched(claim: Claim, data: Database, found: dict[Any, Any], points: Collection[int]) -> set[Any]:
+    """The entries that draw on `points`.
+
+    No query has to declare its points. It draws on these if it changes without them, or (as a maximum may
+    not) if they alone give another answer than no points at all.
+    """
+    if not points:
+        return set()
+    everything = {row[0] for row in data.query("SELECT point FROM points").rows}
+    trials = []
+    for hidden in points, everything.difference(points), everything:
+        with data.without(hidden):
+            trials.append(_measure(claim, data)[1])
+    ranked = {
+        (tuple(map(_label, key)), index): {_label(label) for tier in tiers(paper) for label in tier}
+        for key, papers, _ in claim.entries()
+        for index, paper in enumerate(papers)
+        if isinstance(paper, list)
+    }
+
+    def used(trial: dict[Any, Any], cell: Any) -> Any:
+        if cell in ranked:
+            return {
+                sample: value for sample, value in trial.get(cell, {}).items() if sample[0] in ranked[cell]
+            }
+        return trial.get(cell)
+
+    others, alone, nothing = trials
+    return {
+        cell
+        for cell in found
+        if used(found, cell) != used(others, cell) or used(alone, cell) != used(nothing, cell)
+    }
+
+
+def _compare(blank: Judgement, bounds: tuple[float | None, float | None], value: float | None) -> Judgement:
+    low, high = (None if bound is None else tidy(bound) for bound in bounds)
+    if low is None or high is None:
+        accepted = f"at most {show(high)}" if low is None else f"at least {show(low)}"
+    else:
+        accepted = show(low) if low == high else f"{show(low)} to {show(high)}"
+    if value is None:
+        return replace(blank, accepted=accepted)
+    inside = (low is None or low <= value) and (high is None or value <= high)
+    return replace(
+        blank, measured=value, accepted=accepted, verdict="reproduced" if inside else "differs", note=""
+    )
+
+
+def _rank(blank: Judgement, ranking: Ranking, found: dict[tuple[str, str], float]) -> Judgement:
+    order = [[_label(label) for label in tier] for tier in tiers(ranking)]
+    blank = replace(blank, paper=" < ".join(", ".join(tier) for tier in order), accepted="95% confidence")
+    samples: dict[str, dict[str, float]] = defaultdict(dict)
+    for (label, repeat), value in found.items():
+        samples[label][repeat] = value
+    labels = [label for tier in order for label in tier]
+    if not all(label in samples for label in labels):
+        return blank
+    means = sorted((fmean(samples[label].values()), label) for label in labels)
+    measured = f"{means[0][1]} {show(means[0][0])}"
+    for (before, _), (mean, label) in itertools.pairwise(means):
+        measured += f" {'<' if before < mean else '='} {label} {show(mean)}"
+    doubts = []
+    for lower, higher in itertools.combinations(order, 2):
+        for a, b in itertools.product(lower, higher):
+            gaps = [
+                samples[b][repeat] - value for repeat, value in samples[a].items() if repeat in samples[b]
+            ]
+            if (margin := ci95(gaps)) is None:
+                doubts.append("a ranking needs two repeats or more")
+            elif fmean(gaps) + margin < 0:
+                return replace(blank, measured=measured, verdict="differs")
+            elif fmean(gaps) - margin <= 0:
+                doubts.append(f"{a} and {b} are not apart at 95% confidence")
+    if doubts:
+        return replace(blank, measured=measured, note=doubts[0])
+    return replace(blank, measured=measured, verdict="reproduced", note="")

@@ -1,0 +1,155 @@
+"""Turns the finished points of a run into CSV files, verdicts, tables, figures and the report."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import asdict
+from typing import Any
+
+from routebed.experiments.claims import Judgement, judge
+from routebed.experiments.database import Database, QueryError
+from routebed.experiments.figures import draw_figure, usable
+from routebed.experiments.outputs import Outputs
+from routebed.experiments.results import FORMAT, Results, describe
+from routebed.experiments.saving import save_csv, save_json
+from routebed.experiments.variables import Misplaced
+from routebed.topologies.reading import Place
+
+MAX_REASONS = 20
+MAX_SHOWN_ROWS = 200
+"""The most rows of a table in summary.json. Its CSV file has them all."""
+
+
+@contextmanager
+def _at(place: Place, fault: Callable[[Misplaced], None]) -> Iterator[None]:
+    try:
+        yield
+    except QueryError as error:
+        fault(Misplaced(place, str(error)))
+
+
+def _add_views(outputs: Outputs, data: Database, fault: Callable[[Misplaced], None]) -> None:
+    for name, query in outputs.views.items():
+        with _at(("views", name), fault):
+            data.add_view(name, query)
+
+
+def rehearse(outputs: Outputs, data: Database) -> None:
+    """Try every query on a database without measurements, so that a slip shows before the run, not after."""
+
+    def fault(error: Misplaced) -> None:
+        raise error
+
+    _add_views(outputs, data, fault)
+    for index, claim in enumerate(outputs.claims):
+        with _at(("claims", index, "query"), fault):
+            judge(claim, data, {})
+    for index, table in enumerate(outputs.tables):
+        with _at(("tables", index, "query"), fault):
+            data.query(table.query)
+    for index, figure in enumerate(outputs.figures):
+        with _at(("figures", index, "query"), fault):
+            usable(figure, data.query(figure.query))
+
+
+def _doubts(points: list[dict[str, Any]]) -> dict[str, list[int]]:
+    # A point without results shows in no query, so those beside it stand in for it.
+    gaps = {point["part"] for point in points if point["status"] in ("failed", "missing")}
+    return {
+        "it draws on a degraded point": [point["point"] for point in points if point["status"] == "degraded"],
+        "some of the points it needs failed or were not run": [
+            p["point"] for p in points if p["part"] in gaps
+        ],
+    }
+
+
+def _reasons(points: list[dict[str, Any]], status: str) -> list[str]:
+    """Each reason once, with the first point that it struck."""
+    struck = defaultdict(list)
+    for point in points:
+        for reason in point["reasons"] if point["status"] == status else ():
+            struck[reason].append(point)
+    lines = [
+        f"{describe(where[0])}{f' and {len(where) - 1} more' * (len(where) > 1)}: {reason}"
+        for reason, where in struck.items()
+    ]
+    if len(lines) > MAX_REASONS:
+        lines[MAX_REASONS:] = [
+            f"and {len(lines) - MAX_REASONS} more, in the first lines of the files in points/"
+        ]
+    return lines
+
+
+def _cell(value: object) -> object:
+    return (
+        value.hex() if isinstance(value, bytes) else None if value in (float("inf"), -float("inf")) else value
+    )
+
+
+def conclude(results: Results) -> list[Misplaced]:
+    """Write everything that follows from the points. A query that fails is returned, and spoils no other."""
+    folder, outputs, points = results.folder, results.outputs, results.points
+    faults: list[Misplaced] = []
+    claims: list[Judgement] = []
+    tables, figures = [], []
+    notes = list(results.run["notes"])
+    with closing(results.database()) as data:
+        for name in data.names:
+            if data.query(f'SELECT 1 FROM "{name}" LIMIT 1').rows:
+                cursor = data.whole(name)
+                save_csv(
+                    folder / "data" / f"{name}.csv", [column[0] for column in cursor.description], cursor
+                )
+        _add_views(outputs, data, faults.append)
+        doubts = _doubts(points)
+        for index, claim in enumerate(outputs.claims):
+            try:
+                claims += judge(claim, data, doubts)
+            except QueryError as error:
+                faults.append(Misplaced(("claims", index, "query"), str(error)))
+                claims.append(
+                    Judgement(claim.id, claim.text, None, None, claim.unit, "", "inconclusive", str(error))
+                )
+        for index, table in enumerate(outputs.tables):
+            with _at(("tables", index, "query"), faults.append):
+                columns, rows = data.query(table.query)
+                save_csv(folder / "tables" / f"{table.id}.csv", columns, rows)
+                shown = [list(map(_cell, row)) for row in rows[:MAX_SHOWN_ROWS]]
+                tables.append(
+                    {
+                        "id": table.id,
+                        "title": table.title,
+                        "columns": columns,
+                        "rows": shown,
+                        "length": len(rows),
+                    }
+                )
+        for index, figure in enumerate(outputs.figures):
+            with _at(("figures", index, "query"), faults.append):
+                if drawable := usable(figure, data.query(figure.query)):
+                    draw_figure(figure, drawable, results.topology, folder / "figures")
+                    figures.append({"id": figure.id, "title": figure.title})
+                else:
+                    notes.append(f"the figure {figure.id} has no data, and was not drawn")
+    degraded = _reasons(points, "degraded")
+    statuses = [point["status"] for point in points]
+    summary = {
+        "format": FORMAT,
+        **{key: results.run[key] for key in ("name", "engine", "profile", "seed")},
+        **outputs.model_dump(include={"title", "paper", "description"}),
+        "points": {status: statuses.count(status) for status in ("ok", "degraded", "failed", "missing")},
+        "failures": _reasons(points, "failed"),
+        "fidelity": {"verdict": "degraded" if degraded else "ok", "reasons": degraded},
+        "claims": [asdict(claim) for claim in claims],
+        "tables": tables,
+        "figures": figures,
+        "notes": notes,
+    }
+    save_json(folder / "summary.json", summary)
+    with suppress(ImportError):
+        from routebed.experiments.report import write_report
+
+        write_report(folder)
+    return faults

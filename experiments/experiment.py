@@ -1,0 +1,217 @@
+"""Reads an experiment file, and settles what each of its parts says under one profile."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from routebed.experiments import layers
+from routebed.experiments.layers import Data, mapping
+from routebed.experiments.outputs import Outputs, listed
+from routebed.experiments.schema import Frame, Settings, Sweeping, checked
+from routebed.experiments.variables import Misplaced, suggest
+from routebed.topologies.errors import InputError
+from routebed.topologies.reading import Document, Place, read_yaml
+
+FILES = Path(__file__).parent / "files"
+PROFILES = ("quick", "paper")
+"""Every experiment answers to these, whether or not it names them."""
+_PART_KEYS = [*Sweeping.model_fields, *Settings.model_fields]
+
+
+def built_in() -> dict[str, Path]:
+    return {path.stem.removeprefix("experiment-"): path for path in sorted(FILES.glob("experiment-*.yaml"))}
+
+
+def _find(name: str) -> Path:
+    number = name.removeprefix("experiment-")
+    if number in built_in() and (name.isdecimal() or not Path(name).is_file()):
+        return built_in()[number]
+    if number.isdecimal() and not Path(name).exists():
+        raise InputError(f"there is no experiment {number}; give a file, or one of {', '.join(built_in())}")
+    return Path(name)
+
+
+def is_experiment(name: str) -> bool:
+    """Whether `name` is meant as an experiment, and not as a topology."""
+    path = _find(name)
+    with suppress(InputError):
+        data = read_yaml(path).data
+        keys = {*_PART_KEYS, "parts", "profiles", "claims"} - {"links"}
+        return isinstance(data, dict) and "nodes" not in data and not keys.isdisjoint(data)
+    return False
+
+
+def _reach(data: Any, place: Place) -> int:
+    """How many steps of `place` exist in `data`."""
+    for depth, step in enumerate(place):
+        if isinstance(data, dict):
+            data = {str(key): value for key, value in data.items()}
+            step = str(step)
+        try:
+            data = data[step] if isinstance(data, dict | list) else [][0]
+        except (LookupError, TypeError):
+            return depth
+    return len(place)
+
+
+class Experiment:
+    """`source` is a built-in number, a path, or a document made in memory.
+
+    `settings` are the `--set` pairs, and `algorithms` the `--algorithm` values. `parts` holds each part's
+    merged settings, with its variables not yet put in. A file without parts has one, whose name is empty.
+    """
+
+    def __init__(
+        self,
+        source: str | Document,
+        profile: str = "quick",
+        settings: Iterable[tuple[str, Any]] = (),
+        algorithms: Sequence[str] = (),
+    ) -> None:
+        self.path = source if isinstance(source, str) else source.name
+        file = _find(source) if isinstance(source, str) else Path(source.name)
+        self.name, self.folder = file.stem, file.parent
+        self.profile, self.settings, self.algorithms = profile, list(settings), list(algorithms)
+        self._document = read_yaml(file) if isinstance(source, str) else source
+        self._layers: dict[str | None, list[tuple[Place, Data]]] = {None: []}
+        self.parts: dict[str, Data] = {}
+        self.notes = list(self._document.notes)
+        try:
+            self._read()
+        except Misplaced as fault:
+            raise self._document.error(fault.place, str(fault)) from None
+        for key, value in self.settings:
+            try:
+                self._set(key, value)
+            except Misplaced as fault:
+                raise InputError(f"--set {key}: {fault}") from None
+        if algorithms:
+            self._replace_algorithms()
+
+    def _read(self) -> None:
+        if not isinstance(self._document.data, dict):
+            raise Misplaced((), "this is no experiment; it needs `topology`, `algorithm` and `duration`")
+        top = mapping(self._document.data, ())
+        if "nodes" in top:
+            raise Misplaced((), "this is a topology; name it under `topology` in an experiment file")
+        frame = checked(Frame, {key: top[key] for key in Frame.model_fields if top.get(key) is not None})
+        self.folder /= frame.folder
+        self.profiles = list(frame.profiles)
+        if self.profile not in (known := dict.fromkeys([*PROFILES, *self.profiles])):
+            raise Misplaced(
+                ("profiles",), f"there is no profile {self.profile!r}; {suggest(self.profile, known)}"
+            )
+        if self.profile not in ("quick", *self.profiles):
+            self.notes.append(f"the file has no profile {self.profile}, so its settings stand as written")
+        shared: list[tuple[Place, Data]] = [
+            ((), top),
+            (("profiles", self.profile), frame.profiles.get(self.profile) or {}),
+        ]
+        self._layers[None] = shared
+        merged: Data = {}
+        for (place, layer), more in zip(shared, (Frame.model_fields, ["parts"]), strict=True):
+            _refuse_unknown(layer, place, [*_PART_KEYS, *Outputs.model_fields, *more])
+            merged = layers.overlay(merged, layer, place)
+        self._written = {key: merged[key] for key in Outputs.model_fields if key in merged}
+        try:
+            self.outputs = checked(Outputs, self._written)
+        except Misplaced as fault:
+            raise self.refusal(fault) from None
+        common = {key: value for key, value in merged.items() if key in _PART_KEYS}
+        for place, layer in shared:
+            for name, part in mapping(layer.get("parts"), (*place, "parts")).items():
+                if part is None and place:
+                    self.parts.pop(name, None)
+                    continue
+                here = (*place, "parts", name)
+                _refuse_unknown(part := mapping(part, here), here, _PART_KEYS)
+                self.parts[name] = layers.overlay(self.parts.get(name, common), part, here)
+                self._layers.setdefault(name, []).append((here, part))
+        if frame.parts and not self.parts:
+            raise Misplaced(("profiles", self.profile, "parts"), "this removes every part; keep one")
+        self.parts = self.parts or {"": common}
+
+    def _set(self, key: str, value: Any) -> None:
+        first, *rest = key.split(".")
+        chosen = list(self.parts)
+        if key == "part":
+            self.parts = {name: self.parts[self._part(name)] for name in map(str, listed(value))}
+            if not self.parts:
+                raise Misplaced((), "this leaves no part; name one")
+            return
+        if first == "parts" and len(rest) > 1:
+            chosen, key, first = [self._part(rest[0])], ".".join(rest[1:]), rest[1]
+        variables = {name: layers.defined(self.parts[name]) for name in chosen}
+        if having := [name for name in chosen if first in variables[name]]:
+            chosen = having
+        elif first not in _PART_KEYS:
+            known = [*dict.fromkeys(each for names in variables.values() for each in names), *_PART_KEYS]
+            remedy = suggest(first, known, "; an algorithm's parameter is parameters.ALGORITHM.NAME")
+            raise Misplaced((), f"there is no variable or setting {first!r}; {remedy}")
+        changed = {}
+        for name in chosen:
+            with suppress(LookupError):
+                changed[name] = layers.assign(self.parts[name], key, value)
+        if not changed:
+            raise Misplaced((), "the experiment has no such place; lists count from 0, as in traffic.0.rate")
+        self.parts |= changed
+
+    def _part(self, name: str) -> str:
+        if name not in self.parts:
+            raise Misplaced((), f"there is no part {name!r}; {suggest(name, filter(None, self.parts))}")
+        return name
+
+    def _replace_algorithms(self) -> None:
+        """Sweep the variable that names the algorithm, so that queries can still tell them apart."""
+        names = list(dict.fromkeys(self.algorithms))
+        for name, part in self.parts.items():
+            if "lightpaths" in part:
+                raise InputError("--algorithm: this experiment sets up lightpaths; change it with --set")
+            written = str(part.get("algorithm"))
+            variable = (
+                written[1:] if written[:1] == "$" and written[1:] in layers.defined(part) else "algorithm"
+            )
+            part = layers.overlay(part, {"sweep": {variable: None}}, ())
+            self.parts[name] = layers.overlay(
+                part, {"algorithm": f"${variable}", "sweep": {variable: names}}, ()
+            )
+
+    def folder_of(self, name: str) -> Path:
+        """Where the path `name` starts: for one typed on the command line, in the current folder."""
+        typed = [*self.algorithms, *(each for _, value in self.settings for each in listed(value))]
+        return Path() if name in typed and Path(name).exists() else self.folder
+
+    @property
+    def resolved(self) -> Data:
+        """The experiment as a file with no profile or override left to apply."""
+        parts = {
+            name: {key: part[key] for key in _PART_KEYS if part.get(key, {}) != {}}
+            for name, part in self.parts.items()
+        }
+        return {"format": 1, **parts.get("", {"parts": parts}), **self._written}
+
+    def refusal(self, fault: Misplaced, part: str | None = None, context: str = "") -> InputError:
+        """The message for a fault in merged settings, at the place that had the last word on them."""
+        steps, cause = [str(step) for step in fault.place], f"{fault}{context}"
+        for key, _ in reversed(self.settings):
+            path = key.removeprefix(f"parts.{part}.").split(".")
+            if steps and (
+                path[: len(steps)] == steps[: len(path)] or steps[:2] in (["variables", key], ["sweep", key])
+            ):
+                return InputError(f"--set {key}: {cause}")
+        own = self._layers.get(part, []) if part else []
+        prefix, _ = max(reversed(self._layers[None] + own), key=lambda layer: _reach(layer[1], fault.place))
+        if not any(_reach(layer, fault.place) for _, layer in self._layers[None] + own):
+            prefix = own[0][0] if own else ()
+        return self._document.error((*prefix, *fault.place), cause)
+
+
+def _refuse_unknown(layer: Data, place: Place, known: list[str]) -> None:
+    for key in layer:
+        if key not in known:
+            elsewhere = key in Outputs.model_fields or key in Frame.model_fields
+            remedy = "move it to the top level" if elsewhere else suggest(key, known)
+            raise Misplaced((*place, key), f"unknown key {key!r}; {remedy}")

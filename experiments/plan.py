@@ -1,0 +1,218 @@
+"""Spells an experiment out into numbered points, and checks every one of them before any runs."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+import os
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from importlib.metadata import version
+from random import Random
+from typing import Any, NamedTuple
+
+from routebed.experiments import layers
+from routebed.experiments.conclusions import rehearse
+from routebed.experiments.database import Database
+from routebed.experiments.defaults import default_outputs
+from routebed.experiments.experiment import Experiment
+from routebed.experiments.layers import MAX_POINTS, Data
+from routebed.experiments.results import as_row, describe
+from routebed.experiments.schema import Settings, Sweeping, checked
+from routebed.experiments.setups import Builder, tables_of
+from routebed.experiments.variables import Misplaced, Scalar, Scope
+from routebed.testbed.scenario import Backend, Engine, Scenario, Setup
+from routebed.topologies.errors import InputError
+from routebed.topologies.model import Topology
+
+START_S = 2
+"""About how long an emulated network takes to start and stop."""
+
+
+class Facts(NamedTuple):
+    """What the runner needs to know of a point without building it. `cost` is relative to the others."""
+
+    variables: Data
+    compress: float
+    parallel: int
+    cost: float
+
+
+def _scalar(value: Any) -> Scalar:
+    if isinstance(value, str | int | None) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    return json.dumps(value, ensure_ascii=False, default=str)
+
+
+def _packets(setup: Setup) -> float:
+    flows = setup.flows if isinstance(setup, Scenario) else ()
+    return setup.duration_s * (100 + sum(flow.rate_bps / 8 / flow.size_bytes for flow in flows))
+
+
+class Plan:
+    """Points are numbered from 1. With no `engine`, every part is checked as for Mininet."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        engine: Engine | None,
+        seed: int = 1,
+        links: Backend = "auto",
+        pcap: Sequence[str] = (),
+    ) -> None:
+        if engine not in (None, "mininet", "sim"):
+            raise InputError(f"there is no engine {engine!r}; use mininet or sim")
+        if engine == "sim" and (pcap or links != "auto"):
+            raise InputError(
+                "--pcap and --links concern real packets; leave them out, or use --engine mininet"
+            )
+        self.experiment, self.seed, self.links, self.pcap = experiment, seed, links, list(pcap)
+        self.engine: Engine = engine or "mininet"
+        self.builder = Builder(experiment.folder_of, self.engine, links, self.pcap)
+        self.points: list[dict[str, Any]] = []
+        self.facts: dict[int, Facts] = {}
+        self.topologies: dict[Topology, int] = {}
+        self.tables: dict[str, list[str]] = {"engine": ["name", "value"]}
+        self._nested: set[str] = set()
+        self.notes = list(experiment.notes)
+        self._digest = hashlib.sha256(repr((version("routebed"), self.engine, experiment.profile)).encode())
+        for part in experiment.parts.values():
+            for table, columns in tables_of(part).items():
+                self.tables[table] = list(dict.fromkeys([*self.tables.get(table, ()), *columns]))
+        self.variables: list[str] = []
+        """The columns that variables become. Queries may also name those of a part that is left out."""
+        self._spell_out(engine)
+        if not self.points:
+            other = "sim" if engine == "mininet" else "mininet"
+            raise InputError(f"{experiment.path} has no part for the {engine} engine; use --engine {other}")
+        self.notes += self.builder.notes
+        self.fingerprint = self._digest.hexdigest()
+        """Equal for two plans only if their points are the same runs."""
+        self.resolved = experiment.resolved | default_outputs(experiment.outputs, self.points, self.tables)
+        if self.builder.uses_files:
+            self.resolved["folder"] = str(experiment.folder.absolute())
+        self.command = self._command()
+        """The words that run this plan again."""
+        self._rehearse()
+
+    def _spell_out(self, engine: Engine | None) -> None:
+        columns = {column.lower() for each in self.tables.values() for column in each}
+        names: dict[str, Any] = {}
+        for name, part in self.experiment.parts.items():
+            try:
+                names |= layers.defined(part)
+                layers.check_names(names, columns)
+                if (total := sum(map(layers.size, self.experiment.parts.values()))) > MAX_POINTS:
+                    raise Misplaced(("sweep",), f"that makes {total:,} points; the most is {MAX_POINTS:,}")
+                for variables in layers.combinations(part):
+                    own = {key: part[key] for key in ("repeats", "engine") if key in part}
+                    sweeping = checked(Sweeping, Scope(variables).fill(own))
+                    if (
+                        max(len(self.points) + sweeping.repeats, sweeping.repeats * layers.size(part))
+                        > MAX_POINTS
+                    ):
+                        raise Misplaced(("repeats",), f"that makes over {MAX_POINTS:,} points; take fewer")
+                    if engine and sweeping.engine not in (None, engine):
+                        note = f"the part {name} needs the {sweeping.engine} engine, and is left out"
+                        self.notes += [note] * (note not in self.notes)
+                        continue
+                    for repeat in range(1, sweeping.repeats + 1):
+                        self._add(name, variables, repeat)
+            except Misplaced as fault:
+                raise self.experiment.refusal(fault, name) from None
+        self.variables = [
+            name
+            for name in names
+            if name not in self._nested or any(name in point["variables"] for point in self.points)
+        ]
+
+    def _add(self, name: str, variables: Data, repeat: int) -> None:
+        part, number = self.experiment.parts[name], len(self.points) + 1
+        seed = Random(f"{self.seed} {repeat}").getrandbits(31)
+        scope = Scope({**variables, "repeat": repeat, "seed": seed})
+        values = {key: scope[key] for key in variables}
+        shown = {
+            key: _scalar(value)
+            for key, value in values.items()
+            if key in part["sweep"] or not isinstance(value, list | dict)
+        }
+        self._nested.update(values.keys() - shown.keys())
+        point: dict[str, Any] = {"point": number, "part": name, "repeat": repeat, "seed": seed}
+        point |= {"swept": list(part["sweep"]), "variables": shown}
+        try:
+            settings = self._settings(part, scope)
+            setup = self.builder.build(settings, seed)
+        except Misplaced as fault:
+            context = f" (met at {describe(point)})" if part["sweep"] else ""
+            raise self.experiment.refusal(fault, name, context) from None
+        point["topology"] = self.topologies.setdefault(setup.topology, len(self.topologies) + 1)
+        cost = _packets(setup) if self.engine == "sim" else START_S + setup.duration_s * setup.time_scale
+        self.points.append(point)
+        self.facts[number] = Facts(variables, settings.compress, settings.parallel, cost)
+        self._digest.update(repr((point, settings.compress, self.builder.identity(setup))).encode())
+
+    @staticmethod
+    def _settings(part: Data, scope: Scope) -> Settings:
+        return checked(
+            Settings, scope.fill({key: value for key, value in part.items() if key in Settings.model_fields})
+        )
+
+    def _rehearse(self) -> None:
+        with closing(Database([as_row(point, self.variables) for point in self.points], self.tables)) as data:
+            try:
+                rehearse(self.experiment.outputs, data)
+            except Misplaced as fault:
+                raise self.experiment.refusal(fault) from None
+
+    def setup(self, number: int) -> Setup:
+        """What the engine runs for a point. It is built anew, since a large sweep's would fill the memory."""
+        point = self.points[number - 1]
+        scope = Scope({**self.facts[number].variables, "repeat": point["repeat"], "seed": point["seed"]})
+        return self.builder.build(self._settings(self.experiment.parts[point["part"]], scope), point["seed"])
+
+    def batches(self, numbers: Sequence[int], jobs: int | None) -> Iterator[tuple[int, list[int]]]:
+        """The points in groups, each with how many of them may run at once."""
+        groups = defaultdict(list)
+        for number in numbers:
+            usual = len(os.sched_getaffinity(0)) if self.engine == "sim" else self.facts[number].parallel
+            groups[jobs or usual].append(number)
+        return iter(groups.items())
+
+    @property
+    def emulation_s(self) -> float:
+        """About how long the plan takes on Mininet."""
+        total = 0.0
+        for width, numbers in self.batches(list(self.facts), None):
+            lanes = [0.0] * min(width, len(numbers))
+            for number in numbers:
+                lanes[lanes.index(min(lanes))] += self.facts[number].cost
+            total += max(lanes)
+        return total
+
+    def _command(self) -> list[str]:
+        experiment = self.experiment
+        words = ["routebed", "run", experiment.path]
+        for flag, value, usual in (
+            ("--engine", self.engine, "mininet"),
+            ("--links", self.links, "auto"),
+            ("--profile", experiment.profile, "quick"),
+            ("--seed", str(self.seed), "1"),
+        ):
+            words += [flag, value] * (value != usual)
+        settings = [f"{key}={_typed(value)}" for key, value in experiment.settings]
+        for flag, values in (
+            ("--set", settings),
+            ("--algorithm", experiment.algorithms),
+            ("--pcap", self.pcap),
+        ):
+            words += [word for value in values for word in (flag, value)]
+        return words
+
+
+def _typed(value: Any) -> str:
+    import yaml
+
+    text = yaml.safe_dump(value, default_flow_style=True, allow_unicode=True, sort_keys=False, width=math.inf)
+    return text.removesuffix("...\n").strip()

@@ -1,0 +1,126 @@
+"""Reads a result directory. docs/results.md describes its files."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import TypeAdapter
+
+from routebed.experiments.database import Database, QueryError, Rows
+from routebed.experiments.outputs import Outputs
+from routebed.experiments.variables import column_value
+from routebed.topologies.errors import InputError
+from routebed.topologies.model import Topology
+
+FORMAT = 1
+TOPOLOGY = TypeAdapter(Topology)
+POINT_COLUMNS = ("point", "part", "repeat", "seed")
+
+
+def point_file(folder: Path, number: int) -> Path:
+    """A line on how the point ended, then a line for each of its tables."""
+    return folder / "points" / f"{number:04}.jsonl"
+
+
+def describe(point: dict[str, Any]) -> str:
+    """A point as people know it: `point 7 (load, method=nrei, repeat 2)`."""
+    swept = [f"{name}={point['variables'][name]}" for name in point["swept"]]
+    facts = [*filter(None, [point["part"]]), *swept, f"repeat {point['repeat']}"]
+    return f"point {point['point']} ({', '.join(facts)})"
+
+
+def as_row(point: dict[str, Any], names: list[str]) -> dict[str, Any]:
+    """A point as a row of the table `points`, with a column for each of the variables `names`."""
+    variables = {name: column_value(point["variables"].get(name)) for name in names}
+    return {**{name: point[name] for name in POINT_COLUMNS}, "status": point.get("status"), **variables}
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[Path]:
+    try:
+        yield path
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; give a folder that `routebed run` wrote") from None
+    except (ValueError, LookupError, TypeError, yaml.YAMLError):
+        raise InputError(f"{path} is damaged; restore it, or run the experiment again") from None
+
+
+class Results:
+    """The results of one run, finished or not. Reading them needs no root and no other file.
+
+    `run` is run.json. `points` lists every planned point, with its `status`: ok, degraded, failed or missing.
+    """
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+        with _reading(self.folder / "run.json") as path:
+            self.run: dict[str, Any] = json.loads(path.read_bytes())
+            if self.run["format"] != FORMAT:
+                raise InputError(f"{path} has format {self.run['format']}; read it with a newer routebed")
+            self.points: list[dict[str, Any]] = [self._ending(point) for point in self.run["points"]]
+
+    def _ending(self, point: dict[str, Any]) -> dict[str, Any]:
+        with _reading(point_file(self.folder, point["point"])) as path:
+            if not path.exists():
+                return {**point, "status": "missing", "reasons": [], "engine": {}}
+            with path.open("rb") as file:
+                return {**point, **json.loads(file.readline())}
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """summary.json: the fidelity verdict and the claims."""
+        with _reading(self.folder / "summary.json") as path:
+            return dict(json.loads(path.read_bytes()))
+
+    def query(self, sql: str) -> list[dict[str, Any]]:
+        """The rows of one SELECT, over the same tables and views as the experiment's claims."""
+        try:
+            return self.viewed.query(sql).dicts()
+        except QueryError as error:
+            raise InputError(f"{self.folder}: {error}") from None
+
+    def topology(self, point: int = 1) -> Topology:
+        """The network of a point, as it was at the start."""
+        if not 1 <= point <= len(self.points):
+            raise InputError(f"{self.folder} has no point {point}; they run from 1 to {len(self.points)}")
+        with _reading(self.folder / "topologies" / f"{int(self.points[point - 1]['topology'])}.json") as path:
+            return TOPOLOGY.validate_json(path.read_bytes())
+
+    @cached_property
+    def outputs(self) -> Outputs:
+        with _reading(self.folder / "experiment.yaml") as path:
+            written = yaml.safe_load(path.read_bytes())
+            return Outputs.model_validate(
+                {key: written[key] for key in Outputs.model_fields if key in written}
+            )
+
+    @cached_property
+    def viewed(self) -> Database:
+        data = self.database()
+        for name, query in self.outputs.views.items():
+            data.add_view(name, query)
+        return data
+
+    def database(self, measured: bool = True) -> Database:
+        """A new database of the points and their measurements, without the experiment's views."""
+        rows = self._measurements() if measured else ()
+        return Database(
+            [as_row(point, self.run["variables"]) for point in self.points], self.run["tables"], rows
+        )
+
+    def _measurements(self) -> Iterator[tuple[int, str, Rows]]:
+        for point in self.points:
+            number = point["point"]
+            if point["engine"]:
+                yield number, "engine", Rows(["name", "value"], list(point["engine"].items()))
+            if point["status"] in ("ok", "degraded"):
+                with _reading(point_file(self.folder, number)) as path:
+                    for table in map(json.loads, path.read_bytes().splitlines()[1:]):
+                        yield number, table["table"], Rows(table["columns"], table["rows"])

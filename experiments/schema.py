@@ -1,0 +1,164 @@
+"""The half of an experiment file that says what to run."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, ValidationError, model_validator
+
+from routebed.experiments.outputs import listed
+from routebed.experiments.traffic import Traffic
+from routebed.experiments.variables import Misplaced, suggest
+from routebed.testbed.tables import OPTIONAL
+from routebed.topologies.file import LinkFields
+from routebed.topologies.file import _known_format as known_format
+from routebed.topologies.reading import Place, Section, explain
+from routebed.topologies.units import Time
+
+try:
+    from routebed.experiments.lightpaths import Lightpaths
+except ModuleNotFoundError:
+    Lightpaths = Section
+MAX_DURATION_S = 10_000_000
+MAX_BINS = 1_000_000
+M = TypeVar("M", bound=BaseModel)
+
+
+def checked(model: type[M], data: Any, place: Place = ()) -> M:
+    """`data`, which stands at `place`, as a `model`."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        where, cause = explain(error, model, data)
+        raise Misplaced((*place, *where), cause) from None
+
+
+def _link(value: Any) -> Any:
+    if isinstance(value, list) and len(value) == 2:
+        return str(value[0]), str(value[1])
+    if value in ("all", "random") or (type(value) is int and value >= 0):
+        return value
+    raise ValueError(f"{value!r} is no link; write its ends like [a, b], its index, all or random")
+
+
+def _recordable(value: Any) -> Any:
+    for name in listed(value):
+        if not isinstance(name, str) or name not in OPTIONAL:
+            raise ValueError(f"{name!r} is no optional table; {suggest(str(name), sorted(OPTIONAL))}")
+    return listed(value)
+
+
+LinkChoice = Annotated[Literal["all", "random"] | int | tuple[str, str], BeforeValidator(_link)]
+
+
+class LinkChange(LinkFields):
+    link: LinkChoice | None = None
+    """`[a, b]` for every link between those nodes, a link's index from 0, `all`, or `random` for one"""
+    one_way: bool = False
+    """Change only the direction from the first end to the second"""
+    seed: int | None = None
+    """Pins the `random` link, whatever the repeat and `--seed`"""
+
+    @property
+    def reshapes(self) -> bool:
+        return not self.model_fields_set.isdisjoint(LinkFields.model_fields)
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if self.link is None or not self.reshapes:
+            raise ValueError("give `link` and what to change, like {link: all, delay: 5ms}")
+        return self
+
+
+class Event(LinkChange):
+    at: Time
+    """When it happens"""
+    state: Literal["down", "up"] | None = None
+    """Takes the link down in both directions, or brings it up"""
+    controller: Literal["stop"] | None = None
+    """Stops the algorithm; the switches keep their entries"""
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        changes = self.reshapes or self.state is not None
+        if (self.link is not None) != changes or not (changes or self.controller):
+            raise ValueError("give `link` with `state` or what to change, or else `controller: stop`")
+        if self.state and self.one_way:
+            raise ValueError("a link goes down in both directions; for one, write `loss: 100%`")
+        return self
+
+
+class Settings(Section):
+    topology: Any
+    """A built-in name, a generator, a file, or the contents of a topology file"""
+    links: list[LinkChange] = Field([])
+    """Changes to the links before the start, in order"""
+    algorithm: str | None = None
+    """An algorithm's name, or a `.py` file"""
+    parameters: dict[str, Any] = Field({})
+    """The algorithm's parameters. Those under an algorithm's name are for that one alone"""
+    traffic: Annotated[list[Traffic], BeforeValidator(listed)] = Field([])
+    """The flows"""
+    lightpaths: Lightpaths | None = None
+    """Sets up lightpaths, in place of `algorithm` and `traffic`"""
+    events: list[Event] = Field([])
+    """What happens during the run"""
+    duration: Annotated[Time, Field(gt=0, le=MAX_DURATION_S)]
+    """How long traffic flows"""
+    warmup: Time = 0.0
+    """Totals leave out what is sent before this"""
+    bin: Annotated[Time, Field(gt=0)] | None = None
+    """The step of the tables over time; by default 1 s, or a 10,000th of a longer duration"""
+    drain: Time = 30.0
+    """The longest wait, after the duration, for packets on their way"""
+    record: Annotated[list[str], BeforeValidator(_recordable)] = Field([])
+    """The optional tables to keep: `paths`, `link_series`, `weights`"""
+    compress: Annotated[float, Field(ge=1e-3, le=1e6)] = 1
+    """Divides the timeline and the algorithm's periods"""
+    time_scale: Annotated[float, Field(ge=1e-4, le=1e4)] = 1
+    """Real seconds that an emulation takes for each second of the experiment"""
+    parallel: Annotated[int, Field(ge=1, le=256)] = 1
+    """Points to emulate at once"""
+
+    @property
+    def bin_s(self) -> float:
+        return self.bin or max(1, self.duration / 10_000)
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        if self.lightpaths is not None:
+            if self.algorithm or self.traffic or self.parameters:
+                raise ValueError(
+                    "`lightpaths` takes the place of `algorithm`, `parameters` and `traffic`; remove them"
+                )
+        elif not self.algorithm:
+            raise ValueError("`algorithm` is missing; `routebed list` names them")
+        if self.warmup >= self.duration:
+            raise ValueError(
+                f"a warmup of {self.warmup:g} s leaves nothing of {self.duration:g} s; shorten `warmup`"
+            )
+        if self.duration / self.bin_s > MAX_BINS:
+            raise ValueError(f"the duration has over {MAX_BINS:,} bins; make `bin` longer")
+        return self
+
+
+class Sweeping(Section):
+    variables: dict[str, Any] = Field({})
+    """Values for `$name`"""
+    sweep: dict[str, Any] = Field({})
+    """Variables that take several values; every combination is run"""
+    repeats: Annotated[int, Field(ge=1)] = 1
+    """Runs of each combination, each with its own seed"""
+    engine: Literal["mininet", "sim"] | None = None
+    """The only engine that runs this part"""
+
+
+class Frame(Section):
+    format: Annotated[int, AfterValidator(known_format)] = 1
+    """The version of the file format"""
+    folder: str = "."
+    """Where relative paths start, seen from this file"""
+    parts: dict[str, dict[str, Any] | None] = Field({})
+    """Variations on the top level, each run with its own sweep"""
+    profiles: dict[str, dict[str, Any] | None] = Field({})
+    """Overrides that `--profile` picks"""

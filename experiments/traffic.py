@@ -1,0 +1,168 @@
+"""An entry under `traffic`, and the flows that it stands for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from random import Random
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from routebed.experiments.outputs import listed
+from routebed.testbed.scenario import MAX_FLOWS, MIN_SIZE_BYTES, Flow
+from routebed.topologies.errors import InputError
+from routebed.topologies.model import Demand, Topology
+from routebed.topologies.reading import Section
+from routebed.topologies.units import Rate, Size, Time
+
+MAX_SIZE_BYTES = 1472
+
+Nodes = Annotated[list[str], BeforeValidator(listed), Field(min_length=1)]
+Pairs = list[tuple[str, str]]
+
+
+def _pairs(value: Any) -> Any:
+    if value in ("all", "demands"):
+        return value
+    if not (isinstance(value, list) and all(isinstance(pair, list) and len(pair) == 2 for pair in value)):
+        raise ValueError("write all, demands, or a list of pairs like [[a, b], [c, d]]")
+    return [(str(source), str(destination)) for source, destination in value]
+
+
+class Traffic(Section):
+    pairs: Annotated[Literal["all", "demands"] | Pairs, BeforeValidator(_pairs)] = "all"
+    """The pairs of nodes: `all`, the topology's `demands`, or a list of `[source, destination]`"""
+    matrix: str | None = None
+    """A file of demands, in place of `pairs`"""
+    sources: Nodes | None = Field(None, alias="from")
+    """Keep only the pairs from this node, or these"""
+    destinations: Nodes | None = Field(None, alias="to")
+    """Keep only the pairs to this node, or these"""
+    without: Pairs = Field([], alias="except")
+    """Pairs to leave out"""
+    random: Annotated[int, Field(ge=0, le=MAX_FLOWS)] | None = None
+    """Draw this many of the pairs. None comes twice until all have; a larger draw extends a smaller"""
+    seed: int | None = None
+    """Pins the draw and the stagger, whatever the repeat and `--seed`"""
+    count: Annotated[int, Field(ge=0, le=MAX_FLOWS)] = 1
+    """Flows for each pair. They share a demand, but each has the whole `rate`"""
+    rate: Rate | None = None
+    """Payload rate of each flow. TCP without one sends as fast as it can"""
+    packets_per_s: Annotated[float, Field(ge=0)] | None = None
+    """The rate of each flow, in packets"""
+    total: Rate | None = None
+    """The rate of all these flows together, shared equally or in proportion to the demands"""
+    scale: Annotated[float, Field(ge=0)] = 1
+    """Multiplies every rate"""
+    size: Annotated[Size, Field(ge=MIN_SIZE_BYTES, le=MAX_SIZE_BYTES)] = 1000
+    """Payload bytes in a packet"""
+    pattern: Literal["constant", "poisson", "onoff"] = "constant"
+    """How packets are spaced"""
+    on: Annotated[Time, Field(gt=0)] = 1.0
+    """For `onoff`, the mean time of sending at the rate"""
+    off: Annotated[Time, Field(gt=0)] = 1.0
+    """For `onoff`, the mean pause"""
+    start: Time = 0.0
+    """When the flows start"""
+    stagger: Time = 0.0
+    """Each flow starts later by a random time up to this"""
+    stop: Time | None = None
+    """When they stop; by default at the end"""
+    protocol: Literal["udp", "tcp"] = "udp"
+    """TCP needs Mininet"""
+    tool: Literal["builtin", "iperf3"] = "builtin"
+    """The UDP sender on Mininet. iperf3 takes a process for each flow, and sends at a constant rate only"""
+
+    @property
+    def demanded(self) -> bool:
+        return self.matrix is not None or self.pairs == "demands"
+
+    @model_validator(mode="after")
+    def _is_clear(self) -> Self:
+        rates = sum(rate is not None for rate in (self.rate, self.packets_per_s, self.total))
+        if rates > 1 or not (rates or self.demanded or self.protocol == "tcp"):
+            raise ValueError("give one of `rate`, `packets_per_s` and `total`")
+        if self.matrix is not None and "pairs" in self.model_fields_set:
+            raise ValueError("give `matrix` or `pairs`, not both")
+        if self.pattern != "constant" and (self.tool == "iperf3" or self.protocol == "tcp"):
+            raise ValueError(
+                f"iperf3, which also sends all TCP, has no {self.pattern} pattern; remove one of them"
+            )
+        if self.stop is not None and self.stop <= self.start:
+            raise ValueError("the flows stop before they start; make `stop` later than `start`")
+        return self
+
+    def _candidates(
+        self, topology: Topology, demands: Sequence[Demand], rng: Random
+    ) -> list[tuple[int, int, float]]:
+        """Source, destination and weight of each pair that passes the filters."""
+        everyone = range(len(topology.nodes))
+        sources, destinations = (
+            dict.fromkeys(everyone if names is None else map(topology.index, names))
+            for names in (self.sources, self.destinations)
+        )
+        if self.demanded:
+            pairs = [(d.source, d.destination, d.rate_bps) for d in demands if d.rate_bps]
+        elif isinstance(self.pairs, list):
+            pairs = [(topology.index(a), topology.index(b), 1.0) for a, b in self.pairs]
+            if any(a == b for a, b, _ in pairs):
+                raise InputError("a pair has the same node at both ends; give two different nodes")
+        elif self.random is not None and len(sources) * len(destinations) > 1_000_000:
+            # Listing every pair of a huge network would take gigabytes; a sample of them serves as well.
+            a_side, b_side = list(sources), list(destinations)
+            pairs = list(dict.fromkeys((rng.choice(a_side), rng.choice(b_side), 1.0) for _ in range(500_000)))
+        elif len(sources) * len(destinations) > 1_000_000:
+            raise InputError(f"that makes over {MAX_FLOWS:,} flows; draw some of the pairs with `random`")
+        else:
+            pairs = [(a, b, 1.0) for a in sources for b in destinations]
+        unwanted = {(topology.index(a), topology.index(b)) for a, b in self.without}
+        return [
+            (a, b, weight)
+            for a, b, weight in pairs
+            if a != b and a in sources and b in destinations and (a, b) not in unwanted
+        ]
+
+    def flows(self, topology: Topology, demands: Sequence[Demand], seed: str, compress: float) -> list[Flow]:
+        """The flows. `seed` is used unless the entry pins its own."""
+        rng = Random(seed if self.seed is None else f"traffic {self.seed}")
+        pairs = self._candidates(topology, demands, rng)
+        if not pairs:
+            if self.pairs == []:
+                return []
+            if self.pairs == "demands" and not demands:
+                raise InputError(
+                    f"{topology.name} has no demands; give a `matrix`, or `pairs: all` and a rate"
+                )
+            raise InputError("no pair of different nodes is left; check `from`, `to` and `except`")
+        if self.random is not None:
+            drawn: list[tuple[int, int, float]] = []
+            left: list[tuple[int, int, float]] = []
+            for _ in range(self.random):
+                left = left or list(pairs)
+                drawn.append(left.pop(rng.randrange(len(left))))
+            pairs = drawn
+        if len(pairs) * self.count > MAX_FLOWS:
+            raise InputError(f"that makes {len(pairs) * self.count:,} flows; the most is {MAX_FLOWS:,}")
+        each = self.rate if self.packets_per_s is None else self.packets_per_s * self.size * 8
+        unlimited = each is None and self.total is None and not self.demanded
+        share = 1 if self.total is None else self.total / (sum(weight for _, _, weight in pairs) or 1)
+        offsets = Random(f"stagger {seed if self.seed is None else self.seed}")
+        flows = [
+            Flow(
+                source,
+                destination,
+                0 if unlimited else self.scale * (weight * share / self.count if each is None else each),
+                self.size,
+                self.pattern,
+                self.start / compress + offsets.random() * self.stagger,
+                None if self.stop is None else self.stop / compress,
+                self.on,
+                self.off,
+                self.protocol,
+                "iperf3" if self.protocol == "tcp" else self.tool,
+            )
+            for source, destination, weight in pairs
+            for _ in range(self.count)
+        ]
+        # To an engine, a rate of 0 means no limit; in a file it means silence.
+        return [flow for flow in flows if flow.rate_bps or unlimited]

@@ -1,0 +1,3 @@
+from routebed.cli import main
+
+main()

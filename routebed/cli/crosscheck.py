@@ -1,0 +1,52 @@
+from typing import Annotated
+
+import typer
+
+from routebed.cli import options
+
+
+def cross_check(
+    what: Annotated[
+        list[str],
+        typer.Argument(metavar="N|FILE | DIR DIR", help="An experiment to run, or two result directories."),
+    ],
+    links: options.Links = options.BackendName.auto,
+    profile: options.Profile = "quick",
+    seed: options.Seed = 1,
+    settings: options.Settings = None,
+    out: options.Out = None,
+) -> None:
+    """Run an experiment on both engines, and show the differences figure by figure."""
+    from routebed.cli.progress import watch
+    from routebed.cli.terminal import exit_status, print_table, say
+    from routebed.experiments import crosscheck, directory
+    from routebed.experiments.experiment import Experiment
+    from routebed.experiments.plan import Plan
+    from routebed.experiments.results import Results
+    from routebed.experiments.runner import require_machine, writing
+    from routebed.topologies.errors import InputError
+
+    plans = []
+    if len(what) == 1:
+        experiment = Experiment(what[0], profile, options.pairs(settings))
+        plans = [Plan(experiment, "mininet", seed, links.value), Plan(experiment, "sim", seed)]
+        require_machine(plans[0])
+        name, runs = experiment.name, []
+    elif len(what) == 2 and not settings:
+        runs = [Results(folder) for folder in what]
+        name = runs[0].run["name"]
+    else:
+        raise InputError("give one experiment, or two result directories and no --set")
+    if out:
+        directory.refuse_foreign(out, resumable=False)
+    folder = out or directory.new_folder(f"{name}-cross-check")
+    with writing(folder, "run it again"):
+        runs += [watch(plan, folder / plan.engine, None) for plan in plans]
+        figures, claims = crosscheck.cross_check((runs[0], runs[1]), folder)
+    for table in figures, claims:
+        if table.rows:
+            print_table("", *table)
+    for run in runs:
+        say(f"Fidelity of {run.folder}: {run.summary['fidelity']['verdict']}")
+    say(f"Results: {folder}")
+    raise typer.Exit(max(exit_status(run.summary, strict=False) for run in runs))

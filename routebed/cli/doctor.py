@@ -1,0 +1,10 @@
+def doctor() -> None:
+    """Show what this machine has, which back ends follow, and how to fix each lack."""
+    from routebed.cli.terminal import print_table, say
+    from routebed.testbed.mininet.doctor import findings
+
+    found = findings()
+    print_table("", ["Check", "", "Found"], [[f.name, "ok" if f.ok else "missing", f.detail] for f in found])
+    for finding in found:
+        if not finding.ok and finding.fix:
+            say(f"To fix {finding.name}: {finding.fix}")

@@ -1,0 +1,56 @@
+"""Arguments and options that several commands take."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from routebed.topologies.errors import InputError
+
+
+class EngineName(StrEnum):
+    mininet = "mininet"
+    sim = "sim"
+
+
+class BackendName(StrEnum):
+    auto = "auto"
+    netem = "netem"
+    wire = "wire"
+
+
+Experiment = Annotated[
+    str, typer.Argument(metavar="N|FILE", help="A built-in experiment's number, or a file.")
+]
+Engine = Annotated[EngineName, typer.Option(help="Real packets, which needs root, or virtual time.")]
+Links = Annotated[BackendName, typer.Option(help="What shapes emulated links; auto prefers netem.")]
+Profile = Annotated[str, typer.Option(metavar="NAME", help="quick, paper, or another that the file has.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="Every random choice follows from it.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a variable or a setting. May be repeated."),
+]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write; by default, under results/.")]
+Jobs = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N", help="Points at a time; by default all cores, or on Mininet the file's `parallel`."
+    ),
+]
+Strict = Annotated[
+    bool, typer.Option("--strict", help="Exit with 1 if a claim differs or a point is degraded.")
+]
+
+
+def pairs(settings: list[str] | None) -> list[tuple[str, Any]]:
+    """The `--set` options as keys and values. A value is read as it would be in a file."""
+    from routebed.topologies.reading import parse_yaml
+
+    found = []
+    for setting in settings or ():
+        key, equals, text = setting.partition("=")
+        if not (key.strip() and equals and text.strip()):
+            raise InputError(f"--set {setting}: write it as KEY=VALUE, such as --set repeats=3")
+        found.append((key.strip(), parse_yaml(text, f"--set {key}").data))
+    return found

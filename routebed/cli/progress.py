@@ -1,0 +1,103 @@
+"""Runs a plan with its progress on stderr: a bar on a terminal, and a line now and then in a log."""
+
+from __future__ import annotations
+
+import shlex
+import time
+from datetime import timedelta
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn
+
+from routebed.cli.terminal import note
+from routebed.experiments.plan import Plan
+from routebed.experiments.results import Results, describe
+from routebed.experiments.runner import Watcher, execute
+
+_LOG_EVERY_S = 15
+_DRAW_EVERY_S = 0.1
+_MAX_FAILURES = 5
+
+
+class _Bar(Watcher):
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.folder: Path | None = None
+        self.console = Console(stderr=True)
+        # No refreshing thread: workers are forked while the bar is shown.
+        self.bar = Progress(
+            BarColumn(),
+            TextColumn("{task.description}"),
+            console=self.console,
+            auto_refresh=False,
+            transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        )
+        self.task = self.bar.add_task("", total=1)
+        self.running: dict[int, float] = {}
+        self.failures = 0
+
+    def started(self, folder: Path, left: list[int]) -> None:
+        self.folder, self.finished = folder, len(self.plan.points) - len(left)
+        self.total, self.done = sum(self.plan.facts[number].cost for number in left), 0.0
+        self.began = self.shown = time.monotonic()
+        for text in self.plan.notes:
+            note(f"Note: {text}")
+        again = f", after the {self.finished} already there" if self.finished else ""
+        note(f"Running {len(left)} point{'s' * (len(left) != 1)} on {self.plan.engine} into {folder}{again}")
+        if self.console.is_terminal:
+            self.bar.start()
+
+    def advanced(self, number: int, done: float) -> None:
+        self.running[number] = min(done, 1)
+        self._show()
+
+    def ended(self, number: int, failure: str | None) -> None:
+        self.running.pop(number, None)
+        self.done += self.plan.facts[number].cost
+        self.finished += 1
+        self.failures += failure is not None
+        if failure is not None and self.failures <= _MAX_FAILURES:
+            text = f"{describe(self.plan.points[number - 1])} failed; its cause follows at the end"
+            self.console.print(text, markup=False, highlight=False, emoji=False, soft_wrap=True)
+        self._show()
+
+    def concluding(self) -> None:
+        self.stop()
+        note(f"Ran for {timedelta(seconds=round(time.monotonic() - self.began))}; drawing the conclusions")
+
+    def stop(self) -> None:
+        if self.console.is_terminal:
+            self.bar.stop()
+
+    def _show(self) -> None:
+        now = time.monotonic()
+        if now - self.shown < (_DRAW_EVERY_S if self.console.is_terminal else _LOG_EVERY_S):
+            return
+        self.shown = now
+        part = (
+            self.done + sum(self.plan.facts[n].cost * done for n, done in self.running.items())
+        ) / self.total
+        text = f"{part:4.0%}  {self.finished}/{len(self.plan.points)} points"
+        if part > 0.001:
+            text += f"  {timedelta(seconds=round((now - self.began) * max(0, 1 - part) / part))} left"
+        if self.console.is_terminal:
+            self.bar.update(self.task, completed=part, description=text, refresh=True)
+        else:
+            note(text)
+
+
+def watch(plan: Plan, out: Path | None, jobs: int | None, scheduler: str | None = None) -> Results:
+    bar = _Bar(plan)
+    try:
+        try:
+            return execute(plan, out, jobs, scheduler, bar)
+        finally:
+            bar.stop()
+    except KeyboardInterrupt:
+        if bar.folder:
+            again = shlex.join([*plan.command, "--out", str(bar.folder)])
+            note(f"\nInterrupted. The finished points are kept; to go on, run\n  {again}")
+        raise

@@ -1,0 +1,55 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from routebed.cli import options
+
+
+def shell(
+    topology: Annotated[
+        str, typer.Argument(metavar="TOPOLOGY", help="A built-in name, a generator or a file.")
+    ],
+    algorithm: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME|FILE.py", help="A routing algorithm or a signalling method; by default static."
+        ),
+    ] = None,
+    links: options.Links = options.BackendName.auto,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Set a parameter of the algorithm. May be repeated."),
+    ] = None,
+    ryu_app: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.py", help="Run this OpenFlow 1.3 app in place of an algorithm."),
+    ] = None,
+) -> None:
+    """Open Mininet's prompt on a network, once its routes are in place. It also reads standard input."""
+    from routebed.cli.terminal import note
+    from routebed.controllers.registry import AlgorithmSpec
+    from routebed.experiments.lightpaths import METHODS
+    from routebed.experiments.setups import with_parameters
+    from routebed.experiments.variables import Misplaced
+    from routebed.topologies.errors import InputError
+    from routebed.topologies.load import load_topology
+
+    if ryu_app and (algorithm or settings):
+        raise InputError("a Ryu app does the routing itself; leave out --algorithm and --set")
+    parameters = dict(options.pairs(settings))
+    network = load_topology(topology)
+    for text in network.notes:
+        note(f"Note: {text}")
+    if algorithm in METHODS:
+        from routebed.testbed.optical.shell import open_shell as open_optical_shell
+
+        raise typer.Exit(open_optical_shell(network, algorithm, parameters, links.value))
+    from routebed.testbed.mininet.shell import open_shell
+
+    name = algorithm or "static"
+    try:
+        spec = None if ryu_app else with_parameters(AlgorithmSpec.find(name), parameters, name)
+    except Misplaced as fault:
+        raise InputError(f"--set {'.'.join(map(str, fault.place))}: {fault}") from None
+    raise typer.Exit(open_shell(network, spec, links.value, ryu_app))

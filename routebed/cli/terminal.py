@@ -1,0 +1,108 @@
+"""What commands print: results on stdout, everything else on stderr. Users' text is never read as markup."""
+
+from __future__ import annotations
+
+import sys
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from routebed.experiments.claims import show
+
+_COLOURS = {
+    "reproduced": "green",
+    "differs": "red",
+    "inconclusive": "yellow",
+    "ok": "green",
+    "missing": "red",
+}
+_CONTROLS = dict.fromkeys({*range(32), *range(127, 160)} - {ord("\n")}, " ")
+
+
+def say(text: str = "") -> None:
+    print(text.translate(_CONTROLS))
+
+
+def note(text: str) -> None:
+    print(text.translate(_CONTROLS), file=sys.stderr, flush=True)
+
+
+def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    rows = list(rows)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, name in enumerate(columns):
+        numeric = all(not isinstance(row[index], str) for row in rows)
+        short = max(len(show(row[index])) for row in [columns, *rows]) <= 12
+        table.add_column(Text(name), justify="right" if numeric else "left", overflow="fold", no_wrap=short)
+    for row in rows:
+        table.add_row(
+            *(Text(text, _COLOURS.get(text, "")) for text in (show(c).translate(_CONTROLS) for c in row))
+        )
+    if title:
+        say(title)
+    Console(width=None if sys.stdout.isatty() else 200).print(table)
+    say()
+
+
+def _quantity(value: object, unit: str) -> str:
+    return show(value) if value is None else f"{show(value)}{'' if unit in ('', '%') else ' '}{unit}"
+
+
+def _print_claims(claims: list[dict[str, Any]]) -> None:
+    notes = list(dict.fromkeys(claim["note"] for claim in claims if claim["note"]))
+    rows = [
+        [
+            claim["id"],
+            show(claim["paper"])
+            if isinstance(claim["paper"], str)
+            else _quantity(claim["paper"], claim["unit"]),
+            _quantity(claim["measured"], claim["unit"]),
+            claim["accepted"],
+            claim["verdict"],
+            f"({notes.index(claim['note']) + 1})" if claim["note"] else "",
+        ]
+        for claim in claims
+    ]
+    print_table("", ["Claim", "Paper", "Measured", "Accepted", "Verdict", ""], rows)
+    for number, text in enumerate(notes, 1):
+        say(f"({number}) {text.strip()}")
+    counts = Counter(claim["verdict"] for claim in claims)
+    say(
+        "Claims: " + ", ".join(f"{counts[name]} {name}" for name in ("reproduced", "differs", "inconclusive"))
+    )
+
+
+def print_summary(summary: dict[str, Any]) -> None:
+    title = summary["title"] or summary["name"]
+    say(f"{title} ({summary['engine']}, {summary['profile']}, seed {summary['seed']})\n")
+    for table in summary["tables"]:
+        hidden = table["length"] - len(table["rows"])
+        more = f" ({hidden} more rows in tables/{table['id']}.csv)" if hidden else ""
+        print_table((table["title"] or table["id"]) + more, table["columns"], table["rows"])
+    if summary["claims"]:
+        _print_claims(summary["claims"])
+    for text in summary["notes"]:
+        say(f"Note: {text}")
+    say("Points: " + ", ".join(f"{count} {name}" for name, count in summary["points"].items() if count))
+    say(f"Fidelity: {summary['fidelity']['verdict']}")
+    for reason in summary["fidelity"]["reasons"]:
+        say(f"  {reason}")
+
+
+def exit_status(summary: dict[str, Any], strict: bool) -> int:
+    """1, with the cause on stderr, if a point failed or `--strict` objects."""
+    for failure in summary["failures"]:
+        note(f"routebed: failed: {failure}")
+    differing = sum(claim["verdict"] == "differs" for claim in summary["claims"])
+    counts = {"claims that differ": differing} | {
+        f"{s} points": summary["points"][s] for s in ("degraded", "missing")
+    }
+    objections = [f"{name}: {count}" for name, count in counts.items() if count and strict]
+    if objections:
+        note(f"routebed: --strict fails this run ({'; '.join(objections)})")
+    return int(bool(summary["failures"] or objections))
