@@ -55,10 +55,10 @@ def _choose_workers(client: Any, engine: Engine) -> list[str]:
 
 def _collect(future: Any, logs: Path) -> Outcome:
     try:
-        outcome: Outcome
-        outcome, files = future.result()
+        sent: tuple[Outcome, dict[str, bytes]] = future.result()
     except Exception as error:
         return RunError(f"the cluster could not run it: {type(error).__name__}: {error}")
+    outcome, files = sent
     for name, content in files.items():
         if not (logs / name).resolve().is_relative_to(logs.resolve()):
             return RunError(f"a worker sent the file {name!r}, which lies outside the point's folder")

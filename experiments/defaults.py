@@ -12,7 +12,7 @@ def default_outputs(
     outputs: Outputs, points: list[dict[str, Any]], tables: Collection[str]
 ) -> dict[str, Any]:
     """Keys to add to the resolved experiment; none if it has claims, tables or figures."""
-    if outputs.claims or outputs.tables or outputs.figures or "series" not in tables:
+    if outputs.concludes or "series" not in tables:
         return {}
     parts = ["part"] * (len({point["part"] for point in points}) > 1)
     keys = [*parts, *dict.fromkeys(name for point in points for name in point["swept"])]

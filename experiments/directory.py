@@ -70,7 +70,9 @@ def _creating(folder: Path) -> Iterator[None]:
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             raise RunError(f"cannot write to {folder}: the disk is full; free some space") from None
         cause = "a file is in the way" if isinstance(error, FileExistsError) else error.strerror
-        raise InputError(f"cannot write to {folder}: {cause}; choose another folder with --out") from None
+        raise InputError(
+            f"cannot write to {folder}: {cause}; choose a folder that you can write to"
+        ) from None
 
 
 @contextmanager
@@ -88,7 +90,7 @@ def holding(folder: Path) -> Iterator[None]:
         try:
             yield
         finally:
-            give_back(folder, deep=True)
+            give_back(folder, contents=True)
     finally:
         os.close(lock)
 
@@ -112,11 +114,13 @@ def begin(folder: Path, plan: Plan) -> list[int]:
                 " give --out a new folder"
             )
         left = [point["point"] for point in earlier.points if point["status"] in ("missing", "failed")]
-        if not left and (folder / "summary.json").exists() and (folder / "report.html").exists():
+        if not left and (folder / "report.html").exists():
             raise InputError(
                 f"{folder} holds a finished run, and nothing is overwritten; give --out a new folder,"
                 " or see it again with `routebed report`"
             )
+        # It describes fewer points than there will be, and would make the run look finished.
+        (folder / "report.html").unlink(missing_ok=True)
     else:
         run = {
             "format": FORMAT,
@@ -186,4 +190,4 @@ def save_point(folder: Path, number: int, outcome: Result | RunError, compress: 
         file.writelines(json.dumps(line, separators=(",", ":")) + "\n" for line in lines)
     with suppress(OSError):
         log_folder(folder, number).rmdir()  # Only if it is empty.
-    give_back(log_folder(folder, number), deep=True)
+    give_back(log_folder(folder, number), contents=True)

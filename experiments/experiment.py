@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from routebed.controllers import registry
 from routebed.experiments import layers
 from routebed.experiments.layers import Data, mapping
 from routebed.experiments.outputs import Outputs, listed
@@ -47,13 +48,14 @@ def is_experiment(name: str) -> bool:
 def _reach(data: Any, place: Place) -> int:
     """How many steps of `place` exist in `data`."""
     for depth, step in enumerate(place):
-        if isinstance(data, dict):
-            data = {str(key): value for key, value in data.items()}
-            step = str(step)
-        try:
-            data = data[step] if isinstance(data, dict | list) else [][0]
-        except (LookupError, TypeError):
+        if not isinstance(data, dict | list):
             return depth
+        inside = {
+            str(key): value for key, value in (data.items() if isinstance(data, dict) else enumerate(data))
+        }
+        if str(step) not in inside:
+            return depth
+        data = inside[str(step)]
     return len(place)
 
 
@@ -78,6 +80,8 @@ class Experiment:
         self._document = read_yaml(file) if isinstance(source, str) else source
         self._layers: dict[str | None, list[tuple[Place, Data]]] = {None: []}
         self.parts: dict[str, Data] = {}
+        self.left_out: list[Data] = []
+        """The parts that the profile or `--set part` removed. Queries may still name their columns."""
         self.notes = list(self._document.notes)
         try:
             self._read()
@@ -124,7 +128,7 @@ class Experiment:
         for place, layer in shared:
             for name, part in mapping(layer.get("parts"), (*place, "parts")).items():
                 if part is None and place:
-                    self.parts.pop(name, None)
+                    self._leave_out([name])
                     continue
                 here = (*place, "parts", name)
                 _refuse_unknown(part := mapping(part, here), here, _PART_KEYS)
@@ -138,7 +142,8 @@ class Experiment:
         first, *rest = key.split(".")
         chosen = list(self.parts)
         if key == "part":
-            self.parts = {name: self.parts[self._part(name)] for name in map(str, listed(value))}
+            wanted = [self._part(str(name)) for name in listed(value)]
+            self._leave_out([name for name in self.parts if name not in wanted])
             if not self.parts:
                 raise Misplaced((), "this leaves no part; name one")
             return
@@ -149,7 +154,7 @@ class Experiment:
             chosen = having
         elif first not in _PART_KEYS:
             known = [*dict.fromkeys(each for names in variables.values() for each in names), *_PART_KEYS]
-            remedy = suggest(first, known, "; an algorithm's parameter is parameters.ALGORITHM.NAME")
+            remedy = _as_parameter(key) or suggest(first, known)
             raise Misplaced((), f"there is no variable or setting {first!r}; {remedy}")
         changed = {}
         for name in chosen:
@@ -159,24 +164,30 @@ class Experiment:
             raise Misplaced((), "the experiment has no such place; lists count from 0, as in traffic.0.rate")
         self.parts |= changed
 
+    def _leave_out(self, names: list[str]) -> None:
+        self.left_out += [self.parts.pop(name) for name in names if name in self.parts]
+
     def _part(self, name: str) -> str:
         if name not in self.parts:
             raise Misplaced((), f"there is no part {name!r}; {suggest(name, filter(None, self.parts))}")
         return name
 
     def _replace_algorithms(self) -> None:
-        """Sweep the variable that names the algorithm, so that queries can still tell them apart."""
+        """Sweep whatever names the algorithm, so that no result stands under another algorithm's label."""
         names = list(dict.fromkeys(self.algorithms))
         for name, part in self.parts.items():
             if "lightpaths" in part:
                 raise InputError("--algorithm: this experiment sets up lightpaths; change it with --set")
             written = str(part.get("algorithm"))
-            variable = (
-                written[1:] if written[:1] == "$" and written[1:] in layers.defined(part) else "algorithm"
-            )
-            part = layers.overlay(part, {"sweep": {variable: None}}, ())
-            self.parts[name] = layers.overlay(
-                part, {"algorithm": f"${variable}", "sweep": {variable: names}}, ()
+            if written[:1] == "$" and written[1:] in layers.defined(part):
+                self.parts[name] = layers.sweep_over(part, written[1:], names)
+            elif len(names) > 1 and self.outputs.concludes:
+                raise InputError("--algorithm: this file's queries are for one algorithm; give only one")
+            else:
+                self.parts[name] = layers.sweep_over({**part, "algorithm": "$algorithm"}, "algorithm", names)
+        if self.outputs.claims:
+            self.notes.append(
+                "the claims were written for the file's own algorithms, which --algorithm replaced"
             )
 
     def folder_of(self, name: str) -> Path:
@@ -207,6 +218,17 @@ class Experiment:
         if not any(_reach(layer, fault.place) for _, layer in self._layers[None] + own):
             prefix = own[0][0] if own else ()
         return self._document.error((*prefix, *fault.place), cause)
+
+
+def _as_parameter(key: str) -> str | None:
+    """The remedy for a `--set` that looks like an algorithm's parameter."""
+    paths = [
+        f"parameters.{name}.{parameter}"
+        for name in registry.BUILT_IN
+        for field, info in registry.AlgorithmSpec(name).load().parameters.model_fields.items()
+        if key in (parameter := info.alias or field, f"{name}.{parameter}")
+    ]
+    return f"for the algorithm's parameter, write {' or '.join(paths)}" if paths else None
 
 
 def _refuse_unknown(layer: Data, place: Place, known: list[str]) -> None:

@@ -130,7 +130,7 @@ def defined(settings: Data) -> dict[str, Place]:
 
 def check_names(variables: dict[str, Place], columns: set[str]) -> None:
     """Variables become columns, so their names must be ones that SQL can tell apart."""
-    seen = set()
+    seen: set[str] = set()
     for name, place in variables.items():
         if not NAME.fullmatch(name):
             raise Misplaced(
@@ -147,11 +147,10 @@ def assign(settings: Data, key: str, value: Any) -> Data:
     if first in ("variables", "sweep") and len(rest) == 1:
         return overlay(settings, {first: {rest[0]: value}}, ())
     if first in defined(settings) and not rest:
-        present = [values.get(first) for values in itertools.islice(combinations(settings), 1)][0]  # noqa: RUF015
-        if first in settings["sweep"] or isinstance(value, list | dict):
-            nested = isinstance(present, list | dict)
-            if first in settings["sweep"] or not nested:
-                return overlay(settings, {"sweep": {first: value}}, ())
+        # A list is an axis, unless the variable holds lists itself.
+        nested = isinstance(next(combinations(settings)).get(first), list | dict)
+        if first in settings["sweep"] or (isinstance(value, list | dict) and not nested):
+            return overlay(settings, {"sweep": {first: value}}, ())
         return overlay(settings, {"variables": {first: value}}, ())
     if not rest:
         return overlay(settings, {first: value}, ())
@@ -176,6 +175,22 @@ def assign(settings: Data, key: str, value: Any) -> Data:
         else:
             here[at] = value
     return changed
+
+
+def sweep_over(settings: Data, variable: str, values: list[str]) -> Data:
+    """The settings with `variable` swept over `values`.
+
+    If bundles set it, each value gets a bundle: its own if there is one, or else a copy of the first.
+    """
+    sweep = dict(settings["sweep"])
+    key = next((key for key, axis in sweep.items() if variable in (key, *names(axis))), variable)
+    if _is_bundles(axis := sweep.get(key, [])):
+        own = {bundle.get(variable, label): bundle for label, bundle in reversed(axis.items())}
+        first = next(iter(axis.values()))
+        sweep[key] = {value: {**own.get(value, first), variable: value} for value in values}
+    else:
+        sweep[key] = values
+    return {**settings, "sweep": sweep}
 
 
 def size(settings: Data) -> int:

@@ -150,6 +150,10 @@ class Outputs(Section):
     figures: list[Figure] = Field([])
     """Figures to save as PNG and PDF"""
 
+    @property
+    def concludes(self) -> bool:
+        return bool(self.claims or self.tables or self.figures)
+
     @model_validator(mode="after")
     def _ids_differ(self) -> Self:
         for name, items in ("claims", self.claims), ("tables", self.tables), ("figures", self.figures):

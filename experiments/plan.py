@@ -13,6 +13,9 @@ from importlib.metadata import version
 from random import Random
 from typing import Any, NamedTuple
 
+import yaml
+
+from routebed.controllers import registry
 from routebed.experiments import layers
 from routebed.experiments.conclusions import rehearse
 from routebed.experiments.database import Database
@@ -22,7 +25,7 @@ from routebed.experiments.layers import MAX_POINTS, Data
 from routebed.experiments.results import as_row, describe
 from routebed.experiments.schema import Settings, Sweeping, checked
 from routebed.experiments.setups import Builder, tables_of
-from routebed.experiments.variables import Misplaced, Scalar, Scope
+from routebed.experiments.variables import Misplaced, Scalar, Scope, suggest
 from routebed.testbed.scenario import Backend, Engine, Scenario, Setup
 from routebed.topologies.errors import InputError
 from routebed.topologies.model import Topology
@@ -38,6 +41,7 @@ class Facts(NamedTuple):
     compress: float
     parallel: int
     cost: float
+    emulable: bool
 
 
 def _scalar(value: Any) -> Scalar:
@@ -78,7 +82,7 @@ class Plan:
         self._nested: set[str] = set()
         self.notes = list(experiment.notes)
         self._digest = hashlib.sha256(repr((version("routebed"), self.engine, experiment.profile)).encode())
-        for part in experiment.parts.values():
+        for part in [*experiment.parts.values(), *experiment.left_out]:
             for table, columns in tables_of(part).items():
                 self.tables[table] = list(dict.fromkeys([*self.tables.get(table, ()), *columns]))
         self.variables: list[str] = []
@@ -87,6 +91,7 @@ class Plan:
         if not self.points:
             other = "sim" if engine == "mininet" else "mininet"
             raise InputError(f"{experiment.path} has no part for the {engine} engine; use --engine {other}")
+        self._refuse_idle_settings()
         self.notes += self.builder.notes
         self.fingerprint = self._digest.hexdigest()
         """Equal for two plans only if their points are the same runs."""
@@ -99,7 +104,9 @@ class Plan:
 
     def _spell_out(self, engine: Engine | None) -> None:
         columns = {column.lower() for each in self.tables.values() for column in each}
-        names: dict[str, Any] = {}
+        names = {
+            name: place for part in self.experiment.left_out for name, place in layers.defined(part).items()
+        }
         for name, part in self.experiment.parts.items():
             try:
                 names |= layers.defined(part)
@@ -119,7 +126,7 @@ class Plan:
                         self.notes += [note] * (note not in self.notes)
                         continue
                     for repeat in range(1, sweeping.repeats + 1):
-                        self._add(name, variables, repeat)
+                        self._add(name, variables, repeat, sweeping.engine != "sim")
             except Misplaced as fault:
                 raise self.experiment.refusal(fault, name) from None
         self.variables = [
@@ -128,7 +135,7 @@ class Plan:
             if name not in self._nested or any(name in point["variables"] for point in self.points)
         ]
 
-    def _add(self, name: str, variables: Data, repeat: int) -> None:
+    def _add(self, name: str, variables: Data, repeat: int, emulable: bool) -> None:
         part, number = self.experiment.parts[name], len(self.points) + 1
         seed = Random(f"{self.seed} {repeat}").getrandbits(31)
         scope = Scope({**variables, "repeat": repeat, "seed": seed})
@@ -150,7 +157,7 @@ class Plan:
         point["topology"] = self.topologies.setdefault(setup.topology, len(self.topologies) + 1)
         cost = _packets(setup) if self.engine == "sim" else START_S + setup.duration_s * setup.time_scale
         self.points.append(point)
-        self.facts[number] = Facts(variables, settings.compress, settings.parallel, cost)
+        self.facts[number] = Facts(variables, settings.compress, settings.parallel, cost, emulable)
         self._digest.update(repr((point, settings.compress, self.builder.identity(setup))).encode())
 
     @staticmethod
@@ -158,6 +165,13 @@ class Plan:
         return checked(
             Settings, scope.fill({key: value for key, value in part.items() if key in Settings.model_fields})
         )
+
+    def _refuse_idle_settings(self) -> None:
+        run = sorted(self.builder.algorithms)
+        for key, _ in self.experiment.settings:
+            first, *rest = key.split(".")
+            if first == "parameters" and len(rest) > 1 and rest[0] in set(registry.BUILT_IN).difference(run):
+                raise InputError(f"--set {key}: no point runs {rest[0]}; {suggest(rest[0], run)}")
 
     def _rehearse(self) -> None:
         with closing(Database([as_row(point, self.variables) for point in self.points], self.tables)) as data:
@@ -184,7 +198,7 @@ class Plan:
     def emulation_s(self) -> float:
         """About how long the plan takes on Mininet."""
         total = 0.0
-        for width, numbers in self.batches(list(self.facts), None):
+        for width, numbers in self.batches([n for n, facts in self.facts.items() if facts.emulable], None):
             lanes = [0.0] * min(width, len(numbers))
             for number in numbers:
                 lanes[lanes.index(min(lanes))] += self.facts[number].cost
@@ -212,7 +226,5 @@ class Plan:
 
 
 def _typed(value: Any) -> str:
-    import yaml
-
     text = yaml.safe_dump(value, default_flow_style=True, allow_unicode=True, sort_keys=False, width=math.inf)
     return text.removesuffix("...\n").strip()

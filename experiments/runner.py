@@ -16,6 +16,7 @@ from routebed.experiments.experiment import Experiment
 from routebed.experiments.outputs import Outputs
 from routebed.experiments.plan import Plan
 from routebed.experiments.results import Results
+from routebed.experiments.saving import saving
 from routebed.experiments.variables import Misplaced
 from routebed.experiments.workers import Job, run_locally
 from routebed.testbed.scenario import Engine
@@ -152,5 +153,8 @@ def conclude_again(folder: Path, using: str | None = None) -> Results:
                     raise experiment.refusal(fault) from None
             kept = {key: value for key, value in stored.resolved.items() if key not in Outputs.model_fields}
             new = {key: value for key, value in experiment.resolved.items() if key in Outputs.model_fields}
+            if not (original := folder / "experiment-as-run.yaml").exists():
+                with saving(original, binary=True) as file:
+                    file.write((folder / "experiment.yaml").read_bytes())
             directory.save_experiment(folder, {**kept, **new})
         return _conclude(folder, experiment)

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import IO, Any
 
 
-def give_back(path: Path, deep: bool = False) -> None:
-    """Under sudo, hand `path` (and with `deep`, what it holds) from root to the calling user."""
+def give_back(path: Path, contents: bool = False) -> None:
+    """Under sudo, hand `path`, or else its `contents`, from root to the calling user."""
     user, group = os.environ.get("SUDO_UID", ""), os.environ.get("SUDO_GID", "")
     if os.geteuid() != 0 or not (user.isdigit() and group.isdigit()):
         return
-    for each in [path, *(path.rglob("*") if deep else ())]:
+    for each in path.rglob("*") if contents else [path]:
         with suppress(OSError):  # Some file systems have no owners.
             if each.lstat().st_uid == 0:
                 os.chown(each, int(user), int(group), follow_symlinks=False)

@@ -135,6 +135,7 @@ class Builder:
         self.notes: dict[str, None] = {}
         self.sources: dict[str, str] = {}
         """The text of each user's algorithm, by its path."""
+        self.algorithms: set[str] = set()
         self.uses_files = False
 
     def _once(self, make: Callable[[], Any], *key: object) -> Any:
@@ -152,7 +153,7 @@ class Builder:
             lambda: self._changed(settings, seed),
             "changed",
             settings.topology,
-            settings.links,
+            [change.model_dump(exclude_unset=True) for change in settings.links],
             drawn and seed,
         )
         compress = settings.compress
@@ -234,7 +235,7 @@ class Builder:
                 yield StopController(at_s)
 
     def _algorithm(self, settings: Settings) -> AlgorithmSpec:
-        name = str(settings.algorithm)
+        self.algorithms.add(name := str(settings.algorithm))
         with _at("algorithm"):
             spec: AlgorithmSpec = self._once(
                 lambda: AlgorithmSpec.find(str(self._file(name)) if name.endswith(".py") else name),
@@ -253,12 +254,11 @@ class Builder:
             return topology.demands
         from routebed.topologies.demands import load_demands
 
-        demands: Sequence[Demand]
         demands, notes = self._once(
             lambda: load_demands(self._file(matrix), topology), "matrix", matrix, topology.nodes
         )
         self.notes |= dict.fromkeys(notes)
-        return demands
+        return tuple(demands)
 
     def _flows(self, settings: Settings, topology: Topology, seed: int) -> tuple[Flow, ...]:
         flows: list[Flow] = []

@@ -44,11 +44,11 @@ class Misplaced(Exception):
         self.place = place
 
 
-def suggest(name: str, known: Any, hint: str = "") -> str:
-    """The remedy for a name that is not among `known`. `hint` is added if none of them is near."""
+def suggest(name: str, known: Any) -> str:
+    """The remedy for a name that is not among `known`."""
     names = [str(each) for each in known]
     shown = ", ".join(names[:40] + ["..."] * (len(names) > 40))
-    return nearest(name, names, (f"use one of {shown}" if names else "none is defined") + hint)
+    return nearest(name, names, f"use one of {shown}" if names else "none is defined")
 
 
 def tidy(number: float) -> int | float:

@@ -29,7 +29,8 @@ def check(
         return
     pairs = options.pairs(settings)
     first = Experiment(file, "quick", pairs)
-    lines, notes = [], {}
+    lines = []
+    notes: dict[str, None] = {}
     for profile in dict.fromkeys(["quick", *first.profiles]):
         plan = Plan(first if profile == "quick" else Experiment(file, profile, pairs), None)
         notes |= dict.fromkeys(plan.notes)

@@ -16,7 +16,10 @@ def cross_check(
     settings: options.Settings = None,
     out: options.Out = None,
 ) -> None:
-    """Run an experiment on both engines, and show the differences figure by figure."""
+    """Set both engines side by side, figure by figure.
+
+    It runs an experiment on each of them, or reads two finished runs.
+    """
     from routebed.cli.progress import watch
     from routebed.cli.terminal import exit_status, print_table, say
     from routebed.experiments import crosscheck, directory

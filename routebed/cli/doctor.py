@@ -1,5 +1,5 @@
 def doctor() -> None:
-    """Show what this machine has, which back ends follow, and how to fix each lack."""
+    """Show what this machine has, and how to fix each lack."""
     from routebed.cli.terminal import print_table, say
     from routebed.testbed.mininet.doctor import findings
 

@@ -14,6 +14,7 @@ from routebed.cli.terminal import note
 from routebed.experiments.plan import Plan
 from routebed.experiments.results import Results, describe
 from routebed.experiments.runner import Watcher, execute
+from routebed.topologies.draft import counted
 
 _LOG_EVERY_S = 15
 _DRAW_EVERY_S = 0.1
@@ -21,8 +22,8 @@ _MAX_FAILURES = 5
 
 
 class _Bar(Watcher):
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
+    def __init__(self, plan: Plan, jobs: int | None, scheduler: str | None) -> None:
+        self.plan, self.jobs, self.scheduler = plan, jobs, scheduler
         self.folder: Path | None = None
         self.console = Console(stderr=True)
         # No refreshing thread: workers are forked while the bar is shown.
@@ -41,12 +42,21 @@ class _Bar(Watcher):
 
     def started(self, folder: Path, left: list[int]) -> None:
         self.folder, self.finished = folder, len(self.plan.points) - len(left)
-        self.total, self.done = sum(self.plan.facts[number].cost for number in left), 0.0
+        self.weights = {
+            number: self.plan.facts[number].cost / min(width, len(numbers))
+            for width, numbers in self.plan.batches(left, 1 if self.scheduler else self.jobs)
+            for number in numbers
+        }
+        self.total, self.done = sum(self.weights.values()), 0.0
         self.began = self.shown = time.monotonic()
         for text in self.plan.notes:
             note(f"Note: {text}")
         again = f", after the {self.finished} already there" if self.finished else ""
-        note(f"Running {len(left)} point{'s' * (len(left) != 1)} on {self.plan.engine} into {folder}{again}")
+        note(f"Running {counted(len(left), 'point')} on {self.plan.engine} into {folder}{again}")
+        if self.plan.engine == "mininet" and not self.scheduler:
+            from routebed.testbed.mininet.doctor import choose
+
+            note("Using {} links and the {} datapath".format(*choose(self.plan.links)))
         if self.console.is_terminal:
             self.bar.start()
 
@@ -56,7 +66,7 @@ class _Bar(Watcher):
 
     def ended(self, number: int, failure: str | None) -> None:
         self.running.pop(number, None)
-        self.done += self.plan.facts[number].cost
+        self.done += self.weights[number]
         self.finished += 1
         self.failures += failure is not None
         if failure is not None and self.failures <= _MAX_FAILURES:
@@ -77,9 +87,7 @@ class _Bar(Watcher):
         if now - self.shown < (_DRAW_EVERY_S if self.console.is_terminal else _LOG_EVERY_S):
             return
         self.shown = now
-        part = (
-            self.done + sum(self.plan.facts[n].cost * done for n, done in self.running.items())
-        ) / self.total
+        part = (self.done + sum(self.weights[n] * done for n, done in self.running.items())) / self.total
         text = f"{part:4.0%}  {self.finished}/{len(self.plan.points)} points"
         if part > 0.001:
             text += f"  {timedelta(seconds=round((now - self.began) * max(0, 1 - part) / part))} left"
@@ -90,7 +98,7 @@ class _Bar(Watcher):
 
 
 def watch(plan: Plan, out: Path | None, jobs: int | None, scheduler: str | None = None) -> Results:
-    bar = _Bar(plan)
+    bar = _Bar(plan, jobs, scheduler)
     try:
         try:
             return execute(plan, out, jobs, scheduler, bar)
@@ -98,6 +106,7 @@ def watch(plan: Plan, out: Path | None, jobs: int | None, scheduler: str | None 
             bar.stop()
     except KeyboardInterrupt:
         if bar.folder:
-            again = shlex.join([*plan.command, "--out", str(bar.folder)])
+            where = ["--scheduler", scheduler] if scheduler else ["--jobs", str(jobs)] if jobs else []
+            again = shlex.join([*plan.command, *where, "--out", str(bar.folder)])
             note(f"\nInterrupted. The finished points are kept; to go on, run\n  {again}")
         raise

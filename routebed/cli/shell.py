@@ -26,7 +26,10 @@ def shell(
         typer.Option(metavar="FILE.py", help="Run this OpenFlow 1.3 app in place of an algorithm."),
     ] = None,
 ) -> None:
-    """Open Mininet's prompt on a network, once its routes are in place. It also reads standard input."""
+    """Open Mininet's prompt on a network.
+
+    The prompt appears once the routes are in place. It also takes commands on standard input.
+    """
     from routebed.cli.terminal import note
     from routebed.controllers.registry import AlgorithmSpec
     from routebed.experiments.lightpaths import METHODS
