@@ -1,0 +1,55 @@
+/* The simulator's packet loop. It runs until the algorithm has something to hear, and then returns. */
+
+/* One way out of a node. `backup` and `overflow` index the entry's array; -1 drops the packet. */
+typedef struct {
+    int32_t channel, weight, state, mark, backup, limit, overflow;
+    bool notify;
+} rb_choice;
+
+enum rb_stop {
+    RB_REACHED, /* the time asked for */
+    RB_MESSAGE, /* these three are for the algorithm, and fill in the rb_event */
+    RB_QUEUE,
+    RB_PACKET,
+    RB_PAUSED,  /* after a batch of work, so that the log can be taken and signals heard */
+    RB_DRAINED, /* the flows have stopped, and no data packet is on its way */
+    RB_STUCK    /* messages keep coming while no time passes */
+};
+
+typedef struct {
+    double now;
+    int32_t channel; /* that a message came by, whose queue changed, or that a packet left by */
+    int32_t value;   /* a message's source, the queue's length, or the packet's destination */
+    int32_t state, mark, in_channel; /* -1 for a packet from the host, or the node's own message */
+    bool control;
+    int32_t payload_bytes;
+    char *payload; /* valid until the next rb_sim_run */
+} rb_event;
+
+typedef struct {
+    int32_t nodes, channels, flow_count, header_bytes, ttl;
+    const int32_t *heads; /* each channel's receiving node; this and `flows` must outlive the simulator */
+    const rb_flow *flows;
+    uint64_t seed;
+    double duration_s;
+    bool watch_queues;
+} rb_sim_config;
+
+typedef struct rb_sim rb_sim;
+rb_sim *rb_sim_new(rb_sim_config config);
+void rb_sim_free(rb_sim *sim);
+enum rb_stop rb_sim_run(rb_sim *sim, double until, rb_event *event); /* runs what is due before `until` */
+
+/* The weighted choices come first, and their weights sum to `shares`. A count of 0 removes the entry. */
+void rb_sim_set_entry(rb_sim *sim, int node, int destination, int state, const rb_choice *choices, int count,
+                      int shares, bool per_flow);
+void rb_sim_send(rb_sim *sim, int node, int destination, int channel, int state, const char *payload,
+                 int payload_bytes); /* channel -1 uses the node's entry */
+void rb_sim_shape(rb_sim *sim, int channel, rb_shape shape);
+void rb_sim_set_up(rb_sim *sim, int link, bool up);
+void rb_sim_mute(rb_sim *sim); /* no more events for the algorithm */
+void rb_sim_counters(const rb_sim *sim, rb_counters *out);
+
+rb_log *rb_sim_log(const rb_sim *sim);
+bool rb_sim_forget_paths(rb_sim *sim); /* if the log is empty and has numbered very many paths, starts anew */
+void rb_sim_finish(rb_sim *sim);       /* logs the packets that are still on their way */

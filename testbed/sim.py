@@ -1,0 +1,209 @@
+"""The virtual-time engine. Packets move in C (`native/sim.c`); Python runs only for the algorithm.
+
+At one instant the order is: the meter's sample, the scenario's events, timers, links, new packets.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from routebed.controllers import failure
+from routebed.controllers.api import TTL, Message, Packet
+from routebed.controllers.runtime import SHARES, Entry, Runtime
+from routebed.testbed import native
+from routebed.testbed.meter import Meter, sample_times
+from routebed.testbed.native import INT32_MAX, ffi, lib
+from routebed.testbed.scenario import HEADER_BYTES, Event, Progress, Reshape, Result, Scenario, SetLink
+from routebed.topologies.errors import InputError, RunError
+from routebed.topologies.model import HOST_PORT, Port
+
+
+def run(scenario: Scenario, folder: Path, progress: Progress) -> Result:
+    """Simulate a routing run. It writes no logs, so `folder` is not used."""
+    for flow in scenario.flows:
+        if flow.protocol == "tcp":
+            source, destination = (scenario.topology.nodes[n].name for n in (flow.source, flow.destination))
+            raise InputError(
+                f"the flow from {source} to {destination} is TCP, which the simulator does not model; "
+                "use `--engine mininet`, or `protocol: udp`"
+            )
+    if scenario.pcap:
+        raise InputError(
+            "the simulator has no real frames to capture; use `--engine mininet`, or drop `--pcap`"
+        )
+    with closing(Simulator(scenario, progress)) as simulator:
+        return simulator.run()
+
+
+@contextmanager
+def _algorithm_at_fault() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise RunError(failure.describe(error)) from None
+
+
+def _compile(entry: Entry, ports: dict[int, Port]) -> Any:
+    """An rb_choice[]: the entry's own choices, and then every backup and overflow."""
+    choices, rows = list(entry.choices), []
+    for choice in choices:
+        places = []
+        for other in (choice.backup, choice.overflow):
+            places.append(len(choices) if other else -1)
+            choices += [other] if other else []
+        limit = INT32_MAX if choice.limit is None else max(0, math.ceil(min(choice.limit, INT32_MAX)))
+        out = ports[choice.port].channel, int(choice.weight), choice.state, choice.mark
+        rows.append((*out, places[0], limit, places[1], bool(choice.notify)))
+    return ffi.new("rb_choice[]", rows)
+
+
+class Simulator:
+    """One run, and the forwarding plane of its Runtime."""
+
+    def __init__(self, scenario: Scenario, progress: Progress) -> None:
+        topology = scenario.topology
+        self._scenario = scenario
+        self._progress = progress
+        self._reported = 0.0
+        self._ports = topology.ports
+        self._meter = Meter(scenario)
+        self._compiled: dict[int, tuple[Entry, Any]] = {}
+        self._down: set[int] = set()
+        self._stopped = False
+        self._event = ffi.new("rb_event *")
+        self._heads = ffi.new("int32_t[]", [port.neighbour for port in topology.channels])
+        self._flows = native.flows(scenario)
+        with _algorithm_at_fault():
+            self._runtime = Runtime(topology, scenario.algorithm, scenario.seed, self)
+        config = {
+            "nodes": len(topology.nodes),
+            "channels": len(topology.channels),
+            "flow_count": len(scenario.flows),
+            "header_bytes": HEADER_BYTES,
+            "ttl": TTL,
+            "heads": self._heads,
+            "flows": self._flows,
+            "seed": scenario.seed % 2**64,
+            "duration_s": scenario.duration_s,
+            "watch_queues": self._runtime.watches_queues,
+        }
+        self._sim = lib.rb_sim_new(config)
+        for port in topology.channels:
+            lib.rb_sim_shape(self._sim, port.channel, native.shape(port.shape))
+
+    def close(self) -> None:
+        lib.rb_sim_free(self._sim)
+
+    def set_entry(self, node: int, destination: int, state: int, entry: Entry | None) -> None:
+        if entry is None:
+            lib.rb_sim_set_entry(self._sim, node, destination, state, ffi.NULL, 0, 0, False)
+            return
+        # The Runtime reuses a node's entries, and their identity is far cheaper to look up than their hash.
+        known = self._compiled.get(id(entry))
+        if known is None:
+            if len(self._compiled) > 10_000:
+                self._compiled.clear()
+            known = self._compiled[id(entry)] = entry, _compile(entry, self._ports[node])
+        choices = known[1]
+        lib.rb_sim_set_entry(
+            self._sim, node, destination, state, choices, len(choices), SHARES, entry.per_flow
+        )
+
+    def send(self, node: int, destination: int, port: int | None, state: int, payload: bytes) -> None:
+        channel = -1 if port is None else self._ports[node][port].channel
+        lib.rb_sim_send(self._sim, node, destination, channel, state, bytes(payload), len(payload))
+
+    def sync(self) -> None:
+        """Entries act at once."""
+
+    def run(self) -> Result:
+        scenario, runtime = self._scenario, self._runtime
+        end_s = scenario.duration_s + scenario.drain_s
+        agenda: list[tuple[float, Event | None]] = [(time_s, None) for time_s in sample_times(scenario)]
+        agenda += [(event.at_s, event) for event in scenario.events if event.at_s < end_s]
+        agenda.sort(key=lambda item: item[0])
+        counters = ffi.new("rb_counters[]", len(scenario.topology.channels))
+        with _algorithm_at_fault():
+            runtime.start()
+        for time_s, event in agenda:
+            if not self._advance(time_s):
+                break
+            if event is None:
+                lib.rb_sim_counters(self._sim, counters)
+                self._meter.sample(time_s, counters, runtime.shares())
+                self._report(time_s)
+            else:
+                self._apply(event)
+        self._advance(end_s)
+        lib.rb_sim_finish(self._sim)
+        self._meter.take(lib.rb_sim_log(self._sim))
+        return Result(self._meter.tables(runtime.counters))
+
+    def _report(self, time_s: float) -> None:
+        done = min(time_s / self._scenario.duration_s, 1.0)
+        if done >= self._reported + 0.01 or done == 1 > self._reported:
+            self._reported = done
+            self._progress(done)
+
+    def _apply(self, event: Event) -> None:
+        if isinstance(event, Reshape):
+            lib.rb_sim_shape(self._sim, event.channel, native.shape(event.shape))
+        elif not isinstance(event, SetLink):
+            self._stopped = True
+            lib.rb_sim_mute(self._sim)
+        elif event.up == (event.link in self._down):
+            self._down ^= {event.link}
+            lib.rb_sim_set_up(self._sim, event.link, event.up)
+            if not self._stopped:
+                with _algorithm_at_fault():
+                    for port in self._scenario.topology.channels[2 * event.link : 2 * event.link + 2]:
+                        self._runtime.port(event.at_s, port.node, port.number, event.up)
+
+    def _advance(self, until_s: float) -> bool:
+        """Run up to that time. False if the run ended first, with no packet left."""
+        while True:
+            with _algorithm_at_fault():
+                stop = self._serve(until_s)
+            if stop == lib.RB_STUCK:
+                raise RunError(
+                    f"the algorithm's messages answer each other without end at {self._event.now:g} s, "
+                    "and no time passes; pace them with a timer, or give the links a delay"
+                )
+            if stop != lib.RB_PAUSED:
+                return bool(stop == lib.RB_REACHED)
+            self._meter.take(lib.rb_sim_log(self._sim))
+            if lib.rb_sim_forget_paths(self._sim):
+                self._meter.forget_paths()
+
+    def _serve(self, until_s: float) -> int:
+        """Hand events to the algorithm until the C loop stops for another reason. This is the hot loop."""
+        sim, event, runtime, step = self._sim, self._event, self._runtime, lib.rb_sim_run
+        if self._stopped:
+            return int(step(sim, until_s, event))
+        channels, next_timer, read = self._scenario.topology.channels, runtime.next_timer, ffi.unpack
+        reached, message, queue, packet = lib.RB_REACHED, lib.RB_MESSAGE, lib.RB_QUEUE, lib.RB_PACKET
+        while True:
+            timer_s = next_timer()
+            stop: int = step(sim, timer_s if timer_s < until_s else until_s, event)
+            if stop == queue:
+                port = channels[event.channel]
+                runtime.queue(event.now, port.node, port.number, event.value)
+            elif stop == message:
+                port = channels[event.channel]
+                payload = read(event.payload, event.payload_bytes)
+                runtime.message(event.now, port.neighbour, Message(event.value, port.neighbour_port, payload))
+            elif stop == reached and timer_s < until_s:
+                runtime.run_timers(timer_s)
+            elif stop == packet:
+                port, came, control = channels[event.channel], event.in_channel, event.control
+                in_port = channels[came].neighbour_port if came >= 0 else 0 if control else HOST_PORT
+                left = Packet(event.value, event.state, event.mark, in_port, port.number, control)
+                runtime.packet(event.now, port.node, left)
+            else:
+                return stop
