@@ -5,15 +5,17 @@ from __future__ import annotations
 import math
 import unicodedata
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from routebed.topologies.errors import InputError
 from routebed.topologies.model import Demand, Link, Node, Shape, Topology
 from routebed.topologies.text import nearest
 
-MAX_NODES = 100_000
-MAX_LINKS = 500_000
+MAX_NODES = 50_000
+MAX_LINKS = 200_000
 DEFAULT_RATE_BPS = 10e6
 DEFAULT_DELAY_S = 1e-3
 FIBRE_KM_PER_S = 200_000
@@ -68,13 +70,15 @@ class Edge:
 
 @dataclass
 class Draft:
-    """Collects nodes under the file's own keys. Faults are ValueErrors, to which the caller adds the place."""
+    """Collects nodes under the file's own keys. Faults are ValueErrors; the caller adds the place."""
 
     geographic: bool = False
     directed: bool = False
     """Each edge is one direction, to be joined with an opposite one."""
     emulator: bool = False
     """As in Mininet, a link with no rate or delay is unshaped, and nothing needs to be assumed."""
+    line: int | None = None
+    """The line being read, if the format has lines."""
     nodes: list[Node] = field(default_factory=list)
     indexes: dict[Hashable, int] = field(default_factory=dict)
     edges: list[Edge] = field(default_factory=list)
@@ -116,6 +120,28 @@ class Draft:
             self.tally("self-loop", "dropped")
         else:
             self.edges.append(edge)
+
+    def demand(self, source: Hashable, destination: Hashable, rate_bps: float) -> None:
+        if self.index(source) != self.index(destination):
+            self.demands.append(Demand(self.index(source), self.index(destination), rate_bps))
+        elif rate_bps:
+            self.tally("demand", "from a node to itself; dropped")
+
+    def infer_map(self) -> None:
+        """For formats that do not say whether their coordinates are longitudes and latitudes."""
+        places = {node.position for node in self.nodes if node.position}
+        if len(places) <= 1:
+            self.nodes = [Node(node.name) for node in self.nodes]
+        self.geographic = len(places) > 1 and all(map(on_earth, places))
+
+    def infer_direction(self) -> None:
+        """For lists that do not say whether an entry is a link or one direction of it."""
+        ways = Counter((edge.a, edge.b) for edge in self.edges)
+        self.directed = bool(ways) and all(count == ways[b, a] for (a, b), count in ways.items())
+        if self.directed:
+            self.notes.append("every link is listed both ways; each such pair was joined into one link")
+        elif both := sum((b, a) in ways for a, b in ways) // 2:
+            self.tallies["pair", "listed both ways, unlike the others; kept as parallel links"] = both
 
     def _paired(self) -> list[Edge]:
         edges: list[Edge] = []
@@ -163,6 +189,14 @@ class Draft:
                 assumed[f"no delay, and no place on a map; {delay * 1e3:g} ms assumed"] = None
         return replace(edge.shape, rate_bps=rate, delay_s=delay or 0.0)
 
+    @contextmanager
+    def reading(self, path: Path) -> Iterator[None]:
+        """Turns a fault into an InputError that names the file and the line being read."""
+        try:
+            yield
+        except ValueError as error:
+            raise InputError(f"{path}{f', line {self.line}' if self.line else ''}: {error}") from None
+
     def finish(self, name: str, where: str) -> Topology:
         if not self.nodes:
             raise InputError(f"{where}: there are no nodes; give a network with at least one")
@@ -176,6 +210,8 @@ class Draft:
             for assumption in assumed:
                 self.tally("link", assumption)
         nodes = self._named()
-        notes = [f"{counted(count, noun)}: {text}" for (noun, text), count in self.tallies.items()]
-        all_notes = tuple(dict.fromkeys(self.notes + notes))
-        return Topology(name, nodes, tuple(links), tuple(self.demands), self.geographic, all_notes)
+        return Topology(name, nodes, tuple(links), tuple(self.demands), self.geographic, self.assumptions())
+
+    def assumptions(self) -> tuple[str, ...]:
+        tallied = [f"{counted(count, noun)}: {text}" for (noun, text), count in self.tallies.items()]
+        return tuple(dict.fromkeys(self.notes + tallied))

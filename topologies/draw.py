@@ -53,7 +53,7 @@ def _automatic(topology: Topology) -> list[tuple[float, float]]:
 
 
 def positions(topology: Topology) -> list[tuple[float, float]]:
-    """A point for every node, with x and y on one scale. Nodes without a position go near their neighbours."""
+    """A point for every node, with x and y on one scale. One without a position goes near its neighbours."""
     known = {index: node.position for index, node in enumerate(topology.nodes) if node.position}
     if len(set(known.values())) < max(2, len(topology.nodes) / 4):
         return _automatic(topology)

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from routebed.topologies.draft import Draft, Edge, clean
-from routebed.topologies.model import Demand, Shape, Topology
+from routebed.topologies.model import Node, Shape, Topology
 from routebed.topologies.reading import Document, Place, Section
 from routebed.topologies.units import Fraction, Rate, Time, parse_rate, parse_size
 
@@ -27,7 +27,7 @@ def _link_rate(value: object) -> float | None:
     raise ValueError(f"a rate of 0 would carry nothing; give a higher one, or write {UNLIMITED}")
 
 
-def _queue(value: object) -> tuple[int | None, int | None]:
+def parse_queue(value: object) -> tuple[int | None, int | None]:
     """The limits in packets and in bytes."""
     packets = size = None
     for limit in [] if value == UNLIMITED else value if isinstance(value, list) else [value]:
@@ -52,6 +52,7 @@ def _known_format(number: int) -> int:
 
 
 Name = Annotated[str, AfterValidator(clean)]
+Format = Annotated[int, AfterValidator(_known_format)]
 
 
 class LinkFields(Section):
@@ -65,10 +66,10 @@ class LinkFields(Section):
     """Each frame's delay varies by up to this much either way, without reordering; by default 0"""
     loss: Fraction | None = None
     """Random loss, like `1%`; by default none"""
-    queue: Annotated[tuple[int | None, int | None] | None, PlainValidator(_queue)] = None
-    """Packets (`50`), bytes (`64kB`), both (`[50, 64kB]`) or `unlimited`, counting the frame being sent; by default 100"""
+    queue: Annotated[tuple[int | None, int | None] | None, PlainValidator(parse_queue)] = None
+    """Packets (`50`), bytes (`64kB`), both (`[50, 64kB]`) or `unlimited`; by default 100 packets"""
     overhead: Annotated[int, Field(ge=-42, le=65_535)] | None = None
-    """Bytes charged to each frame beyond its Ethernet length; by default 0. With -42 only UDP payload counts"""
+    """Bytes charged to a frame beyond its Ethernet length; by default 0. -42 charges UDP payload alone"""
 
     def apply(self, shape: Shape) -> Shape:
         """`shape` with the properties that were given."""
@@ -128,7 +129,7 @@ def _short_for(key: str) -> BeforeValidator:
 
 
 class TopologyFile(Section):
-    format: Annotated[int, AfterValidator(_known_format)] = FORMAT
+    format: Format = FORMAT
     """The version of this format: 1"""
     name: Name | None = None
     """The network's name; by default the file's"""
@@ -184,9 +185,54 @@ def topology_from(document: Document, data: Any, place: Place = (), name: str = 
             draft.link(replace(edge, cost=link.cost or file.defaults.cost, back=back))
     for number, demand in enumerate(file.demands):
         with at("demands", number):
-            if demand.source == demand.destination:
-                raise ValueError("the demand has the same node at both ends; give two different nodes")
-            draft.demands.append(
-                Demand(draft.index(demand.source), draft.index(demand.destination), demand.rate)
-            )
+            draft.demand(demand.source, demand.destination, demand.rate)
     return draft.finish(file.name or name, document.where(place))
+
+
+def _quantity(value: float, units: dict[str, float]) -> str:
+    """`value` in the largest of `units`, which rise, that leaves it at least 1."""
+    unit = [name for index, name in enumerate(units) if not index or value >= units[name]][-1]
+    return f"{value / units[unit]:.12g}{unit}"
+
+
+def _rate_text(rate_bps: float) -> str:
+    return _quantity(rate_bps, {"bps": 1, "kbps": 1e3, "Mbps": 1e6, "Gbps": 1e9})
+
+
+def shape_data(shape: Shape) -> dict[str, Any]:
+    limits = [each for each in (shape.queue_packets, shape.queue_bytes and f"{shape.queue_bytes}B") if each]
+    return {
+        "rate": _rate_text(shape.rate_bps) if shape.rate_bps else UNLIMITED,
+        "delay": _quantity(shape.delay_s, {"ms": 1e-3}),
+        "jitter": _quantity(shape.jitter_s, {"ms": 1e-3}),
+        "loss": _quantity(shape.loss, {"%": 0.01}),
+        "queue": limits[0] if len(limits) == 1 else limits or UNLIMITED,
+        "overhead": shape.overhead_bytes,
+    }
+
+
+def _node_data(node: Node, geographic: bool) -> dict[str, Any]:
+    if node.position and geographic:
+        return {"name": node.name, "latitude": node.position[1], "longitude": node.position[0]}
+    return {"name": node.name} | ({"position": list(node.position)} if node.position else {})
+
+
+def topology_data(topology: Topology) -> dict[str, Any]:
+    """The contents of a topology file for this network, with every assumption written out."""
+    names = [node.name for node in topology.nodes]
+    links = []
+    for link in topology.links:
+        forward = shape_data(link.forward)
+        reverse = {key: value for key, value in shape_data(link.reverse).items() if value != forward[key]}
+        entry = {"ends": [names[link.a], names[link.b]], **forward, "cost": link.cost}
+        links.append(entry | ({"reverse": reverse} if reverse else {}))
+    return {
+        "format": FORMAT,
+        "name": topology.name,
+        "nodes": [_node_data(node, topology.geographic) for node in topology.nodes],
+        "links": links,
+        "demands": [
+            {"from": names[each.source], "to": names[each.destination], "rate": _rate_text(each.rate_bps)}
+            for each in topology.demands
+        ],
+    }

@@ -86,8 +86,8 @@ class FatTree(Generator):
 class Waxman(Generator):
     """Nodes lie at random in a square, and a link of length d has the weight exp(-d / (beta * diagonal)).
 
-    As in BRITE, nodes join one by one and each brings its share of the links, to earlier nodes. So the network
-    is connected, and with at least twice as many links as nodes it has no bridge.
+    As in BRITE, nodes join one by one and each brings its share of the links, to earlier nodes. So the
+    network is connected, and with at least twice as many links as nodes it has no bridge.
     """
 
     nodes: Annotated[int, Field(ge=2, le=MAX_WAXMAN_NODES)]

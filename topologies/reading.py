@@ -33,6 +33,14 @@ _WORDS = {"true": True, "false": False, ".inf": float("inf"), "-.inf": float("-i
 _MAPPINGS = ("model_type", "dict_type", "model_attributes_type")
 
 
+def check_limits(values: int, depth: int = 0) -> None:
+    """The limits that hold for a file of any format."""
+    if depth > MAX_DEPTH:
+        raise ValueError(f"nesting is over the limit of {MAX_DEPTH} levels; flatten it")
+    if values > MAX_VALUES:
+        raise ValueError(f"over the limit of {MAX_VALUES:,} values, repeats included; give a smaller file")
+
+
 class Section(BaseModel):
     """Base of every part of a file. Docstrings of fields become the reference in the manual."""
 
@@ -55,7 +63,7 @@ class Document:
     notes: tuple[str, ...] = ()
 
     def where(self, place: Place) -> str:
-        """Like `net.yaml, line 4, links.0.rate`. The line is that of the longest part of `place` that exists."""
+        """Like `net.yaml, line 4, links.0.rate`, with the line of as much of `place` as exists."""
         here, line = self.data, None
         for step in place:
             lines = self.lines.get(id(here), {})
@@ -175,12 +183,10 @@ class _Composer:
     def count(self, event: Any, size: int, depth: int) -> None:
         self.values += size
         self.deepest = max(self.deepest, depth)
-        if depth > MAX_DEPTH:
-            raise self.error(event, f"nesting is over the limit of {MAX_DEPTH} levels; flatten it")
-        if self.values > MAX_VALUES:
-            raise self.error(
-                event, f"over the limit of {MAX_VALUES:,} values, with aliases expanded; use fewer"
-            )
+        try:
+            check_limits(self.values, depth)
+        except ValueError as error:
+            raise self.error(event, str(error)) from None
 
     def scalar(self, text: str) -> Any:
         if text in _NULLS:

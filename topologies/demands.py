@@ -1,0 +1,116 @@
+"""Traffic matrices: a list of pairs, a square table, or the demands of a topology file."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from routebed.topologies.draft import Draft
+from routebed.topologies.errors import InputError
+from routebed.topologies.file import topology_from
+from routebed.topologies.importers import import_topology, own_document
+from routebed.topologies.importers.attributes import Entry, Interpreter, is_blank, is_number
+from routebed.topologies.importers.sections import read_repetita
+from routebed.topologies.importers.table import Table, is_total
+from routebed.topologies.model import Demand, Topology
+from routebed.topologies.text import read_text
+from routebed.topologies.units import parse_rate
+
+_SHAPES = "write rows of source,destination,rate under that header, or a square table headed by the nodes"
+
+
+def _square(table: Table, draft: Draft) -> list[Entry] | None:
+    """The cells of a table with a row for each source and a column for each destination, if it is one."""
+    names = [node.name for node in draft.nodes]
+    rows = [row for row in table.rows if row.filled > 1 or row.cells[0] in draft.indexes]
+    if not rows:
+        return None
+    head = rows[0].cells
+    if len(rows) == len(head) == len(names) and all(
+        is_blank(c) or c[0].isdigit() for r in rows for c in r.cells
+    ):
+        if [row.cells[0] for row in rows[1:]] != head[1:] or not set(head[1:]) <= set(names):
+            draft.notes.append("the matrix has no labels; its rows and columns are the nodes, in order")
+            head, rows = (
+                ["", *names],
+                [replace(r, cells=[n, *r.cells]) for n, r in zip(names, rows, strict=True)],
+            )
+            rows.insert(0, replace(rows[0], cells=head))
+    elif head[0] and not head[-1]:
+        head = ["", *head[:-1]]  # R leaves out the corner.
+    columns = [cell for cell in head[1:] if cell and not is_total(cell)]
+    if 2 * sum(cell in draft.indexes for cell in columns) <= len(columns):
+        return None
+    above = " ".join(cell for row in table.rows if row.line <= rows[0].line for cell in row.cells)
+    unit = re.search(r"(?i)\b[kmgt]?(bps|bit/s|b/s)\b", above)
+    column = f"demand ({unit[0]})" if unit else "demand"
+    entries = []
+    for row in rows[1:]:
+        draft.line = row.line
+        for name, cell in zip(head[1:], row.cells[1:], strict=True):
+            if not (is_blank(cell) or is_total(name) or is_total(row.cells[0])):
+                value = table.quantity(cell)
+                if not (is_number(value) and float(value) == 0):
+                    entries.append(Entry(row.cells[0], name, {column: value}, row.line))
+    return entries
+
+
+def _read_table(text: str, draft: Draft) -> None:
+    table = Table(text, draft)
+    if (start := table.header()) is not None:
+        entries = table.entries(start, ("rate", "demand"))
+    elif (square := _square(table, draft)) is not None:
+        entries = square
+    else:
+        entries = []
+        for row in table.body(0):
+            if row.filled != 3 or len(row.cells) != 3:
+                raise ValueError(f"this is not a demand between nodes of the network; {_SHAPES}")
+            entries.append(
+                Entry(row.cells[0], row.cells[1], {"demand": table.quantity(row.cells[2])}, row.line)
+            )
+    interpreter = Interpreter(draft, entries, "demand")
+    for entry in entries:
+        given = interpreter.given(entry)
+        if rate := given.get("demand") or given.get("rate"):
+            draft.demand(entry.a, entry.b, parse_rate(rate))
+        else:
+            draft.tally("row", "no rate; skipped")
+
+
+def _read_network(text: str, path: Path, draft: Draft) -> None:
+    """Take the demands of a topology file, whose nodes are matched by name."""
+    document = own_document(text, path)
+    if document and isinstance(document.data, dict):
+        other = topology_from(document, {"nodes": list(draft.indexes), **document.data})
+    else:
+        other = import_topology(text, path)
+    draft.notes += [note for note in other.notes if "demand" in note]
+    for demand in other.demands:
+        draft.demand(other.nodes[demand.source].name, other.nodes[demand.destination].name, demand.rate_bps)
+
+
+def load_demands(path: Path, topology: Topology) -> tuple[tuple[Demand, ...], tuple[str, ...]]:
+    """The demands in a file, one for each pair, and what was assumed while reading it."""
+    text, notes = read_text(path)
+    draft = Draft(notes=list(notes))
+    numbered = re.match(r"\s*DEMANDS[ \t]+\d", text)
+    for index, node in enumerate(topology.nodes):
+        draft.node(str(index) if numbered else node.name)
+    with draft.reading(path):
+        if numbered:
+            read_repetita(text, draft)
+        elif re.match(r"\s*(<|\?SNDlib)", text) or own_document(text, path):
+            _read_network(text, path, draft)
+        else:
+            _read_table(text, draft)
+    rates: dict[tuple[int, int], float] = {}
+    for demand in draft.demands:
+        pair = demand.source, demand.destination
+        if pair in rates:
+            draft.tally("demand", "for a pair that already has one; added to it")
+        rates[pair] = rates.get(pair, 0) + demand.rate_bps
+    if not any(rates.values()):
+        raise InputError(f"{path}: there is no demand above 0; {_SHAPES}")
+    return tuple(Demand(a, b, rate) for (a, b), rate in rates.items()), draft.assumptions()

@@ -1,0 +1,92 @@
+"""XML: GraphML (Topology Zoo, networkx, yEd) and SNDlib."""
+
+from __future__ import annotations
+
+from typing import Any
+from xml.etree.ElementTree import Element, ParseError, TreeBuilder
+from xml.parsers.expat import ErrorString
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import DefusedXMLParser
+
+from routebed.topologies.draft import Draft
+from routebed.topologies.importers import sndlib
+from routebed.topologies.importers.attributes import Entry, add_links, add_nodes, number
+from routebed.topologies.reading import check_limits
+
+
+class _Builder(TreeBuilder):
+    """Drops namespaces, keeps to the limits and records each element's line."""
+
+    def __init__(self, draft: Draft) -> None:
+        super().__init__()
+        self.draft, self.depth = draft, 0
+        self.lines: dict[Element, int] = {}
+        self.parser: Any = DefusedXMLParser(target=self)
+
+    def start(self, tag: Any, attrs: dict[Any, Any], /) -> Element:
+        element = super().start(tag.rpartition("}")[2], attrs)
+        self.lines[element] = self.draft.line = self.parser.parser.CurrentLineNumber
+        self.depth += 1
+        check_limits(len(self.lines), self.depth)
+        return element
+
+    def end(self, tag: Any, /) -> Element:
+        self.depth -= 1
+        return super().end(tag.rpartition("}")[2])
+
+
+def _read_graphml(root: Element, lines: dict[Element, int], draft: Draft) -> None:
+    names = {key.get("id"): key.get("attr.name") or key.get("id", "") for key in root.iter("key")}
+    defaults = [(key, text) for key in root.iter("key") if (text := key.findtext("default"))]
+
+    def attributes(element: Element) -> dict[str, Any]:
+        found: dict[str, Any] = {
+            names[key.get("id")]: text
+            for key, text in defaults
+            if key.get("for", "all") in (element.tag, "all")
+        }
+        for data in element.iterfind("data"):
+            if not len(data):
+                found[names.get(data.get("key"), data.get("key", ""))] = (data.text or "").strip()
+            # yEd keeps labels and positions in its own elements, with y downwards.
+            elif (label := data.findtext(f".//{element.tag.title()}Label")) is not None:
+                found.setdefault("label", label.strip())
+            if (box := data.find(".//Geometry")) is not None:
+                found |= {"x": box.get("x"), "y": -number(box.get("y", 0))}
+        return found
+
+    graphs = root.findall("graph")
+    if len(graphs) != 1 or root.find(".//hyperedge") is not None:
+        draft.line = None
+        raise ValueError("GraphML must hold one graph, without hyperedges; save the network on its own")
+    draft.directed = graphs[0].get("edgedefault") == "directed"
+    plain = [node for node in root.iter("node") if node.find("graph") is None]
+    add_nodes(draft, [(node.get("id", ""), attributes(node), lines[node]) for node in plain])
+    edges = root.iter("edge")
+    add_links(
+        draft, [Entry(e.get("source", ""), e.get("target", ""), attributes(e), lines[e]) for e in edges]
+    )
+
+
+def read(text: str, draft: Draft) -> None:
+    builder = _Builder(draft)
+    try:
+        # Nothing may come before the declaration, but the lines keep their numbers.
+        head, bracket, rest = text.partition("<")
+        builder.parser.feed(bracket + rest.replace(">", ">" + head, 1))
+        root = builder.parser.close()
+    except DefusedXmlException:
+        raise ValueError(
+            "XML entities are refused, as they can expand without limit; write them out"
+        ) from None
+    except ParseError as error:
+        draft.line = error.position[0]
+        raise ValueError(f"not XML ({ErrorString(error.code)}); check that the file is whole") from None
+    if root.tag == "graphml":
+        _read_graphml(root, builder.lines, draft)
+    elif root.tag == "network":
+        sndlib.read_xml(root, builder.lines, draft)
+    else:
+        draft.line = builder.lines[root]
+        raise ValueError(f"<{root.tag}> starts neither GraphML nor an SNDlib network; export it as GraphML")
