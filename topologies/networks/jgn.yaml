@@ -10,7 +10,7 @@
 format: 1
 nodes: [Sapporo, Toyama, Yamanashi, Kochi]
 links:
-  - {ends: [Sapporo, Toyama], delay: 12.75ms}
-  - {ends: [Sapporo, Yamanashi], delay: 14.85ms}
+  - {ends: [Sapporo, Toyama], delay: 12.75ms, rate: unlimited}
+  - {ends: [Sapporo, Yamanashi], delay: 14.85ms, rate: unlimited}
   - {ends: [Toyama, Kochi], delay: 12.75ms, rate: 3.1Mbps, queue: 20, overhead: -42}
   - {ends: [Yamanashi, Kochi], delay: 14.85ms, rate: 3.1Mbps, queue: 20, overhead: -42}

@@ -1,0 +1,45 @@
+"""NREI on the paper's network, with packets."""
+
+from dataclasses import replace
+
+import pytest
+
+from routebed.controllers.registry import AlgorithmSpec
+from routebed.testbed.engines import run
+from routebed.testbed.scenario import Flow, Reshape, Scenario
+from routebed.topologies.load import load_topology
+
+JGN = load_topology("jgn")
+SAPPORO, TOYAMA, KOCHI = map(JGN.index, ["Sapporo", "Toyama", "Kochi"])
+
+
+def to_sapporo(algorithm, rate_bps, duration_s, **more):
+    flow = Flow(KOCHI, SAPPORO, rate_bps, size_bytes=1470)
+    return Scenario(topology=JGN, algorithm=algorithm, flows=(flow,), duration_s=duration_s, **more)
+
+
+@pytest.mark.parametrize(("rate_bps", "loses"), [(3.0e6, False), (3.2e6, True)])
+def test_a_hub_passes_what_the_paper_measured(rate_bps, loses, tmp_path):
+    [totals] = run(to_sapporo(AlgorithmSpec("static"), rate_bps, 20), "sim", tmp_path).tables["totals"]
+    assert (totals["dropped"] > 0) == loses
+
+
+@pytest.mark.parametrize("duration_s", [10, 20, 30, 60, 200])
+def test_the_defaults_carry_5_mbps_from_the_first_moment(duration_s, tmp_path):
+    [totals] = run(to_sapporo(AlgorithmSpec("nrei"), 5e6, duration_s), "sim", tmp_path).tables["totals"]
+    assert totals["loss"] < 0.1
+
+
+@pytest.mark.parametrize("engine", ["sim", pytest.param("mininet", marks=pytest.mark.emulation)])
+def test_probes_find_a_slow_path_and_the_packets_leave_it(engine, tmp_path):
+    [port] = (port for port in JGN.ports[KOCHI].values() if port.neighbour == TOYAMA)
+    slower = Reshape(1, port.channel, replace(port.shape, delay_s=0.2))
+    nrei = AlgorithmSpec("nrei", {"window": 10, "update_period": "500ms"})
+    setup = to_sapporo(nrei, 1e6, 5, events=(slower,), record=frozenset({"paths"}))
+    tables = run(setup, engine, tmp_path).tables
+    assert {row["path"] for row in tables["paths"] if row["time_s"] < 1} >= {
+        "Kochi>Toyama>Sapporo",
+        "Kochi>Yamanashi>Sapporo",
+    }
+    assert {row["path"] for row in tables["paths"] if row["time_s"] >= 3} == {"Kochi>Yamanashi>Sapporo"}
+    assert tables["totals"][0]["control_packets"] > 1000
