@@ -15,4 +15,4 @@ def describe(error: BaseException) -> str:
             frames = cursor.tb_next
         cursor = cursor.tb_next
     text = "".join(traceback.format_exception(type(error), error, frames)).rstrip()
-    return f"the algorithm failed:\n{text}"
+    return f"the {'controller' if frames is error.__traceback__ else 'algorithm'} failed:\n{text}"

@@ -68,7 +68,7 @@ class Labels:
         for port, label, following in zip(crossed[1:], labels, [*labels[1:], 0], strict=False):
             self._install(port.node, destination, label, (port.number, following))
         hops = [(port.node, label) for port, label in zip(crossed[1:], labels, strict=True)]
-        return _Path(destination, hops, _SLACK_S + sum(map(_longest_crossing_s, crossed)))
+        return _Path(destination, hops, _SLACK_S + sum(port.shape.longest_crossing_s() for port in crossed))
 
     def _take(self) -> int:
         if self._free:
@@ -88,10 +88,3 @@ class Labels:
                 for node, label in path.hops:
                     self._install(node, path.destination, label, None)
                     self._free.append(label)
-
-
-def _longest_crossing_s(port: Port) -> float:
-    shape = port.shape
-    frame_bytes = 1514 + max(shape.overhead_bytes, 0)
-    queue_bytes = shape.queue_bytes or (shape.queue_packets or 10_000) * frame_bytes
-    return shape.delay_s + shape.jitter_s + (8 * queue_bytes / shape.rate_bps if shape.rate_bps else 0)

@@ -17,7 +17,6 @@ Backend = Literal["auto", "netem", "wire"]
 
 HEADER_BYTES = 42
 """Ethernet, IPv4 and UDP."""
-TTL = 64
 MIN_SIZE_BYTES = 16
 """A payload holds at least a timestamp and a sequence number."""
 MAX_FLOWS = 50_000

@@ -1,0 +1,1 @@
+"""The OpenFlow adapter: runs an algorithm against real switches, on os-ken."""

@@ -1,0 +1,138 @@
+"""The forwarding plane of real switches: entries become OpenFlow, and messages become frames."""
+
+from __future__ import annotations
+
+import contextlib
+import random
+import socket
+import time
+from collections.abc import Sequence
+
+from routebed.controllers.api import Message
+from routebed.controllers.openflow import frames
+from routebed.controllers.openflow.connections import Connected, Connections
+from routebed.controllers.openflow.pipeline import Pipeline
+from routebed.controllers.openflow.tags import learn_tags
+from routebed.controllers.registry import AlgorithmSpec
+from routebed.controllers.runtime import Entry, Runtime
+from routebed.topologies.errors import RunError
+from routebed.topologies.model import HOST_PORT, Topology
+
+_LAG_SAMPLE_S = 0.02
+_BATCH = 64
+
+
+class Adapter:
+    """Drives a Runtime from one loop, which reports what is ready and then calls `flush`.
+
+    `local_ports` are packet sockets on the switches' own ports. Control messages use them and not
+    packet-in, which costs far more. `watch[channel]` is kept at the queue length from which changes matter.
+    """
+
+    def __init__(
+        self,
+        topology: Topology,
+        spec: AlgorithmSpec,
+        seed: int,
+        connections: Connections,
+        local_ports: Sequence[socket.socket],
+        watch: memoryview,
+    ) -> None:
+        self.tags = learn_tags(connections, local_ports[0])
+        self.queue_lags_s: list[float] = []
+        """Samples of the real time from a queue's change until the switch confirms its new rules."""
+        self.unsent = 0
+        self._topology = topology
+        self._connections = connections
+        self._local_ports = local_ports
+        self._watch = watch
+        self._rng = random.Random(seed)
+        self._pipelines = [Pipeline(node, topology) for node in range(len(topology.nodes))]
+        self._up = [dict.fromkeys(ports, True) for ports in topology.ports]
+        self._changed: set[int] = set()
+        self._unconfirmed: set[int] = set()
+        self._frames: list[tuple[int, bytes]] = []
+        self._next_sample_s = 0.0
+        for port in local_ports:
+            port.setblocking(False)
+        self.runtime = Runtime(topology, spec, seed, self)
+        self.on_switches(0.0)
+        self.runtime.start()
+        self.sync()
+
+    def set_entry(self, node: int, destination: int, state: int, entry: Entry | None) -> None:
+        self._pipelines[node].set_entry(destination, state, entry)
+        self._changed.add(node)
+
+    def send(self, node: int, destination: int, port: int | None, state: int, payload: bytes) -> None:
+        source = frames.source_field(out_port=port or 0, tag=self._rng.choice(self.tags))
+        self._frames.append((node, frames.control_frame(node, destination, state, source, payload)))
+
+    def sync(self) -> None:
+        for node in self._changed | self._unconfirmed:
+            self._connections.barrier(node, self._take_rules(node))
+        self._changed.clear()
+        self._unconfirmed.clear()
+        self._connections.wait_for_barriers()
+
+    def flush(self) -> None:
+        for node in self._changed:
+            self._connections.send(node, self._take_rules(node))
+        self._unconfirmed |= self._changed
+        self._changed.clear()
+        for node, frame in self._frames:
+            try:
+                self._local_ports[node].send(frame)
+            except OSError:
+                self.unsent += 1
+        self._frames.clear()
+
+    def on_switches(self, now: float) -> None:
+        for event in self._connections.news():
+            if isinstance(event, Connected):
+                if missing := {HOST_PORT, *self._up[event.node]} - event.ports.keys():
+                    raise RunError(f"switch s{event.node + 1} could not open its port {min(missing)}")
+                self._pipelines[event.node].install()
+                self._changed.add(event.node)
+                ports = event.ports if now else {}
+            else:
+                ports = {event.port: event.up}
+            for port, up in ports.items():
+                if self._up[event.node].get(port, up) != up and now:
+                    self._up[event.node][port] = up
+                    self.runtime.port(now, event.node, port, up)
+
+    def on_frames(self, now: float, node: int) -> None:
+        with contextlib.suppress(BlockingIOError):
+            for _ in range(_BATCH):
+                event = frames.parse(self._local_ports[node].recv(2048))
+                if not isinstance(event, Message):
+                    self.runtime.packet(now, node, event)
+                elif event.port != HOST_PORT:  # a host cannot speak for a node
+                    self.runtime.message(now, node, event)
+
+    def on_level(self, now: float, channel: int, packets: int, changed_at_s: float) -> None:
+        port = self._topology.channels[channel]
+        pipeline = self._pipelines[port.node]
+        pipeline.set_level(port.number, packets)
+        if self.runtime.watches_queues:
+            self.runtime.queue(now, port.node, port.number, packets)
+        if not pipeline.outbox:
+            return
+        self._changed.add(port.node)
+        if changed_at_s >= self._next_sample_s:
+            self._next_sample_s = changed_at_s + _LAG_SAMPLE_S
+            self._changed.remove(port.node)
+            self._connections.barrier(
+                port.node,
+                self._take_rules(port.node),
+                lambda: self.queue_lags_s.append(time.monotonic() - changed_at_s),
+            )
+
+    def _take_rules(self, node: int) -> bytes:
+        pipeline = self._pipelines[node]
+        for port in self._topology.ports[node].values():
+            self._watch[port.channel] = self.runtime.watches_queues or pipeline.lowest_limit(port.number)
+        rules = bytes(pipeline.outbox)
+        pipeline.outbox.clear()
+        return rules

@@ -1,0 +1,185 @@
+"""OpenFlow 1.5 connections on os-ken, whose threads hand every event to the caller's one loop."""
+
+from __future__ import annotations
+
+import logging
+import os
+import socket
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from os_ken.base.app_manager import AppManager, OSKenApp
+from os_ken.controller import ofp_event
+from os_ken.controller.controller import datapath_connection_factory
+from os_ken.controller.handler import CONFIG_DISPATCHER, DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
+from os_ken.controller.ofp_handler import OFPHandler
+from os_ken.ofproto import ofproto_v1_5 as ofp
+from os_ken.ofproto import ofproto_v1_5_parser as parser
+from os_ken.ofproto.ofproto_protocol import ProtocolDesc
+
+from routebed.topologies.errors import RunError
+
+Dial = Callable[[], socket.socket]
+PROTOCOL = ProtocolDesc(ofp.OFP_VERSION)
+"""Stands in for the datapath when a message is built."""
+_PATIENCE_S = 60.0
+
+
+def encode(message: Any, xid: int = 0) -> bytes:
+    message.set_xid(xid)
+    message.serialize()
+    return bytes(message.buf)
+
+
+def keep_connected(dial: Dial) -> None:
+    """Serve one switch to the running os-ken apps from a thread, and call it again whenever it hangs up."""
+
+    def serve() -> None:
+        while True:
+            try:
+                connection = dial()
+            except OSError:
+                time.sleep(0.02)
+            else:
+                datapath_connection_factory(connection, connection.getpeername())
+
+    threading.Thread(target=serve, daemon=True).start()
+
+
+@dataclass(frozen=True)
+class Connected:
+    """A switch has connected, or connected again. `ports` says which of its ports are up."""
+
+    node: int
+    ports: dict[int, bool]
+
+
+@dataclass(frozen=True)
+class PortChanged:
+    node: int
+    port: int
+    up: bool
+
+
+def _is_up(port: Any) -> bool:
+    return not (port.state & ofp.OFPPS_LINK_DOWN or port.config & ofp.OFPPC_PORT_DOWN)
+
+
+class Connections(OSKenApp):  # type: ignore[misc]
+    """One connection to each switch; node i has the datapath id i + 1. A process can have only one.
+
+    Poll `fileno()`, then take `news()`. An OpenFlow error, or an exception that one of os-ken's threads
+    would only log, is raised from there as RunError.
+    """
+
+    OFP_VERSIONS: ClassVar[list[int]] = [ofp.OFP_VERSION]
+
+    @classmethod
+    def open(cls, dials: Sequence[Dial]) -> Connections:
+        """Connect to every switch, and return once all have answered."""
+        manager = AppManager.get_instance()
+        # Never started: that would listen on every address. Its handlers run in each connection's thread.
+        manager.instantiate(OFPHandler)
+        connections: Connections = manager.instantiate(cls)
+        connections.start()
+        for dial in dials:
+            keep_connected(dial)
+        connections._wait(lambda: len(connections._datapaths) == len(dials), "connect")
+        return connections
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._datapaths: dict[int, Any] = {}
+        self._inbox: deque[Connected | PortChanged] = deque()
+        self._failure: str | None = None
+        self._barriers: dict[tuple[int, int], Callable[[], None] | None] = {}
+        self._xid = 0
+        self._changed = threading.Condition()
+        self._wake = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
+        watcher = logging.Handler(logging.ERROR)
+        watcher.emit = lambda record: self._fail(f"os-ken failed: {watcher.format(record)}")  # type: ignore[method-assign]
+        logging.getLogger("os_ken").addHandler(watcher)
+
+    def fileno(self) -> int:
+        return self._wake
+
+    def news(self) -> Iterator[Connected | PortChanged]:
+        os.eventfd_write(self._wake, 1)
+        os.eventfd_read(self._wake)
+        self._check()
+        while self._inbox:
+            yield self._inbox.popleft()
+
+    def send(self, node: int, messages: bytes) -> None:
+        """Send encoded messages. They are lost if the switch is away; `Connected` follows its return."""
+        if datapath := self._datapaths.get(node):
+            datapath.send(messages)
+
+    def barrier(self, node: int, messages: bytes = b"", then: Callable[[], None] | None = None) -> None:
+        """Send messages, and call `then` from another thread once they are in force."""
+        with self._changed:
+            if node not in self._datapaths:
+                return
+            self._xid += 1
+            self._barriers[node, self._xid] = then
+        self.send(node, messages + encode(parser.OFPBarrierRequest(PROTOCOL), self._xid))
+
+    def wait_for_barriers(self) -> None:
+        self._wait(lambda: not self._barriers, "confirm its rules")
+
+    def _wait(self, done: Callable[[], bool], what: str) -> None:
+        with self._changed:
+            if not self._changed.wait_for(lambda: self._failure or done(), _PATIENCE_S):
+                raise RunError(f"a switch did not {what} within {_PATIENCE_S:.0f} s")
+        self._check()
+
+    def _check(self) -> None:
+        if self._failure:
+            raise RunError(self._failure)
+
+    def _fail(self, cause: str) -> None:
+        with self._changed:
+            self._failure = self._failure or cause
+            self._changed.notify_all()
+        os.eventfd_write(self._wake, 1)
+
+    def _post(self, event: Connected | PortChanged) -> None:
+        self._inbox.append(event)
+        os.eventfd_write(self._wake, 1)
+
+    @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])  # type: ignore[untyped-decorator]
+    def _on_state(self, event: Any) -> None:
+        datapath = event.datapath
+        if datapath.id is None:
+            return
+        node = datapath.id - 1
+        with self._changed:
+            if event.state == MAIN_DISPATCHER:
+                self._datapaths[node] = datapath
+                self._post(Connected(node, {key: _is_up(port) for key, port in datapath.ports.items()}))
+            elif self._datapaths.get(node) is datapath:
+                del self._datapaths[node]
+                self._barriers = {key: then for key, then in self._barriers.items() if key[0] != node}
+            self._changed.notify_all()
+
+    @set_ev_cls(ofp_event.EventOFPPortStatus, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
+    def _on_port(self, event: Any) -> None:
+        port = event.msg.desc
+        self._post(PortChanged(event.msg.datapath.id - 1, port.port_no, _is_up(port)))
+
+    @set_ev_cls(ofp_event.EventOFPBarrierReply, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
+    def _on_barrier(self, event: Any) -> None:
+        with self._changed:
+            if then := self._barriers.pop((event.msg.datapath.id - 1, event.msg.xid), None):
+                then()
+            self._changed.notify_all()
+
+    @set_ev_cls(ofp_event.EventOFPErrorMsg, [CONFIG_DISPATCHER, MAIN_DISPATCHER])  # type: ignore[untyped-decorator]
+    def _on_error(self, event: Any) -> None:
+        error = event.msg
+        code = ofp.ofp_error_code_to_str(error.type, getattr(error, "code", 0))
+        self._fail(f"switch s{error.datapath.id} answered with the OpenFlow error {code}")

@@ -1,0 +1,114 @@
+"""The few OpenFlow 1.5 messages that the adapter sends, encoded."""
+
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from os_ken.ofproto import ofproto_v1_5 as ofp
+from os_ken.ofproto import ofproto_v1_5_parser as parser
+
+from routebed.controllers.openflow import frames
+from routebed.controllers.openflow.connections import PROTOCOL, encode
+
+
+@dataclass(frozen=True)
+class Encoded(parser.OFPAction):  # type: ignore[misc]
+    """Actions or a property already in bytes. os-ken is too slow to encode 100 buckets at each change."""
+
+    data: bytes
+
+    def serialize(self, buffer: bytearray | None = None, offset: int = 0) -> bytes:
+        if buffer is not None:
+            buffer += bytes(max(offset - len(buffer), 0))  # os-ken fills in a header afterwards
+            buffer[offset:] = self.data
+        return self.data
+
+    @property
+    def len(self) -> int:
+        return len(self.data)
+
+
+def _action(action: Any) -> bytes:
+    buffer = bytearray()
+    action.serialize(buffer, 0)
+    return bytes(buffer)
+
+
+@lru_cache(maxsize=4096)
+def set_field(name: str, value: int, mask: int | None = None) -> bytes:
+    """Set an Ethernet address, or the masked part of one."""
+    text = frames.mac(value) if mask is None else (frames.mac(value & mask), frames.mac(mask))
+    return _action(parser.OFPActionSetField(**{name: text}))
+
+
+@lru_cache(maxsize=4096)
+def output(port: int) -> bytes:
+    return _action(parser.OFPActionOutput(port))
+
+
+@lru_cache(maxsize=4096)
+def to_group(group: int) -> bytes:
+    return _action(parser.OFPActionGroup(group))
+
+
+TO_ALGORITHM = output(ofp.OFPP_LOCAL)
+DECREMENT_TTL = _action(parser.OFPActionDecNwTtl())
+FORGET_IN_PORT = _action(parser.OFPActionSetField(in_port_nxm=0))
+"""Otherwise a switch would silently skip an output to the port that the packet came in by."""
+
+
+def hash_on(fields: Sequence[tuple[int, bytes]], basis: int) -> Encoded:
+    """Open vSwitch's selection-method property, for which os-ken has no class. A field is (OXM, mask)."""
+    body = struct.pack("!III16sQ", 0x154D, 1, 0, b"hash", basis)
+    body += b"".join(struct.pack("!I", header) + mask for header, mask in fields)
+    data = struct.pack("!HH", ofp.OFPGPT_EXPERIMENTER, 4 + len(body)) + body
+    return Encoded(data + bytes(-len(data) % 8))
+
+
+BY_TAG = hash_on([(ofp.OXM_OF_ETH_SRC, frames.TAG_MASK.to_bytes(6))], 0)
+
+
+def by_flow(node: int) -> Encoded:
+    """Each node hashes differently, or the flows that one sends together would never part at the next."""
+    addresses = [(header, b"\xff" * 4) for header in (ofp.OXM_OF_IPV4_SRC, ofp.OXM_OF_IPV4_DST)]
+    ports = (ofp.OXM_OF_TCP_SRC, ofp.OXM_OF_TCP_DST, ofp.OXM_OF_UDP_SRC, ofp.OXM_OF_UDP_DST)
+    return hash_on(addresses + [(header, b"\xff" * 2) for header in ports], node + 1)
+
+
+def _match(fields: dict[str, Any]) -> Any:
+    """os-ken would sort Open vSwitch's own fields ahead of the Ethernet type that they need."""
+    return parser.OFPMatch(_ordered_fields=sorted(fields.items(), key=lambda field: field[0] != "eth_type"))
+
+
+def add_flow(table: int, priority: int, actions: bytes, *, then: int | None = None, **match: Any) -> bytes:
+    steps = [parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, [Encoded(actions)])]
+    steps += [parser.OFPInstructionGotoTable(then)] if then else []
+    where = {"table_id": table, "priority": priority, "match": _match(match)}
+    return encode(parser.OFPFlowMod(PROTOCOL, instructions=steps, **where))
+
+
+def delete_flows(table: int = ofp.OFPTT_ALL, **match: Any) -> bytes:
+    anywhere = {"table_id": table, "out_port": ofp.OFPP_ANY, "out_group": ofp.OFPG_ANY}
+    return encode(parser.OFPFlowMod(PROTOCOL, command=ofp.OFPFC_DELETE, match=_match(match), **anywhere))
+
+
+@lru_cache(maxsize=16384)
+def bucket(number: int, actions: bytes, *, weighted: bool = False, watch: int | None = None) -> Encoded:
+    properties = [parser.OFPGroupBucketPropWeight(ofp.OFPGBPT_WEIGHT, weight=1)] if weighted else []
+    if watch:
+        properties.append(parser.OFPGroupBucketPropWatch(ofp.OFPGBPT_WATCH_PORT, watch=watch))
+    return Encoded(_action(parser.OFPBucket(number, [Encoded(actions)], properties)))
+
+
+def set_group(
+    group: int, kind: int, buckets: Sequence[Encoded], method: Encoded | None = None, *, new: bool = True
+) -> bytes:
+    command = ofp.OFPGC_ADD if new else ofp.OFPGC_MODIFY
+    properties = [method] if method else []
+    return encode(parser.OFPGroupMod(PROTOCOL, command, kind, group, buckets=buckets, properties=properties))
+
+
+def delete_group(group: int = ofp.OFPG_ALL) -> bytes:
+    return encode(parser.OFPGroupMod(PROTOCOL, ofp.OFPGC_DELETE, group_id=group))

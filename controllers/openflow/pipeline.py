@@ -1,0 +1,191 @@
+"""Compiles one node's entries to flows and groups.
+
+Table 0 notes where a packet came in. Table 1 delivers it, or looks up (destination, state). From there:
+
+- several choices: a select group of 100 equal buckets, of which each choice owns its percent. Open vSwitch
+  takes the highest hash x weight, which is not proportional, so only equal weights are safe;
+- a backup: a fast-failover group;
+- a queue limit: an indirect group, turned to the overflow while the queue is that long;
+- notify: a group that also sends a copy to the algorithm.
+
+Equal groups are shared, and deleted with their last user. An entry changes with one flow-mod, so no packet
+meets half of a change.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+
+from os_ken.ofproto import ofproto_v1_5 as ofp
+
+from routebed.controllers.api import Choice
+from routebed.controllers.openflow import frames, messages
+from routebed.controllers.openflow.messages import bucket, output, set_field
+from routebed.controllers.runtime import Entry
+from routebed.topologies.model import HOST_PORT, Topology
+
+_ARRIVAL, _FORWARDING = 0, 1
+_DISCARD = set_field("eth_dst", frames.DISCARD) + output(HOST_PORT)
+
+
+@dataclass
+class _Group:
+    number: int
+    users: int = 0
+    uses: list[Choice | Entry] = field(default_factory=list)
+
+
+@dataclass
+class _Gate:
+    """The group of a choice with a queue limit."""
+
+    number: int
+    limit: int
+    below: bytes
+    above: bytes
+    shut: bool
+
+
+class Pipeline:
+    """What one switch should hold. Each method adds the messages that bring it there to `outbox`."""
+
+    def __init__(self, node: int, topology: Topology) -> None:
+        self.outbox = bytearray()
+        self._node = node
+        self._ports = topology.ports[node]
+        self._entries: dict[tuple[int, int], Entry] = {}
+        self._groups: dict[Choice | Entry, _Group] = {}
+        self._gates: dict[int, dict[Choice, _Gate]] = {port: {} for port in self._ports}
+        self._levels = dict.fromkeys(self._ports, 0)
+        self._free: list[int] = []
+
+    def install(self) -> None:
+        """Replace whatever the switch holds."""
+        entries, self._entries = self._entries, {}
+        self._groups.clear()
+        self._free.clear()
+        for gates in self._gates.values():
+            gates.clear()
+        self.outbox = bytearray(messages.delete_flows() + messages.delete_group() + self._fixed_flows())
+        for (destination, state), entry in entries.items():
+            self.set_entry(destination, state, entry)
+
+    def set_entry(self, destination: int, state: int, entry: Entry | None) -> None:
+        old = self._entries.pop((destination, state), None)
+        if entry:
+            self._entries[destination, state] = entry
+        self.outbox += _entry_flow(destination, state, self._hold(_simplest(entry)) if entry else None)
+        if old:
+            self._release(_simplest(old))
+
+    def set_level(self, port: int, packets: int) -> None:
+        self._levels[port] = packets
+        for gate in self._gates[port].values():
+            if gate.shut != (packets >= gate.limit):
+                gate.shut = not gate.shut
+                self.outbox += _gate_group(gate.number, gate.above if gate.shut else gate.below, new=False)
+
+    def lowest_limit(self, port: int) -> int:
+        """The shortest queue that some choice on this port cares about, or 0."""
+        return min((max(gate.limit, 1) for gate in self._gates[port].values()), default=0)
+
+    def _fixed_flows(self) -> bytes:
+        add, ip = messages.add_flow, {"eth_type": frames.IPV4}
+        flows = [add(_ARRIVAL, 1, messages.FORGET_IN_PORT, then=_FORWARDING, in_port=ofp.OFPP_LOCAL, **ip)]
+        for port in (HOST_PORT, *self._ports):
+            ports = frames.IN_MASK | frames.OUT_MASK
+            actions = set_field("eth_src", frames.source_field(in_port=port), ports) + messages.FORGET_IN_PORT
+            if port == HOST_PORT:
+                actions += set_field("eth_dst", frames.destination_field(0))
+            else:
+                asked = (frames.mac(frames.source_field(out_port=port) & ports), frames.mac(ports))
+                flows.append(add(_ARRIVAL, 2, output(port), in_port=ofp.OFPP_LOCAL, eth_src=asked))
+            flows.append(add(_ARRIVAL, 1, actions, then=_FORWARDING, in_port=port, **ip))
+        here = {"ipv4_dst": frames.address_text(self._node), **ip}
+        control = {"ip_proto": frames.UDP, "udp_dst": frames.CONTROL_PORT}
+        deliver = set_field("eth_dst", self._node + 1) + set_field("eth_src", frames.source_field())
+        flows += [
+            add(_FORWARDING, 4, messages.TO_ALGORITHM, **here, **control),
+            add(_FORWARDING, 3, deliver + output(HOST_PORT), **here),
+            add(_FORWARDING, 2, _DISCARD, nw_ttl=1, **ip),
+            add(_FORWARDING, 0, _DISCARD),
+        ]
+        return b"".join(flows)
+
+    def _hold(self, what: Choice | Entry) -> bytes:
+        """The actions that carry out `what`. Each call needs its `_release`."""
+        if isinstance(what, Choice) and _is_plain(what):
+            return set_field("eth_dst", frames.destination_field(what.state or 0, what.mark)) + output(
+                what.port
+            )
+        if what not in self._groups:
+            group = self._groups[what] = _Group(self._free.pop() if self._free else len(self._groups) + 1)
+            definition = self._define(what, group)
+            self.outbox += definition
+        self._groups[what].users += 1
+        return messages.to_group(self._groups[what].number)
+
+    def _define(self, what: Choice | Entry, group: _Group) -> bytes:
+        def part(choice: Choice | None) -> bytes:
+            if choice is None:
+                return _DISCARD
+            group.uses.append(replace(choice, weight=1))
+            return self._hold(group.uses[-1])
+
+        if isinstance(what, Entry):
+            slots = [actions for one in what.choices for actions in [part(one)] * int(one.weight)]
+            buckets = [bucket(number, actions, weighted=True) for number, actions in enumerate(slots)]
+            method = messages.by_flow(self._node) if what.per_flow else messages.BY_TAG
+            return messages.set_group(group.number, ofp.OFPGT_SELECT, buckets, method)
+        if what.backup:
+            first = bucket(0, part(replace(what, backup=None)), watch=what.port)
+            second = bucket(1, part(what.backup), watch=HOST_PORT)
+            return messages.set_group(group.number, ofp.OFPGT_FF, [first, second])
+        if what.limit is not None:
+            below, above = part(replace(what, limit=None, overflow=None)), part(what.overflow)
+            shut = self._levels[what.port] >= what.limit
+            self._gates[what.port][what] = _Gate(group.number, what.limit, below, above, shut)
+            return _gate_group(group.number, above if shut else below, new=True)
+        copy = set_field("eth_src", frames.source_field(out_port=what.port), frames.OUT_MASK)
+        buckets = [bucket(0, part(replace(what, notify=False))), bucket(1, copy + messages.TO_ALGORITHM)]
+        return messages.set_group(group.number, ofp.OFPGT_ALL, buckets)
+
+    def _release(self, what: Choice | Entry) -> None:
+        if not (group := self._groups.get(what)):
+            return
+        group.users -= 1
+        if not group.users:
+            del self._groups[what]
+            if isinstance(what, Choice):
+                self._gates[what.port].pop(what, None)
+            self._free.append(group.number)
+            self.outbox += messages.delete_group(group.number)
+            for used in group.uses:
+                self._release(used)
+
+
+def _is_plain(choice: Choice) -> bool:
+    return not (choice.backup or choice.notify) and choice.limit is None
+
+
+@lru_cache(maxsize=16384)
+def _simplest(entry: Entry) -> Choice | Entry:
+    return replace(entry.choices[0], weight=1) if len(entry.choices) == 1 else entry
+
+
+@lru_cache(maxsize=16384)
+def _entry_flow(destination: int, state: int, actions: bytes | None) -> bytes:
+    match = {
+        "eth_type": frames.IPV4,
+        "eth_dst": (frames.mac(state), frames.mac(frames.STATE_MASK)),
+        "ipv4_dst": frames.address_text(destination),
+    }
+    if actions is None:
+        return messages.delete_flows(_FORWARDING, **match)
+    return messages.add_flow(_FORWARDING, 1, messages.DECREMENT_TTL + actions, then=None, **match)
+
+
+@lru_cache(maxsize=4096)
+def _gate_group(number: int, actions: bytes, *, new: bool) -> bytes:
+    return messages.set_group(number, ofp.OFPGT_INDIRECT, [bucket(0, actions)], new=new)

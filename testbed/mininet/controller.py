@@ -1,0 +1,189 @@
+"""The controller as a process of its own, so that the switches and links go on without it."""
+
+from __future__ import annotations
+
+import contextlib
+import multiprocessing
+import os
+import selectors
+import signal
+import struct
+import sys
+import time
+from array import array
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from routebed.controllers import failure
+from routebed.testbed.mininet import netns
+from routebed.testbed.mininet.daemons import ending
+from routebed.testbed.mininet.switch import dial
+from routebed.testbed.mininet.wire import Levels
+from routebed.testbed.scenario import Scenario
+from routebed.topologies.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from routebed.testbed.mininet.network import Network
+
+_LEVEL = struct.Struct("dii")  # rb_level
+
+
+@dataclass(frozen=True)
+class Report:
+    """What the controller counted. Lags are in real seconds."""
+
+    counters: dict[tuple[int, str], float]
+    timer_lags_s: list[float]
+    queue_lags_s: list[float]
+    lost_messages: int
+
+
+class Child:
+    """Make it before the network: it is forked while there are no threads, and loads os-ken meanwhile."""
+
+    def __init__(self, serve: Callable[[Connection], None]) -> None:
+        self._channel, theirs = multiprocessing.Pipe()
+        self.process = multiprocessing.get_context("fork").Process(target=_guard, args=(serve, theirs))
+        self.process.start()
+        theirs.close()
+
+    def check(self) -> None:
+        """Raise RunError if the controller has failed or died."""
+        if self._channel.poll():
+            self._answer()
+
+    def _ask(self, request: object) -> Any:
+        self.check()
+        with contextlib.suppress(ConnectionError):  # the missing answer will say why
+            self._channel.send(request)
+        return self._answer()
+
+    def _answer(self) -> Any:
+        try:
+            answer = self._channel.recv()
+        except (EOFError, ConnectionError):
+            self.process.join()
+            how = ending(self.process.exitcode or 0)
+            raise RunError(
+                f"the controller {how}; the switches kept forwarding by their last rules"
+            ) from None
+        if isinstance(answer, RunError | InputError):
+            raise answer
+        return answer
+
+
+def _guard(serve: Callable[[Connection], None], channel: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    sys.setswitchinterval(0.0002)  # os-ken's threads would otherwise wait 5 ms for their turn
+    Path("/proc/self/comm").write_text("controller")
+    try:
+        serve(channel)
+    except (InputError, RunError) as error:
+        channel.send(error)
+    except BaseException as error:
+        channel.send(RunError(failure.describe(error)))
+    os._exit(1)
+
+
+class Controller(Child):
+    """Runs a scenario's algorithm."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.levels = Levels(len(scenario.topology.channels))
+        super().__init__(lambda channel: _Loop(channel, scenario, self.levels).run())
+
+    def attach(self, network: Network) -> None:
+        """Connect to the switches, and return once the algorithm's first entries are in force."""
+        tags = self._ask([(switch.name, switch.pid) for switch in network.switches])
+        network.links.stamp(tags)
+
+    def begin(self, origin_s: float) -> None:
+        """Start the algorithm's clock, with time 0 at that monotonic time."""
+        self._ask(origin_s)
+
+    def query(self, question: Callable[..., Any], *arguments: Any) -> Any:
+        """`question(runtime, *arguments)`, worked out between two events. Give a module's own function."""
+        return self._ask((question, arguments))
+
+    def stop(self) -> Report:
+        report: Report = self._ask(None)
+        self.process.kill()
+        self.process.join()
+        return report
+
+
+class _Loop:
+    def __init__(self, channel: Connection, scenario: Scenario, levels: Levels) -> None:
+        from routebed.controllers.openflow.adapter import Adapter
+        from routebed.controllers.openflow.connections import Connections
+
+        scenario.algorithm.load()
+        switches: list[tuple[str, int]] = channel.recv()
+        connections = Connections.open([partial(dial, pid) for _, pid in switches])
+        self._ports = []
+        for name, pid in switches:
+            with netns.entered(pid):
+                netns.set_up(name, arp=False)
+                self._ports.append(netns.packet_socket(name))
+        self._adapter = Adapter(
+            scenario.topology, scenario.algorithm, scenario.seed, connections, self._ports, levels.watch
+        )
+        self._channel = channel
+        self._levels = levels
+        self._scale = scenario.time_scale
+        self._timer_lags_s = array("d")
+        self._selector = selectors.EpollSelector()
+        self._selector.register(channel, selectors.EVENT_READ, self._on_request)
+        self._selector.register(connections, selectors.EVENT_READ, self._adapter.on_switches)
+        self._selector.register(levels.reader, selectors.EVENT_READ, self._on_levels)
+        for node, port in enumerate(self._ports):
+            self._selector.register(port, selectors.EVENT_READ, partial(self._adapter.on_frames, node=node))
+        channel.send(self._adapter.tags)
+        self._origin_s: float = channel.recv()
+        channel.send(None)
+
+    def run(self) -> None:
+        runtime = self._adapter.runtime
+        # epoll times out in whole milliseconds, so wait on its descriptor with select instead.
+        waiter = selectors.SelectSelector()
+        waiter.register(_low_descriptor(self._selector.fileno()), selectors.EVENT_READ)
+        time.sleep(max(0.0, self._origin_s - time.monotonic()))
+        while True:
+            self._adapter.flush()
+            if waiter.select(min((runtime.next_timer() - self._now()) * self._scale, 60)):
+                for key, _ in self._selector.select(0):
+                    key.data(self._now())
+            now = self._now()
+            if (late_s := (now - runtime.next_timer()) * self._scale) >= 0:
+                self._timer_lags_s.append(late_s)
+                runtime.run_timers(now)
+
+    def _now(self) -> float:
+        return (time.monotonic() - self._origin_s) / self._scale
+
+    def _on_levels(self, now: float) -> None:
+        latest: dict[int, tuple[int, float]] = {}
+        for changed_at_s, channel, packets in _LEVEL.iter_unpack(os.read(self._levels.reader, 1 << 16)):
+            latest[channel] = packets, latest.get(channel, (0, changed_at_s))[1]
+        for channel, (packets, changed_at_s) in latest.items():
+            self._adapter.on_level(now, channel, packets, changed_at_s)
+
+    def _on_request(self, now: float) -> None:
+        adapter = self._adapter
+        if request := self._channel.recv():
+            question, arguments = request
+            self._channel.send(question(adapter.runtime, *arguments))
+            return
+        adapter.sync()
+        lost = adapter.unsent + sum(map(netns.missed_frames, self._ports))
+        counters = dict(adapter.runtime.counters)
+        self._channel.send(Report(counters, list(self._timer_lags_s), adapter.queue_lags_s, lost))
+
+
+def _low_descriptor(descriptor: int) -> int:
+    """A copy that select can take, however many switches there are. The controller reads no input."""
+    return os.dup2(descriptor, 0)

@@ -1,0 +1,87 @@
+"""Starts the run's processes and notices when one dies."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import time
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+from routebed.testbed.mininet import netns
+from routebed.topologies.errors import RunError
+
+Process = subprocess.Popen[bytes]
+_PATIENCE_S = 90.0
+
+
+def command(arguments: Sequence[str], *, inside: int | None = None, lines: Sequence[str] = ()) -> str:
+    """Run a command to its end, in the namespace of the process `inside`, with `lines` as its input."""
+    with netns.entered(inside or os.getpid()):
+        done = subprocess.run(arguments, input="\n".join([*lines, ""]), capture_output=True, text=True)
+    if done.returncode:
+        raise RunError(f"`{' '.join(arguments)}` failed: {(done.stderr or done.stdout).strip()}")
+    return done.stdout
+
+
+def ending(status: int) -> str:
+    """How a process ended, from its return code."""
+    return f"was killed by {signal.Signals(-status).name}" if status < 0 else f"exited with status {status}"
+
+
+class Daemons:
+    """Processes that must last until they are released. Each writes to `<name>.log` in `folder`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._watched: dict[str, Process] = {}
+        self._names: list[str] = []
+
+    def start(
+        self, name: str, arguments: Sequence[str], *, inside: int, env: Mapping[str, str] | None = None
+    ) -> Process:
+        """Start a daemon in the namespace of the process `inside`."""
+        with self.log(name).open("ab") as log, netns.entered(inside):
+            self._watched[name] = subprocess.Popen(
+                arguments,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                env={**os.environ, **(env or {})},
+                process_group=0,  # out of the way of Ctrl-C at the prompt
+            )
+        self._names.append(name)
+        return self._watched[name]
+
+    def log(self, name: str) -> Path:
+        return self.folder / f"{name}.log"
+
+    def release(self, name: str) -> Process:
+        """Stop watching a daemon, whose end is now expected."""
+        return self._watched.pop(name)
+
+    def check(self) -> None:
+        """Raise RunError if a daemon has died."""
+        for name, process in self._watched.items():
+            if process.poll() is not None:
+                del self._watched[name]
+                said = " / ".join(self.log(name).read_text(errors="replace").strip().splitlines()[-3:])
+                raise RunError(f"{name} {ending(process.returncode)}" + (f": {said}" if said else ""))
+
+    def wait_for(self, ready: Callable[[], object], what: str) -> None:
+        deadline = time.monotonic() + _PATIENCE_S
+        while not ready():
+            self.check()
+            if time.monotonic() > deadline:
+                raise RunError(f"gave up waiting for {what} after {_PATIENCE_S:.0f} s; see {self.folder}")
+            time.sleep(0.004)
+
+    def close(self) -> None:
+        """End every daemon that is still watched, and drop the logs that stayed empty."""
+        for process in self._watched.values():
+            process.kill()
+        self._watched.clear()
+        for log in map(self.log, self._names):
+            with contextlib.suppress(OSError):
+                if not log.stat().st_size:
+                    log.unlink()

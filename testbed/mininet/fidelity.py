@@ -1,0 +1,149 @@
+"""Judges whether the network made an emulation's results, or the machine did.
+
+Every limit is in the experiment's own time, so a larger `time_scale` makes each one easier to meet. Delays are
+weighed against a *hop*: the mean time that a frame spent on a link, in its queue and in flight.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import statistics
+import time
+from collections.abc import Sequence
+from itertools import accumulate
+from pathlib import Path
+from typing import Any
+
+from routebed.testbed.mininet.network import Network
+from routebed.testbed.scenario import Result, Row
+from routebed.topologies.errors import RunError
+
+_PART_OF_HOP = 0.1
+_LATE_S, _SWITCH_S, _SCHEDULE_S = 1e-3, 0.5e-3, 20e-3
+_STRAY_DROPS = 0.001
+_SENDER_RATE = 0.97
+_PART_OF_SERVICE = 0.5
+_BUSY = 0.9
+_REMEDY = "raise time_scale, lower the load, or use an idle machine"
+
+
+class Fidelity:
+    """Make it as the run begins. Call `judge_network` and any further checks at its end, then `result`."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._scale = network.setup.time_scale
+        self._began_s = time.monotonic()
+        self._cpu_before = _cpu_times()
+        self._hop_s = self._service_s = 0.0
+        self._reasons: list[str] = []
+        self._facts: Row = {
+            "links": network.backend,
+            "datapath": network.datapath,
+            "time_scale": self._scale,
+            "switch_overhead_s": network.overhead_s / self._scale,
+        }
+
+    def result(self, tables: dict[str, list[Row]]) -> Result:
+        return Result(tables, self._reasons, self._facts)
+
+    def judge_network(self, lost_messages: int = 0) -> None:
+        """Check the links, the switches, the built-in senders and the processors."""
+        stats = self._network.wire.stats()
+        if stats.capture_failed:
+            raise RunError(f"a capture in {self._network.daemons.folder} is cut short; free some disk space")
+        self._measure_hop()
+        if self._network.backend == "wire":
+            late_s = _percentile_s(stats.departures, 0.99)
+            self._judge(
+                "departure_p99_s", late_s, self._limit_s(_LATE_S), "late departures: 1% of frames left"
+            )
+        self._judge_switches(stats.crossings)
+        late_s = _percentile_s(stats.senders, 0.99)
+        self._judge("sender_p99_s", late_s, self._limit_s(_SCHEDULE_S), "a slow sender: 1% of packets left")
+        strays = self._facts["stray_drops"] = stats.missed + stats.unsent + stats.vanished + lost_messages
+        if strays > _STRAY_DROPS * stats.frames / 4:  # a packet is seen on about four links
+            self._degrade(f"drops outside the modelled queues: the machine lost {strays} packets")
+        self._judge_processors()
+
+    def judge_sender(self, flow: int, sent: int, expected: float) -> None:
+        if sent < _SENDER_RATE * expected - 2:
+            self._degrade(f"a sender below its rate: flow {flow} sent {sent} of {expected:.0f} packets")
+
+    def judge_schedule(self, name: str, what: str, lags_s: Sequence[float]) -> None:
+        """Check the real delays of things that were due at set times."""
+        if lags_s:
+            late_s = sorted(lags_s)[int(0.95 * len(lags_s))]
+            self._judge(f"{name}_p95_s", late_s, self._limit_s(_SCHEDULE_S), f"{what} were")
+
+    def judge_queue_lag(self, lags_s: Sequence[float]) -> None:
+        """Check the real times from a queue's change to the changed forwarding."""
+        if lags_s and self._service_s:
+            self._facts["service_time_s"] = self._service_s
+            what = "controller lag: rules typically followed a queue's change"
+            self._judge(
+                "queue_lag_p50_s", statistics.median(lags_s), _PART_OF_SERVICE * self._service_s, what
+            )
+
+    def _measure_hop(self) -> None:
+        count = len(self._network.topology.channels)
+        counters = self._network.links.counters()
+        channels = list(zip(counters, self._network.shapes[:count], strict=False))
+        if frames := sum(one.packets for one, _ in channels):
+            on_links_s = sum(one.queue_area + one.packets * shape.delay_s for one, shape in channels)
+            self._hop_s = self._facts["hop_s"] = on_links_s / frames
+        if data := sum(one.packets - one.control_packets for one, shape in channels if shape.rate_bps):
+            sending_s = [
+                8 * (one.bytes - one.control_bytes) / to.rate_bps for one, to in channels if to.rate_bps
+            ]
+            self._service_s = sum(sending_s) / data
+
+    def _judge_switches(self, crossings: Any) -> None:
+        if count := sum(crossings.bins):
+            mean_s = crossings.sum_s / count
+            self._facts["crossing_mean_s"] = mean_s / self._scale
+            what = "slow switches: on average each passed a packet on"
+            excess_s = max(mean_s - self._network.overhead_s, 0)
+            self._judge("crossing_excess_s", excess_s, self._limit_s(_SWITCH_S), what)
+
+    def _judge_processors(self) -> None:
+        elapsed_s = time.monotonic() - self._began_s
+        used = {key: (now - self._cpu_before.get(key, 0)) / elapsed_s for key, now in _cpu_times().items()}
+        total = self._facts["cpu_load"] = sum(used.values()) / len(os.sched_getaffinity(0))
+        busiest = max(used, key=used.__getitem__)
+        if total > _BUSY:
+            self._degrade(f"CPU saturation: the run used {total:.0%} of the machine")
+        elif used[busiest] > _BUSY:
+            self._degrade(f"CPU saturation: {busiest[1]} used {used[busiest]:.0%} of a core")
+
+    def _limit_s(self, least_s: float) -> float:
+        return max(least_s, _PART_OF_HOP * self._hop_s)
+
+    def _judge(self, name: str, real_s: float | None, limit_s: float, what: str) -> None:
+        if real_s is not None:
+            late_s = self._facts[name] = real_s / self._scale
+            if late_s > limit_s:
+                self._degrade(f"{what} {late_s * 1e3:.3g} ms late, over the limit of {limit_s * 1e3:.3g} ms")
+
+    def _degrade(self, why: str) -> None:
+        self._reasons.append(f"{why}; {_REMEDY}")
+
+
+def _percentile_s(histogram: Any, part: float) -> float | None:
+    """From an rb_histogram. With few samples the single worst one is passed over: it may be a lone hiccup."""
+    totals = list(accumulate(histogram.bins))
+    if not totals[-1]:
+        return None
+    rank = max(min(part * totals[-1], totals[-1] - 1), 1)
+    return float(2 ** (next(index for index, total in enumerate(totals) if total >= rank) / 4) / 1e6)
+
+
+def _cpu_times() -> dict[tuple[str, str], float]:
+    """Seconds used by each (process id, name). Inside the sandbox, every process is the run's."""
+    times = {}
+    for path in Path("/proc").glob("[0-9]*/stat"):
+        with contextlib.suppress(OSError):
+            name, _, rest = path.read_text().partition("(")[2].rpartition(")")
+            times[path.parent.name, name] = sum(map(int, rest.split()[11:13])) / os.sysconf("SC_CLK_TCK")
+    return times

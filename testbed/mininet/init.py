@@ -1,0 +1,81 @@
+"""The sandbox's first process. It starts the job, reaps orphans, and ends when its caller is gone."""
+
+import contextlib
+import os
+import pickle
+import resource
+import select
+import signal
+import subprocess
+import sys
+import threading
+import traceback
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from routebed.testbed.mininet import netns
+from routebed.topologies.errors import InputError, RunError
+
+RUN_FOLDER = Path("/run/openvswitch")
+"""Private to the sandbox. It also hides the host's own Open vSwitch from commands run in here."""
+_OPEN_FILES = 16384
+_NICE = -15
+
+
+def main(descriptor: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    worker = os.fork()
+    if worker == 0:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        os.set_inheritable(descriptor, False)
+        _work(Connection(descriptor))
+    threading.Thread(target=_end_with_caller, args=(descriptor,), daemon=True).start()
+    while os.wait()[0] != worker:
+        pass
+    os._exit(0)
+
+
+def _end_with_caller(descriptor: int) -> None:
+    poller = select.poll()
+    poller.register(descriptor, select.POLLRDHUP)
+    poller.poll()
+    os._exit(1)
+
+
+def _work(channel: Connection) -> None:
+    try:
+        _prepare()
+        job = pickle.loads(channel.recv_bytes())
+        answer = ("result", job(lambda done: channel.send(("progress", done))))
+    except (InputError, RunError) as error:
+        answer = ("error", error)
+    except OSError as error:
+        answer = ("error", RunError(f"{error}\n{traceback.format_exc(-2)}".rstrip()))
+    except BaseException:
+        answer = ("error", RunError(f"the emulator failed:\n{traceback.format_exc().rstrip()}"))
+    with contextlib.suppress(OSError):
+        sys.stdout.flush()
+        channel.send(answer)
+    os._exit(0)
+
+
+def _prepare() -> None:
+    RUN_FOLDER.mkdir(exist_ok=True)
+    for kind, target in (("sysfs", "/sys"), ("tmpfs", str(RUN_FOLDER))):
+        subprocess.run(["mount", "-n", "-t", kind, kind, target], check=True)
+    os.environ["OVS_RUNDIR"] = str(RUN_FOLDER)
+    netns.quieten()
+    # Some daemons close every possible descriptor at start, which takes minutes under a huge limit.
+    files = min(_OPEN_FILES, resource.getrlimit(resource.RLIMIT_NOFILE)[1])
+    resource.setrlimit(resource.RLIMIT_NOFILE, (files, files))
+    with contextlib.suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, 0, _NICE)
+        # The scheduler weighs whole sessions first. A session from outside shows as 0, and is left alone.
+        if os.getsid(0) == 1:
+            Path("/proc/self/autogroup").write_text(str(_NICE))
+
+
+if __name__ == "__main__":
+    if not os.isatty(0):
+        os.setsid()
+    main(int(sys.argv[1]))

@@ -1,0 +1,141 @@
+"""iperf3 as the sender of a flow.
+
+iperf3 gives up if its control connection or its one UDP set-up packet is lost. So those take a side cable
+straight between the two hosts, and a routing rule turns only the flow's own packets into the network. A UDP
+sender starts early, on the side cable, which also lets its flow begin on time.
+"""
+
+from __future__ import annotations
+
+import json
+import signal
+import subprocess
+from pathlib import Path
+from typing import Any
+
+from routebed.controllers.openflow import frames
+from routebed.testbed.mininet import netns
+from routebed.testbed.mininet.daemons import Process, command
+from routebed.testbed.mininet.network import Network
+from routebed.testbed.mininet.wire import FIRST_FLOW_PORT
+from routebed.testbed.scenario import Flow, Row
+from routebed.topologies.errors import RunError
+
+_FIRST_SERVER_PORT = 2000
+_FIRST_TABLE = 1000
+_DAY_MS = 86_400_000
+_TCP_SEGMENT_BYTES = (88, 1460)
+_INTERVAL_S = (0.1, 60.0)
+
+
+class Iperf:
+    """The client and server of flow `index`, which is the `serial`-th of the run to use iperf3."""
+
+    def __init__(self, network: Network, index: int, serial: int, flow: Flow, bin_s: float) -> None:
+        self.index = index
+        self.flow = flow
+        self._daemons = network.daemons
+        self._scale = network.setup.time_scale
+        self._pids = network.hosts[flow.source].pid, network.hosts[flow.destination].pid
+        self._names = f"flow{index}-iperf3-client", f"flow{index}-iperf3-server"
+        self._client_port, self._server_port = FIRST_FLOW_PORT + index, _FIRST_SERVER_PORT + serial
+        self._ended: list[Process] = []
+        self._common = ["iperf3", "--version4", "--port", str(self._server_port)]
+        if flow.protocol == "tcp":
+            self._common += ["--json", "--interval", str(_within(bin_s * self._scale, _INTERVAL_S))]
+        else:
+            self._common += ["--interval", "0"]
+        self._lay_side_cable(serial)
+        server = [*self._common, "--server", "--one-off", "--rcv-timeout", str(_DAY_MS)]
+        self._daemons.start(self._names[1], server, inside=self._pids[1])
+
+    def prepare(self) -> None:
+        """Return once the flow can start at a moment's notice."""
+        self._await_socket(1, "tcp", self._server_port)
+        if self.flow.protocol == "udp":
+            self._start_client("--udp", "--length", str(self.flow.size_bytes))
+            self._await_socket(0, "udp", self._client_port)
+        else:
+            self._turn(1, "dport")
+            self._turn(0, "sport")
+
+    def start(self) -> None:
+        if self.flow.protocol == "udp":
+            self._turn(0, "sport")
+            return
+        segment = str(int(_within(self.flow.size_bytes, _TCP_SEGMENT_BYTES)))
+        self._start_client("--set-mss", segment, *(["--length", segment] if self.flow.rate_bps else []))
+
+    def stop(self) -> None:
+        self._daemons.check()
+        if self.flow.protocol == "udp":
+            # Frozen, because its end would close the server, which would answer late packets with ICMP.
+            self._client.send_signal(signal.SIGSTOP)
+        else:
+            self._ended = [self._daemons.release(name) for name in self._names]
+            self._client.terminate()
+
+    def intervals(self) -> list[Row]:
+        """A stopped TCP flow's rows of the `tcp` table."""
+        if not self._ended:
+            return []
+        sent, received = map(self._read_intervals, self._names, self._ended)
+        return [
+            {
+                "flow": self.index,
+                "time_s": round(self.flow.start_s + round(sender["start"], 2) / self._scale, 6),
+                "throughput_bps": receiver["bits_per_second"] * self._scale,
+                "retransmits": sender.get("retransmits"),
+                "window_bytes": sender.get("snd_cwnd"),
+            }
+            for sender, receiver in zip(sent, received, strict=False)
+            # The stop cuts the last interval short, and a sliver of one says nothing about a rate.
+            if min(sender["seconds"], receiver["seconds"]) > sent[0]["seconds"] / 2
+        ]
+
+    def _read_intervals(self, name: str, process: Process) -> list[dict[str, Any]]:
+        try:
+            process.wait(30)
+            text = self._daemons.log(name).read_text()
+            report, _ = json.JSONDecoder().raw_decode(text, text.index("{"))
+        except (subprocess.TimeoutExpired, ValueError):
+            raise RunError(f"{name} gave no result; see {self._daemons.log(name)}") from None
+        if not report.get("intervals"):
+            raise RunError(f"{name} measured nothing: {report.get('error', 'it has no intervals')}")
+        return [interval["streams"][0] for interval in report["intervals"]]
+
+    def _start_client(self, *options: str) -> None:
+        server = frames.address_text(self.flow.destination)
+        rate = str(max(round(self.flow.rate_bps / self._scale), self.flow.rate_bps > 0))
+        client = ["--client", server, "--cport", str(self._client_port), "--time", "0", "--bitrate", rate]
+        arguments = [*self._common, *client, *options]
+        self._client = self._daemons.start(self._names[0], arguments, inside=self._pids[0])
+
+    def _lay_side_cable(self, serial: int) -> None:
+        name, table = f"side{serial}", _FIRST_TABLE + serial
+        # Without ARP a host sends to its own Ethernet address, so both ends have the same one.
+        end = f"{name} address {frames.mac(frames.destination_field(0))}"
+        add = f"link add {end} type veth peer name {end} netns {self._pids[1]}"
+        command(["ip", "-batch", "-"], inside=self._pids[0], lines=[add])
+        nodes = self.flow.source, self.flow.destination
+        for side, selector in enumerate(("dport", "sport")):
+            here, there = frames.address_text(nodes[side]), frames.address_text(nodes[1 - side])
+            with netns.entered(self._pids[side]):
+                netns.set_up(name, arp=False)
+            lines = [
+                f"route add {there} dev {name} src {here} table {table}",
+                f"rule add priority 20 to {there} {selector} {self._server_port} lookup {table}",
+            ]
+            command(["ip", "-batch", "-"], inside=self._pids[side], lines=lines)
+
+    def _turn(self, side: int, selector: str) -> None:
+        rule = ["priority", "10", "ipproto", self.flow.protocol, selector, str(self._client_port)]
+        command(["ip", "rule", "add", *rule, "lookup", "main"], inside=self._pids[side])
+
+    def _await_socket(self, side: int, protocol: str, port: int) -> None:
+        sockets = Path(f"/proc/{self._pids[side]}/net/{protocol}")
+        self._daemons.wait_for(lambda: f":{port:04X} " in sockets.read_text(), self._names[side])
+
+
+def _within(value: float, limits: tuple[float, float]) -> float:
+    return min(max(value, limits[0]), limits[1])

@@ -1,0 +1,36 @@
+"""What a link back end does, and how the network is cabled for it.
+
+Every link, a host's too, is two veth pairs that meet in the sandbox's own namespace. There the back end
+carries frames across: channel c comes in by the interface `w<c>` and goes out by `w<c ^ 1>`.
+"""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+from routebed.topologies.model import Shape
+
+FIRST_IFINDEX = 100_000
+"""Of `w0`. The kernel reports a lost carrier at once only if the two ends' indexes differ."""
+
+
+def interface(channel: int) -> str:
+    return f"w{channel}"
+
+
+class Links(Protocol):
+    """Shapes are in the experiment's units: the back end applies the time scale."""
+
+    def shape(self, channel: int, shape: Shape) -> None:
+        """Change a channel while it runs. Channels start up and unshaped."""
+
+    def set_up(self, link: int, up: bool) -> None:
+        """Taking a link down loses the frames on it."""
+
+    def counters(self) -> Any:
+        """An rb_counters[] by channel. Its elements do not keep it alive."""
+
+    def stamp(self, tags: Sequence[int]) -> None:
+        """From now on, give each IPv4 frame that goes to a switch one of these tags, at random."""
+
+    def close(self) -> None:
+        """Stop carrying frames."""

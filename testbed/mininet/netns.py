@@ -1,0 +1,98 @@
+"""Acts inside a node's network namespace, without starting a process for each step."""
+
+import array
+import contextlib
+import ctypes
+import fcntl
+import os
+import socket
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+
+ETH_P_ALL = 0x0003
+SOL_PACKET = 263
+_CLONE_NEWNET = 0x40000000
+_SIOCGIFFLAGS, _SIOCSIFFLAGS, _SIOCSIFADDR, _SIOCSIFNETMASK = 0x8913, 0x8914, 0x8916, 0x891C
+_SIOCETHTOOL, _ETHTOOL_STXCSUM = 0x8946, 0x17
+_IFF_UP, _IFF_NOARP = 0x1, 0x80
+_SO_RCVBUFFORCE, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 33, 6, 23
+_PIDFD_GETFD = 438
+_BUFFER_BYTES = 4 << 20
+_libc = ctypes.CDLL(None, use_errno=True)
+
+
+@contextlib.contextmanager
+def entered(pid: int) -> Iterator[None]:
+    """Move this thread into the namespace of `pid`. Sockets and processes made meanwhile stay there."""
+    with Path("/proc/thread-self/ns/net").open("rb") as home, Path(f"/proc/{pid}/ns/net").open("rb") as there:
+        _setns(there.fileno())
+        try:
+            yield
+        finally:
+            _setns(home.fileno())
+
+
+def _setns(descriptor: int) -> None:
+    if _libc.setns(descriptor, _CLONE_NEWNET):
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+
+
+def quieten() -> None:
+    """Prepare the current namespace: no IPv6 chatter, no reverse-path filter, and a loopback."""
+    for group in ("all", "default"):
+        Path(f"/proc/sys/net/ipv4/conf/{group}/rp_filter").write_text("0")
+        with contextlib.suppress(FileNotFoundError):
+            Path(f"/proc/sys/net/ipv6/conf/{group}/disable_ipv6").write_text("1")
+    set_up("lo")
+
+
+def _ioctl(request: int, interface: str, data: bytes = b"") -> bytes:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as handle:
+        return fcntl.ioctl(handle, request, struct.pack("16s24s", interface.encode(), data))[16:]
+
+
+def set_up(interface: str, up: bool = True, *, arp: bool = True) -> None:
+    flags = struct.unpack_from("H", _ioctl(_SIOCGIFFLAGS, interface))[0] & ~_IFF_UP
+    _ioctl(_SIOCSIFFLAGS, interface, struct.pack("H", flags | _IFF_UP * up | _IFF_NOARP * (not arp)))
+
+
+def set_address(interface: str, address: str, mask: str) -> None:
+    for request, value in ((_SIOCSIFADDR, address), (_SIOCSIFNETMASK, mask)):
+        _ioctl(request, interface, struct.pack("HH4s", socket.AF_INET, 0, socket.inet_aton(value)))
+
+
+def stop_offload(interface: str) -> None:
+    """A packet socket would see unfinished checksums and 64 kB frames, and TCP would hang."""
+    request = array.array("I", [_ETHTOOL_STXCSUM, 0])
+    _ioctl(_SIOCETHTOOL, interface, struct.pack("P", request.buffer_info()[0]))
+
+
+def packet_socket(interface: str | None) -> socket.socket:
+    """Sends whole frames on `interface`, and receives those that come in. None listens on all."""
+    handle = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0 if interface else socket.htons(ETH_P_ALL))
+    handle.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
+    handle.setsockopt(SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
+    if interface:
+        handle.bind((interface, ETH_P_ALL))
+    return handle
+
+
+def deepen_packet_sockets(pid: int) -> None:
+    """Give another process's packet sockets room for a pause in its scheduling.
+
+    The default holds 90 frames, and only a sysctl of the host could change it. Linux before 5.6 keeps it.
+    """
+    inodes = {line.split()[-1] for line in Path(f"/proc/{pid}/net/packet").read_text().splitlines()}
+    with contextlib.suppress(OSError), os.fdopen(os.pidfd_open(pid)) as process:
+        for entry in Path(f"/proc/{pid}/fd").iterdir():
+            with contextlib.suppress(OSError, ValueError):
+                if str(entry.stat().st_ino) in inodes and entry.is_socket():
+                    copy = _libc.syscall(_PIDFD_GETFD, process.fileno(), int(entry.name), 0)
+                    with socket.socket(fileno=copy) as handle:
+                        handle.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
+
+
+def missed_frames(handle: socket.socket) -> int:
+    """Frames that a packet socket had no room for since the last call."""
+    return int(struct.unpack("II", handle.getsockopt(SOL_PACKET, _PACKET_STATISTICS, 8))[1])

@@ -1,0 +1,160 @@
+"""Emulates a routing scenario. It runs inside a sandbox."""
+
+from __future__ import annotations
+
+import socket
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from routebed.controllers.runtime import Runtime
+from routebed.testbed import native
+from routebed.testbed.meter import Meter, sample_times
+from routebed.testbed.mininet import netns
+from routebed.testbed.mininet.controller import Controller, Report
+from routebed.testbed.mininet.fidelity import Fidelity
+from routebed.testbed.mininet.iperf import Iperf
+from routebed.testbed.mininet.network import Network
+from routebed.testbed.mininet.wire import SINK_PORT
+from routebed.testbed.scenario import Progress, Result, Scenario, StopController
+
+_LEAD_S = 0.1
+_TICK_S = 0.2
+_SO_SNDBUFFORCE = 32
+
+
+def run(scenario: Scenario, folder: Path, progress: Progress) -> Result:
+    controller = Controller(scenario)
+    with Network(scenario, folder, levels=controller.levels) as network:
+        controller.attach(network)
+        return Run(scenario, network, controller, progress).play()
+
+
+def _shares(runtime: Runtime, destinations: set[int]) -> list[tuple[int, int, int, int]]:
+    return [share for share in runtime.shares() if share[1] in destinations]
+
+
+class Run:
+    """One scenario's traffic, events and measurements, on a network that is under control."""
+
+    def __init__(
+        self, scenario: Scenario, network: Network, controller: Controller, progress: Progress
+    ) -> None:
+        self._scenario = scenario
+        self._network = network
+        self._controller = controller
+        self._progress = progress
+        self._meter = Meter(scenario)
+        self._report: Report | None = None
+        self._shares: list[tuple[int, int, int, int]] = []
+        self._flows = native.flows(scenario)
+        self._iperfs: list[Iperf] = []
+        self._spans: list[tuple[float, float]] = []
+        for index, (flow, sent) in enumerate(zip(scenario.flows, self._flows, strict=True)):
+            stop_s = min(scenario.duration_s, scenario.duration_s if flow.stop_s is None else flow.stop_s)
+            wanted = flow.protocol == "tcp" or (flow.tool == "iperf3" and flow.rate_bps > 0)
+            if wanted and flow.start_s < stop_s:
+                self._iperfs.append(Iperf(network, index, len(self._iperfs), flow, scenario.bin_s))
+                self._spans.append((flow.start_s, stop_s))
+                sent.stop_s = sent.start_s
+        self._senders, self._sinks = [], []
+        for host in network.hosts:
+            with netns.entered(host.pid):
+                self._senders.append(socket.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_RAW))
+                self._sinks.append(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
+            self._senders[-1].setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, 4 << 20)
+            self._sinks[-1].bind(
+                ("", SINK_PORT)
+            )  # never read: it only keeps the host from answering with ICMP
+        for iperf in self._iperfs:
+            iperf.prepare()
+
+    def play(self) -> Result:
+        scenario, wire = self._scenario, self._network.wire
+        self._origin_s = self._ticked_s = time.monotonic() + _LEAD_S
+        wire.begin(self._origin_s, self._flows, self._senders)
+        self._controller.begin(self._origin_s)
+        fidelity = Fidelity(self._network)
+        lags_s = []
+        for at_s, step in self._agenda():
+            lags_s.append(self._wait_until(at_s))
+            step()
+        report = self._drain()
+        fidelity.judge_network(report.lost_messages)
+        fidelity.judge_schedule(
+            "timer_lag", "controller lag: 5% of the algorithm's timers", report.timer_lags_s
+        )
+        fidelity.judge_schedule("event_lag", "late events: 5% of the events and samples", lags_s)
+        fidelity.judge_queue_lag(report.queue_lags_s)
+        for iperf, (start_s, stop_s) in zip(self._iperfs, self._spans, strict=True):
+            if iperf.flow.protocol == "udp":
+                expected = (stop_s - start_s) / self._flows[iperf.index].interval_s
+                fidelity.judge_sender(iperf.index, wire.sent(iperf.index), expected)
+        wire.finish()
+        self._meter.take(wire.log())
+        tables = self._meter.tables(report.counters)
+        tables["tcp"] = [row for iperf in self._iperfs for row in iperf.intervals()]
+        self._progress(1.0)
+        return fidelity.result(tables)
+
+    def _agenda(self) -> list[tuple[float, Callable[[], object]]]:
+        scenario = self._scenario
+        agenda: list[tuple[float, Callable[[], object]]]
+        agenda = [(at_s, partial(self._sample, at_s)) for at_s in sample_times(scenario)]
+        for event in scenario.events:
+            if isinstance(event, StopController):
+                agenda.append((event.at_s, self._stop_controller))
+            else:
+                agenda.append((event.at_s, partial(self._network.apply, event)))
+        for iperf, (start_s, stop_s) in zip(self._iperfs, self._spans, strict=True):
+            agenda += [(start_s, iperf.start), (stop_s, iperf.stop)]
+        return sorted((item for item in agenda if item[0] <= scenario.duration_s), key=lambda item: item[0])
+
+    def _wait_until(self, at_s: float) -> float:
+        """Returns how late it then is, in real seconds. Chores are done when nothing else is close."""
+        due_s = self._origin_s + at_s * self._scenario.time_scale
+        while True:
+            now_s = time.monotonic()
+            if now_s - self._ticked_s > (_TICK_S if due_s - now_s > 0.02 else 5 * _TICK_S):
+                self._tick()
+            elif now_s >= due_s:
+                return now_s - due_s
+            else:
+                time.sleep(min(due_s - now_s, _TICK_S))
+
+    def _tick(self) -> None:
+        if not self._report:
+            self._controller.check()
+        self._network.daemons.check()
+        self._meter.take(self._network.wire.log())
+        self._ticked_s = time.monotonic()
+        self._progress(min(self._now_s() / self._scenario.duration_s, 0.99))
+
+    def _now_s(self) -> float:
+        return (time.monotonic() - self._origin_s) / self._scenario.time_scale
+
+    def _sample(self, at_s: float) -> None:
+        counters = self._network.links.counters()
+        self._read_shares()
+        self._meter.sample(at_s, counters, self._shares)
+
+    def _read_shares(self) -> None:
+        if "weights" in self._scenario.record and not self._report:
+            self._shares = self._controller.query(
+                _shares, {flow.destination for flow in self._scenario.flows}
+            )
+
+    def _stop_controller(self) -> Report:
+        self._read_shares()
+        self._report = self._report or self._controller.stop()
+        return self._report
+
+    def _drain(self) -> Report:
+        """Let the last packets arrive. The controller stays on meanwhile, since they may need it."""
+        end_s = self._scenario.duration_s + self._scenario.drain_s
+        while True:
+            time.sleep(0.02)
+            self._tick()
+            if not self._network.wire.stats().in_flight or self._now_s() > end_s:
+                return self._stop_controller()

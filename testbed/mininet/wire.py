@@ -1,0 +1,112 @@
+"""The wire (`native/wire.h`) from Python: the link back end, and the observer of every run."""
+
+from __future__ import annotations
+
+import mmap
+import os
+import socket
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from routebed.controllers.openflow import frames
+from routebed.testbed import native
+from routebed.testbed.mininet.links import FIRST_IFINDEX
+from routebed.testbed.native import ffi, lib
+from routebed.topologies.errors import RunError
+from routebed.topologies.model import Shape, Topology
+
+FIRST_FLOW_PORT = 10_000
+"""Flow i is sent from this UDP port plus i."""
+SINK_PORT = 9
+"""Where built-in flows go: the discard service."""
+
+
+class Levels:
+    """Queue lengths on their way from the links to the controller. Make it before forking that.
+
+    The controller sets `watch[channel]` to the length from which it wants to hear of changes, and reads
+    rb_level records from `reader`.
+    """
+
+    def __init__(self, channels: int) -> None:
+        self.watch = memoryview(mmap.mmap(-1, 4 * max(channels, 1))).cast("i")
+        self.reader, self.writer = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
+
+
+class Wire:
+    """Carries every link of the calling namespace, or with `tap` only watches them."""
+
+    def __init__(
+        self, topology: Topology, channels: int, levels: Levels, seed: int, time_scale: float, *, tap: bool
+    ) -> None:
+        self.levels = levels
+        self._channels = channels
+        hosts = [node for index in range(len(topology.nodes)) for node in (index, -1)]
+        self._heads = ffi.new("int32_t[]", [port.neighbour for port in topology.channels] + hosts)
+        self._watch = ffi.from_buffer("int32_t[]", levels.watch)
+        config = {
+            "channels": channels,
+            "link_channels": len(topology.channels),
+            "nodes": len(topology.nodes),
+            "first_ifindex": FIRST_IFINDEX,
+            "heads": self._heads,
+            "watch": self._watch,
+            "level_fd": levels.writer,
+            "control_port": frames.CONTROL_PORT,
+            "first_flow_port": FIRST_FLOW_PORT,
+            "sink_port": SINK_PORT,
+            "seed": seed % 2**64,
+            "time_scale": time_scale,
+            "tap": tap,
+        }
+        self._wire = lib.rb_wire_new(config)
+        if self._wire == ffi.NULL:
+            raise RunError(f"the wire could not open its packet socket: {os.strerror(ffi.errno)}")
+
+    def shape(self, channel: int, shape: Shape) -> None:
+        lib.rb_wire_shape(self._wire, channel, native.shape(shape))
+
+    def set_up(self, link: int, up: bool) -> None:
+        lib.rb_wire_set_up(self._wire, link, up)
+
+    def counters(self) -> Any:
+        counters = ffi.new("rb_counters[]", self._channels)
+        lib.rb_wire_counters(self._wire, counters)
+        return counters
+
+    def stamp(self, tags: Sequence[int]) -> None:
+        lib.rb_wire_stamp(self._wire, list(tags), len(tags))
+
+    def capture(self, link: int, path: Path) -> None:
+        """Write the frames that come out of either end of a link to a pcap file."""
+        if not lib.rb_wire_capture(self._wire, link, bytes(path)):
+            raise RunError(f"{path}: {os.strerror(ffi.errno)}; the capture cannot be written")
+
+    def begin(self, origin_s: float, flows: Any, senders: Sequence[socket.socket]) -> None:
+        """Track `flows` and send the built-in ones, from time 0 at the monotonic time `origin_s`."""
+        addresses = [frames.address(node) for node in range(len(senders))]
+        descriptors = [sender.fileno() for sender in senders]
+        lib.rb_wire_begin(self._wire, origin_s, flows, len(flows), descriptors, addresses)
+
+    def give_up(self, channel: int, before_s: float) -> None:
+        """As a tap: count as dropped the packets that entered a channel before then, and are not out yet."""
+        lib.rb_wire_give_up(self._wire, channel, before_s)
+
+    def finish(self) -> None:
+        lib.rb_wire_finish(self._wire)
+
+    def log(self) -> Any:
+        """An rb_log of the packets that have finished. The wire owns it."""
+        return lib.rb_wire_collect(self._wire)
+
+    def sent(self, flow: int) -> int:
+        return int(lib.rb_wire_sent(self._wire, flow))
+
+    def stats(self) -> Any:
+        """An rb_wire_stats."""
+        return lib.rb_wire_read_stats(self._wire)
+
+    def close(self) -> None:
+        lib.rb_wire_free(self._wire)
+        self._wire = ffi.NULL

@@ -1,0 +1,59 @@
+/* The wire: one thread that carries, shapes and observes every frame of an emulated network.
+ *
+ * Channel c's frames come in by the interface with index first_ifindex + c, and go out by channel c ^ 1's.
+ * The links between switches come first, then one link for each host, whose even channel leads to the
+ * switch. Any further links are only carried. With `tap` the kernel carries the frames, and the wire watches.
+ * Any thread may call these functions. Times are the experiment's seconds unless a name says `real`.
+ */
+
+typedef struct {
+    int32_t channels, link_channels, nodes, first_ifindex;
+    const int32_t *heads;     /* for each channel that leads to a switch, that switch */
+    const int32_t *watch;     /* for each channel, the queue length from which changes are reported, or 0 */
+    int32_t level_fd;         /* where an rb_level is written for each */
+    int32_t control_port, first_flow_port, sink_port;
+    uint64_t seed;
+    double time_scale;
+    bool tap;
+} rb_wire_config;
+
+typedef struct {
+    double real_s; /* CLOCK_MONOTONIC */
+    int32_t channel, packets;
+} rb_level;
+
+/* Real delays. Bin i counts those up to 2^(i/4) microseconds. */
+typedef struct {
+    uint64_t bins[96];
+    double sum_s;
+} rb_histogram;
+
+typedef struct {
+    rb_histogram departures; /* how late a frame left its link */
+    rb_histogram crossings;  /* how long a data packet spent in a switch */
+    rb_histogram senders;    /* how late a built-in flow's packet was sent */
+    uint64_t frames;
+    uint64_t missed;         /* frames that came faster than the wire took them */
+    uint64_t unsent;         /* frames and packets that the kernel refused */
+    uint64_t vanished;       /* data packets that a switch took and never gave back */
+    uint64_t in_flight;
+    bool capture_failed;
+} rb_wire_stats;
+
+typedef struct rb_wire rb_wire;
+rb_wire *rb_wire_new(rb_wire_config config); /* in the caller's namespace; NULL and errno on failure */
+void rb_wire_free(rb_wire *wire);
+void rb_wire_shape(rb_wire *wire, int channel, rb_shape shape);
+void rb_wire_set_up(rb_wire *wire, int link, bool up);
+void rb_wire_counters(rb_wire *wire, rb_counters *out); /* one for each channel */
+void rb_wire_stamp(rb_wire *wire, const uint16_t *tags, int count);
+bool rb_wire_capture(rb_wire *wire, int link, const char *path);
+
+/* Time 0 is `real_s`. Flow i is tracked by its source port, and sent on its host's raw IP socket. */
+void rb_wire_begin(rb_wire *wire, double real_s, const rb_flow *flows, int count, const int32_t *sockets,
+                   const uint32_t *addresses);
+void rb_wire_give_up(rb_wire *wire, int channel, double before); /* tap: its older packets were dropped */
+void rb_wire_finish(rb_wire *wire);                              /* logs the packets still on their way */
+rb_wire_stats rb_wire_read_stats(rb_wire *wire);
+rb_log *rb_wire_collect(rb_wire *wire); /* adds what has finished to a log that the wire's thread leaves alone */
+uint32_t rb_wire_sent(rb_wire *wire, int flow);
