@@ -1,0 +1,1 @@
+"""Lightpath signalling and the optical cross-connect, as pure logic."""

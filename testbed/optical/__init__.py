@@ -1,0 +1,1 @@
+"""Runs lightpath signalling on either engine."""

@@ -1,0 +1,92 @@
+"""What an engine provides to a lightpath run: a clock, the control network, the gates and the data."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from heapq import heappop, heappush
+from itertools import count
+from math import inf
+from typing import TYPE_CHECKING, Any
+
+from routebed.controllers.lightpath.node import Protocol
+from routebed.controllers.lightpath.oxc import Gate
+from routebed.testbed.optical.scenario import Lightpaths, Switching
+from routebed.testbed.scenario import Reshape, Row, SetLink
+
+if TYPE_CHECKING:
+    from routebed.testbed.optical.bench import Bench
+
+
+@dataclass
+class Capture:
+    """When packets were seen during a `Switching`: data at the receiver, and GSMP at the node."""
+
+    data: Sequence[float]
+    gsmp: Sequence[tuple[float, bytes]]
+    tcp: list[Row] = field(default_factory=list)
+
+
+class Plant(ABC):
+    """Times are the experiment's seconds since the plant was built. What arrives is handed to `bench`."""
+
+    bench: Bench
+    gate_lag_s = 0.0
+
+    def __init__(self, setup: Lightpaths) -> None:
+        self.setup = setup
+        self._timers: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
+        self._order = count()
+
+    def at(self, time: float, call: Callable[..., None], *arguments: Any) -> None:
+        heappush(self._timers, (time, next(self._order), call, arguments))
+
+    def run(self, until: float, done: Callable[[], object] = lambda: False) -> None:
+        """Go on until that time, or until `done()`."""
+        timers = self._timers
+        while not done():
+            self.wait(min(until, timers[0][0] if timers else inf))
+            now = self.now()
+            if timers and timers[0][0] <= now:
+                time, _, call, arguments = heappop(timers)
+                self.note_lateness(now - time)
+                call(*arguments)
+            elif now >= until:
+                return
+
+    @abstractmethod
+    def now(self) -> float: ...
+
+    @abstractmethod
+    def wait(self, until: float) -> None:
+        """Let time pass. It may return early, when something has arrived."""
+
+    @abstractmethod
+    def note_lateness(self, late_s: float) -> None: ...
+
+    @abstractmethod
+    def send(self, node: int, port: int, protocol: Protocol, data: bytes) -> None:
+        """Send a datagram to a neighbour, for `bench.on_datagram`."""
+
+    @abstractmethod
+    def write(self, node: int, to_oxc: bool, data: bytes) -> None:
+        """Write to the stream between a node and its OXC, for `bench.on_gsmp`."""
+
+    @abstractmethod
+    def gate(self, node: int, gate: Gate) -> None: ...
+
+    @abstractmethod
+    def emit(self, node: int, label: int, request: int) -> None:
+        """Send a data packet from a host's transceiver, for `bench.on_data`."""
+
+    @abstractmethod
+    def apply(self, event: Reshape | SetLink) -> None:
+        """Reshape a fibre, or cut or mend a fibre together with its control link."""
+
+    @abstractmethod
+    def start_traffic(self, switching: Switching, label: int) -> None:
+        """Start the traffic of a `Switching`, and return once it flows. It lasts for the run's duration."""
+
+    @abstractmethod
+    def finish_traffic(self) -> Capture: ...
