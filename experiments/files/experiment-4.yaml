@@ -1,0 +1,291 @@
+format: 1
+title: Fast reroute with two-stage load balancing
+paper: "Imura, Yoshihiro: Load Balancing in Failure State under IP Fast Reroute Scheme SBR"
+description: >-
+  One link fails in a Waxman network of 30 nodes and 60 links that carries constant flows. sbr-lp only
+  detours round the failure; sbr also moves traffic off the links that this congests. The paper gives no packet
+  size, queue size or flag time: 1,000 bytes, 50 packets and 1 s are reconstructed. Two small networks measure
+  the outage of each method, and what the reordering does to TCP.
+
+variables: {graph: 1, flow_count: 70}
+topology: waxman:30,60,seed=$graph
+links:
+  # As in ns-2, a flow's 200 kbit/s is all that it takes of a link.
+  - {link: all, rate: 1Mbps, delay: 1ms, queue: 50, overhead: -42}
+algorithm: $method
+traffic:
+  - {random: $flow_count, rate: 200kbps, size: 1000, start: 1s}
+events:
+  - {at: 6s, link: random, state: down}
+duration: 11s
+warmup: 6s                                  # so totals, flows and states cover the 5 s after the failure
+bin: 0.5s
+drain: 3s
+time_scale: $(max(1, flow_count / 40))
+
+parts:
+  # The rule that picks the case: on graph 1, the first draw (1, 2, ...) of flows and failure in which the
+  # simulator's sbr sends 100 packets or more round congestion. Throughput plays no part in it.
+  case:
+    variables: {draw: 3}
+    sweep: {method: [sbr-lp, sbr]}
+    traffic:
+      - {random: $flow_count, seed: $draw, rate: 200kbps, size: 1000, start: 1s}
+    events:
+      - {at: 6s, link: random, seed: $draw, state: down}
+
+  survey:
+    sweep:
+      method: [sbr-lp, sbr]
+      flow_count: {from: 20, to: 150, step: 5}
+      graph: [1, 2, 3, 4, 5]
+    repeats: 6
+
+  # Figure 2.1, reconstructed. Towards 1, node 6 has a loop-free alternate; towards 8, node 3 has none.
+  outage:
+    variables:
+      failure: {at: 1s, link: [3, 6], state: down}
+      frozen: [{at: 0.5s, controller: stop}, $failure]
+      detect: both
+    sweep:
+      repair:
+        sbr: {method: sbr, timeline: $frozen}
+        sbr-lp: {method: sbr-lp, timeline: $frozen}
+        sbr-hara: {method: sbr-hara, timeline: $frozen}
+        lfa: {method: lfa, timeline: $frozen}
+        ospf: {method: ospf, timeline: [$failure]}
+        ospf-hellos: {method: ospf, timeline: [$failure], detect: hellos}
+    topology:
+      nodes: [1, 2, 3, 4, 5, 6, 7, 8]
+      links:
+        - {ends: [1, 2]}
+        - {ends: [1, 3]}
+        - {ends: [3, 6]}
+        - {ends: [2, 4]}
+        - {ends: [4, 6]}
+        - {ends: [6, 8]}
+        - {ends: [2, 5]}
+        - {ends: [5, 7]}
+        - {ends: [7, 8]}
+    parameters:
+      ospf: {detect: $detect, hello: 250ms, dead: 1s}
+    traffic:
+      - {pairs: [[1, 8], [8, 1]], rate: 200kbps, size: 100}
+    events: $timeline
+    duration: 3s
+    warmup: 0.5s
+    time_scale: 1
+
+  # Figure 3.1, reconstructed. Once 1-2 is down, the UDP flow from 1 takes half of 3-4 from the TCP flow.
+  # sbr then sends some segments by 3-5-6-4, where they overtake the 26 frames (78 ms) queued on 3-4.
+  # sbr-even delays that path by as much, which leaves the extra capacity and removes most of the overtaking.
+  tcp:
+    engine: mininet
+    variables: {lag: 1ms}
+    sweep:
+      setting:
+        sbr-lp: {method: sbr-lp}
+        sbr: {method: sbr}
+        sbr-even: {method: sbr, lag: 77ms}
+    topology:
+      nodes: [1, 2, 3, 4, 5, 6]
+      links:
+        - {ends: [1, 2], cost: 1.5}
+        - {ends: [1, 3]}
+        - {ends: [3, 4]}
+        - {ends: [4, 2]}
+        - {ends: [3, 5]}
+        - {ends: [5, 6]}
+        - {ends: [6, 4]}
+    links:
+      - {link: all, rate: 4Mbps, delay: 1ms, queue: 50}
+      - {link: [5, 6], one_way: true, delay: $lag}
+    traffic:
+      - {from: 1, to: 2, rate: 2Mbps, size: 1448}
+      - {from: 3, to: 4, protocol: tcp}
+    events:
+      - {at: 4s, link: [1, 2], state: down}
+    duration: 16s
+    warmup: 6s
+    bin: 1s
+    time_scale: 1
+
+profiles:
+  quick:
+    parts:
+      survey:
+        sweep: {flow_count: [30, 100], graph: [2]}
+        repeats: 1
+      outage: {parallel: 2}
+      tcp: {parallel: 3}
+  paper:
+    parts:
+      outage: {repeats: 5}
+      tcp: {repeats: 5, duration: 66s}
+
+views:
+  runs: >-
+    SELECT t.part, t.method, t.flow_count, t.part || '/' || t.graph || '/' || t.flow_count || '/' || t.repeat AS id,
+      t.point, t.dropped, 100 * t.mean_utilisation AS used,
+      (SELECT avg(throughput_bps) FROM series WHERE point = t.point AND time_s >= 2 AND time_s < 6) AS before_bps,
+      (SELECT avg(throughput_bps) FROM series WHERE point = t.point AND time_s >= 6 AND time_s < 11) AS after_bps,
+      (SELECT coalesce(max((state + 1) / 2), 0) FROM states WHERE point = t.point AND packets > 0) AS stage
+    FROM totals t WHERE t.part IN ('case', 'survey')
+  # A case is classed by the last stage of detour that sbr took in it.
+  cases: >-
+    SELECT part, id, flow_count, max(CASE method WHEN 'sbr' THEN stage END) AS stage,
+      max(CASE method WHEN 'sbr' THEN after_bps END) / max(CASE method WHEN 'sbr-lp' THEN after_bps END)
+        * 100 - 100 AS gain,
+      max(CASE method WHEN 'sbr' THEN before_bps END) / max(CASE method WHEN 'sbr-lp' THEN before_bps END)
+        * 100 - 100 AS gain_before
+    FROM runs GROUP BY id
+  congested: >-
+    SELECT *, 100 * after_bps / before_bps AS kept FROM runs
+    WHERE id IN (SELECT id FROM runs WHERE method = 'sbr' AND stage = 2)
+  # A few cases cannot stand for the paper's 810, so the claims on the survey see none below 100.
+  judged: >-
+    SELECT * FROM congested WHERE part = 'survey'
+    AND (SELECT count(*) FROM totals WHERE part = 'survey' AND method = 'sbr') >= 100
+  outages: >-
+    SELECT repair, source || ' to ' || destination AS direction, 1000 * max(gap_s, outage_s) AS ms, dropped
+    FROM flows WHERE part = 'outage'
+
+claims:
+  - id: same-before
+    text: Before the failure both methods carry the same
+    query: SELECT gain_before FROM cases WHERE part = 'case'
+    paper: 0
+    unit: "%"
+    tolerance: 1
+  - id: case-gain
+    text: In one case of 70 flows, sbr carries more than sbr-lp after the failure
+    query: SELECT gain FROM cases WHERE part = 'case'
+    paper: 7
+    unit: "%"
+    tolerance: 50%
+  - id: case-kept
+    text: In that case sbr keeps the throughput it had before the failure
+    query: SELECT kept FROM congested WHERE part = 'case' AND method = 'sbr'
+    paper: 100
+    unit: "%"
+    range: [99, null]
+  - id: mean-gain
+    text: Over the cases with a congestion detour, sbr keeps more of its throughput than sbr-lp
+    query: >-
+      SELECT avg(CASE method WHEN 'sbr' THEN kept END) - avg(CASE method WHEN 'sbr-lp' THEN kept END) FROM judged
+    paper: 2
+    unit: points
+    tolerance: 50%
+  - id: ranking
+    text: In those cases sbr keeps the larger part of its throughput (%)
+    query: SELECT method, id, kept FROM judged
+    paper: [sbr-lp, sbr]
+  - id: mostly-kept
+    text: In most of those cases sbr keeps 99% of its throughput or more
+    query: SELECT 100 * avg(kept >= 99) FROM judged WHERE method = 'sbr'
+    unit: "% of cases"
+    range: [75, null]
+  - id: fewer-drops
+    text: In those cases sbr drops fewer packets
+    query: SELECT method, id, dropped FROM judged
+    paper: [sbr, sbr-lp]
+  - id: drops-spread
+    text: The drops are spread, so the worst-hit flow loses fewer packets under sbr
+    query: SELECT method, id, (SELECT max(dropped) FROM flows WHERE point = j.point) FROM judged j
+    paper: [sbr, sbr-lp]
+  - id: onset
+    text: The fewest flows with which a congestion detour occurs
+    query: SELECT min(flow_count) FROM judged
+    paper: 40
+    unit: flows
+    tolerance: 10
+  - id: more-with-load
+    text: Cases with a congestion detour grow more common with the number of flows (correlation)
+    query: >-
+      SELECT corr(flow_count, share) FROM
+      (SELECT flow_count, avg(stage = 2) AS share FROM cases WHERE part = 'survey' GROUP BY flow_count)
+      WHERE EXISTS (SELECT * FROM judged)
+    range: [0.7, null]
+  - id: no-correlation
+    text: The throughput kept does not correlate with link utilisation
+    query: SELECT method, corr(used, kept) FROM judged GROUP BY method
+    by: [method]
+    tolerance: 0.3
+    rows:
+      - [sbr, 0]
+      - [sbr-lp, 0]
+  - id: recovery
+    text: With no controller, traffic is back within 50 ms
+    query: SELECT repair, max(ms) FROM outages GROUP BY repair
+    by: [repair]
+    unit: ms
+    range: [null, 50]
+    rows:
+      - [sbr-lp, 50]
+      - [sbr-hara, 50]
+      - [sbr, 50]
+
+tables:
+  - id: case
+    title: The case of 70 flows
+    query: >-
+      SELECT method, before_bps / 1e6 AS "before (Mbit/s)", after_bps / 1e6 AS "after (Mbit/s)", dropped,
+        (SELECT sum(dropped > 0) FROM flows WHERE point = r.point) AS "flows with drops",
+        (SELECT reordered FROM totals WHERE point = r.point) AS reordered,
+        (SELECT coalesce(sum(packets), 0) FROM states WHERE point = r.point AND state = 4) AS "round congestion"
+      FROM runs r WHERE part = 'case'
+  - id: outage
+    title: Outage by method; packets are 4 ms apart, and 2,000 ms is the rest of the run
+    query: >-
+      SELECT repair AS method, direction, avg(ms) AS "outage (ms)", avg(dropped) AS "packets lost"
+      FROM outages GROUP BY 1, 2 ORDER BY 1, 2
+  - id: tcp
+    title: TCP beside a detoured UDP flow, from 2 s after the failure
+    query: >-
+      SELECT setting, avg(throughput_bps) / 1e6 AS "TCP (Mbit/s)", avg(retransmits) AS "retransmits a second",
+        avg(window_bytes) / 1000 AS "window (kB)",
+        (SELECT 100 * avg(loss) FROM totals WHERE setting = tcp.setting) AS "UDP loss (%)"
+      FROM tcp WHERE time_s >= 6 GROUP BY setting
+
+figures:
+  - id: throughput
+    title: Total throughput in the case of 70 flows (figure 4.1)
+    query: >-
+      SELECT time_s AS x, throughput_bps / 1e6 AS y, method AS series FROM series
+      WHERE part = 'case' AND time_s >= 1 AND time_s < 11
+    x: Time (s); the link fails at 6 s
+    y: Throughput (Mbit/s)
+  - id: drops
+    title: Drops after the failure, for each flow that had any (figure 4.2)
+    kind: bar
+    query: >-
+      SELECT flow AS x, dropped / 5.0 AS y, method AS series FROM flows
+      WHERE part = 'case' AND flow IN (SELECT flow FROM flows WHERE part = 'case' AND dropped > 0)
+    x: Flow
+    y: Packets dropped a second
+  - id: kinds
+    title: The three kinds of case (figure 4.3)
+    kind: stacked
+    query: >-
+      WITH kinds(stage, name) AS (VALUES (0, 'no detour'), (1, 'failure detour only'), (2, 'congestion detour'))
+      SELECT flow_count AS x, 100 * avg(cases.stage = kinds.stage) AS y, name AS series FROM cases, kinds
+      WHERE part = 'survey' OR NOT EXISTS (SELECT * FROM judged) GROUP BY flow_count, kinds.stage
+    x: Flows
+    y: Cases (%)
+  - id: utilisation
+    title: Throughput kept, in the cases with a congestion detour (figures 4.4 and 4.5)
+    kind: scatter
+    query: SELECT used AS x, kept AS y, method AS panel FROM congested
+    x: Mean link utilisation (%)
+    y: Throughput after the failure (% of before)
+  - id: outage
+    title: Outage by method
+    kind: bar
+    query: SELECT repair AS x, ms AS y, direction AS series FROM outages
+    y: Outage (ms); 2,000 is the rest of the run
+    log: [y]
+  - id: tcp
+    title: TCP on the link that a detour congests
+    query: SELECT time_s AS x, throughput_bps / 1e6 AS y, setting AS series FROM tcp
+    x: Time (s); the link fails at 4 s
+    y: TCP throughput (Mbit/s)
