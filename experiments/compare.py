@@ -1,0 +1,254 @@
+"""Turns a network and a list of algorithms into an ordinary experiment, with the optimum in its table."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise, permutations
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from routebed.controllers.registry import AlgorithmSpec
+from routebed.experiments.compare_optimum import Phase, least_load, optimum
+from routebed.experiments.compare_outputs import outputs
+from routebed.experiments.experiment import Experiment
+from routebed.experiments.plan import Plan
+from routebed.testbed import engines
+from routebed.testbed.scenario import MAX_FLOWS, Backend, Engine
+from routebed.topologies.demands import load_demands
+from routebed.topologies.draft import DEFAULT_RATE_BPS, counted, show_rate
+from routebed.topologies.errors import InputError, RunError
+from routebed.topologies.file import topology_data
+from routebed.topologies.load import load_topology
+from routebed.topologies.model import Demand, Shape, Topology
+from routebed.topologies.parts import check_connected
+from routebed.topologies.reading import Document
+from routebed.topologies.text import nearest
+from routebed.topologies.units import parse_time
+
+SIZE_BYTES = 1000
+DEFAULT_LOAD = 0.8
+MAX_KEPT_LOAD = 2
+"""Demands beyond this were written for a network that has yet to be built, as SNDlib's are."""
+DEFAULT_DURATION_S = 10
+CROSSINGS_PER_S = 6000
+"""What a small machine emulates safely."""
+_DATA_CROSSINGS_PER_S = 5000
+_CROSSINGS_PER_LINK = 200
+"""A large network keeps this many a second and is emulated slowly, or control would fill its links."""
+_CONTROL_CROSSINGS = 4
+"""A control message costs about this many crossings a link, for its ways to and from the controller."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """What to compare. Failures are `LINK@TIME`, with the time counted from the end of the warm-up."""
+
+    topology: str
+    algorithms: Sequence[str]
+    warmup_s: float
+    demands: Path | None = None
+    load: float | None = None
+    failures: Sequence[str] = ()
+    duration_s: float | None = None
+    scale: float | None = None
+    settings: Sequence[tuple[str, Any]] = ()
+
+
+def _noted(network: Topology, *notes: str) -> Topology:
+    return replace(network, notes=(*network.notes, *notes))
+
+
+def _scaled(network: Topology, demands: float, rates: float = 1, unlimited: float | None = None) -> Topology:
+    def shape(old: Shape) -> Shape:
+        return replace(old, rate_bps=old.rate_bps * rates if old.rate_bps else unlimited)
+
+    return replace(
+        network,
+        links=tuple(
+            replace(each, forward=shape(each.forward), reverse=shape(each.reverse)) for each in network.links
+        ),
+        demands=tuple(replace(each, rate_bps=each.rate_bps * demands) for each in network.demands),
+    )
+
+
+def _loaded(network: Topology, file: Path | None, load: float | None) -> Topology:
+    """The network with the demands to offer, at the load that was asked for."""
+    if file:
+        demands, notes = load_demands(file, network)
+        network = _noted(replace(network, demands=demands), *notes)
+    given = tuple(demand for demand in network.demands if demand.rate_bps)
+    count = len(given) or len(network.nodes) * (len(network.nodes) - 1)
+    if not 0 < count <= MAX_FLOWS:
+        raise InputError(
+            f"{network.name} has {count:,} pairs to serve; give --demands for 1 to {MAX_FLOWS:,}"
+        )
+    if not given:
+        network = _noted(network, "there are no demands, so every node sends equally to every other")
+    rate_bps = DEFAULT_RATE_BPS / count
+    pairs = permutations(range(len(network.nodes)), 2)
+    network = replace(network, demands=given or tuple(Demand(a, b, rate_bps) for a, b in pairs))
+    if (found := least_load(network, SIZE_BYTES)) <= 0:
+        network = _scaled(network, 1, unlimited=DEFAULT_RATE_BPS)
+        network = _noted(network, f"links without a rate were given {show_rate(DEFAULT_RATE_BPS)}")
+        found = least_load(network, SIZE_BYTES)
+    meaning = "the best routing fills its busiest link to"
+    if load is None and given and found <= MAX_KEPT_LOAD:
+        return _noted(network, f"the demands are a load of {found:.3g}: {meaning} {found:.1%}")
+    load = load or DEFAULT_LOAD
+    change = (
+        f"the demands, a load of {found:.3g}, were scaled to {load:g}" if given else f"the load is {load:g}"
+    )
+    return _noted(_scaled(network, load / found), f"{change}: {meaning} {load:.0%}; --load changes it")
+
+
+def _emulable(network: Topology, scale: float | None) -> Topology:
+    """Both engines get the same rates, so that their results can be compared."""
+    import networkx as nx
+
+    graph = network.graph()
+    hops = {node: nx.shortest_path_length(graph, node) for node in {each.source for each in network.demands}}
+    crossings = sum(
+        d.rate_bps / 8 / SIZE_BYTES * (hops[d.source][d.destination] + 1) for d in network.demands
+    )
+    allowed = max(_DATA_CROSSINGS_PER_S, _CROSSINGS_PER_LINK * len(network.links))
+    factor = scale or min(1, float(f"{allowed / crossings:.2g}"))
+    if factor == 1:
+        return network
+    network = _scaled(network, factor, factor)
+    fastest = max(port.shape.rate_bps or 0 for port in network.channels)
+    why = "" if scale else ", to what a small machine can emulate (--scale changes it)"
+    return _noted(
+        network,
+        f"link rates and demands were scaled by {factor:g}{why}. The fastest link has {show_rate(fastest)};"
+        " delays and queue limits are unchanged",
+    )
+
+
+def _in_whole_packets(network: Topology, duration_s: float) -> Topology:
+    """With whole packets in the measured time, a flow offers exactly what the optimum is given."""
+    packet_bps = 8 * SIZE_BYTES / duration_s
+    demands, owed = [], 0.0
+    for demand in network.demands:
+        owed += demand.rate_bps / packet_bps
+        if packets := round(owed):
+            demands.append(replace(demand, rate_bps=packets * packet_bps))
+            owed -= packets
+    if not demands:
+        raise InputError(
+            f"the demands come to no packet in {duration_s:g} s; raise --duration, --load or --scale"
+        )
+    if lost := len(network.demands) - len(demands):
+        network = _noted(
+            network, f"{counted(lost, 'demand')}: under one packet in {duration_s:g} s; left out"
+        )
+    return replace(network, demands=tuple(demands))
+
+
+def _failures(network: Topology, written: Sequence[str]) -> list[tuple[float, int]]:
+    """The time and the index of each link that fails."""
+    names = [node.name for node in network.nodes]
+    found = []
+    for text in written:
+        link, _, time = text.rpartition("@")
+        if not link:
+            raise InputError(f"--fail {text}: write it as LINK@TIME, such as {names[0]}-{names[1]}@5s")
+        try:
+            at_s = parse_time(time)
+        except ValueError as error:
+            raise InputError(f"--fail {text}: {error}") from None
+        for labels in names, [f"s{number}" for number in range(1, len(names) + 1)]:
+            ends = [(f"{labels[port.node]}-{labels[port.neighbour]}", port.link) for port in network.channels]
+            if links := {index for name, index in ends if link in (name, str(index))}:
+                found += [(at_s, index) for index in links]
+                break
+        else:
+            known = [f"{names[port.node]}-{names[port.neighbour]}" for port in network.channels]
+            remedy = nearest(link, known, f"name its ends, like {known[0]}, or give its index")
+            raise InputError(f"--fail {text}: {network.name} has no link {link!r}; {remedy}")
+    return sorted(found)
+
+
+def _phases(failures: list[tuple[float, int]], duration_s: float) -> list[Phase]:
+    times = sorted({0, duration_s, *(at_s for at_s, _ in failures)})
+    return [
+        Phase((end - start) / duration_s, frozenset(link for at_s, link in failures if at_s <= start))
+        for start, end in pairwise(times)
+    ]
+
+
+def _literal(value: Any) -> Any:
+    """`value` with no text that an experiment would take for a variable."""
+    if isinstance(value, dict):
+        return {key: _literal(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return list(map(_literal, value))
+    return value.replace("$", "$$") if isinstance(value, str) else value
+
+
+def _slowdown(plan: Plan, number: int) -> float:
+    """How far to slow a point's emulation. A simulation counts its packets, and serves for nothing else."""
+    setup = plan.setup(number)
+    try:
+        with TemporaryDirectory() as folder:
+            tables = engines.run(setup, "sim", Path(folder)).tables
+    except RunError:
+        return 1  # The real run will meet the same fault, and report it.
+    counted_s = setup.duration_s - getattr(setup, "warmup_s", 0)
+    packets, control = (
+        sum(int(row[key] or 0) for row in tables["links"]) for key in ("packets", "control_packets")
+    )
+    crossings = packets + int(tables["totals"][0]["sent"] or 0) + (_CONTROL_CROSSINGS - 1) * control
+    return max(1, math.ceil(2 * crossings / counted_s / CROSSINGS_PER_S) / 2)
+
+
+def plan_comparison(wanted: Comparison, engine: Engine, seed: int = 1, links: Backend = "auto") -> Plan:
+    for algorithm in wanted.algorithms:
+        AlgorithmSpec.find(algorithm)
+    network = load_topology(wanted.topology)
+    check_connected(network, wanted.topology)
+    network = _emulable(_loaded(network, wanted.demands, wanted.load), wanted.scale)
+    failures = _failures(network, wanted.failures)
+    last_s = failures[-1][0] if failures else 0
+    duration_s = wanted.duration_s or last_s + DEFAULT_DURATION_S
+    if last_s >= duration_s:
+        raise InputError(
+            f"--fail: {last_s:g} s is not within the {duration_s:g} s measured; raise --duration"
+        )
+    network = _in_whole_packets(network, duration_s)
+    best = optimum(network, SIZE_BYTES, _phases(failures, duration_s))
+    data = {
+        "title": f"Routing methods on {network.name}",
+        "topology": _literal(topology_data(network)),
+        "sweep": {"method": _literal(list(wanted.algorithms))},
+        "algorithm": "$method",
+        "traffic": [{"pairs": "demands", "size": SIZE_BYTES}],
+        "warmup": f"{wanted.warmup_s}s",
+        "duration": f"{wanted.warmup_s + duration_s}s",
+        "events": [
+            {"at": f"{wanted.warmup_s + at}s", "link": link, "state": "down"} for at, link in failures
+        ],
+        **outputs(best, sum(demand.rate_bps for demand in network.demands)),
+    }
+    name = "-".join(["compare", *re.findall(r"\w+", network.name[:60])])
+
+    def plan(on: Engine, backend: Backend, *notes: str) -> Plan:
+        document = Document(name, data, notes=(*network.notes, *notes))
+        return Plan(Experiment(document, settings=wanted.settings), on, seed, backend)
+
+    if engine != "mininet":
+        return plan(engine, links)
+    from routebed.testbed.mininet import doctor
+
+    doctor.require(links)
+    doctor.check_memory(network)
+    trial = plan("sim", "auto")
+    slowdowns = {method: _slowdown(trial, number) for number, method in enumerate(wanted.algorithms, 1)}
+    data["sweep"] = {"method": {_literal(method): {"slowdown": times} for method, times in slowdowns.items()}}
+    data["time_scale"] = "$slowdown"
+    slowed = ", ".join(f"{method} {times:g} times" for method, times in slowdowns.items() if times > 1)
+    notes = [f"the clock is slowed for methods that send more than the machine can switch: {slowed}"]
+    return plan(engine, links, *notes if slowed else ())

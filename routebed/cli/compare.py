@@ -1,0 +1,117 @@
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from routebed.cli import options
+from routebed.topologies.errors import InputError
+
+
+def _factor(flag: str, text: str | None) -> float | None:
+    if text is None:
+        return None
+    try:
+        value = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        value = math.nan
+    if not 1e-9 <= value <= 1e6:
+        raise InputError(f"{flag} {text}: this is not a factor from 1e-9 to 1e6; write it like 0.8 or 80%")
+    return value
+
+
+def _seconds(flag: str, text: str, least_s: float) -> float:
+    from routebed.topologies.units import parse_time
+
+    try:
+        if (seconds := parse_time(text)) < least_s:
+            raise ValueError(f"that is too short; give at least {least_s:g}s")
+    except ValueError as error:
+        raise InputError(f"{flag} {text}: {error}") from None
+    return seconds
+
+
+def compare(
+    topology: Annotated[
+        str, typer.Argument(metavar="TOPOLOGY", help="A built-in name, a generator or a file.")
+    ],
+    algorithms: Annotated[
+        str, typer.Option(metavar="A,B,C", help="Names or .py files; all is every routing algorithm.")
+    ] = "all",
+    demands: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A traffic matrix; by default the network's, or all pairs."),
+    ] = None,
+    load: Annotated[
+        str | None,
+        typer.Option(
+            metavar="X", help="Scale the demands until the best routing fills its busiest link to X."
+        ),
+    ] = None,
+    fail: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="LINK@TIME", help="Fail a link, such as A-B@5s after the warm-up. May be repeated."
+        ),
+    ] = None,
+    duration: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="The time measured; by default 10s beyond the last failure."),
+    ] = None,
+    warmup: Annotated[str, typer.Option(metavar="TIME", help="How long traffic flows before that.")] = "12s",
+    scale: Annotated[
+        str | None, typer.Option(metavar="X", help="Multiply all rates by X; by default, to fit the machine.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="ALGORITHM.KEY=VALUE", help="Set a parameter. May be repeated."),
+    ] = None,
+    engine: options.Engine = options.EngineName.mininet,
+    links: options.Links = options.BackendName.auto,
+    seed: options.Seed = 1,
+    out: options.Out = None,
+    jobs: options.Jobs = None,
+) -> None:
+    """Run several algorithms on one network and its traffic, beside the best possible routing."""
+    from routebed.cli.progress import watch
+    from routebed.cli.terminal import exit_status, print_summary, say
+    from routebed.controllers import registry
+    from routebed.experiments.compare import Comparison, plan_comparison
+
+    typed = [name.strip() for name in algorithms.split(",") if name.strip()]
+    if not typed:
+        raise InputError("--algorithms: none is named; write it like static,ecmp,nrei")
+    names = dict.fromkeys(each for name in typed for each in (registry.names() if name == "all" else [name]))
+    wanted = Comparison(
+        topology,
+        list(names),
+        _seconds("--warmup", warmup, 0),
+        demands,
+        _factor("--load", load),
+        fail or (),
+        None if duration is None else _seconds("--duration", duration, 0.1),
+        _factor("--scale", scale),
+        [(f"parameters.{key.removeprefix('parameters.')}", value) for key, value in options.pairs(settings)],
+    )
+    plan = plan_comparison(wanted, engine.value, seed, links.value)
+    flags = {
+        "--algorithms": [algorithms],
+        "--demands": [demands],
+        "--load": [load],
+        "--fail": fail or [],
+        "--duration": [duration],
+        "--warmup": [warmup],
+        "--scale": [scale],
+        "--set": settings or [],
+        "--engine": [engine],
+        "--links": [links],
+        "--seed": [str(seed)],
+    }
+    words = [
+        str(word) for flag, values in flags.items() for value in values if value for word in (flag, value)
+    ]
+    plan.command = ["routebed", "compare", topology, *words]
+    results = watch(plan, out, jobs)
+    print_summary(results.summary)
+    say(f"Results: {results.folder}")
+    raise typer.Exit(exit_status(results.summary, strict=False))
