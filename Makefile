@@ -1,0 +1,58 @@
+# Each target first installs what it lacks, and says so.
+TOPOLOGY ?= jgn
+ALGORITHM ?= nrei
+ARGS ?=
+
+BIN := .venv/bin
+# Under sudo, whatever a command makes in this folder goes to the calling user.
+AS_CALLER := tools/as-caller
+NUMBERS := 1 2 3 4 5 6 7
+EXPERIMENTS := $(addprefix experiment-,$(NUMBERS))
+
+.PHONY: help install $(EXPERIMENTS) experiments cli test test-netem lint benchmark lock
+.NOTPARALLEL:
+.SILENT:
+
+help:
+	echo 'sudo make experiment-N   rerun a paper, N = 1..7 (ARGS="--profile paper" passes flags on)'
+	echo 'sudo make experiments    all seven'
+	echo 'sudo make cli            the Mininet prompt (TOPOLOGY=$(TOPOLOGY) ALGORITHM=$(ALGORITHM))'
+	echo 'sudo make install        only install; the command is then $(BIN)/routebed'
+	echo 'sudo make test           the tests; also test-netem, lint and benchmark'
+
+install:
+	$(AS_CALLER) tools/install run
+
+$(EXPERIMENTS): experiment-%: install
+	$(AS_CALLER) $(BIN)/routebed run $* $(ARGS)
+
+# One failure does not cost the other experiments.
+experiments: install
+	$(MAKE) --no-print-directory --keep-going --assume-old=install $(EXPERIMENTS)
+
+cli: export TOPOLOGY := $(TOPOLOGY)
+cli: export ALGORITHM := $(ALGORITHM)
+cli: install
+	$(AS_CALLER) $(BIN)/routebed shell "$$TOPOLOGY" --algorithm "$$ALGORITHM" $(ARGS)
+
+test:
+	$(AS_CALLER) tools/install run test
+	$(AS_CALLER) $(BIN)/pytest -m 'not netem' $(ARGS)
+
+test-netem:
+	$(AS_CALLER) tools/install run test netem
+	$(AS_CALLER) tools/test-netem $(ARGS)
+
+lint:
+	$(AS_CALLER) tools/install lint
+	$(AS_CALLER) $(BIN)/ruff check
+	$(AS_CALLER) $(BIN)/ruff format --check
+	$(AS_CALLER) $(BIN)/mypy
+	$(AS_CALLER) $(BIN)/lint-imports
+
+benchmark:
+	$(AS_CALLER) tools/install run benchmark
+	$(AS_CALLER) $(BIN)/python -m benchmarks $(ARGS)
+
+lock:
+	$(AS_CALLER) tools/lock

@@ -1,0 +1,80 @@
+"""Fixtures for real emulations. Where the machine cannot emulate they skip, except in CI, where they fail."""
+
+import itertools
+import os
+import subprocess
+import sys
+import time
+
+import cloudpickle
+import pytest
+from hypothesis import HealthCheck, settings
+
+from routebed.testbed import engines
+from routebed.testbed.mininet import doctor, sandbox
+from routebed.topologies.errors import InputError, RunError
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("seeded")
+
+NO_SKIPS = bool(os.environ.get("ROUTEBED_NO_SKIPS"))
+
+
+def pytest_runtest_setup(item):
+    netem = item.get_closest_marker("netem")
+    if netem or item.get_closest_marker("emulation"):
+        try:
+            doctor.require("netem" if netem else "wire")
+        except (InputError, RunError) as lack:
+            pytest.skip(str(lack))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if NO_SKIPS and report.skipped and any(map(item.get_closest_marker, ("emulation", "netem"))):
+        report.outcome, report.longrepr = "failed", f"an emulation test was skipped: {report.longrepr[2]}"
+    return report
+
+
+@pytest.fixture
+def emulate(tmp_path):
+    """`emulate(setup)` gives the Result of a run on Mininet."""
+    serial = itertools.count()
+    return lambda setup: engines.run(setup, "mininet", tmp_path / f"run{next(serial)}")
+
+
+@pytest.fixture
+def in_sandbox(request):
+    """`in_sandbox(function)` calls a function of the test's own module in a new sandbox."""
+    cloudpickle.register_pickle_by_value(request.module)
+    yield lambda function: sandbox.call(lambda progress: function())
+    cloudpickle.unregister_pickle_by_value(request.module)
+
+
+@pytest.fixture
+def prompt(tmp_path):
+    """`prompt(commands, *arguments)` feeds lines to `routebed shell`, and gives the finished process."""
+
+    def run(commands, *arguments):
+        lines = commands if isinstance(commands, str) else "\n".join(commands)
+        command = [sys.executable, "-m", "routebed.cli", "shell", *map(str, arguments)]
+        return subprocess.run(command, input=lines + "\n", capture_output=True, text=True, cwd=tmp_path)
+
+    return run
+
+
+@pytest.fixture
+def eventually():
+    """`eventually(condition)` polls until it gives something true, and gives that."""
+
+    def poll(condition, within_s=60):
+        deadline = time.monotonic() + within_s
+        while not (found := condition()):
+            assert time.monotonic() < deadline, f"still false after {within_s} s"
+            time.sleep(0.01)
+        return found
+
+    return poll
