@@ -24,10 +24,16 @@ from routebed.controllers.lightpath.settings import Signalling
 from routebed.controllers.lightpath.signaller import Changed, Send, Signaller, Switch
 from routebed.controllers.lightpath.signals import Key, Route, Signal
 from routebed.controllers.paths import configured_paths
-from routebed.topologies.model import HOST_PORT, Topology
+from routebed.topologies.model import HOST_PORT, Port, Topology
 
 FixedRoutes = Mapping[tuple[int, int], tuple[int, ...]]
 """For a sender and a receiver, the channels between them. Other pairs take the cheapest path."""
+
+
+def fixed_route(topology: Topology, routes: FixedRoutes, source: int, destination: int) -> list[Port]:
+    if channels := routes.get((source, destination)):
+        return [topology.channels[channel] for channel in channels]
+    return configured_paths(topology).route(source, destination)
 
 
 class Protocol(Enum):
@@ -97,6 +103,11 @@ class Node:
         """Whether the OXC answers, and every link of the network is up and known here."""
         links = self.ospf.database.links()
         return self.session.established and len(list(links)) == len(self._topology.channels)
+
+    @property
+    def switching(self) -> bool:
+        """Whether the OXC has a command that it has not answered."""
+        return bool(self._asked)
 
     @property
     def deadline(self) -> float:
@@ -181,10 +192,7 @@ class Node:
         if self._settings.routing == "computed":
             hops = self.ospf.database.route(self.index, destination)
         else:
-            if channels := self._routes.get((self.index, destination)):
-                ports = [self._topology.channels[channel] for channel in channels]
-            else:
-                ports = configured_paths(self._topology).route(self.index, destination)
+            ports = fixed_route(self._topology, self._routes, self.index, destination)
             hops = tuple(Hop(port.node, port.number) for port in ports)
         if not hops or hops[0].port not in self._advertised:
             return None

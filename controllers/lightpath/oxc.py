@@ -18,6 +18,8 @@ from routebed.topologies.model import HOST_PORT, Topology
 
 TRANSCEIVERS = 1024
 """For each destination. The label on the host's port is destination x TRANSCEIVERS + transceiver."""
+MOST_NODES = 2**20 // TRANSCEIVERS
+"""A GSMP label has 20 bits."""
 
 # From the report's section 4.2.
 _LINK_DOWN_S = 0.5

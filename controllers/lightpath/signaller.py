@@ -69,7 +69,7 @@ class _Place(NamedTuple):
 
 
 class Signaller:
-    """`find_route` gives the route for a round, or None if there is none. Read `actions()` after each call."""
+    """`find_route` gives a round's route, or None if there is none. Read `actions()` after each call."""
 
     def __init__(
         self,

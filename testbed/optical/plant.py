@@ -62,8 +62,11 @@ class Plant(ABC):
     def wait(self, until: float) -> None:
         """Let time pass. It may return early, when something has arrived."""
 
-    @abstractmethod
-    def note_lateness(self, late_s: float) -> None: ...
+    def begin(self) -> None:  # noqa: B027
+        """The network is up, and the experiment starts."""
+
+    def note_lateness(self, late_s: float) -> None:  # noqa: B027
+        """A timer has run this late."""
 
     @abstractmethod
     def send(self, node: int, port: int, protocol: Protocol, data: bytes) -> None:

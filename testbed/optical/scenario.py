@@ -5,13 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal
 
-from routebed.controllers.lightpath.node import FixedRoutes
+from routebed.controllers.lightpath.node import FixedRoutes, fixed_route
+from routebed.controllers.lightpath.oxc import MOST_NODES
 from routebed.controllers.lightpath.settings import Signalling
 from routebed.testbed.scenario import Engine, Setup
-from routebed.topologies.model import Shape
+from routebed.topologies.errors import InputError
+from routebed.topologies.model import Port, Shape
 
 OXC_LINK = Shape(delay_s=0.079e-3, queue_packets=None)
 """Between a node and its OXC: half the report's round trip."""
+_LONGEST_ROUND_TRIP_S = 0.4
 
 
 @dataclass(frozen=True)
@@ -67,3 +70,35 @@ class Lightpaths(Setup):
         if round_trip_s is None:
             round_trip_s = ends.forward.delay_s + ends.reverse.delay_s
         return Shape(delay_s=round_trip_s / 2, loss=self.control_loss, queue_packets=None)
+
+    def route(self, source: int, destination: int) -> list[Port]:
+        """The fixed route between two nodes."""
+        return fixed_route(self.topology, self.routes, source, destination)
+
+    def check(self) -> None:
+        """Raise InputError for what could never work."""
+        names = [node.name for node in self.topology.nodes]
+        if len(names) > MOST_NODES:
+            raise InputError(f"lightpaths take up to {MOST_NODES} nodes; use a smaller network")
+        slowest_s = 2 * max([0, *(self.control_shape(port.link).delay_s for port in self.topology.channels)])
+        if slowest_s >= _LONGEST_ROUND_TRIP_S:
+            raise InputError(
+                f"a control link's round trip is {slowest_s * 1e3:g} ms, and LMP would lose its neighbour; "
+                f"make `round_trip` less than {_LONGEST_ROUND_TRIP_S * 1e3:g}ms"
+            )
+        for flow in [*self.streams, *([self.switching] if self.switching else [])]:
+            route = self.route(flow.source, flow.destination)
+            round_trip_s = 2 * sum(self.control_shape(port.link).delay_s for port in route)
+            if round_trip_s >= self.signalling.refresh:
+                raise InputError(
+                    f"an answer from {names[flow.destination]} to {names[flow.source]} takes "
+                    f"{round_trip_s * 1e3:g} ms, and would count as lost; make `refresh` longer than that"
+                )
+        if switching := self.switching:
+            nodes = [port.node for port in self.route(switching.source, switching.destination)]
+            if self.signalling.routing == "fixed" and switching.at not in (*nodes, switching.destination):
+                raise InputError(
+                    f"the lightpath does not cross {names[switching.at]}; make `at` a node on it"
+                )
+            if switching.hold_s + switching.dark_s >= self.duration_s:
+                raise InputError("the run ends before the first switching does; make `duration` longer")

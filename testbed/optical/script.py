@@ -1,7 +1,5 @@
 """The course of a lightpath run, the same on both engines."""
 
-from collections.abc import Callable
-
 from routebed.testbed.optical import switching
 from routebed.testbed.optical.bench import Bench
 from routebed.testbed.optical.plant import Plant
@@ -13,17 +11,15 @@ _LEAST_DRAIN_S = 2.0
 _REPORTS = 100
 
 
-def perform(
-    plant: Plant, progress: Progress, begun: Callable[[], None] = lambda: None
-) -> dict[str, list[Row]]:
-    """Bring the network up, call `begun`, run the experiment, and return its tables."""
+def perform(plant: Plant, progress: Progress) -> dict[str, list[Row]]:
+    """Bring the network up, run the experiment, and return its tables."""
     setup = plant.setup
     bench = Bench(plant)
     bench.start()
     requests = Requests(bench, setup.trace)
     if setup.switching:
         switching.Switcher(bench, requests, setup.switching)
-    begun()
+    plant.begin()
     origin = plant.now()
     requests.counted_from = origin + setup.warmup_s
     requests.generate(setup.streams, origin, origin + setup.duration_s)

@@ -46,9 +46,6 @@ class Simulation(Plant):
     def wait(self, until: float) -> None:
         self._now = max(self._now, until)
 
-    def note_lateness(self, late_s: float) -> None:
-        """Virtual time is never late."""
-
     def send(self, node: int, port: int, protocol: Protocol, data: bytes) -> None:
         end = self.setup.topology.ports[node][port]
         shape = self._fibres[end.channel] if protocol is Protocol.TEST else self._control[end.link]

@@ -1,0 +1,131 @@
+"""The `lightpaths` section of an experiment file."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, ConfigDict, Field
+
+from routebed.controllers.lightpath.settings import METHODS, Positive, Signalling
+from routebed.experiments.outputs import listed
+from routebed.experiments.traffic import MAX_SIZE_BYTES, Nodes
+from routebed.testbed.optical import scenario
+from routebed.testbed.optical.tables import TABLES
+from routebed.testbed.scenario import MIN_SIZE_BYTES, Setup
+from routebed.topologies.errors import InputError
+from routebed.topologies.model import Topology
+from routebed.topologies.reading import Section
+from routebed.topologies.units import Fraction, Rate, Size, Time
+
+__all__ = ["METHODS", "TABLES", "Lightpaths"]
+
+_MOST_REQUESTS = 1_000_000
+
+
+class Requests(Section):
+    sources: Nodes | None = Field(None, alias="from")
+    """The senders; by default every node"""
+    destinations: Nodes | None = Field(None, alias="to")
+    """The receivers; by default every node"""
+    per_s: Annotated[float, Field(ge=0)]
+    """Poisson requests a second, for each pair of a sender and another node that is a receiver"""
+    holding: Positive = 1.0
+    """The mean of the exponential time for which a lightpath is kept, from its first data packet"""
+
+    def streams(self, topology: Topology) -> list[scenario.Stream]:
+        everyone = range(len(topology.nodes))
+        sources, destinations = (
+            dict.fromkeys(everyone if names is None else map(topology.index, names))
+            for names in (self.sources, self.destinations)
+        )
+        pairs = [(a, b) for a in sources for b in destinations if a != b]
+        if not pairs:
+            raise InputError("a request has the same node at both ends; give two different nodes")
+        return [scenario.Stream(a, b, self.per_s, self.holding) for a, b in pairs]
+
+
+class Switching(Section):
+    source: str = Field(alias="from")
+    """The node that sends traffic over a lightpath"""
+    destination: str = Field(alias="to")
+    """The node that receives it"""
+    at: str
+    """The node on the way whose OXC breaks and makes the lightpath"""
+    hold: Positive = 1.0
+    """From the reply to Add Branch until the next Delete Branches"""
+    dark: Time = 0.7e-3
+    """From the reply to Delete Branches until Add Branch"""
+    protocol: Literal["udp", "tcp"] = "udp"
+    """Both are iperf3's on Mininet. TCP needs Mininet"""
+    rate: Annotated[Rate, Field(gt=0)] = 80e6
+    """Of the payload. For TCP it is a limit"""
+    size: Annotated[Size, Field(ge=MIN_SIZE_BYTES, le=MAX_SIZE_BYTES)] = 1000
+    """Payload bytes in a packet"""
+
+    def resolved(self, topology: Topology) -> scenario.Switching:
+        source, destination, at = map(topology.index, (self.source, self.destination, self.at))
+        if source == destination:
+            raise InputError("`switching` has the same node at both ends; give two different nodes")
+        return scenario.Switching(
+            source, destination, at, self.hold, self.dark, self.protocol, self.rate, self.size
+        )
+
+
+class Lightpaths(Signalling):
+    model_config = ConfigDict(coerce_numbers_to_str=True, populate_by_name=False)
+
+    round_trip: Time | None = None
+    """Of each control link; by default that of the fibre beside it"""
+    control_loss: Annotated[Fraction, Field(lt=1)] = 0.0
+    """Of each direction of each control link"""
+    routes: list[Annotated[list[str], Field(min_length=2)]] = Field([])
+    """For `fixed` routing: lists of nodes, sender first. Other pairs take the cheapest path"""
+    requests: Annotated[list[Requests], BeforeValidator(listed)] = Field([])
+    """The streams of requests"""
+    switching: Switching | None = None
+    """Measures an OXC by the gaps that it makes in a flow of traffic"""
+    trace: Annotated[int, Field(ge=0)] = 0
+    """The first requests, this many, have their signals in the table `signals`"""
+
+    def setup(self, common: dict[str, Any], warmup_s: float, bin_s: float, compress: float) -> Setup:
+        """`compress` shortens only the timeline: holding times must keep their ratio to the OXC's delays."""
+        topology = common["topology"]
+        streams = tuple(stream for entry in self.requests for stream in entry.streams(topology))
+        if not streams and not self.switching:
+            raise InputError("nothing asks for a lightpath; add `requests` or `switching`")
+        if sum(stream.per_s for stream in streams) * common["duration_s"] > _MOST_REQUESTS:
+            raise InputError(f"a run makes over {_MOST_REQUESTS:,} requests; shorten it and use `repeats`")
+        if self.routes and self.routing == "computed":
+            raise InputError("`routes` would be ignored by `routing: computed`; remove one of them")
+        setup = scenario.Lightpaths(
+            **common,
+            signalling=Signalling.model_construct(
+                **{key: getattr(self, key) for key in Signalling.model_fields}
+            ),
+            streams=streams,
+            switching=self.switching.resolved(topology) if self.switching else None,
+            routes=dict(_route(topology, names) for names in self.routes),
+            round_trip_s=self.round_trip,
+            control_loss=self.control_loss,
+            warmup_s=warmup_s,
+            trace=self.trace,
+        )
+        setup.check()
+        return setup
+
+
+def _route(topology: Topology, names: list[str]) -> tuple[tuple[int, int], tuple[int, ...]]:
+    nodes = [topology.index(name) for name in names]
+    if len(set(nodes)) < len(nodes):
+        raise InputError(f"the route {'>'.join(names)} comes to a node twice; take out the loop")
+    channels = []
+    for near, far in pairwise(nodes):
+        ports = [port for port in topology.ports[near].values() if port.neighbour == far]
+        if not ports:
+            ends = " and ".join(topology.nodes[node].name for node in (near, far))
+            raise InputError(
+                f"the route {'>'.join(names)} needs a link between {ends}; name every node on it"
+            )
+        channels.append(min(ports, key=lambda port: port.cost).channel)
+    return (nodes[0], nodes[-1]), tuple(channels)

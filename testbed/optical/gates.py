@@ -1,0 +1,105 @@
+"""An OXC's gates, as the rules of an Open vSwitch switch that has no other rule.
+
+A frame's destination address stands for its wavelength, or on the host's port for a transceiver. A VLAN tag
+would not do: packet sockets strip it, and a full frame has no room for it. A host's ordinary IP traffic takes
+any lightpath that leads to its destination.
+"""
+
+from __future__ import annotations
+
+import socket
+import statistics
+import struct
+import time
+from collections import deque
+from typing import Any
+
+from os_ken.ofproto import ofproto_protocol
+from os_ken.ofproto import ofproto_v1_3 as of
+from os_ken.ofproto import ofproto_v1_3_parser as parser
+
+from routebed.controllers.gmpls.gsmp import Branch
+from routebed.controllers.lightpath.oxc import TRANSCEIVERS, Gate, output
+from routebed.controllers.openflow import frames
+from routebed.testbed.mininet.switch import dial
+from routebed.topologies.errors import RunError
+from routebed.topologies.model import HOST_PORT
+
+_PROTOCOL = ofproto_protocol.ProtocolDesc(of.OFP_VERSION)
+_HEADER = struct.Struct("!xBH4x")
+_TRIAL = Branch(HOST_PORT, HOST_PORT, 0)
+_TRIALS = 10
+
+
+def label_address(label: int) -> int:
+    return frames.destination_field(label)
+
+
+class Gates:
+    """`lags_s` holds the real time from each change until the switch said that it was in force."""
+
+    def __init__(self, node: int, pid: int) -> None:
+        self.socket = dial(pid)
+        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.socket.settimeout(30)
+        self.lags_s: list[float] = []
+        self._node = node
+        self._stream = b""
+        self._unconfirmed: deque[float] = deque()
+        self._send([parser.OFPHello(_PROTOCOL)])
+
+    def measure_lag(self) -> float:
+        """The median real time that a change takes. Call it before any lightpath is set up."""
+        for trial in range(_TRIALS):
+            time.sleep(0.002)  # a switch that has gone to sleep is slower, and so it will be in the run
+            self.move(Gate(_TRIAL, trial % 2 == 0))
+            while self._unconfirmed:
+                self.read()
+        lags_s, self.lags_s = self.lags_s, []
+        return statistics.median(lags_s)
+
+    def move(self, gate: Gate) -> None:
+        self._unconfirmed.append(time.monotonic())
+        branch, (port, label) = gate.branch, output(gate.branch)
+        address = frames.host_mac(self._node) if port == HOST_PORT else frames.mac(label_address(label))
+        actions = [parser.OFPActionSetField(eth_dst=address), parser.OFPActionOutput(port)]
+        matches: list[dict[str, Any]] = [{"eth_dst": frames.mac(label_address(branch.wavelength))}]
+        if branch.in_port == HOST_PORT:
+            destination = frames.address_text(branch.wavelength // TRANSCEIVERS)
+            matches.append({"eth_type": frames.IPV4, "ipv4_dst": destination})
+        changes = [
+            parser.OFPFlowMod(
+                _PROTOCOL,
+                command=of.OFPFC_ADD if gate.on else of.OFPFC_DELETE_STRICT,
+                priority=branch.wavelength % TRANSCEIVERS,  # keeps apart the rules for one destination
+                out_port=of.OFPP_ANY,
+                out_group=of.OFPG_ANY,
+                match=parser.OFPMatch(in_port=branch.in_port, **match),
+                instructions=[parser.OFPInstructionActions(of.OFPIT_APPLY_ACTIONS, actions)] * gate.on,
+            )
+            for match in matches
+        ]
+        self._send([*changes, parser.OFPBarrierRequest(_PROTOCOL)])
+
+    def read(self) -> None:
+        try:
+            chunk = self.socket.recv(65536)
+        except OSError:
+            chunk = b""
+        if not chunk:
+            raise RunError(f"the switch s{self._node + 1} no longer answers")
+        self._stream += chunk
+        while len(self._stream) >= _HEADER.size:
+            kind, length = _HEADER.unpack_from(self._stream)
+            if len(self._stream) < length:
+                return
+            if kind == of.OFPT_ERROR:
+                raise RunError(f"s{self._node + 1} refused a rule: OpenFlow error {self._stream[8:12].hex()}")
+            if kind == of.OFPT_BARRIER_REPLY:
+                self.lags_s.append(time.monotonic() - self._unconfirmed.popleft())
+            self._stream = self._stream[length:]
+
+    def _send(self, messages: list[Any]) -> None:
+        for message in messages:
+            message.serialize()
+        self.socket.sendall(b"".join(message.buf for message in messages))
