@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, Field, ValidationError, model_validator
 
 from routebed.experiments.outputs import listed
 from routebed.experiments.traffic import Traffic
 from routebed.experiments.variables import Misplaced, suggest
 from routebed.testbed.tables import OPTIONAL
-from routebed.topologies.file import LinkFields
-from routebed.topologies.file import _known_format as known_format
+from routebed.topologies.file import Format, LinkFields
 from routebed.topologies.reading import Place, Section, explain
 from routebed.topologies.units import Time
 
@@ -154,7 +153,7 @@ class Sweeping(Section):
 
 
 class Frame(Section):
-    format: Annotated[int, AfterValidator(known_format)] = 1
+    format: Format = 1
     """The version of the file format"""
     folder: str = "."
     """Where relative paths start, seen from this file"""

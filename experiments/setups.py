@@ -26,6 +26,7 @@ from routebed.testbed.scenario import (
     StopController,
 )
 from routebed.testbed.tables import TABLES
+from routebed.topologies.demands import load_demands
 from routebed.topologies.errors import InputError
 from routebed.topologies.file import topology_from
 from routebed.topologies.load import load_topology
@@ -252,8 +253,6 @@ class Builder:
     def _demands(self, matrix: str | None, topology: Topology) -> Sequence[Demand]:
         if matrix is None:
             return topology.demands
-        from routebed.topologies.demands import load_demands
-
         demands, notes = self._once(
             lambda: load_demands(self._file(matrix), topology), "matrix", matrix, topology.nodes
         )

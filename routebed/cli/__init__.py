@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from routebed.cli import check, crosscheck, doctor, listing, report, run, shell
+from routebed.cli import check, crosscheck, doctor, listing, report, run, shell, topology
 from routebed.topologies.errors import InputError, RunError
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ app.command()(crosscheck.cross_check)
 app.command()(shell.shell)
 app.command("list")(listing.list_all)
 app.command()(doctor.doctor)
+app.add_typer(topology.app, name="topology")
 
 
 def _show_version(wanted: bool) -> None:

@@ -23,8 +23,13 @@ class BackendName(StrEnum):
 Experiment = Annotated[
     str, typer.Argument(metavar="N|FILE", help="A built-in experiment's number, or a file.")
 ]
-Engine = Annotated[EngineName, typer.Option(help="Real packets, which needs root, or virtual time.")]
-Links = Annotated[BackendName, typer.Option(help="What shapes emulated links; auto prefers netem.")]
+Engine = Annotated[
+    EngineName, typer.Option(metavar="mininet|sim", help="Real packets, which needs root, or virtual time.")
+]
+Links = Annotated[
+    BackendName,
+    typer.Option(metavar="auto|netem|wire", help="What shapes emulated links; auto prefers netem."),
+]
 Profile = Annotated[str, typer.Option(metavar="NAME", help="quick, paper, or another that the file has.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="Every random choice follows from it.")]
 Settings = Annotated[
