@@ -39,8 +39,6 @@ CROSSINGS_PER_S = 6000
 _DATA_CROSSINGS_PER_S = 5000
 _CROSSINGS_PER_LINK = 200
 """A large network keeps this many a second and is emulated slowly, or control would fill its links."""
-_CONTROL_CROSSINGS = 4
-"""A control message costs about this many crossings a link, for its ways to and from the controller."""
 
 
 @dataclass(frozen=True)
@@ -124,7 +122,7 @@ def _emulable(network: Topology, scale: float | None) -> Topology:
     return _noted(
         network,
         f"link rates and demands were scaled by {factor:g}{why}. The fastest link has {show_rate(fastest)};"
-        " delays and queue limits are unchanged",
+        " delays, queue limits and control traffic are not scaled",
     )
 
 
@@ -201,7 +199,8 @@ def _slowdown(plan: Plan, number: int) -> float:
     packets, control = (
         sum(int(row[key] or 0) for row in tables["links"]) for key in ("packets", "control_packets")
     )
-    crossings = packets + int(tables["totals"][0]["sent"] or 0) + (_CONTROL_CROSSINGS - 1) * control
+    # Control messages count twice, for their ways to and from the controller.
+    crossings = packets + int(tables["totals"][0]["sent"] or 0) + control
     return max(1, math.ceil(2 * crossings / counted_s / CROSSINGS_PER_S) / 2)
 
 
@@ -231,7 +230,7 @@ def plan_comparison(wanted: Comparison, engine: Engine, seed: int = 1, links: Ba
         "events": [
             {"at": f"{wanted.warmup_s + at}s", "link": link, "state": "down"} for at, link in failures
         ],
-        **outputs(best, sum(demand.rate_bps for demand in network.demands)),
+        **outputs(best, sum(demand.rate_bps for demand in network.demands), duration_s),
     }
     name = "-".join(["compare", *re.findall(r"\w+", network.name[:60])])
 
