@@ -45,7 +45,7 @@ parts:
   outage:
     variables:
       failure: {at: 1s, link: [3, 6], state: down}
-      frozen: [{at: 0.5s, controller: stop}, $failure]
+      frozen: [{at: 0s, controller: stop}, $failure]
       detect: both
     sweep:
       repair:
@@ -77,7 +77,7 @@ parts:
     time_scale: 1
 
   # Figure 3.1, reconstructed. Once 1-2 is down, the UDP flow from 1 takes half of 3-4 from the TCP flow.
-  # sbr then sends some segments by 3-5-6-4, where they overtake the 26 frames (78 ms) queued on 3-4.
+  # sbr then sends some segments by 3-5-6-4, where they overtake the 26 frames (220 ms) queued on 3-4.
   # sbr-even delays that path by as much, which leaves the extra capacity and removes most of the overtaking.
   tcp:
     engine: mininet
@@ -86,7 +86,7 @@ parts:
       setting:
         sbr-lp: {method: sbr-lp}
         sbr: {method: sbr}
-        sbr-even: {method: sbr, lag: 77ms}
+        sbr-even: {method: sbr, lag: 200ms}
     topology:
       nodes: [1, 2, 3, 4, 5, 6]
       links:
@@ -98,16 +98,16 @@ parts:
         - {ends: [5, 6]}
         - {ends: [6, 4]}
     links:
-      - {link: all, rate: 4Mbps, delay: 1ms, queue: 50}
+      - {link: all, rate: 1Mbps, delay: 1ms, queue: 50}
       - {link: [5, 6], one_way: true, delay: $lag}
     traffic:
-      - {from: 1, to: 2, rate: 2Mbps, size: 1448}
-      - {from: 3, to: 4, protocol: tcp}
+      - {from: 1, to: 2, rate: 500kbps}
+      - {from: 3, to: 4, protocol: tcp, start: 2s}
     events:
-      - {at: 4s, link: [1, 2], state: down}
-    duration: 16s
+      - {at: 1s, link: [1, 2], state: down}
+    duration: 30s
     warmup: 6s
-    bin: 1s
+    bin: 2s
     time_scale: 1
 
 profiles:
@@ -240,7 +240,7 @@ tables:
       SELECT repair AS method, direction, avg(ms) AS "outage (ms)", avg(dropped) AS "packets lost"
       FROM outages GROUP BY 1, 2 ORDER BY 1, 2
   - id: tcp
-    title: TCP beside a detoured UDP flow, from 2 s after the failure
+    title: TCP beside a detoured UDP flow, after its first 4 s
     query: >-
       SELECT setting, avg(throughput_bps) / 1e6 AS "TCP (Mbit/s)", avg(retransmits) AS "retransmits a second",
         avg(window_bytes) / 1000 AS "window (kB)",
@@ -287,5 +287,5 @@ figures:
   - id: tcp
     title: TCP on the link that a detour congests
     query: SELECT time_s AS x, throughput_bps / 1e6 AS y, setting AS series FROM tcp
-    x: Time (s); the link fails at 4 s
+    x: Time (s)
     y: TCP throughput (Mbit/s)
