@@ -24,6 +24,7 @@ _LATE_S, _SWITCH_S, _SCHEDULE_S = 1e-3, 0.5e-3, 20e-3
 _STRAY_DROPS = 0.001
 _SENDER_RATE = 0.97
 _PART_OF_SERVICE = 0.5
+_FEWEST_LAGS = 10  # fewer changes than this have hardly touched a run
 _BUSY = 0.9
 _REMEDY = "raise time_scale, lower the load, or use an idle machine"
 
@@ -56,12 +57,12 @@ class Fidelity:
         self._measure_hop()
         if self._network.backend == "wire":
             late_s = _percentile_s(stats.departures, 0.99)
-            self._judge(
+            self.judge(
                 "departure_p99_s", late_s, self._limit_s(_LATE_S), "late departures: 1% of frames left"
             )
         self._judge_switches(stats.crossings)
         late_s = _percentile_s(stats.senders, 0.99)
-        self._judge("sender_p99_s", late_s, self._limit_s(_SCHEDULE_S), "a slow sender: 1% of packets left")
+        self.judge("sender_p99_s", late_s, self._limit_s(_SCHEDULE_S), "a slow sender: 1% of packets left")
         strays = self._facts["stray_drops"] = stats.missed + stats.unsent + stats.vanished + lost_messages
         if strays > _STRAY_DROPS * stats.frames / 4:  # a packet is seen on about four links
             self._degrade(f"drops outside the modelled queues: the machine lost {strays} packets")
@@ -75,16 +76,14 @@ class Fidelity:
         """Check the real delays of things that were due at set times."""
         if lags_s:
             late_s = sorted(lags_s)[int(0.95 * len(lags_s))]
-            self._judge(f"{name}_p95_s", late_s, self._limit_s(_SCHEDULE_S), f"{what} were")
+            self.judge(f"{name}_p95_s", late_s, self._limit_s(_SCHEDULE_S), f"{what} were")
 
     def judge_queue_lag(self, lags_s: Sequence[float]) -> None:
         """Check the real times from a queue's change to the changed forwarding."""
-        if lags_s and self._service_s:
+        if len(lags_s) >= _FEWEST_LAGS and self._service_s:
             self._facts["service_time_s"] = self._service_s
             what = "controller lag: rules typically followed a queue's change"
-            self._judge(
-                "queue_lag_p50_s", statistics.median(lags_s), _PART_OF_SERVICE * self._service_s, what
-            )
+            self.judge("queue_lag_p50_s", statistics.median(lags_s), _PART_OF_SERVICE * self._service_s, what)
 
     def _measure_hop(self) -> None:
         count = len(self._network.topology.channels)
@@ -105,7 +104,7 @@ class Fidelity:
             self._facts["crossing_mean_s"] = mean_s / self._scale
             what = "slow switches: on average each passed a packet on"
             excess_s = max(mean_s - self._network.overhead_s, 0)
-            self._judge("crossing_excess_s", excess_s, self._limit_s(_SWITCH_S), what)
+            self.judge("crossing_excess_s", excess_s, self._limit_s(_SWITCH_S), what)
 
     def _judge_processors(self) -> None:
         elapsed_s = time.monotonic() - self._began_s
@@ -120,7 +119,8 @@ class Fidelity:
     def _limit_s(self, least_s: float) -> float:
         return max(least_s, _PART_OF_HOP * self._hop_s)
 
-    def _judge(self, name: str, real_s: float | None, limit_s: float, what: str) -> None:
+    def judge(self, name: str, real_s: float | None, limit_s: float, what: str) -> None:
+        """Record a real delay under `name`, and check it against a limit in the experiment's time."""
         if real_s is not None:
             late_s = self._facts[name] = real_s / self._scale
             if late_s > limit_s:

@@ -25,6 +25,7 @@ _FIRST_SERVER_PORT = 2000
 _FIRST_TABLE = 1000
 _DAY_MS = 86_400_000
 _TCP_SEGMENT_BYTES = (88, 1460)
+_PACE_US = (50, 1000)
 _INTERVAL_S = (0.1, 60.0)
 
 
@@ -53,7 +54,11 @@ class Iperf:
         """Return once the flow can start at a moment's notice."""
         self._await_socket(1, "tcp", self._server_port)
         if self.flow.protocol == "udp":
-            self._start_client("--udp", "--length", str(self.flow.size_bytes))
+            # By default iperf3 sends one burst a millisecond, which would overflow a short queue.
+            pace_us = _within(8e6 * self.flow.size_bytes / self.flow.rate_bps * self._scale, _PACE_US)
+            self._start_client(
+                "--udp", "--length", str(self.flow.size_bytes), "--pacing-timer", f"{pace_us:.0f}"
+            )
             self._await_socket(0, "udp", self._client_port)
         else:
             self._turn(1, "dport")
@@ -64,7 +69,14 @@ class Iperf:
             self._turn(0, "sport")
             return
         segment = str(int(_within(self.flow.size_bytes, _TCP_SEGMENT_BYTES)))
-        self._start_client("--set-mss", segment, *(["--length", segment] if self.flow.rate_bps else []))
+        # Hosts differ in their default congestion control, and results should not.
+        self._start_client(
+            "--congestion",
+            "cubic",
+            "--set-mss",
+            segment,
+            *(["--length", segment] if self.flow.rate_bps else []),
+        )
 
     def stop(self) -> None:
         self._daemons.check()

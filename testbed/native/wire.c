@@ -237,13 +237,24 @@ static void turn(rb_wire *w) {
     flush(w);
 }
 
+/* Real-time priority makes departures punctual, but an overloaded wire must not take a core from the host, so
+ * it gives that up while it is busy. A container may refuse it; the histograms then show what that cost. */
+static void set_priority(double *real_s, double *cpu_s) {
+    double now_s = read_clock(CLOCK_MONOTONIC);
+    if (now_s - *real_s < 0.05) return;
+    double used_s = read_clock(CLOCK_THREAD_CPUTIME_ID);
+    bool light = used_s - *cpu_s < 0.6 * (now_s - *real_s);
+    pthread_setschedparam(pthread_self(), light ? SCHED_FIFO : SCHED_OTHER, &(struct sched_param){light});
+    prctl(PR_SET_TIMERSLACK, 1);
+    *real_s = now_s, *cpu_s = used_s;
+}
+
 static void *serve(void *context) {
     rb_wire *w = context;
-    /* Either may be refused in a container. The histograms then show what that cost. */
-    pthread_setschedparam(pthread_self(), SCHED_FIFO, &(struct sched_param){.sched_priority = 1});
-    prctl(PR_SET_TIMERSLACK, 1);
+    double checked_real_s = 0, cpu_s = 0;
     struct pollfd ready[] = {{rb_socket_fd(w->sock), POLLIN, 0}, {w->wake, POLLIN, 0}};
     for (;;) {
+        set_priority(&checked_real_s, &cpu_s);
         pthread_mutex_lock(&w->lock);
         turn(w);
         double due_real_s = to_real(w, fmin(rb_links_next(w->links), next_send(w)));
