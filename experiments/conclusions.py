@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from dataclasses import asdict
 from typing import Any
 
@@ -12,6 +12,7 @@ from routebed.experiments.claims import Judgement, judge
 from routebed.experiments.database import Database, QueryError
 from routebed.experiments.figures import draw_figure, usable
 from routebed.experiments.outputs import Outputs
+from routebed.experiments.report import write_report
 from routebed.experiments.results import FORMAT, Results, describe
 from routebed.experiments.saving import save_csv, save_json
 from routebed.experiments.variables import Misplaced
@@ -148,8 +149,5 @@ def conclude(results: Results) -> list[Misplaced]:
         "notes": notes,
     }
     save_json(folder / "summary.json", summary)
-    with suppress(ImportError):
-        from routebed.experiments.report import write_report
-
-        write_report(folder)
+    write_report(folder)
     return faults

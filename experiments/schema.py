@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError, model_validator
 
+from routebed.experiments.lightpaths import Lightpaths
 from routebed.experiments.outputs import listed
 from routebed.experiments.traffic import Traffic
 from routebed.experiments.variables import Misplaced, suggest
@@ -14,10 +15,6 @@ from routebed.topologies.file import Format, LinkFields
 from routebed.topologies.reading import Place, Section, explain
 from routebed.topologies.units import Time
 
-try:
-    from routebed.experiments.lightpaths import Lightpaths
-except ModuleNotFoundError:
-    Lightpaths = Section
 MAX_DURATION_S = 10_000_000
 MAX_BINS = 1_000_000
 M = TypeVar("M", bound=BaseModel)

@@ -11,6 +11,7 @@ from typing import Any
 
 from routebed.controllers import registry
 from routebed.controllers.registry import AlgorithmSpec
+from routebed.experiments import lightpaths
 from routebed.experiments.schema import LinkChange, Settings, checked
 from routebed.experiments.variables import Misplaced, suggest
 from routebed.testbed.scenario import (
@@ -37,11 +38,7 @@ from routebed.topologies.reading import Document, Place
 
 def tables_of(part: Mapping[str, Any]) -> Mapping[str, Mapping[str, str]]:
     """The tables that a part's points write."""
-    if "lightpaths" in part:
-        from routebed.experiments import lightpaths
-
-        return lightpaths.TABLES
-    return TABLES
+    return lightpaths.TABLES if "lightpaths" in part else TABLES
 
 
 @contextmanager
@@ -112,7 +109,7 @@ def _captured(topology: Topology, wanted: Sequence[str]) -> tuple[int, ...]:
             if text in ("all", str(port.link), f"{names[port.node]}-{names[port.neighbour]}")
         }
         if not matches:
-            ends = [f"{names[link.a]}-{names[link.b]}" for link in topology.links]
+            ends = [f"{names[port.node]}-{names[port.neighbour]}" for port in topology.channels]
             raise InputError(f"--pcap {text}: {topology.name} has no such link; {suggest(text, ends)}")
         found |= matches
     return tuple(sorted(found))

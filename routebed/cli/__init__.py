@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from routebed.cli import check, crosscheck, doctor, listing, report, run, shell, topology
+from routebed.cli import check, compare, crosscheck, doctor, listing, report, run, shell, topology
 from routebed.topologies.errors import InputError, RunError
 
 app = typer.Typer(
@@ -21,6 +21,7 @@ app.command()(run.run)
 app.command()(check.check)
 app.command()(report.report)
 app.command()(crosscheck.cross_check)
+app.command()(compare.compare)
 app.command()(shell.shell)
 app.command("list")(listing.list_all)
 app.command()(doctor.doctor)
