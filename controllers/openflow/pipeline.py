@@ -16,6 +16,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from typing import Any
 
 from os_ken.ofproto import ofproto_v1_5 as ofp
 
@@ -102,8 +103,8 @@ class Pipeline:
                 asked = (frames.mac(frames.source_field(out_port=port) & ports), frames.mac(ports))
                 flows.append(add(_ARRIVAL, 2, output(port), in_port=ofp.OFPP_LOCAL, eth_src=asked))
             flows.append(add(_ARRIVAL, 1, actions, then=_FORWARDING, in_port=port, **ip))
-        here = {"ipv4_dst": frames.address_text(self._node), **ip}
-        control = {"ip_proto": frames.UDP, "udp_dst": frames.CONTROL_PORT}
+        here: dict[str, Any] = {"ipv4_dst": frames.address_text(self._node), **ip}
+        control: dict[str, Any] = {"ip_proto": frames.UDP, "udp_dst": frames.CONTROL_PORT}
         deliver = set_field("eth_dst", self._node + 1) + set_field("eth_src", frames.source_field())
         flows += [
             add(_FORWARDING, 4, messages.TO_ALGORITHM, **here, **control),

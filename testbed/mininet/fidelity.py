@@ -1,7 +1,7 @@
 """Judges whether the network made an emulation's results, or the machine did.
 
-Every limit is in the experiment's own time, so a larger `time_scale` makes each one easier to meet. Delays are
-weighed against a *hop*: the mean time that a frame spent on a link, in its queue and in flight.
+Every limit is in the experiment's own time, so a larger `time_scale` makes each one easier to meet. Delays
+are weighed against a *hop*: the mean time that a frame spent on a link, in its queue and in flight.
 """
 
 from __future__ import annotations
@@ -75,7 +75,7 @@ class Fidelity:
     def judge_schedule(self, name: str, what: str, lags_s: Sequence[float]) -> None:
         """Check the real delays of things that were due at set times."""
         if lags_s:
-            late_s = sorted(lags_s)[int(0.95 * len(lags_s))]
+            late_s = sorted(lags_s)[int(0.95 * (len(lags_s) - 1))]
             self.judge(f"{name}_p95_s", late_s, self._limit_s(_SCHEDULE_S), f"{what} were")
 
     def judge_queue_lag(self, lags_s: Sequence[float]) -> None:

@@ -21,6 +21,7 @@ from routebed.testbed.mininet.wire import FIRST_FLOW_PORT
 from routebed.testbed.scenario import Flow, Row
 from routebed.topologies.errors import RunError
 
+_IP = ["ip", "-batch", "-"]
 _FIRST_SERVER_PORT = 2000
 _FIRST_TABLE = 1000
 _DAY_MS = 86_400_000
@@ -60,13 +61,16 @@ class Iperf:
                 "--udp", "--length", str(self.flow.size_bytes), "--pacing-timer", f"{pace_us:.0f}"
             )
             self._await_socket(0, "udp", self._client_port)
+            with netns.entered(self._pids[0]):
+                self._router = subprocess.Popen(_IP, stdin=subprocess.PIPE, bufsize=0)
         else:
-            self._turn(1, "dport")
-            self._turn(0, "sport")
+            command(_IP, inside=self._pids[1], lines=[self._turn("dport")])
+            command(_IP, inside=self._pids[0], lines=[self._turn("sport")])
 
     def start(self) -> None:
         if self.flow.protocol == "udp":
-            self._turn(0, "sport")
+            assert self._router.stdin
+            self._router.stdin.write(f"{self._turn('sport')}\n".encode())
             return
         segment = str(int(_within(self.flow.size_bytes, _TCP_SEGMENT_BYTES)))
         # Hosts differ in their default congestion control, and results should not.
@@ -83,6 +87,9 @@ class Iperf:
         if self.flow.protocol == "udp":
             # Frozen, because its end would close the server, which would answer late packets with ICMP.
             self._client.send_signal(signal.SIGSTOP)
+            self._router.communicate()
+            if self._router.returncode:
+                raise RunError(f"`ip rule` failed, so flow {self.index} never entered the network")
         else:
             self._ended = [self._daemons.release(name) for name in self._names]
             self._client.terminate()
@@ -128,7 +135,7 @@ class Iperf:
         # Without ARP a host sends to its own Ethernet address, so both ends have the same one.
         end = f"{name} address {frames.mac(frames.destination_field(0))}"
         add = f"link add {end} type veth peer name {end} netns {self._pids[1]}"
-        command(["ip", "-batch", "-"], inside=self._pids[0], lines=[add])
+        command(_IP, inside=self._pids[0], lines=[add])
         nodes = self.flow.source, self.flow.destination
         for side, selector in enumerate(("dport", "sport")):
             here, there = frames.address_text(nodes[side]), frames.address_text(nodes[1 - side])
@@ -138,11 +145,10 @@ class Iperf:
                 f"route add {there} dev {name} src {here} table {table}",
                 f"rule add priority 20 to {there} {selector} {self._server_port} lookup {table}",
             ]
-            command(["ip", "-batch", "-"], inside=self._pids[side], lines=lines)
+            command(_IP, inside=self._pids[side], lines=lines)
 
-    def _turn(self, side: int, selector: str) -> None:
-        rule = ["priority", "10", "ipproto", self.flow.protocol, selector, str(self._client_port)]
-        command(["ip", "rule", "add", *rule, "lookup", "main"], inside=self._pids[side])
+    def _turn(self, selector: str) -> str:
+        return f"rule add priority 10 ipproto {self.flow.protocol} {selector} {self._client_port} lookup main"
 
     def _await_socket(self, side: int, protocol: str, port: int) -> None:
         sockets = Path(f"/proc/{self._pids[side]}/net/{protocol}")

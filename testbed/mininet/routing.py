@@ -71,7 +71,7 @@ class Run:
             iperf.prepare()
 
     def play(self) -> Result:
-        scenario, wire = self._scenario, self._network.wire
+        wire = self._network.wire
         self._origin_s = self._ticked_s = time.monotonic() + _LEAD_S
         wire.begin(self._origin_s, self._flows, self._senders)
         self._controller.begin(self._origin_s)

@@ -23,7 +23,7 @@ _QUIET = ["--no-chdir", "-vconsole:warn", "-vsyslog:off"]
 
 
 class Switch(node.Switch):  # type: ignore[misc]
-    """Listens for its controller on its own loopback. `ovs-ofctl` works on it from anywhere in the sandbox."""
+    """Listens for its controller on its own loopback. `ovs-ofctl` reaches it from the whole sandbox."""
 
     def __init__(self, name: str, **params: Any) -> None:
         self.folder = RUN_FOLDER / f"{name}.d"  # ovs-ofctl would take a plain `s1` for a socket

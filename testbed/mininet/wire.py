@@ -89,9 +89,9 @@ class Wire:
         descriptors = [sender.fileno() for sender in senders]
         lib.rb_wire_begin(self._wire, origin_s, flows, len(flows), descriptors, addresses)
 
-    def give_up(self, channel: int, before_s: float) -> None:
-        """As a tap: count as dropped the packets that entered a channel before then, and are not out yet."""
-        lib.rb_wire_give_up(self._wire, channel, before_s)
+    def give_up(self, channel: int, before_real_s: float) -> None:
+        """As a tap: count as dropped the packets that entered a channel before that monotonic time."""
+        lib.rb_wire_give_up(self._wire, channel, before_real_s)
 
     def finish(self) -> None:
         lib.rb_wire_finish(self._wire)

@@ -380,9 +380,9 @@ void rb_wire_begin(rb_wire *w, double real_s, const rb_flow *flows, int count, c
     leave(w);
 }
 
-void rb_wire_give_up(rb_wire *w, int channel, double before) {
+void rb_wire_give_up(rb_wire *w, int channel, double before_real_s) {
     enter(w);
-    rb_tracker_expire(w->tracker, channel, before, w->now - w->origin);
+    rb_tracker_expire(w->tracker, channel, from_real(w, before_real_s) - w->origin, w->now - w->origin);
     leave(w);
 }
 

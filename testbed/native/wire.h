@@ -52,8 +52,8 @@ bool rb_wire_capture(rb_wire *wire, int link, const char *path);
 /* Time 0 is `real_s`. Flow i is tracked by its source port, and sent on its host's raw IP socket. */
 void rb_wire_begin(rb_wire *wire, double real_s, const rb_flow *flows, int count, const int32_t *sockets,
                    const uint32_t *addresses);
-void rb_wire_give_up(rb_wire *wire, int channel, double before); /* tap: its older packets were dropped */
-void rb_wire_finish(rb_wire *wire);                              /* logs the packets still on their way */
+void rb_wire_give_up(rb_wire *wire, int channel, double before_real_s); /* tap: its older packets were dropped */
+void rb_wire_finish(rb_wire *wire);                                     /* logs the packets still on their way */
 rb_wire_stats rb_wire_read_stats(rb_wire *wire);
 rb_log *rb_wire_collect(rb_wire *wire); /* adds what has finished to a log that the wire's thread leaves alone */
 uint32_t rb_wire_sent(rb_wire *wire, int flow);
