@@ -1,0 +1,297 @@
+"""The kernel's link back end: HTB for the queue and the rate, and netem for delay, jitter and loss.
+
+A shaped channel c is three qdiscs in a row, joined by nftables rules and the veth pair `q<c>`, `t<c>`:
+
+    w<c>  ->  q<c>: HTB and a FIFO  ->  t<c>: netem rate  ->  w<c ^ 1>: netem delay
+              the frames that wait      the frame being sent  the frames in flight
+
+HTB lets a frame go when its sending would begin. The second stage adds the sending time, so that a link
+stores and forwards as the wire's does. The kernel reports no queue's changes, so a thread polls the qdiscs.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import socket
+import threading
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from routebed.controllers.openflow import frames
+from routebed.testbed.mininet import netns
+from routebed.testbed.mininet.daemons import command
+from routebed.testbed.mininet.links import interface
+from routebed.testbed.mininet.qdiscs import Reader, Stats
+from routebed.testbed.native import ffi
+from routebed.topologies.errors import RunError
+from routebed.topologies.model import Shape
+
+if TYPE_CHECKING:
+    from routebed.testbed.mininet.network import Network
+
+_NO_RATE_BPS = 10**12
+_NO_LIMIT = 2**31 - 1
+_SLACK_S = 0.001
+"""How late HTB's timer may be before the link loses capacity."""
+_WATCHED_POLL_S, _POLL_S = 0.0005, 0.005
+_POLL_CPU_SHARE = 0.15
+_GRACE_S = 0.05
+
+
+def _stages(channel: int) -> tuple[str, str, str]:
+    return f"q{channel}", f"t{channel}", interface(channel ^ 1)
+
+
+def _layout(shape: Shape) -> object:
+    """What the kernel cannot change in a queue without making it anew."""
+    return shape.overhead_bytes, bool(shape.queue_bytes), shape.queue_bytes and shape.queue_packets
+
+
+def _tc_lines(channel: int, shape: Shape, scale: float, *, new: bool) -> list[str]:
+    """Each line gives every option, because netem keeps those that a change leaves out."""
+    queue, transmitter, line = _stages(channel)
+    rate = (
+        min(max(round(shape.rate_bps / scale / 8) * 8, 8), _NO_RATE_BPS) if shape.rate_bps else _NO_RATE_BPS
+    )
+    limit, limit_bytes = (
+        min(given, _NO_LIMIT) if given and shape.rate_bps else _NO_LIMIT
+        for given in (shape.queue_packets, shape.queue_bytes)
+    )
+    # With one place there is no waiting, and the transmitter alone decides.
+    paced, waiting, sending = (_NO_RATE_BPS, _NO_LIMIT, 1) if limit == 1 else (rate, limit - 1, _NO_LIMIT)
+    burst = max(round(paced / 8 * _SLACK_S), 1)
+    verb, overhead = "add" if new else "change", shape.overhead_bytes
+    lines = [f"qdisc add dev {queue} root handle 1: stab overhead {overhead} htb default 1"] * new
+    htb = f"htb rate {paced} burst {burst} cburst {burst} quantum 1514"
+    lines.append(f"class {verb} dev {queue} parent 1: classid 1:1 {htb}")
+    leaf = f"dev {queue} parent 1:1 handle 2:"
+    if shape.queue_bytes and shape.queue_packets:
+        # A FIFO has one limit. SFB, with its own dropping turned off, sets the other one in front of it.
+        lines += [f"qdisc add {leaf} sfb limit {waiting} max 65536 target 65535 increment 0"] * new
+        leaf = f"dev {queue} parent 2:1 handle 3:"
+    fifo = f"bfifo limit {limit_bytes}" if shape.queue_bytes else f"pfifo limit {waiting}"
+    delay = f"delay {round(shape.delay_s * scale * 1e9)}ns {round(shape.jitter_s * scale * 1e9)}ns"
+    return [
+        *lines,
+        f"qdisc {verb} {leaf} {fifo}",
+        f"qdisc replace dev {transmitter} root handle 1: netem limit {sending} rate {rate} {overhead}",
+        # A netem with a rate keeps its frames in order, whatever the jitter.
+        f"qdisc replace dev {line} root handle 1: netem limit {_NO_LIMIT} {delay}"
+        f" loss {shape.loss * 100:.8f}% rate {_NO_RATE_BPS}",
+    ]
+
+
+@dataclass
+class _Mark:
+    """Frames that entered before `real_s` are out or dropped once `target` frames have left the channel."""
+
+    real_s: float
+    target: int
+    drops: int
+    clear_polls: int = 0
+
+
+class _Channel:
+    """Keeps one rb_counters from the readings of a channel's three qdiscs."""
+
+    def __init__(self, number: int, counters: Any) -> None:
+        self.number = number
+        self.counters = counters
+        self.indexes = [socket.if_nametoindex(name) for name in _stages(number)]
+        self.shape = Shape()
+        self.stats = [Stats()] * 3
+        self.reported = self.gone = self.given_up = 0
+        self.mark: _Mark | None = None
+
+    def update(self, stats: list[Stats], span_s: float) -> None:
+        counters, before, self.stats = self.counters, self.stats, stats
+        level = stats[0].held + stats[1].held
+        counters.queue_area += span_s * (counters.level + level) / 2
+        counters.level = level
+        if stats == before:
+            return
+        sent = [(now.packets - old.packets) % 2**32 for now, old in zip(stats, before, strict=True)]
+        drops = [(now.drops - old.drops) % 2**32 for now, old in zip(stats, before, strict=True)]
+        charged = max(stats[1].bytes - before[1].bytes + sent[1] * self.shape.overhead_bytes, 0)
+        counters.packets += sent[1]
+        counters.bytes += charged
+        counters.busy_s += 8 * charged / self.shape.rate_bps if self.shape.rate_bps else 0
+        counters.queue_drops += drops[0] + drops[1]
+        counters.lost += drops[2]
+        self.gone += drops[1] + drops[2] + sent[2]
+
+    def settled_before(self, real_s: float) -> float | None:
+        """A time such that every frame that entered before it, and is not out, was dropped."""
+        held = sum(stage.held for stage in self.stats)
+        drops = self.counters.queue_drops + self.counters.lost
+        if not (mark := self.mark):
+            if drops > self.given_up:
+                # A reading can miss a frame between two stages: hence the 2, and the second poll below.
+                self.mark = _Mark(real_s, self.gone + held + 2, drops)
+            return None
+        mark.clear_polls = mark.clear_polls + 1 if self.gone >= mark.target or not held else 0
+        if mark.clear_polls < 2 or real_s < mark.real_s + _GRACE_S:
+            return None
+        self.mark, self.given_up = None, mark.drops
+        return mark.real_s
+
+
+class Netem:
+    """The `links.Links` of a network whose wire is a tap. The hosts' own links are carried, not shaped."""
+
+    def __init__(self, network: Network) -> None:
+        self._wire = network.wire
+        self._scale = network.setup.time_scale
+        self._link_channels = len(network.topology.channels)
+        count = len(network.shapes)
+        hosts = range(self._link_channels, self._link_channels + 2 * len(network.hosts))
+        shaped = [channel for channel in range(count) if channel not in hosts]
+        self._cable(shaped, hosts)
+        self._counters = ffi.new("rb_counters[]", [{"up": True}] * count)
+        self._tapped = self._wire.counters()
+        self._channels = {channel: _Channel(channel, self._counters[channel]) for channel in shaped}
+        self._reader = Reader()
+        self._polled_s = time.monotonic()
+        self._failure: Exception | None = None
+        self._lock = threading.Lock()
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._watch, daemon=True)
+        self._thread.start()
+
+    def _cable(self, shaped: list[int], hosts: range) -> None:
+        pairs = [_stages(channel)[:2] for channel in shaped]
+        lines = [f"link add {queue} up type veth peer name {transmitter}" for queue, transmitter in pairs]
+        command(
+            ["ip", "-batch", "-"], lines=lines + [f"link set {transmitter} up" for _, transmitter in pairs]
+        )
+        first = [line for channel in shaped for line in _tc_lines(channel, Shape(), self._scale, new=True)]
+        command(["tc", "-batch", "-"], lines=first)
+        rules = {
+            interface(
+                channel
+            ): f"jump {'to_host' if channel % 2 else 'to_switch'}; fwd to {interface(channel ^ 1)}"
+            for channel in hosts
+        }
+        for channel in shaped:
+            queue, transmitter, line = _stages(channel)
+            stamp = "jump to_switch;" * (channel < self._link_channels)
+            # Queue a copy: the frame itself would count against its sender's socket, and throttle it.
+            rules[interface(channel)] = f"{stamp} dup to {queue} drop"
+            rules |= {transmitter: f"fwd to {transmitter}", queue: f"fwd to {line}"}
+        chains = [
+            f"chain {device} {{ type filter hook ingress device {device} priority 0; {rule}; }}"
+            for device, rule in rules.items()
+        ]
+        table = ["table netdev links {", "chain to_switch {}", "chain to_host {}", *chains, "}"]
+        command(["nft", "-f", "-"], lines=table)
+
+    def shape(self, channel: int, shape: Shape) -> None:
+        state = self._channels.get(channel)
+        if not state or shape == state.shape:
+            return
+        new = _layout(shape) != _layout(state.shape)
+        lines = [f"qdisc del dev {_stages(channel)[0]} root"] * new
+        with self._lock:
+            self._poll()
+            self._count_control()
+            command(["tc", "-batch", "-"], lines=lines + _tc_lines(channel, shape, self._scale, new=new))
+            state.shape = shape
+            if new:
+                state.counters.lost += state.stats[0].held
+                state.stats[0] = Stats()
+
+    def set_up(self, link: int, up: bool) -> None:
+        channels = (2 * link, 2 * link + 1)
+        with self._lock:
+            self._poll()
+            for channel in channels:
+                self._counters[channel].up = up
+                if not up and (state := self._channels.get(channel)):
+                    state.counters.lost += sum(stage.held for stage in state.stats)
+            # An interface that goes down empties its qdisc. The switches' own ends go first.
+            inner = [
+                name for channel in channels if channel in self._channels for name in _stages(channel)[:2]
+            ]
+            names = [*map(interface, channels), *inner]
+            for name in reversed(names) if up else names:
+                netns.set_up(name, up)
+
+    def counters(self) -> Any:
+        with self._lock:
+            if self._failure:
+                raise self._failure
+            self._poll()
+            self._count_control()
+            for state in self._channels.values():
+                # By Little's law, with data and control frames taken to wait alike.
+                one = state.counters
+                one.data_queue_s = one.queue_area * (1 - one.control_packets / max(one.packets, 1))
+            found = ffi.new("rb_counters[]", len(self._counters))
+            for channel in range(len(found)):
+                found[channel] = (self._counters if channel in self._channels else self._tapped)[channel]
+            return found
+
+    def stamp(self, tags: Sequence[int]) -> None:
+        sources = ", ".join(f"{n}: {frames.mac(frames.source_field(tag=tag))}" for n, tag in enumerate(tags))
+        draw = f"ether saddr set numgen random mod {len(tags)} map {{ {sources} }}"
+        lines = [
+            "flush chain netdev links to_switch",
+            f"add rule netdev links to_switch meta protocol ip {draw}",
+            f"add rule netdev links to_host ether daddr {frames.mac(frames.DISCARD)} drop",
+        ]
+        command(["nft", "-f", "-"], lines=lines)
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+        self._reader.close()
+
+    def _count_control(self) -> None:
+        """Qdiscs cannot tell control frames from data, so these are counted as the tap sees them arrive."""
+        before, self._tapped = self._tapped, self._wire.counters()
+        for channel, state in self._channels.items():
+            old, now = before[channel], self._tapped[channel]
+            packets = now.control_packets - old.control_packets
+            charged = now.control_bytes - old.control_bytes + packets * state.shape.overhead_bytes
+            state.counters.control_packets += packets
+            state.counters.control_bytes += max(charged, 0)
+
+    def _watch(self) -> None:
+        pause_s = _POLL_S
+        try:
+            while not self._closing.wait(pause_s):
+                began_s = time.thread_time()
+                with self._lock:
+                    self._poll()
+                least_s = _WATCHED_POLL_S if any(self._wire.levels.watch) else _POLL_S
+                pause_s = max(least_s, (time.thread_time() - began_s) / _POLL_CPU_SHARE)
+        except (RunError, OSError) as error:
+            self._failure = error
+
+    def _poll(self) -> None:
+        before_s, self._polled_s = self._polled_s, time.monotonic()
+        found = self._reader.read()
+        for channel, state in self._channels.items():
+            try:
+                stats = [found[index] for index in state.indexes]
+            except KeyError:
+                raise RunError(
+                    f"something removed a qdisc from one of {', '.join(_stages(channel))}"
+                ) from None
+            state.update(stats, (self._polled_s - before_s) / self._scale)
+            if channel < self._link_channels:
+                self._report_level(state, before_s)
+                if settled_s := state.settled_before(self._polled_s):
+                    self._wire.give_up(channel, settled_s)
+
+    def _report_level(self, state: _Channel, since_s: float) -> None:
+        """By the wire's rule. A change is dated to the poll before, so its lag is never understated."""
+        levels, level = self._wire.levels, state.counters.level
+        watch = levels.watch[state.number]
+        if level != state.reported and (not level or 0 < watch <= max(level, state.reported)):
+            with contextlib.suppress(BlockingIOError):
+                os.write(levels.writer, ffi.buffer(ffi.new("rb_level *", (since_s, state.number, level)))[:])
+                state.reported = level

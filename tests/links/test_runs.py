@@ -1,0 +1,63 @@
+"""Whole runs, on either back end."""
+
+from dataclasses import replace
+
+import pytest
+from pytest import approx
+
+from routebed.controllers.registry import AlgorithmSpec
+from routebed.testbed.scenario import Flow, Reshape, Scenario
+from routebed.topologies.load import load_topology
+from routebed.topologies.model import Link, Node, Shape, Topology
+
+pytestmark = pytest.mark.timeout(600)
+
+
+def test_nrei_splits_one_flow_and_leaves_a_slow_path(emulate, back_end, time_scale):
+    jgn = load_topology("jgn")
+    sapporo, toyama, kochi = map(jgn.index, ["Sapporo", "Toyama", "Kochi"])
+    [port] = (port for port in jgn.ports[kochi].values() if port.neighbour == toyama)
+    scenario = Scenario(
+        topology=jgn,
+        algorithm=AlgorithmSpec("nrei", {"window": 5, "update_period": "500ms"}),
+        flows=(Flow(kochi, sapporo, 1e6, start_s=0.5),),
+        events=(Reshape(1.5, port.channel, replace(port.shape, delay_s=0.2)),),
+        duration_s=4,
+        bin_s=0.5,
+        record=frozenset({"paths", "link_series"}),
+        links=back_end,
+        time_scale=time_scale,
+    )
+    result = emulate(scenario)
+    tables = result.tables
+    assert (result.engine["links"], result.engine["datapath"]) == (
+        back_end,
+        "kernel" if back_end == "netem" else "userspace",
+    )
+
+    def paths(start_s, end_s):
+        return {row["path"] for row in tables["paths"] if start_s <= row["time_s"] < end_s}
+
+    assert paths(0, 1.5) >= {"Kochi>Toyama>Sapporo", "Kochi>Yamanashi>Sapporo"}
+    assert paths(3.5, 4) == {"Kochi>Yamanashi>Sapporo"}
+    [totals] = tables["totals"]
+    assert totals["delivered"] == approx(3.5 * 125, abs=5)
+    # Beside the flow's frames, the links carry the probes and nothing else.
+    assert totals["control_packets"] > 500
+    assert totals["data_bytes"] == approx(1042 * totals["hops"] * totals["delivered"], rel=0.03)
+
+
+def test_iperf3_yields_a_result_at_a_loss_of_a_fifth(emulate, back_end, time_scale):
+    lossy = Shape(1e7, 0.001, loss=0.2)
+    scenario = Scenario(
+        topology=Topology("pair", (Node("a"), Node("b")), (Link(0, 1, lossy, lossy),)),
+        algorithm=AlgorithmSpec("static"),
+        flows=(Flow(0, 1, 4e6, tool="iperf3"),),
+        duration_s=2,
+        links=back_end,
+        time_scale=time_scale,
+    )
+    [totals] = emulate(scenario).tables["totals"]
+    assert totals["sent"] > 700
+    assert totals["loss"] == approx(0.2, abs=0.06)
+    assert totals["in_flight"] == 0
