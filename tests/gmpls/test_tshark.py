@@ -8,6 +8,9 @@ import pytest
 
 from routebed.controllers.gmpls import lmp, lmp_codec, ospf, rsvp
 from routebed.controllers.gmpls.wire import Hop
+from routebed.controllers.lightpath.settings import Signalling
+from routebed.testbed.optical.scenario import Lightpaths, Stream
+from routebed.topologies.model import Link, Node, Topology
 
 pytestmark = pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
 
@@ -19,8 +22,14 @@ def dissect(capture, *fields):
         ["tshark", "-r", capture, "-Tjson", *names], capture_output=True, check=True
     ).stdout
     packets = [packet["_source"]["layers"] for packet in json.loads(output)]
-    assert [packet for packet in packets if {"_ws.expert.message", "_ws.malformed"} & set(packet)] == []
+    assert not values(packets, "_ws.malformed")
+    # A Test message is meant to go no further than its fibre.
+    assert values(packets, "_ws.expert.message") <= {'"Time To Live" only 1'}
     return packets
+
+
+def values(packets, field):
+    return {value for packet in packets for value in packet.get(field, ())}
 
 
 def written(folder, payloads, *, port=None):
@@ -81,7 +90,7 @@ def test_lmp(tmp_path, lmp_pair):
     payloads = [send.data for send in good.sent + dark.sent + mismatched.sent]
     fields = "lmp.msg", "lmp.hellointerval", "lmp.local_nodeid", "lmp.data_link.local_unnum", "lmp.txseqnum"
     packets = dissect(written(tmp_path, payloads, port=lmp.PORT), *fields)
-    seen = [{value for packet in packets for value in packet.get(field, ())} for field in fields]
+    seen = [values(packets, field) for field in fields]
     assert seen[0] == {str(kind.value) for kind in lmp_codec.Kind}
     assert seen[1:4] == [{"150"}, {"172.16.0.1", "172.16.0.2"}, {"2", "3"}]
     assert seen[4] >= {"1", "2"}
@@ -104,3 +113,27 @@ def test_ospf(tmp_path, ospf_ring):
     packets = dissect(written(tmp_path, [data for _, data in ring.sent]), *expected)
     assert expected.items() <= packets[-1].items()
     assert {packet["ospf.msg"][0] for packet in packets} == {"4", "5"}
+
+
+@pytest.mark.emulation
+def test_packets_captured_in_an_emulation(emulate, tmp_path):
+    line = Topology("line", tuple(map(Node, "abc")), (Link(0, 1), Link(1, 2)))
+    signalling, streams = Signalling(wavelengths=2), (Stream(0, 2, 10.0, 0.1),)
+    emulate(Lightpaths(topology=line, duration_s=2, signalling=signalling, streams=streams, pcap=(0,)))
+    fields = "rsvp.msg", "rsvp.sender.ip", "rsvp.session.ip", "rsvp.label_set.subchannel"
+    fields += "rsvp.label.generalized_label", "lmp.msg", "lmp.local_nodeid"
+    fields += "ospf.msg", "ospf.advrouter", "ospf.mpls.bitmap"
+    packets = dissect(next(tmp_path.rglob("link0-c1-c2.pcap")), *fields)
+    seen = {field: values(packets, field) for field in fields}
+    labels = {str(0x22000000), str(0x22000001)}
+    assert seen["rsvp.msg"] >= {str(k.value) for k in (rsvp.Kind.PATH, rsvp.Kind.RESV, rsvp.Kind.PATH_TEAR)}
+    assert (seen["rsvp.sender.ip"], seen["rsvp.session.ip"]) == ({"172.16.0.1"}, {"172.16.0.3"})
+    assert seen["rsvp.label_set.subchannel"] == labels
+    assert set() < seen["rsvp.label.generalized_label"] <= labels
+    # Config, Hello, verification and LinkSummary, with their answers.
+    assert seen["lmp.msg"] >= {"1", "2", "4", "5", "6", "8", "9", "11", "13", "14", "15"}
+    assert seen["lmp.local_nodeid"] == {"172.16.0.1", "172.16.0.2"}
+    assert seen["ospf.msg"] == {"4", "5"}
+    assert seen["ospf.advrouter"] == {"172.16.0.1", "172.16.0.2", "172.16.0.3"}
+    assert {"0xc0000000"} < seen["ospf.mpls.bitmap"]
+    assert values(dissect(next(tmp_path.rglob("link0-s1-s2.pcap")), "lmp.msg"), "lmp.msg") == {"10"}
