@@ -25,9 +25,9 @@ _MOST = 255  # the paper allows 8 bits for a carried value
 
 
 class AlfParameters(HopParameters):
-    theta: float = Field(0.75, ge=0, lt=1)
+    theta: float = Field(0.1, ge=0, lt=1)
     """The weight that an estimate keeps at each step."""
-    interval: Period = 2.0
+    interval: Period = 16.0
     """The paper's delta t: the time between two steps."""
 
 

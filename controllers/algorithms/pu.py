@@ -20,9 +20,9 @@ _UNIT = 0.25  # queued messages
 
 
 class PuParameters(SqbParameters):
-    bias: float = Field(1.5, gt=0)
+    bias: float = Field(3.0, gt=0)
     """What one more hop costs, in queued messages."""
-    interval: Period = 1.0
+    interval: Period = 16.0
     """Between update vectors."""
 
 

@@ -13,7 +13,7 @@ from routebed.topologies.model import Topology
 
 
 class SqbParameters(HopParameters):
-    bias: float = Field(1.5, gt=0)
+    bias: float = Field(1.0, gt=0)
     """What one more hop costs, in queued messages."""
 
 
