@@ -5,7 +5,7 @@ from __future__ import annotations
 from cmath import phase, rect
 from collections import Counter
 from dataclasses import dataclass
-from math import pi
+from math import copysign, pi
 
 from routebed.topologies.draw import MAX_LABELS, positions
 from routebed.topologies.model import Topology
@@ -102,5 +102,10 @@ def _spot(topology: Topology, node: int, points: list[complex], scale: float) ->
         name if len(name) <= _MAX_LABEL_LENGTH else f"{name[: _MAX_LABEL_LENGTH - 1]}\N{HORIZONTAL ELLIPSIS}"
     )
     x, y, dx, dy = here.real, here.imag, away.real * 15 * scale, away.imag * (15 * scale + 6)
+    # A long label slides inwards, above or below the node, rather than off the page.
+    length = (5 + 9 * scale) * sum(0.6 if letter.isascii() else 1 for letter in label)
+    left = x + dx - length * {"start": 0, "middle": 0.5, "end": 1}[anchor]
+    if not 4 <= left <= WIDTH - 4 - length:
+        anchor, dx, dy = "start", min(max(left, 4), WIDTH - 4 - length) - x, copysign(15 * scale + 6, dy)
     shown = label if len(points) <= MAX_LABELS else ""
     return Spot(name, round(x, 1), round(y, 1), shown, round(dx, 1), round(dy, 1), anchor)

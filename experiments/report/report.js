@@ -44,7 +44,7 @@ function drawLoad() {
   element("busiest").replaceChildren();
   for (const { name, text, queue } of readings.slice(0, BUSIEST_ROWS)) {
     const row = element("busiest").insertRow();
-    row.insertCell().textContent = name;
+    Object.assign(row.insertCell(), { textContent: name, title: name });
     for (const textContent of [text, queue?.toFixed(1) ?? "-"]) {
       Object.assign(row.insertCell(), { textContent, className: "number" });
     }
