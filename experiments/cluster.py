@@ -74,7 +74,7 @@ def connect(address: str) -> Any:
     except ImportError:
         raise RunError("--scheduler needs Dask; install it with `pip install 'routebed[cluster]'`") from None
     try:
-        return Client(address, timeout=CONNECT_S, set_as_default=False)  # type: ignore[no-untyped-call]
+        return Client(address, timeout=CONNECT_S)  # type: ignore[no-untyped-call]
     except ValueError as error:
         raise InputError(f"--scheduler {address}: {error}; write it like tcp://HOST:8786") from None
     except OSError:

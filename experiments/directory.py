@@ -139,7 +139,8 @@ def begin(folder: Path, plan: Plan) -> list[int]:
             "points": plan.points,
         }
         save_json(folder / "run.json", run)
-    save_experiment(folder, plan.resolved)
+    inputs = os.path.relpath(plan.experiment.folder.resolve(), folder.resolve())
+    save_experiment(folder, plan.resolved | ({"folder": inputs} if plan.builder.uses_files else {}))
     for topology, number in plan.topologies.items():
         with saving(folder / "topologies" / f"{number}.json", binary=True) as file:
             file.write(TOPOLOGY.dump_json(topology))

@@ -96,8 +96,6 @@ class Plan:
         self.fingerprint = self._digest.hexdigest()
         """Equal for two plans only if their points are the same runs."""
         self.resolved = experiment.resolved | default_outputs(experiment.outputs, self.points, self.tables)
-        if self.builder.uses_files:
-            self.resolved["folder"] = str(experiment.folder.absolute())
         self.command = self._command()
         """The words that run this plan again."""
         self._rehearse()

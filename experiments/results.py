@@ -71,7 +71,8 @@ class Results:
             if not path.exists():
                 return {**point, "status": "missing", "reasons": [], "engine": {}}
             with path.open("rb") as file:
-                return {**point, **json.loads(file.readline())}
+                ending = json.loads(file.readline())
+            return {**point, **{key: ending[key] for key in ("status", "reasons", "engine")}}
 
     @property
     def summary(self) -> dict[str, Any]:

@@ -40,6 +40,6 @@ def run(
 
     chosen = Experiment(experiment, profile, options.pairs(settings), algorithm or ())
     results = watch(Plan(chosen, engine.value, seed, links.value, pcap or ()), out, jobs, scheduler)
-    print_summary(results.summary)
+    print_summary(results.summary, results.run["notes"])
     say(f"Results: {results.folder}")
     raise typer.Exit(exit_status(results.summary, strict))

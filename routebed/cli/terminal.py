@@ -77,7 +77,8 @@ def _print_claims(claims: list[dict[str, Any]]) -> None:
     )
 
 
-def print_summary(summary: dict[str, Any]) -> None:
+def print_summary(summary: dict[str, Any], told: Sequence[str] = ()) -> None:
+    """`told` holds the notes that were printed before the run."""
     title = summary["title"] or summary["name"]
     say(f"{title} ({summary['engine']}, {summary['profile']}, seed {summary['seed']})\n")
     for table in summary["tables"]:
@@ -87,7 +88,8 @@ def print_summary(summary: dict[str, Any]) -> None:
     if summary["claims"]:
         _print_claims(summary["claims"])
     for text in summary["notes"]:
-        say(f"Note: {text}")
+        if text not in told:
+            note(f"Note: {text}")
     say("Points: " + ", ".join(f"{count} {name}" for name, count in summary["points"].items() if count))
     say(f"Fidelity: {summary['fidelity']['verdict']}")
     for reason in summary["fidelity"]["reasons"]:

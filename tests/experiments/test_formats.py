@@ -1,0 +1,80 @@
+"""format-1/ holds an experiment file and its results as the first release wrote them. Never regenerate it."""
+
+import runpy
+import shutil
+from pathlib import Path
+
+import pytest
+
+from routebed.experiments.experiment import Experiment
+from routebed.experiments.plan import Plan
+from routebed.experiments.results import Results
+
+FROZEN = Path(__file__).parent / "format-1"
+DOCS = Path(__file__).parents[2] / "docs"
+VERDICTS = {
+    "overload": "reproduced",
+    "light/one": "reproduced",
+    "light/both": "differs",
+    "ranking": "inconclusive",
+}
+
+
+def verdicts(summary):
+    return {claim["id"]: claim["verdict"] for claim in summary["claims"]}
+
+
+def shape(value, path=""):
+    """The path of every key in a JSON value."""
+    if isinstance(value, dict):
+        return {each for key in value for each in {f"{path}.{key}", *shape(value[key], f"{path}.{key}")}}
+    return {each for item in value for each in shape(item, path)} if isinstance(value, list) else set()
+
+
+def test_a_format_1_file_still_runs_and_writes_all_that_it_did(simulate, summary):
+    assert simulate(FROZEN / "experiment.yaml").status == 0
+    assert verdicts(summary()) == VERDICTS
+    then, now = Results(FROZEN / "results"), Results("out")
+    assert shape(then.summary) <= shape(now.summary)
+    assert shape(then.run["points"]) <= shape(now.run["points"]) and then.run.keys() <= now.run.keys()
+    for table, columns in then.run["tables"].items():
+        assert set(columns) <= set(now.run["tables"][table])
+
+
+def test_a_format_1_directory_still_opens(command, summary):
+    shutil.copytree(FROZEN / "results", "out")
+    before = summary()
+    assert command("report", "out").status == 0
+    assert verdicts(summary()) == VERDICTS
+    assert [claim["measured"] for claim in summary()["claims"]] == [c["measured"] for c in before["claims"]]
+    assert Path("out/figures/loss.png").is_file() and Path("out/report.html").is_file()
+    assert Results("out").topology().links[0].forward.overhead_bytes == -42
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("run.json", '{"format": 2}', "a newer routebed"),
+        ("run.json", "{", "run.json is damaged"),
+        ("points/0001.jsonl", "", "0001.jsonl is damaged"),
+        ("points/0001.jsonl", "{}", "0001.jsonl is damaged"),
+    ],
+)
+def test_a_later_or_damaged_directory_is_named(command, name, text, message):
+    shutil.copytree(FROZEN / "results", "out")
+    Path("out", name).write_text(text)
+    ended = command("report", "out")
+    assert ended.status == 2 and message in ended.err
+
+
+def test_the_generated_parts_of_the_manual_are_current():
+    filled = runpy.run_path(str(DOCS / "generate.py"))["filled"]
+    stale = [page.name for page in DOCS.rglob("*.md") if filled(page.read_text()) != page.read_text()]
+    assert not stale, "run `python docs/generate.py`"
+    assert "| `duration` | required |" in (DOCS / "experiment-file.md").read_text()
+
+
+def test_the_example_in_the_manual_is_valid(tmp_path):
+    example = (DOCS / "experiment-file.md").read_text().split("```yaml\n")[1].split("```")[0]
+    (file := tmp_path / "example.yaml").write_text(example)
+    assert len(Plan(Experiment(str(file)), "sim").points) == 16
