@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 import warnings
+from bisect import bisect
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, median
 from typing import TYPE_CHECKING, Any
 
 from routebed.experiments.aggregates import ci95
@@ -73,6 +75,17 @@ def means(rows: Iterable[Row]) -> dict[Any, tuple[float, float | None]]:
     return {x: (fmean(ys), ci95(ys)) for x, ys in samples.items()}
 
 
+def _gaps(xs: list[float], everyone: list[float]) -> list[int]:
+    """The positions in `xs` that follow a long stretch in which only other series have data."""
+    steps = [after - before for before, after in pairwise(xs)]
+    usual = median(steps or [0])
+    return [
+        index
+        for index, step in enumerate(steps, 1)
+        if step > 3 * usual and bisect(everyone, xs[index]) - bisect(everyone, xs[index - 1]) > 3
+    ]
+
+
 class _Painter:
     """Holds what all panels of a figure share: the colours of the series, and the scales."""
 
@@ -119,7 +132,7 @@ class _Painter:
             elif kind == "bar":
                 drawn = self._bars(ax, groups[name], index, order, len(groups))
             else:
-                drawn = self._curve(ax, groups[name], index)
+                drawn = self._curve(ax, groups[name], index, sorted({row["x"] for row in rows}))
             self.legend.setdefault(name, drawn)
 
     def _by_position(self, ax: Axes, rows: list[Row]) -> list[Row]:
@@ -134,7 +147,7 @@ class _Painter:
         positions = {name: position for position, name in enumerate(names)}
         return [{**row, "x": positions[row["x"]]} for row in rows]
 
-    def _curve(self, ax: Axes, rows: list[Row], index: int) -> Any:
+    def _curve(self, ax: Axes, rows: list[Row], index: int, everyone: list[float]) -> Any:
         colour, marker = PALETTE[index % len(PALETTE)], MARKERS[index % len(MARKERS)]
         if self.figure.kind == "scatter":
             xs, ys = ([row[name] for row in rows] for name in "xy")
@@ -143,6 +156,10 @@ class _Painter:
         xs, ys, margins = self._summarise(rows)
         steps = self.figure.kind == "step"
         few = len(xs) <= 30 and not (steps and len(xs) > 1)
+        # A step holds its value; a line would invent values where nothing was measured.
+        for position in reversed([] if steps else _gaps(xs, everyone)):
+            for values in xs, ys, margins:
+                values.insert(position, math.nan)
         if few:
             ax.errorbar(xs, ys, margins, fmt="none", ecolor=colour, capsize=2.5, elinewidth=0.9)
         else:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -13,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from routebed.experiments.claims import show
+from routebed.experiments.report import quantity, tally
 
 _COLOURS = {
     "reproduced": "green",
@@ -49,19 +49,13 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[obje
     say()
 
 
-def _quantity(value: object, unit: str) -> str:
-    return show(value) if value is None else f"{show(value)}{'' if unit in ('', '%') else ' '}{unit}"
-
-
 def _print_claims(claims: list[dict[str, Any]]) -> None:
     notes = list(dict.fromkeys(claim["note"] for claim in claims if claim["note"]))
     rows = [
         [
             claim["id"],
-            show(claim["paper"])
-            if isinstance(claim["paper"], str)
-            else _quantity(claim["paper"], claim["unit"]),
-            _quantity(claim["measured"], claim["unit"]),
+            quantity(claim["paper"], claim["unit"]),
+            quantity(claim["measured"], claim["unit"]),
             claim["accepted"],
             claim["verdict"],
             f"({notes.index(claim['note']) + 1})" if claim["note"] else "",
@@ -71,10 +65,7 @@ def _print_claims(claims: list[dict[str, Any]]) -> None:
     print_table("", ["Claim", "Paper", "Measured", "Accepted", "Verdict", ""], rows)
     for number, text in enumerate(notes, 1):
         say(f"({number}) {text.strip()}")
-    counts = Counter(claim["verdict"] for claim in claims)
-    say(
-        "Claims: " + ", ".join(f"{counts[name]} {name}" for name in ("reproduced", "differs", "inconclusive"))
-    )
+    say("Claims: " + ", ".join(f"{count} {verdict}" for verdict, count in tally(claims).items()))
 
 
 def print_summary(summary: dict[str, Any], told: Sequence[str] = ()) -> None:

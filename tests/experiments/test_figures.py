@@ -39,6 +39,14 @@ def test_a_series_keeps_its_colour_in_every_panel(drawn):
     assert [ax.lines[-1].get_color() for ax in drawn(rows).axes] == [PALETTE[1], PALETTE[1]]
 
 
+def test_a_line_breaks_where_its_series_has_no_data(drawn):
+    rows = [
+        {"x": x, "y": 1, "series": name} for name in "ab" for x in range(50) if name == "a" or x // 10 != 2
+    ]
+    whole, broken = (line.get_ydata() for line in drawn(rows).axes[0].lines)
+    assert (len(whole), [index for index, y in enumerate(broken) if y != 1]) == (50, [20])
+
+
 def test_stacked_bars_stand_on_each_other(drawn):
     rows = [{"x": "p", "y": y, "series": series} for series, y in (("a", 2), ("b", 3))]
     (ax,) = drawn(rows, kind="stacked").axes

@@ -9,9 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from routebed import RunError
-from routebed.experiments.results import Results
-from routebed.experiments.runner import run_experiment
+from routebed import Results, RunError, run_experiment
 from routebed.testbed import engines
 
 SENT = {"id": "sent", "query": "SELECT avg(sent) FROM totals", "paper": 225, "tolerance": "30%"}
