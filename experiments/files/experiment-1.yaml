@@ -10,11 +10,11 @@ variables:
   probe_ms: 100
 sweep:
   method:
-    static: {routing: static, streams: 1, sender: iperf3, seconds: 60}
-    nrei: {routing: nrei, streams: 1, sender: iperf3, seconds: 260}
-    ecmp-one-flow: {routing: ecmp, streams: 1, sender: iperf3, seconds: 60}
+    static: {routing: static, streams: 1, sender: iperf3, settle: 10, seconds: 40}
+    nrei: {routing: nrei, streams: 1, sender: iperf3, settle: 50, seconds: 200}
+    ecmp-one-flow: {routing: ecmp, streams: 1, sender: iperf3, settle: 10, seconds: 40}
     # iperf3 would take two processes for each of these flows.
-    ecmp-many-flows: {routing: ecmp, streams: 200, sender: builtin, seconds: 60}
+    ecmp-many-flows: {routing: ecmp, streams: 200, sender: builtin, settle: 10, seconds: 40}
   load: {from: 1, to: 10, step: 1}
 repeats: 10
 
@@ -34,9 +34,8 @@ traffic:
     total: $(load)Mbps
     size: 1470
     tool: $sender
-    stagger: $((streams - 1) * 11.76 / load)ms   # spreads the flows over one gap between packets
-warmup: 40s
-duration: $(40 + seconds)s
+warmup: $(settle)s
+duration: $(seconds)s
 
 parts:
   load: {}
@@ -51,12 +50,12 @@ parts:
 profiles:
   paper: {}
   quick:
-    compress: 20
+    compress: 10
     repeats: 1
     parallel: 2
     variables: {probe_ms: 500}
     sweep:
-      load: [2, 3, 4, 5, 6, 7, 8, 10]
+      load: [3, 4, 5, 6, 7, 8, 10]
 
 views:
   runs: >-
@@ -85,6 +84,9 @@ claims:
       / (SELECT crossing(load, percent, 20) FROM runs WHERE method = 'static')
     paper: 2
     range: [1.7, 2.3]
+    cause: >-
+      Once both paths lose probes, the penalties swing the split from side to side, and one path is
+      underused at a time. A compressed timeline widens the swing, since queues and d_limit keep their pace.
   - id: ecmp-many-flows
     text: ECMP of many flows loses nothing up to 6 Mbit/s (argued in the paper)
     query: SELECT avg(percent) FROM runs WHERE method = 'ecmp-many-flows' AND load = 6
@@ -93,6 +95,7 @@ claims:
     range: [null, 1]
     cause: >-
       A hash does not split flows exactly in half, and at 6 Mbit/s a path overflows with 52% of them.
+      Packets of independent flows also arrive in bursts, which the short queue cannot hold.
   - id: ecmp-one-flow
     text: At 20% loss, the load that ECMP carries in one flow over the fixed path's (argued in the paper)
     query: >-

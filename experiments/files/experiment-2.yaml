@@ -101,6 +101,10 @@ claims:
     rows:
       - [4, 7.15]
       - [5, 5.32]
+    cause: >-
+      The reconstructed hub is a drop-tail queue. One step too many fills it, it then drops a large part of
+      the probes, and their penalties throw the split several steps back. The quick profile widens the swing,
+      since each of its fewer probes weighs more. The paper may also give the deviation of a mean of five runs.
 
 tables:
   - id: shares

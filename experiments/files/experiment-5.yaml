@@ -6,23 +6,24 @@ description: >-
   paper gives no packet size. `load` is each source's Mbit/s. Routes of fewest hops fill the link 11-13 at 0.95,
   so 0.9 stands for the paper's interval of 2,000 ms, and 1 for its 1,800 ms.
 
-variables:
-  probe_every: 100
-  breed_every: 2
-  map_load: 0.9
+variables: {probe_every: 100, breed_every: 1, interval: 1s, gain: 0.02, map_load: 0.9}
 sweep:
-  method: [rip, spf, lbr]
-  load: [0.2, 0.5, 0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.4, 1.6, 2]
-repeats: 5
+  method:   # `work` is the switches' load for a given traffic, which sets the pace of an emulation
+    rip: {work: 1}
+    spf: {work: 1.1}
+    lbr: {work: 2.3}
+repeats: 3
 
 topology: lbr20
 algorithm: $method
-parameters:
+parameters:   # The paper gives none. These were picked at medium load from the grids of the tuning parts.
   lbr: {probe_every: $probe_every, breed_every: $breed_every}
+  spf: {interval: $interval, gain: $gain}
 traffic:
   - {from: [1, 3, 7, 11, 12, 17], total: $(6 * load)Mbps, pattern: poisson, size: 1472}
-warmup: 300s
-duration: 600s
+warmup: 150s
+duration: 300s
+time_scale: $(max(1, 0.65 * work * load))
 
 parts:
   load: {}
@@ -31,27 +32,58 @@ parts:
     topology: waxman:20,40,seed=$graph,rate=1.5Mbps,delay=1ms,queue=1000
     sweep:
       graph: [1, 2, 3, 4, 5]
-      load: [0.5, 1, 1.5, 2, 2.5, 3]
+      load: [0.5, 1.5, 2, 2.5, 3]
     repeats: 1
-  size:   # at the paper's own packet rate: one in 2 s from each source
+  size:   # at the paper's own packet rate, one in 2 s from each source, and with the default parameters
     engine: sim
     topology: waxman:$size,$(2 * size),rate=1.5Mbps,delay=1ms,queue=1000
     sweep:
       size: [20, 40, 60, 80]
-    variables: {load: 0.005888, probe_every: 20}
+      method:   # at this rate LBR takes hours to fill its table
+        rip: {seconds: 360}
+        spf: {seconds: 360}
+        lbr: {seconds: 80000}
+    variables: {load: 0.005888}
+    parameters: {lbr: null, spf: null}
     compress: 1
-    warmup: 3000s
-    duration: 6000s
-    repeats: 2
+    time_scale: 1
+    warmup: $(seconds / 2)s
+    duration: $(seconds)s
+    bin: 60s
+    repeats: 1
 
 profiles:
-  paper: {}
+  paper:
+    parts:
+      load:
+        sweep:
+          load: [0.2, 0.5, 0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.4, 1.6, 2]
+      spf-tuning:
+        engine: sim
+        variables: {method: spf, load: 1}
+        sweep: {interval: [1s, 3s, 10s], gain: [0.02, 0.1, 0.5]}
+        repeats: 1
+      lbr-tuning:
+        engine: sim
+        variables: {method: lbr, load: 1}
+        sweep: {probe_every: [10, 20, 100], breed_every: [1, 4]}
+        repeats: 1
   quick:
-    compress: 25
+    compress: 12.5
     repeats: 1
-    variables: {probe_every: 8, breed_every: 1, map_load: 1}
-    sweep:
-      load: [0.5, 1, 1.6]
+    variables: {probe_every: 8, map_load: 1}
+    parts:
+      load:
+        sweep:
+          level:
+            light: {load: 0.5, seconds: 100}
+            medium: {load: 1, seconds: 300}
+            heavy: {load: 1.6, seconds: 75}
+        warmup: $(seconds / 2)s
+        duration: $(seconds)s
+      waxman:
+        sweep:
+          load: [0.5, 2, 3]
 
 views:
   waits: SELECT method, load, repeat, 1000 * delay_s AS ms, 100 * loss AS percent FROM totals WHERE part = 'load'
@@ -60,9 +92,8 @@ views:
     avg(ms) FILTER (WHERE method = 'lbr') / avg(ms) FILTER (WHERE method = 'spf') AS to_spf
     FROM waits GROUP BY load
   queues: SELECT * FROM links WHERE part = 'load' AND load = map_load
-  costs: >-
-    SELECT part, method, load, size, repeat, 100.0 * control_bytes / data_bytes AS percent,
-    control_bytes / 1000.0 AS kb FROM totals
+  costs: SELECT method, load, control_bytes, data_bytes FROM totals WHERE part = 'load'
+  sizes: SELECT method, size, control_bytes / (seconds / 2.0) AS bytes_per_s FROM totals WHERE part = 'size'
 
 claims:
   - id: light
@@ -75,15 +106,19 @@ claims:
     query: SELECT to_rip AS rip, to_spf AS spf FROM ratios WHERE load = 1
     range: [null, 0.2]
     rows: [[0.1, 0.1]]
+    cause: >-
+      SPF here smooths its costs enough to settle on a balanced set of shortest paths, while LBR keeps sending
+      on long detours. With little smoothing SPF oscillates, and waits about as long as RIP, as in the paper.
+      RIP's busiest link is over its capacity, so its wait also grows with the length of the run.
   - id: heavy
-    text: In overload every method's wait shoots up; the wait over that at light load
+    text: In overload every method's wait shoots up; the least growth from light load
     query: >-
       SELECT min(growth) FROM (
         SELECT avg(ms) FILTER (WHERE load = 1.6) / avg(ms) FILTER (WHERE load = 0.5) AS growth
         FROM waits GROUP BY method)
     range: [10, null]
   - id: even-queues
-    text: LBR leaves no link far more loaded than the rest; its longest mean queue over that of
+    text: LBR leaves no link far more loaded than the rest; its longest mean queue over RIP's
     query: >-
       WITH longest AS (SELECT method, max(queue_packets) AS packets FROM queues GROUP BY method, repeat)
       SELECT avg(packets) FILTER (WHERE method = 'lbr') / avg(packets) FILTER (WHERE method = 'rip')
@@ -92,9 +127,17 @@ claims:
   - id: control
     text: LBR costs less control traffic; its bytes at medium load over those of the cheaper baseline
     query: >-
-      SELECT avg(kb) FILTER (WHERE method = 'lbr')
-      / min(avg(kb) FILTER (WHERE method = 'rip'), avg(kb) FILTER (WHERE method = 'spf'))
-      FROM costs WHERE part = 'load' AND load = 1
+      SELECT min(bytes) FILTER (WHERE method = 'lbr') / min(bytes) FILTER (WHERE method != 'lbr')
+      FROM (SELECT method, avg(control_bytes) AS bytes FROM costs WHERE load = 1 GROUP BY method)
+    range: [null, 1]
+    cause: >-
+      LBR probes after so many packets, so its cost follows the packet rate, and the baselines' follows the clock.
+      Packets that fit an Ethernet frame must come about 150 times as often as the paper's to fill these links.
+  - id: control-at-scale
+    text: The same on 80 nodes at the paper's own packet rate (simulated only)
+    query: >-
+      SELECT avg(bytes_per_s) FILTER (WHERE method = 'lbr') / min(bytes_per_s) FILTER (WHERE method != 'lbr')
+      FROM sizes WHERE size = 80
     range: [null, 1]
 
 tables:
@@ -110,6 +153,12 @@ tables:
       1000 * avg(delay_s) FILTER (WHERE method = 'spf') AS spf,
       1000 * avg(delay_s) FILTER (WHERE method = 'lbr') AS lbr
       FROM totals WHERE part = 'waxman' GROUP BY graph, load
+  - id: tuning
+    title: Mean wait at medium load, by parameters
+    query: >-
+      SELECT method, CASE method WHEN 'spf' THEN 'interval ' || interval || ' s, gain ' || gain
+      ELSE 'probe_every ' || probe_every || ', breed_every ' || breed_every END AS parameters,
+      1000 * delay_s AS wait_ms, control_bytes FROM totals WHERE part LIKE '%-tuning'
 
 figures:
   - id: wait
@@ -127,15 +176,15 @@ figures:
     y: ln(1 + mean packets queued, both ways)
   - id: control
     title: Control traffic by method
-    query: SELECT load AS x, percent AS y, method AS series FROM costs WHERE part = 'load'
+    query: SELECT load AS x, 100.0 * control_bytes / data_bytes AS y, method AS series FROM costs
     x: Load of each source (Mbit/s)
     y: Control bytes (% of data bytes)
     log: y
   - id: control-by-size
     title: Control traffic against network size, at one packet in 2 s from each source
-    query: SELECT size AS x, kb AS y, method AS series FROM costs WHERE part = 'size'
+    query: SELECT size AS x, bytes_per_s AS y, method AS series FROM sizes
     x: Nodes
-    y: Control bytes on all links (kB)
+    y: Control traffic on all links (bytes/s)
     log: y
   - id: waxman
     title: Mean wait on five Waxman graphs
