@@ -11,13 +11,14 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from routebed.controllers.api import Algorithm
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.experiments.compare_optimum import Phase, least_load, optimum
 from routebed.experiments.compare_outputs import outputs
 from routebed.experiments.experiment import Experiment
 from routebed.experiments.plan import Plan
 from routebed.testbed import engines
-from routebed.testbed.scenario import MAX_FLOWS, Backend, Engine
+from routebed.testbed.scenario import MAX_FLOWS, Backend, Engine, Scenario
 from routebed.topologies.demands import load_demands
 from routebed.topologies.draft import DEFAULT_RATE_BPS, counted, show_rate
 from routebed.topologies.errors import InputError, RunError
@@ -39,6 +40,9 @@ CROSSINGS_PER_S = 6000
 _DATA_CROSSINGS_PER_S = 5000
 _CROSSINGS_PER_LINK = 200
 """A large network keeps this many a second and is emulated slowly, or control would fill its links."""
+_REACTION_S = 0.008
+"""A method that follows queues needs a packet's sending to take this long, or its rules come too late."""
+_MAX_QUEUE_SLOWDOWN = 4
 
 
 @dataclass(frozen=True)
@@ -190,18 +194,20 @@ def _literal(value: Any) -> Any:
 def _slowdown(plan: Plan, number: int) -> float:
     """How far to slow a point's emulation. A simulation counts its packets, and serves for nothing else."""
     setup = plan.setup(number)
+    assert isinstance(setup, Scenario)
     try:
         with TemporaryDirectory() as folder:
             tables = engines.run(setup, "sim", Path(folder)).tables
     except RunError:
         return 1  # The real run will meet the same fault, and report it.
-    counted_s = setup.duration_s - getattr(setup, "warmup_s", 0)
-    packets, control = (
-        sum(int(row[key] or 0) for row in tables["links"]) for key in ("packets", "control_packets")
-    )
-    # Control messages count twice, for their ways to and from the controller.
-    crossings = packets + int(tables["totals"][0]["sent"] or 0) + control
-    return max(1, math.ceil(2 * crossings / counted_s / CROSSINGS_PER_S) / 2)
+    frames = sum(int(row[key] or 0) for row in tables["links"] for key in ("packets", "control_packets"))
+    # That counts a control message twice, for its ways to and from the controller.
+    crossings = frames + int(tables["totals"][0]["sent"] or 0)
+    times = crossings / (setup.duration_s - setup.warmup_s) / CROSSINGS_PER_S
+    if setup.algorithm.load().on_queue is not Algorithm.on_queue:
+        fastest_bps = max(port.shape.rate_bps or 0 for port in setup.topology.channels)
+        times = max(times, min(_MAX_QUEUE_SLOWDOWN, _REACTION_S * fastest_bps / 8 / SIZE_BYTES))
+    return max(1, math.ceil(2 * times) / 2)
 
 
 def plan_comparison(wanted: Comparison, engine: Engine, seed: int = 1, links: Backend = "auto") -> Plan:
@@ -232,13 +238,17 @@ def plan_comparison(wanted: Comparison, engine: Engine, seed: int = 1, links: Ba
         ],
         **outputs(best, sum(demand.rate_bps for demand in network.demands), duration_s),
     }
+    settings = [
+        (key if key == "time_scale" else f"parameters.{key.removeprefix('parameters.')}", value)
+        for key, value in wanted.settings
+    ]
     name = "-".join(["compare", *re.findall(r"\w+", network.name[:60])])
 
     def plan(on: Engine, backend: Backend, *notes: str) -> Plan:
         document = Document(name, data, notes=(*network.notes, *notes))
-        return Plan(Experiment(document, settings=wanted.settings), on, seed, backend)
+        return Plan(Experiment(document, settings=settings), on, seed, backend)
 
-    if engine != "mininet":
+    if engine != "mininet" or "time_scale" in dict(wanted.settings):
         return plan(engine, links)
     from routebed.testbed.mininet import doctor
 
@@ -249,5 +259,5 @@ def plan_comparison(wanted: Comparison, engine: Engine, seed: int = 1, links: Ba
     data["sweep"] = {"method": {_literal(method): {"slowdown": times} for method, times in slowdowns.items()}}
     data["time_scale"] = "$slowdown"
     slowed = ", ".join(f"{method} {times:g} times" for method, times in slowdowns.items() if times > 1)
-    notes = [f"the clock is slowed for methods that send more than the machine can switch: {slowed}"]
+    notes = [f"the clock is slowed for methods that the machine could not keep up with: {slowed}"]
     return plan(engine, links, *notes if slowed else ())

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import re
-from dataclasses import replace
+from collections.abc import Hashable
 from pathlib import Path
 
-from routebed.topologies.draft import Draft
+from routebed.topologies.draft import Draft, folded
 from routebed.topologies.errors import InputError
 from routebed.topologies.file import topology_from
 from routebed.topologies.importers import import_topology, own_document
 from routebed.topologies.importers.attributes import Entry, Interpreter, is_blank, is_number
 from routebed.topologies.importers.sections import read_repetita
-from routebed.topologies.importers.table import Table, is_total
+from routebed.topologies.importers.table import Row, Table, is_total
 from routebed.topologies.model import Demand, Topology
 from routebed.topologies.text import read_text
 from routebed.topologies.units import parse_rate
@@ -20,35 +20,46 @@ from routebed.topologies.units import parse_rate
 _SHAPES = "write rows of source,destination,rate under that header, or a square table headed by the nodes"
 
 
-def _square(table: Table, draft: Draft) -> list[Entry] | None:
-    """The cells of a table with a row for each source and a column for each destination, if it is one."""
+def _labelled(table: Table, draft: Draft) -> list[Row] | None:
+    """The rows of a matrix from its header on, if the table is one. Labels are added if it has none."""
     names = [node.name for node in draft.nodes]
-    rows = [row for row in table.rows if row.filled > 1 or row.cells[0] in draft.indexes]
-    if not rows:
-        return None
-    head = rows[0].cells
-    if len(rows) == len(head) == len(names) and all(
-        is_blank(c) or c[0].isdigit() for r in rows for c in r.cells
-    ):
-        if [row.cells[0] for row in rows[1:]] != head[1:] or not set(head[1:]) <= set(names):
+    rows = [row for row in table.rows if row.filled > 1 or folded(row.cells[0]) in draft.spellings]
+    square = len(rows) == len(names) and len(rows[0].cells) == len(names)
+    if square and all(is_blank(cell) or cell[0].isdigit() for row in rows for cell in row.cells):
+        head = rows[0].cells[1:]
+        if [row.cells[0] for row in rows[1:]] != head or not set(head) <= set(names):
             draft.notes.append("the matrix has no labels; its rows and columns are the nodes, in order")
-            head, rows = (
-                ["", *names],
-                [replace(r, cells=[n, *r.cells]) for n, r in zip(names, rows, strict=True)],
-            )
-            rows.insert(0, replace(rows[0], cells=head))
-    elif head[0] and not head[-1]:
-        head = ["", *head[:-1]]  # R leaves out the corner.
-    columns = [cell for cell in head[1:] if cell and not is_total(cell)]
-    if 2 * sum(cell in draft.indexes for cell in columns) <= len(columns):
-        return None
-    above = " ".join(cell for row in table.rows if row.line <= rows[0].line for cell in row.cells)
+            body = [Row(row.line, [name, *row.cells]) for name, row in zip(names, rows, strict=True)]
+            return [Row(rows[0].line, ["", *names]), *body]
+    for index, row in enumerate(rows[:10]):
+        # R leaves out the corner.
+        head = (
+            ["", *row.cells[:-1]]
+            if folded(row.cells[0]) in draft.spellings and not row.cells[-1]
+            else row.cells
+        )
+        columns = [folded(cell) for cell in head[1:] if cell and not is_total(cell)]
+        known = sum(cell in draft.spellings for cell in columns)
+        # Three cells that start with a node are a demand, even if its rate looks like a node's name.
+        if len(head) == 3 and folded(head[0]) in draft.spellings:
+            break
+        if 2 * known > len(columns):
+            return [Row(row.line, head), *rows[index + 1 :]]
+    return None
+
+
+def _cells(table: Table, rows: list[Row], draft: Draft) -> list[Entry]:
+    """A matrix has a row for each source and a column for each destination. Its title may give the unit."""
+    header, *body = rows
+    above = " ".join(
+        cell for row in table.rows if row.line <= header.line for cell in row.cells if not cell[:1].isdigit()
+    )
     unit = re.search(r"(?i)\b[kmgt]?(bps|bit/s|b/s)\b", above)
     column = f"demand ({unit[0]})" if unit else "demand"
     entries = []
-    for row in rows[1:]:
+    for row in body:
         draft.line = row.line
-        for name, cell in zip(head[1:], row.cells[1:], strict=True):
+        for name, cell in zip(header.cells[1:], row.cells[1:], strict=True):
             if not (is_blank(cell) or is_total(name) or is_total(row.cells[0])):
                 value = table.quantity(cell)
                 if not (is_number(value) and float(value) == 0):
@@ -56,12 +67,17 @@ def _square(table: Table, draft: Draft) -> list[Entry] | None:
     return entries
 
 
+def _node(name: Hashable, draft: Draft) -> Hashable:
+    """A name that is no node's may be one's in another case or width."""
+    return name if name in draft.indexes else draft.spellings.get(folded(name), name)
+
+
 def _read_table(text: str, draft: Draft) -> None:
     table = Table(text, draft)
     if (start := table.header()) is not None:
         entries = table.entries(start, ("rate", "demand"))
-    elif (square := _square(table, draft)) is not None:
-        entries = square
+    elif rows := _labelled(table, draft):
+        entries = _cells(table, rows, draft)
     else:
         entries = []
         for row in table.body(0):
@@ -74,7 +90,7 @@ def _read_table(text: str, draft: Draft) -> None:
     for entry in entries:
         given = interpreter.given(entry)
         if rate := given.get("demand") or given.get("rate"):
-            draft.demand(entry.a, entry.b, parse_rate(rate))
+            draft.demand(_node(entry.a, draft), _node(entry.b, draft), parse_rate(rate))
         else:
             draft.tally("row", "no rate; skipped")
 
@@ -98,6 +114,7 @@ def load_demands(path: Path, topology: Topology) -> tuple[tuple[Demand, ...], tu
     numbered = re.match(r"\s*DEMANDS[ \t]+\d", text)
     for index, node in enumerate(topology.nodes):
         draft.node(str(index) if numbered else node.name)
+        draft.spellings[folded(node.name)] = node.name
     with draft.reading(path):
         if numbered:
             read_repetita(text, draft)

@@ -41,6 +41,11 @@ def clean(name: object) -> str:
     return " ".join(unicodedata.normalize("NFC", text).split())
 
 
+def folded(name: object) -> str:
+    """What is left of a name when case, width, and a full stop at its end are ignored."""
+    return unicodedata.normalize("NFKC", str(name)).casefold().rstrip(".")
+
+
 def on_earth(position: Position) -> bool:
     return abs(position[0]) <= 180 and abs(position[1]) <= 90
 
@@ -81,6 +86,7 @@ class Draft:
     """The line being read, if the format has lines."""
     nodes: list[Node] = field(default_factory=list)
     indexes: dict[Hashable, int] = field(default_factory=dict)
+    spellings: dict[str, Hashable] = field(default_factory=dict)
     edges: list[Edge] = field(default_factory=list)
     demands: list[Demand] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -106,6 +112,8 @@ class Draft:
         for key in keys:
             if key not in self.indexes:
                 self.node(key)
+                if (like := self.spellings.setdefault(folded(key), key)) != key:
+                    self.notes.append(f"{like!r} and {key!r} look alike, but were taken for two nodes")
 
     def index(self, key: Hashable) -> int:
         if key not in self.indexes:

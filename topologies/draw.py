@@ -43,12 +43,13 @@ def _automatic(topology: Topology) -> list[tuple[float, float]]:
     import networkx as nx
 
     graph = nx.Graph(topology.graph())
+    ring = nx.circular_layout(list(nx.dfs_preorder_nodes(graph)))
     if len(graph) <= 200 and nx.is_connected(graph):
-        layout = nx.kamada_kawai_layout(graph)
+        layout = nx.kamada_kawai_layout(graph, pos=ring)
     elif len(graph) <= _MAX_SPRING_NODES:
         layout = nx.spring_layout(graph, seed=1)
     else:
-        layout = nx.circular_layout(list(nx.dfs_preorder_nodes(graph)))
+        layout = ring
     return [(float(layout[node][0]), float(layout[node][1])) for node in graph]
 
 

@@ -230,6 +230,8 @@ class _Composer:
 
 def parse_yaml(text: str, name: str, *, typed: bool = True) -> Document:
     """The document in `text`. Unless `typed`, numbers stay as they were written, for a schema to convert."""
+    # A Japanese keyboard types this space, which YAML takes for a letter.
+    text = re.sub("(?<=[:,-])\u3000", " ", text)
     try:
         return _Composer(text, name, typed).document()
     except yaml.MarkedYAMLError as error:

@@ -19,6 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+_PUNCTUATION = "\u2018\u2019\u201c\u201d\u2013\u2014\u2026\xa0\xd7°€£©®±«»·"
+_FENCED = re.compile(r"(\s*)```\w*(\n.*\n)```\s*", re.DOTALL)
 _BINARY = re.compile("[\x00-\x08\x0e-\x1f]")
 
 
@@ -64,7 +66,13 @@ def _legacy(raw: bytes) -> tuple[str, str]:
             return text, "Shift_JIS"
     with suppress(UnicodeError):
         return raw.decode("euc_jp"), "EUC-JP"
-    return raw.decode("cp1252"), "Windows-1252"
+    text = raw.decode("cp1252")
+    # Nearly any bytes decode so, but Western text has few accents in a row, and few odd signs.
+    foreign = [char for char in text if not char.isascii()]
+    odd = sum(not (char.isalpha() or char in _PUNCTUATION) for char in foreign)
+    if 2 * odd > len(foreign) or re.search(r"[^\x00-\x7f\xa0]{4}", text):
+        raise UnicodeError
+    return text, "Windows-1252"
 
 
 def _decode(raw: bytes) -> tuple[str, str | None]:
@@ -77,17 +85,28 @@ def _decode(raw: bytes) -> tuple[str, str | None]:
         name = declared[1].decode().lower()
         with suppress(UnicodeError, LookupError):
             return raw.decode("cp932" if name in ("shift_jis", "windows-31j") else name), None
+    mended = raw.decode(errors="replace")
+    if 2 * mended.count("\ufffd") <= len(mended) - len(mended.encode("ascii", "ignore")):
+        raise UnicodeError  # UTF-8 with a stray byte. Any guess would spoil all its other names.
     return _legacy(raw)
 
 
 def read_text(path: Path) -> tuple[str, tuple[str, ...]]:
     """The file's text with Unix line ends, and a note if its encoding had to be guessed."""
-    unreadable = InputError(f"{path}: is not text; unpack it if it is an archive, or save it as UTF-8 text")
+    raw = _bytes(path)
     try:
-        text, guess = _decode(_bytes(path))
+        text, guess = _decode(raw)
     except UnicodeError:
-        raise unreadable from None
+        text, guess = raw.decode(errors="replace").replace("\ufffd", "\x01"), None
     text = text.lstrip("\ufeff").rstrip("\x1a\x00").replace("\r\n", "\n").replace("\r", "\n")
-    if _BINARY.search(text):
-        raise unreadable
+    if binary := _BINARY.search(text):
+        line = text.count("\n", 0, binary.start()) + 1
+        raise InputError(
+            f"{path}, line {line}: a byte here is not text in a known encoding; save the file as UTF-8 text"
+            " (a spreadsheet as CSV), or unpack it if it is an archive"
+        )
+    # Both come along with text that was copied from a web page.
+    text = text.replace("\xa0", " ")
+    if fenced := _FENCED.fullmatch(text):
+        text = fenced[1] + fenced[2]
     return text, (f"{path.name} is not UTF-8, and was read as {guess}",) if guess else ()

@@ -64,7 +64,9 @@ def compare(
     ] = None,
     settings: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="ALGORITHM.KEY=VALUE", help="Set a parameter. May be repeated."),
+        typer.Option(
+            "--set", metavar="ALGORITHM.KEY=VALUE", help="Set a parameter, or time_scale. May be repeated."
+        ),
     ] = None,
     engine: options.Engine = options.EngineName.mininet,
     links: options.Links = options.BackendName.auto,
@@ -91,7 +93,7 @@ def compare(
         fail or (),
         None if duration is None else _seconds("--duration", duration, 0.1),
         _factor("--scale", scale),
-        [(f"parameters.{key.removeprefix('parameters.')}", value) for key, value in options.pairs(settings)],
+        options.pairs(settings),
     )
     plan = plan_comparison(wanted, engine.value, seed, links.value)
     flags = {

@@ -31,6 +31,7 @@ NAMES = {
 }
 """The spellings of each property, in lower case and without spaces or underscores."""
 BLANKS = {"", "-", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "#n/a", "nan", "none", "null"}
+UNIT = re.compile(r"[kKmMgGtT]?([bB](ps|it|its?/s|/s))|[KMG]|[mnuμ]?s(ec)?|%|km|packets|pkts|pct|percent")
 
 _PROPERTIES = {name: meaning for meaning, names in NAMES.items() for name in names.split()}
 _BARE_UNITS = {"delay": "ms", "jitter": "ms", "loss": "%", "distance": "km"}
@@ -83,11 +84,12 @@ def is_blank(value: object) -> bool:
 def meaning(name: str) -> tuple[str | None, str]:
     """The property and the unit in a name such as `Delay (ms)`, `bw_mbps` or `capacity`."""
     name = unicodedata.normalize("NFKC", name[:100]).strip(" #:")
+    name = name.lower() if name.isupper() else name
     parts = re.fullmatch(r"(.+?) ?[(\[](.*)[)\]]", name) or re.fullmatch(r"(.+?)(?: in)?[ _]([^ _]+)", name)
     for word, unit in [(name, ""), *([parts.groups()] if parts else [])]:
         word = re.sub(r"[\s_-]", "", word).lower()
         if found := _PROPERTIES.get(word) or _PROPERTIES.get(word.removeprefix("link")):
-            if unit and not re.fullmatch(r"(?i)[kmgt]?(b(ps|it|it/s|/s))?|[mnuμ]?s(ec)?|%|km|packets", unit):
+            if unit and not UNIT.fullmatch(unit):
                 return (found if name[-1] in ")]" else None), unit
             return found, unit
     return None, ""

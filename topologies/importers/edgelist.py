@@ -26,6 +26,8 @@ def _headless(table: Table, bare: str) -> Iterator[Entry]:
     """Two nodes, then values that their units explain. One bare number is allowed, and means `bare`."""
     for row in table.body(0):
         a, b, *rest = row.cells
+        if not a:
+            raise ValueError("this looks like a matrix; give it as demands, or list links as source,target")
         # networkx ends each line with the link's attributes, if only {}.
         values = [table.quantity(cell) for cell in rest if not is_blank(cell) and cell != "{}"]
         attributes = {bare if is_number(value) else _kind(value): value for value in values}
@@ -45,7 +47,7 @@ def read(text: str, draft: Draft, latencies: bool) -> None:
     else:
         entries = table.entries(start, _WANTED)
     if not entries:
-        raise ValueError(_UNKNOWN)
+        raise ValueError(_UNKNOWN if start is None else "no link follows the header; add a row for each")
     for entry in entries:
         draft.line = entry.line
         draft.mention(entry.a, entry.b)
