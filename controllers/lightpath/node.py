@@ -10,6 +10,7 @@ import random
 from collections.abc import Mapping
 from enum import Enum
 from itertools import count
+from math import inf
 from typing import NamedTuple
 
 from routebed.controllers.gmpls import lmp
@@ -25,6 +26,8 @@ from routebed.controllers.lightpath.signaller import Changed, Send, Signaller, S
 from routebed.controllers.lightpath.signals import Key, Route, Signal
 from routebed.controllers.paths import configured_paths
 from routebed.topologies.model import HOST_PORT, Port, Topology
+
+_ADVERTISE_AFTER_S = 0.02  # so that flooding does not hold up the set-up that caused it
 
 FixedRoutes = Mapping[tuple[int, int], tuple[int, ...]]
 """For a sender and a receiver, the channels between them. Other pairs take the cheapest path."""
@@ -93,6 +96,7 @@ class Node:
         """What the OXC has been told to connect."""
         self._topology, self._settings, self._routes = topology, settings, routes
         self._advertised: dict[int, frozenset[int]] = {}  # by port, for the links that are up
+        self._advertise_at = inf
         self._asked: dict[int, Switched] = {}
         self._transactions = count(1)
         self._transceivers = count()
@@ -112,7 +116,9 @@ class Node:
     @property
     def deadline(self) -> float:
         links = (link.deadline for link in self.lmp.values())
-        return min(self.signaller.deadline, self.session.deadline, self.ospf.deadline, *links)
+        return min(
+            self.signaller.deadline, self.session.deadline, self.ospf.deadline, self._advertise_at, *links
+        )
 
     def tick(self, now: float) -> None:
         self.session.tick(now)
@@ -120,6 +126,10 @@ class Node:
         for port, link in self.lmp.items():
             if link.deadline <= now:
                 self._after_lmp(now, port, link.tick(now))
+        if self._advertise_at <= now:
+            self._advertise_at = inf
+            for port in self._advertised:
+                self._advertise(now, port)
         if self.ospf.deadline <= now:
             self._flood(self.ospf.tick(now))
 
@@ -161,9 +171,9 @@ class Node:
                 self._switch(now, action.hold, action.on)
             else:
                 self._actions.append(action)
-        for port, free in self._advertised.items():
-            if free is not self.signaller.reservations.free_out[port]:
-                self._advertise(now, port)
+        free = self.signaller.reservations.free_out
+        if any(told != free[port] for port, told in self._advertised.items()):
+            self._advertise_at = min(self._advertise_at, now + _ADVERTISE_AFTER_S)
         actions, self._actions = self._actions, []
         return actions
 

@@ -99,11 +99,11 @@ class Emulation(Plant):
         if self._traffic:
             self._traffic.judge(fidelity)
         lead_s = self.gate_lag_s * scale
-        fidelity._judge("gate_lead_s", lead_s, inf, "")
+        fidelity.judge("gate_lead_s", lead_s, inf, "")
         late_s = _percentile([late * scale for late in self._lateness], 0.95)
-        fidelity._judge("timer_lag_p95_s", late_s, _LATE_S, "slow nodes: 5% of their timers were")
+        fidelity.judge("timer_lag_p95_s", late_s, _LATE_S, "slow nodes: 5% of their timers were")
         late_s = _percentile([lag - lead_s for gates in self._gates for lag in gates.lags_s], 0.75)
-        fidelity._judge("gate_lag_p75_s", late_s, _LATE_S, "slow OXCs: a quarter of their gates moved")
+        fidelity.judge("gate_lag_p75_s", late_s, _LATE_S, "slow OXCs: a quarter of their gates moved")
         return fidelity
 
     def now(self) -> float:

@@ -16,6 +16,7 @@ from routebed.testbed.scenario import Row
 
 PACKET_INTERVAL_S = 0.2e-3
 """Of the data that finds the end of a set-up. The report trusts its own times to the same 0.2 ms."""
+_SPARSE_S = 1e-3
 _DARK_S = 5.0  # longer than a relock and a stall together
 
 
@@ -119,22 +120,24 @@ class Requests:
         if request.state == "up":
             record.signalled = now
             if branch := self._bench.nodes[record.source].branches.get((record.source, request.number)):
-                self._emit(record, branch.wavelength, now, now + _DARK_S)
+                self._emit(record, branch.wavelength, now, now)
             return
         record.ended = now
         if request.state == "lost" or record.outcome == "pending":
             self._settle(record, request.state)
 
-    def _emit(self, record: Record, label: int, time: float, give_up: float) -> None:
+    def _emit(self, record: Record, label: int, time: float, began: float) -> None:
         if record.outcome != "pending":
             return
-        if time > give_up:
+        if time > began + _DARK_S:
             self._settle(record, "dark")
             self.release(record)
             return
         self._plant.emit(record.source, label, record.request.number)
-        time = max(time + PACKET_INTERVAL_S, self._plant.now())
-        self._plant.at(time, self._emit, record, label, time, give_up)
+        # While the first OXC is sure to be shut, dense packets would only slow an emulated one down.
+        early = time + 2 * _SPARSE_S < began + self._plant.setup.signalling.oxc.add
+        time = max(time + (_SPARSE_S if early else PACKET_INTERVAL_S), self._plant.now())
+        self._plant.at(time, self._emit, record, label, time, began)
 
     def _on_data(self, node: int, number: int, sent: float, arrived: float) -> None:
         record = self.records.get(number)
