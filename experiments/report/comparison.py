@@ -18,11 +18,12 @@ _OPENING = """\
 
 Each claim of the five papers, beside what routebed measures on Mininet and in the simulator.
 
-- A claim is **reproduced** if its value lies in the accepted range, which the experiment file fixes. A ranking
-  must hold at 95% confidence.
+- A claim is **reproduced** if its value lies in the accepted range, which the experiment file fixes.
+  A ranking must hold at 95% confidence.
 - It **differs** if it lies outside. The numbered note gives the cause.
 - It is **inconclusive** if the run cannot tell. The numbered note says why.
-- The `quick` profile has fewer points and repeats, and may shorten time. The `paper` profile has the paper's own.
+- The `quick` profile has fewer points and repeats, and may shorten time.
+  The `paper` profile has the paper's own durations and repeats.
 """
 _CLOSING = """\
 ## Updating this page
@@ -133,7 +134,7 @@ def _claims(runs: list[Summary]) -> list[str]:
         accepted = (claim["accepted"] for claim in sides.values())
         terms = [_text(" / ".join(dict.fromkeys(each))) for each in (papers, accepted)]
         text = next(iter(sides.values()))["text"]
-        label = _text(f"{text} ({name})" if text else name)
+        label = _text(text or name)
         rows.append([label, *terms, *(cell(sides.get(_kind(run))) for run in runs)])
     table = _table(["Claim", "Paper", "Accepted", *map(_kind, runs)], rows) if rows else ""
     causes = "".join(f"{number}. {_text(note)}\n" for note, number in notes.items())

@@ -8,6 +8,7 @@ const RAMP = [[176, 190, 203], [86, 180, 233], [0, 114, 178], [230, 159, 0], [19
 const BUSIEST_ROWS = 8;
 const PLAY_MS = 20000;
 let scene, map, lanes, marks, player;
+const crowded = () => map.dataset.scale < 1;
 
 function colour(load) {
   const at = Math.min(Math.max(load, 0), 1) * (RAMP.length - 1);
@@ -52,12 +53,16 @@ function drawLoad() {
 }
 
 function drawWeights() {
-  const [destination, changes] = scene.weights[element("destination").selectedIndex] ?? [null, []];
+  const [destination, changes] = scene.weights[element("destination").selectedIndex - 1] ?? [null, []];
   const shares = lanes.map(() => 0);
   for (const [frame, channel, percent] of changes) {
     if (frame <= slider.valueAsNumber) shares[channel] = percent;
   }
-  marks.forEach((mark, channel) => (mark.textContent = shares[channel] ? `${shares[channel]}%` : ""));
+  // A crowded map has room only for the shares that are split, so it fades the other routes instead.
+  shares.forEach((share, channel) => {
+    marks[channel].textContent = share && (share < 100 || !crowded()) ? `${share}%` : "";
+    lanes[channel].classList.toggle("unused", crowded() && destination !== null && !share);
+  });
   for (const node of map.querySelectorAll(".node")) {
     node.classList.toggle("destination", node.firstChild.textContent === destination);
   }
@@ -80,7 +85,8 @@ function choose() {
   lanes = [...map.querySelectorAll(".lane")];
   marks = [...map.querySelectorAll(".weight")];
   for (const each of document.querySelectorAll(".map")) each.hidden = each !== map;
-  element("destination").replaceChildren(...scene.weights.map(([name]) => new Option(name)));
+  element("destination").replaceChildren(...[["(none)"], ...scene.weights].map(([name]) => new Option(name)));
+  element("destination").selectedIndex = crowded() ? 0 : 1;
   element("towards").hidden = !scene.weights.length;
   element("readings").hidden = !scene.load.utilisation;
   element("player").hidden = scene.times.length < 2;

@@ -84,7 +84,7 @@ def seen(visit, odd_run):
 
 
 def test_the_page_has_the_claims_fidelity_figures_and_command(seen):
-    assert seen["#claims tbody tr"][1] == "最長の経路 longest 5 hops 2 hops 4 to 6 differs [1]"
+    assert seen["#claims tbody tr"][1] == "最長の経路 5 hops 2 hops 4 to 6 differs [1]"
     assert seen["#fidelity"] == ["ok"]
     assert seen["images"] == [True]
     assert re.fullmatch(r"routebed run \S+/odd\.yaml --engine sim", seen["pre"][0])
