@@ -35,7 +35,7 @@ events:   # the link's own 12.75 ms, plus the delay generator
   - {at: 3300s, link: [Kochi, Toyama], one_way: true, delay: 12.75ms}
 duration: 3600s
 bin: 5s
-record: [paths, weights]
+record: [paths, weights, link_series]
 
 profiles:
   paper: {}

@@ -1,5 +1,6 @@
 """NREI on the paper's network, with packets."""
 
+import re
 from dataclasses import replace
 
 import pytest
@@ -43,3 +44,10 @@ def test_probes_find_a_slow_path_and_the_packets_leave_it(engine, tmp_path):
     }
     assert {row["path"] for row in tables["paths"] if row["time_s"] >= 3} == {"Kochi>Yamanashi>Sapporo"}
     assert tables["totals"][0]["control_packets"] > 1000
+
+
+@pytest.mark.emulation
+def test_at_the_prompt_every_ping_returns_and_the_table_shows_both_relays(prompt):
+    text = prompt(["pingall", "table s4"], "jgn", "--algorithm", "nrei").stdout
+    assert "12/12 received" in text
+    assert re.search(r"Sapporo +Toyama +2 +\d+\.\d +\d+%\nSapporo +Yamanashi +3 ", text)
