@@ -64,7 +64,8 @@ def _tc_lines(channel: int, shape: Shape, scale: float, *, new: bool) -> list[st
     paced, waiting, sending = (_NO_RATE_BPS, _NO_LIMIT, 1) if limit == 1 else (rate, limit - 1, _NO_LIMIT)
     burst = max(round(paced / 8 * _SLACK_S), 1)
     verb, overhead = "add" if new else "change", shape.overhead_bytes
-    lines = [f"qdisc add dev {queue} root handle 1: stab overhead {overhead} htb default 1"] * new
+    charge = f"stab linklayer ethernet overhead {overhead}"
+    lines = [f"qdisc add dev {queue} root handle 1: {charge} htb default 1"] * new
     htb = f"htb rate {paced} burst {burst} cburst {burst} quantum 1514"
     lines.append(f"class {verb} dev {queue} parent 1: classid 1:1 {htb}")
     leaf = f"dev {queue} parent 1:1 handle 2:"

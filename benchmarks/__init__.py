@@ -1,0 +1,1 @@
+"""routebed beside its peers. `python -m benchmarks --help` lists the measurements."""

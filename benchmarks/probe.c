@@ -1,0 +1,93 @@
+/* probe FROM TO RATE COUNT: sends COUNT small frames a steady RATE a second on one interface, and listens on
+ * another. It writes doubles: the seconds that sending took, then the delay of each frame that arrived.
+ * Arrivals are timed by the kernel, so the probe's own lateness is no part of a delay.
+ */
+#define _GNU_SOURCE
+#include <arpa/inet.h>
+#include <err.h>
+#include <linux/if_packet.h>
+#include <net/if.h>
+#include <poll.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/socket.h>
+#include <time.h>
+#include <unistd.h>
+
+enum { BATCH = 64, FRAME_BYTES = 64, STAMP = 16, TYPE = 0x88b5, SILENCE_MS = 300 };
+
+static double *delays;
+static long arrived, count;
+
+static double since(struct timespec from, struct timespec to) {
+    return to.tv_sec - from.tv_sec + (to.tv_nsec - from.tv_nsec) * 1e-9;
+}
+
+static struct timespec now(void) {
+    struct timespec time;
+    clock_gettime(CLOCK_REALTIME, &time);
+    return time;
+}
+
+static int open_socket(const char *interface, int type) {
+    int fd = socket(AF_PACKET, SOCK_RAW, 0), room = 64 << 20, on = 1;
+    struct sockaddr_ll address = {AF_PACKET, htons(type), if_nametoindex(interface)};
+    if (fd < 0 || !address.sll_ifindex || bind(fd, (void *)&address, sizeof address) ||
+        setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &room, sizeof room) ||
+        setsockopt(fd, SOL_SOCKET, SO_SNDBUFFORCE, &room, sizeof room) ||
+        setsockopt(fd, SOL_SOCKET, SO_TIMESTAMPNS, &on, sizeof on))
+        err(1, "%s", interface);
+    return fd;
+}
+
+static void collect(int fd) {
+    static char frames[BATCH][FRAME_BYTES];
+    static _Alignas(struct cmsghdr) char notes[BATCH][CMSG_SPACE(sizeof(struct timespec))];
+    struct iovec parts[BATCH];
+    struct mmsghdr messages[BATCH];
+    for (int got = BATCH; got == BATCH;) {
+        for (int i = 0; i < BATCH; i++) {
+            parts[i] = (struct iovec){frames[i], FRAME_BYTES};
+            messages[i].msg_hdr = (struct msghdr){NULL, 0, &parts[i], 1, notes[i], sizeof notes[i]};
+        }
+        got = recvmmsg(fd, messages, BATCH, MSG_DONTWAIT, NULL);
+        for (int i = 0; i < got && arrived < count; i++) {
+            struct timespec sent, came;
+            memcpy(&sent, frames[i] + STAMP, sizeof sent);
+            memcpy(&came, CMSG_DATA(CMSG_FIRSTHDR(&messages[i].msg_hdr)), sizeof came);
+            delays[arrived++] = since(sent, came);
+        }
+    }
+}
+
+int main(int argc, char **argv) {
+    if (argc != 5) errx(2, "usage: probe FROM TO RATE COUNT");
+    int out = open_socket(argv[1], 0), in = open_socket(argv[2], TYPE);
+    double rate = atof(argv[3]);
+    if (!(delays = calloc(count = atol(argv[4]), sizeof *delays))) err(1, "calloc");
+    prctl(PR_SET_TIMERSLACK, 1);
+    unsigned char frame[FRAME_BYTES] = {2, 0, 0, 0, 0, 2, 2, 0, 0, 0, 0, 1, TYPE >> 8, TYPE & 0xff};
+    struct iovec part = {frame, sizeof frame};
+    struct mmsghdr messages[BATCH];
+    for (int i = 0; i < BATCH; i++) messages[i].msg_hdr = (struct msghdr){NULL, 0, &part, 1};
+    struct timespec began = now();
+    for (long sent = 0; sent < count;) {
+        struct timespec time = now();
+        long due = since(began, time) * rate + 1, batch = (due < count ? due : count) - sent;
+        if (batch <= 0) {
+            usleep(50);
+            continue;
+        }
+        if (batch > BATCH) batch = BATCH;
+        memcpy(frame + STAMP, &time, sizeof time);
+        int taken = sendmmsg(out, messages, batch, 0);
+        sent += taken > 0 ? taken : 1; /* a frame that the link refuses is lost */
+        collect(in);
+    }
+    double took = since(began, now());
+    while (poll(&(struct pollfd){in, POLLIN}, 1, SILENCE_MS) > 0) collect(in);
+    fwrite(&took, sizeof took, 1, stdout);
+    fwrite(delays, sizeof *delays, arrived, stdout);
+}
