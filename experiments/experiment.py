@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -26,11 +27,15 @@ def built_in() -> dict[str, Path]:
     return {path.stem.removeprefix("experiment-"): path for path in sorted(FILES.glob("experiment-*.yaml"))}
 
 
+def _exists(name: str) -> bool:
+    return os.path.exists(name)  # noqa: PTH110 (Path's own raises on a name that is too long)
+
+
 def _find(name: str) -> Path:
     number = name.removeprefix("experiment-")
     if number in built_in() and (name.isdecimal() or not Path(name).is_file()):
         return built_in()[number]
-    if number.isdecimal() and not Path(name).exists():
+    if number.isdecimal() and not _exists(name):
         raise InputError(f"there is no experiment {number}; give a file, or one of {', '.join(built_in())}")
     return Path(name)
 
@@ -193,7 +198,7 @@ class Experiment:
     def folder_of(self, name: str) -> Path:
         """Where the path `name` starts: for one typed on the command line, in the current folder."""
         typed = [*self.algorithms, *(each for _, value in self.settings for each in listed(value))]
-        return Path() if name in typed and Path(name).exists() else self.folder
+        return Path() if name in typed and _exists(name) else self.folder
 
     @property
     def resolved(self) -> Data:

@@ -50,6 +50,8 @@ def _axis(value: Any, below: Any, place: Place) -> Any:
     if _is_bundles(value):
         return {name: mapping(bundle, place) for name, bundle in value.items()}
     if isinstance(value, dict):
+        if value.keys().isdisjoint(["from", "to"]):
+            raise Misplaced(place, "write a list, a range {from, to, step}, or bundles like {a: {x: 1}}")
         values = _range(value, place)
     else:
         values = value if isinstance(value, list) else [value]
@@ -174,6 +176,7 @@ def assign(settings: Data, key: str, value: Any) -> Data:
             here.pop(at)
         else:
             here[at] = value
+    changed["sweep"] = {name: _axis(axis, None, ("sweep", name)) for name, axis in changed["sweep"].items()}
     return changed
 
 

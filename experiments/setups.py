@@ -30,7 +30,8 @@ from routebed.testbed.tables import TABLES
 from routebed.topologies.demands import load_demands
 from routebed.topologies.errors import InputError
 from routebed.topologies.file import topology_from
-from routebed.topologies.load import load_topology
+from routebed.topologies.generators import GENERATORS
+from routebed.topologies.load import built_in, load_topology
 from routebed.topologies.model import Demand, Shape, Topology
 from routebed.topologies.parts import LARGEST, check_connected
 from routebed.topologies.reading import Document, Place
@@ -192,7 +193,7 @@ class Builder:
                 topology = topology_from(_Inline("the network", written), written)
             elif isinstance(written, str):
                 name = written.removeprefix(LARGEST)
-                self.uses_files |= (self._folder(name) / name).is_file() or ".py:" in name
+                self.uses_files |= name not in built_in() and name.partition(":")[0] not in GENERATORS
                 topology = load_topology(written, self._folder(name))
             else:
                 raise InputError("give a built-in name, a generator, a file, or `nodes` and `links`")

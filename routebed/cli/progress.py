@@ -59,6 +59,7 @@ class _Bar(Watcher):
             note("Using {} links and the {} datapath".format(*choose(self.plan.links)))
         if self.console.is_terminal:
             self.bar.start()
+            self.console.show_cursor()  # After SIGKILL nothing would bring it back.
 
     def advanced(self, number: int, done: float) -> None:
         self.running[number] = min(done, 1)
