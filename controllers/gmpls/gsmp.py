@@ -25,12 +25,9 @@ class Result(IntEnum):
 
 
 class Failure(IntEnum):
-    UNSPECIFIED = 1
     MALFORMED = 2
     NOT_IMPLEMENTED = 3
     NO_SUCH_PORT = 4
-    WRONG_SESSION = 5
-    PORT_DOWN = 6
     GENERAL = 10
     NO_SUCH_CONNECTION = 11
     NO_SUCH_BRANCH = 12

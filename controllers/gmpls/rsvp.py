@@ -1,4 +1,4 @@
-"""RSVP-TE messages for lightpaths (RFC 2205, 2961, 3209, 3473 and 3477).
+"""RSVP-TE messages for lightpaths (RFC 2205, 3209, 3473 and 3477).
 
 Hybrid reservation probes and reserves in both directions, which standard RSVP does not. So any message
 here may carry a hop, a label, a label set and a route, each in its standard object.
@@ -29,8 +29,6 @@ from routebed.controllers.gmpls.wire import (
 PORT = 3455
 
 # Error codes, each with its value.
-NO_PATH = (3, 0)
-NO_ROUTE = (24, 5)
 ALLOCATION_FAILED = (24, 9)
 LABEL_SET_EMPTY = (24, 11)
 
@@ -42,8 +40,6 @@ class Kind(IntEnum):
     RESV_ERR = 4
     PATH_TEAR = 5
     RESV_TEAR = 6
-    RESV_CONF = 7
-    ACK = 13
 
 
 class Lsp(NamedTuple):
@@ -64,24 +60,17 @@ class Error(NamedTuple):
     removed: bool = False
 
 
-class MessageId(NamedTuple):
-    """`epoch` (24 bits) changes when a node restarts; `number` (32 bits) rises."""
-
-    epoch: int
-    number: int
-
-
 @dataclass(frozen=True, slots=True)
 class Message:
     """A message from node `hop` about the data link on its `port`.
 
     `labels` is the set that a probe gathers. `label` is the wavelength being reserved. `route` is the way
     ahead and `recorded` the way so far. `private` holds 32-bit words that other routers would skip.
-    Only an Ack has no `lsp`, and only Path and Resv carry `refresh_s`.
+    Only Path and Resv carry `refresh_s`.
     """
 
     kind: Kind
-    lsp: Lsp | None
+    lsp: Lsp
     hop: int
     port: int = 0
     route: tuple[Hop, ...] = ()
@@ -90,8 +79,6 @@ class Message:
     label: int | None = None
     refresh_s: float = 30.0
     error: Error | None = None
-    message_id: MessageId | None = None
-    acks: tuple[MessageId, ...] = ()
     private: tuple[int, ...] = ()
 
 
@@ -103,15 +90,21 @@ def lifetime(refresh_s: float) -> float:
 # Objects, as class << 8 | C-Type.
 _SESSION, _HOP, _HOP_WITH_PORT, _TIME_VALUES, _ERROR_SPEC = 0x0107, 0x0301, 0x0303, 0x0501, 0x0601
 _STYLE, _FLOWSPEC, _FILTER_SPEC, _SENDER_TEMPLATE, _SENDER_TSPEC = 0x0801, 0x0902, 0x0A07, 0x0B07, 0x0C02
-_RESV_CONFIRM, _LABEL, _LABEL_REQUEST, _EXPLICIT_ROUTE, _RECORD_ROUTE = 0x0F01, 0x1002, 0x1304, 0x1401, 0x1501
-_MESSAGE_ID, _MESSAGE_ID_ACK, _LABEL_SET, _SUGGESTED_LABEL = 0x1701, 0x1801, 0x2401, 0x8102
-_ACCEPTABLE_LABEL_SET, _PRIVATE = 0x8201, 0xBC01
+_LABEL, _LABEL_REQUEST, _EXPLICIT_ROUTE, _RECORD_ROUTE = 0x1002, 0x1304, 0x1401, 0x1501
+_LABEL_SET, _SUGGESTED_LABEL, _ACCEPTABLE_LABEL_SET, _PRIVATE = 0x2401, 0x8102, 0x8201, 0xBC01
 _MUST_UNDERSTAND = 0x8000  # A message is refused if it holds an unknown object below this.
 _KNOWN = frozenset(
     (
         *(_SESSION, _HOP, _HOP_WITH_PORT, _TIME_VALUES, _ERROR_SPEC, _STYLE, _FLOWSPEC, _FILTER_SPEC),
-        *(_SENDER_TEMPLATE, _SENDER_TSPEC, _RESV_CONFIRM, _LABEL, _LABEL_REQUEST, _EXPLICIT_ROUTE),
-        *(_RECORD_ROUTE, _MESSAGE_ID, _MESSAGE_ID_ACK, _LABEL_SET),
+        *(
+            _SENDER_TEMPLATE,
+            _SENDER_TSPEC,
+            _LABEL,
+            _LABEL_REQUEST,
+            _EXPLICIT_ROUTE,
+            _RECORD_ROUTE,
+            _LABEL_SET,
+        ),
     )
 )
 
@@ -119,7 +112,7 @@ _ABOUT_PATH = (Kind.PATH, Kind.PATH_ERR, Kind.PATH_TEAR)
 _REFRESHED = (Kind.PATH, Kind.RESV)
 _ALLOW_LIST = 2  # Action 0, of generalized labels.
 _ENTERPRISE = 32473  # Set aside for examples by RFC 5612.
-_ACK_DESIRED, _STATE_REMOVED, _FIXED_FILTER, _ETHERNET = 1, 4, 0x0A, 33
+_STATE_REMOVED, _FIXED_FILTER, _ETHERNET = 4, 0x0A, 33
 _INTERFACE_TLV, _PREFIX_HOP, _UNNUMBERED_HOP = 3, 1, 4
 
 
@@ -139,33 +132,23 @@ def _route(name: int, hops: tuple[Hop, ...]) -> bytes:
 
 def encode(message: Message) -> bytes:
     """The payload of one UDP datagram."""
-    parts = [_object(_MESSAGE_ID_ACK, "II", *ack) for ack in message.acks]
-    if message.message_id:
-        epoch, number = message.message_id
-        parts.append(_object(_MESSAGE_ID, "II", _ACK_DESIRED << 24 | epoch, number))
-    if lsp := message.lsp:
-        # A tunnel id has 16 bits. The rest go in the field before it, which RFC 4974 made part of the key.
-        parts.append(_object(_SESSION, "III", router_id(lsp.destination), lsp.tunnel, router_id(lsp.source)))
-    hop = router_id(message.hop)
-    parts.append(_object(_HOP_WITH_PORT, "IIHHII", hop, 0, _INTERFACE_TLV, 12, hop, message.port))
-    if lsp:
-        parts += _about(lsp, message)
-    if message.private:
-        parts.append(_object(_PRIVATE, f"{len(message.private) + 1}I", _ENTERPRISE, *message.private))
-    body = b"".join(parts)
+    body = b"".join(_objects(message))
     start, rest = bytes((0x10, message.kind)), pack("BxH", 64, len(body) + 8) + body
     return start + pack("H", checksum(start + rest) or 0xFFFF) + rest
 
 
-def _about(lsp: Lsp, message: Message) -> list[bytes]:
-    kind, parts = message.kind, []
+def _objects(message: Message) -> list[bytes]:
+    kind, lsp, hop = message.kind, message.lsp, router_id(message.hop)
+    parts = [
+        # A tunnel id has 16 bits. The rest go in the field before it, which RFC 4974 made part of the key.
+        _object(_SESSION, "III", router_id(lsp.destination), lsp.tunnel, router_id(lsp.source)),
+        _object(_HOP_WITH_PORT, "IIHHII", hop, 0, _INTERFACE_TLV, 12, hop, message.port),
+    ]
     if kind in _REFRESHED:
         parts.append(_object(_TIME_VALUES, "I", min(max(1, round(message.refresh_s * 1000)), 2**32 - 1)))
-    if error := message.error or (Error(message.hop, 0, 0) if kind is Kind.RESV_CONF else None):
+    if error := message.error:
         flags = _STATE_REMOVED * error.removed
         parts.append(_object(_ERROR_SPEC, "IBBH", router_id(error.node), flags, error.code, error.value))
-    if kind is Kind.RESV_CONF:
-        parts.append(_object(_RESV_CONFIRM, "I", router_id(lsp.destination)))
     parts.append(_route(_EXPLICIT_ROUTE, message.route))
     if kind is Kind.PATH:
         parts.append(_object(_LABEL_REQUEST, "BBH", LAMBDA_ENCODING, LAMBDA_SWITCHING, _ETHERNET))
@@ -181,6 +164,8 @@ def _about(lsp: Lsp, message: Message) -> list[bytes]:
     else:
         parts += _object(_STYLE, "I", _FIXED_FILTER), _token_bucket(_FLOWSPEC, 5)
         parts += _object(_FILTER_SPEC, "I2xH", *sender), label, recorded
+    if message.private:
+        parts.append(_object(_PRIVATE, f"{len(message.private) + 1}I", _ENTERPRISE, *message.private))
     return parts
 
 
@@ -196,13 +181,11 @@ def decode(data: bytes) -> Message:
         raise DecodeError(f"unknown message type {number}") from None
 
     found: dict[int, bytes] = {}
-    acks, labels = [], None
+    labels = None
     for (_, name), body in elements(data[8:], "HH", 0):
         require(name in _KNOWN or name >= _MUST_UNDERSTAND, "an object is unknown")
         found.setdefault(name, body)
-        if name == _MESSAGE_ID_ACK:
-            acks.append(_read_id(body))
-        elif name in (_LABEL_SET, _ACCEPTABLE_LABEL_SET):
+        if name in (_LABEL_SET, _ACCEPTABLE_LABEL_SET):
             require(unpack("I", body) == (_ALLOW_LIST,), "a label set is not a list of allowed labels")
             labels = frozenset(map(wavelength_of, words(body[4:]))).union(labels or ())
 
@@ -213,12 +196,8 @@ def decode(data: bytes) -> Message:
         raise DecodeError(f"{kind.name} lacks an object of class {names[0] >> 8}")
 
     hop = _read_hop(needed(_HOP_WITH_PORT, _HOP))
-    message_id = _read_id(found[_MESSAGE_ID]) if _MESSAGE_ID in found else None
     private = words(found.get(_PRIVATE, b""))
     private = private[1:] if private[:1] == (_ENTERPRISE,) else ()
-    if kind is Kind.ACK:
-        return Message(kind, None, *hop, message_id=message_id, acks=tuple(acks), private=private)
-
     destination, tunnel = unpack("II4x", needed(_SESSION))
     source, attempt = unpack("I2xH", needed(_SENDER_TEMPLATE if kind in _ABOUT_PATH else _FILTER_SPEC))
     label = needed(_LABEL) if kind is Kind.RESV else found.get(_LABEL, found.get(_SUGGESTED_LABEL))
@@ -234,16 +213,9 @@ def decode(data: bytes) -> Message:
         labels=labels,
         label=None if label is None else wavelength_of(*unpack("I", label)),
         refresh_s=refresh_ms / 1000,
-        error=None if error is None else _read_error(error, kind),
-        message_id=message_id,
-        acks=tuple(acks),
+        error=None if error is None else _read_error(error),
         private=private,
     )
-
-
-def _read_id(body: bytes) -> MessageId:
-    epoch, number = unpack("II", body)
-    return MessageId(epoch & 0xFFFFFF, number)
 
 
 def _read_hop(body: bytes) -> Hop:
@@ -254,10 +226,8 @@ def _read_hop(body: bytes) -> Hop:
     return Hop(node_of(router), port)
 
 
-def _read_error(body: bytes, kind: Kind) -> Error | None:
+def _read_error(body: bytes) -> Error:
     router, flags, code, value = unpack("IBBH", body)
-    if kind is Kind.RESV_CONF and code == 0:
-        return None
     return Error(node_of(router), code, value, bool(flags & _STATE_REMOVED))
 
 

@@ -39,10 +39,6 @@ def address(node: int) -> str:
     return str(IPv4Address(router_id(node)))
 
 
-def node_at(text: str) -> int:
-    return node_of(int(IPv4Address(text)))
-
-
 def lambda_label(wavelength: int) -> int:
     """The RFC 6205 label of channel 193.1 THz + `wavelength` x 100 GHz."""
     return _GRID_100_GHZ << 16 | wavelength & 0xFFFF

@@ -24,7 +24,6 @@ def samples(lmp_pair, ospf_ring):
         3,
         30,
         rsvp.Error(1, 24, 9),
-        rsvp.MessageId(1, 1),
     )
     branch = gsmp.Branch(1, 2, 3)
     commands = gsmp.AddBranch(1, branch), gsmp.DeleteBranches(2, (branch, branch))

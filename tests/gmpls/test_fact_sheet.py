@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 
 from routebed.controllers.gmpls import gsmp, lmp_codec, ospf_codec, rsvp
-from routebed.controllers.gmpls.wire import Hop, node_at, router_id
+from routebed.controllers.gmpls.wire import Hop, node_of, router_id
 
 SHEET = Path(__file__).parents[3] / "shared" / "gmpls-wire.md"
-FIRST, SECOND = node_at("10.0.0.1"), node_at("10.0.0.2")
+FIRST, SECOND = node_of(0x0A000001), node_of(0x0A000002)
 
 pytestmark = pytest.mark.skipif(not SHEET.exists(), reason="the reference folder ../shared is absent")
 

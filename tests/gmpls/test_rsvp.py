@@ -4,15 +4,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from routebed.controllers.gmpls.rsvp import Error, Kind, Lsp, Message, MessageId, decode, encode
+from routebed.controllers.gmpls.rsvp import Error, Kind, Lsp, Message, decode, encode
 from routebed.controllers.gmpls.wire import DecodeError, Hop, lambda_label, wavelength_of
 
 word, short, wavelength = st.integers(0, 2**32 - 1), st.integers(0, 2**16 - 1), st.integers(-200, 200)
 hops = st.lists(st.builds(Hop, word, word), max_size=4).map(tuple)
-ids = st.builds(MessageId, st.integers(0, 2**24 - 1), word)
 messages = st.builds(
     Message,
-    kind=st.sampled_from([kind for kind in Kind if kind is not Kind.ACK]),
+    kind=st.sampled_from(Kind),
     lsp=st.builds(Lsp, word, word, word, short),
     hop=word,
     port=word,
@@ -21,8 +20,6 @@ messages = st.builds(
     labels=st.none() | st.frozensets(wavelength),
     label=wavelength,
     error=st.builds(Error, word, st.integers(1, 255), short, st.booleans()),
-    message_id=st.none() | ids,
-    acks=st.lists(ids, max_size=2).map(tuple),
     private=st.lists(word, max_size=3).map(tuple),
 )
 PATH = Message(Kind.PATH, Lsp(0, 2, 7), 0, refresh_s=0.25)
@@ -39,14 +36,7 @@ def test_every_field_survives_the_wire(message):
     assert decode(encode(message)) == message
 
 
-@pytest.mark.parametrize(
-    "message",
-    [
-        PATH,
-        Message(Kind.ACK, None, 3, acks=(MessageId(1, 2),)),
-        Message(Kind.RESV_CONF, PATH.lsp, 1, label=0),
-    ],
-)
+@pytest.mark.parametrize("message", [PATH, Message(Kind.RESV_TEAR, PATH.lsp, 1)])
 def test_absent_fields_stay_absent(message):
     assert decode(encode(message)) == message
 

@@ -53,9 +53,8 @@ def test_rsvp(tmp_path):
     error = rsvp.Error(1, *rsvp.LABEL_SET_EMPTY)
     messages = [
         rsvp.Message(kind, rsvp.Lsp(0, 2, 77, 5), 1, 2, error=error if "ERR" in kind.name else None, **shared)
-        for kind in list(rsvp.Kind)[:-1]
+        for kind in rsvp.Kind
     ]
-    messages.append(rsvp.Message(rsvp.Kind.ACK, None, 1, acks=(rsvp.MessageId(6, 7),)))
     expected = {
         "rsvp.session.ip": ["172.16.0.3"],
         "rsvp.session.tunnel_id": ["77"],
@@ -72,12 +71,11 @@ def test_rsvp(tmp_path):
     }
     of_error = {"rsvp.error.error_code": ["24"], "rsvp.error_value": ["11"]}
     capture = written(tmp_path, map(rsvp.encode, messages), port=rsvp.PORT)
-    packets = dissect(capture, "rsvp.msg", "rsvp.message_id_ack.message_id", *expected, *of_path, *of_error)
+    packets = dissect(capture, "rsvp.msg", *expected, *of_path, *of_error)
     assert [packet["rsvp.msg"] for packet in packets] == [[str(kind.value)] for kind in rsvp.Kind]
-    assert all(expected.items() <= packet.items() for packet in packets[:-1])
+    assert all(expected.items() <= packet.items() for packet in packets)
     assert of_path.items() <= packets[0].items()
     assert of_error.items() <= packets[2].items()
-    assert packets[-1]["rsvp.message_id_ack.message_id"] == ["7"]
 
 
 def test_lmp(tmp_path, lmp_pair):
