@@ -21,6 +21,8 @@ if TYPE_CHECKING:
         SetEntry,
         SetTimer,
     )
+    from routebed.experiments.results import Results
+    from routebed.experiments.runner import run_experiment
     from routebed.topologies.errors import InputError, RunError
     from routebed.topologies.load import load_topology
     from routebed.topologies.model import Demand, Link, Node, Port, Shape, Topology
@@ -42,6 +44,7 @@ __all__ = [
     "Period",
     "Port",
     "Rate",
+    "Results",
     "Route",
     "RunError",
     "Send",
@@ -52,9 +55,18 @@ __all__ = [
     "Time",
     "Topology",
     "load_topology",
+    "run_experiment",
 ]
 
-_HOMES = ("topologies.errors", "topologies.model", "topologies.units", "controllers.api", "topologies.load")
+_HOMES = (
+    "topologies.errors",
+    "topologies.model",
+    "topologies.units",
+    "controllers.api",
+    "topologies.load",
+    "experiments.results",
+    "experiments.runner",
+)
 
 
 def __getattr__(name: str) -> Any:
