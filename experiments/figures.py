@@ -269,6 +269,10 @@ def draw_figure(figure: Figure, rows: list[Row], topology: Callable[[int], Topol
             painter.panel(ax, group)
             if name is not None:
                 ax.set_title(show(name), fontsize="medium")
+        if painter.intervals and "y" not in figure.log and min(row["y"] for row in rows) >= 0:
+            for ax in canvas.axes:  # A wide interval would suggest a negative loss or delay.
+                bottom, top = ax.get_ylim()
+                ax.set_ylim(max(bottom, -0.04 * top), top)
         canvas.suptitle(figure.title, wrap=True)
         note = "Means, with 95% confidence intervals" if painter.intervals else None
         if figure.kind == "map":

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -25,6 +26,12 @@ def listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _unquoted(value: Any) -> Any:
+    with suppress(ValueError):
+        return float(value) if isinstance(value, str) else value
+    return value
+
+
 Id = Annotated[str, AfterValidator(_identifier)]
 
 
@@ -39,13 +46,13 @@ class Claim(Section):
     """What the paper says"""
     query: str
     """The SQL that measures it"""
-    paper: Any = None
+    paper: Annotated[Any, BeforeValidator(_unquoted)] = None
     """The paper's value, or a ranking"""
     unit: str = ""
     """The unit of the paper's value and of the query's"""
     range: tuple[float | None, float | None] | None = None
     """`[low, high]`, in which the measured value must lie"""
-    tolerance: Any = None
+    tolerance: Annotated[Any, BeforeValidator(_unquoted)] = None
     """How far it may lie from the paper's value: a percentage of that value, or a number in its unit"""
     by: Annotated[list[str], BeforeValidator(listed)] = Field([])
     """The query's first columns, which tell the rows apart"""

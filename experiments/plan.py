@@ -150,7 +150,9 @@ class Plan:
             settings = self._settings(part, scope)
             setup = self.builder.build(settings, seed)
         except Misplaced as fault:
-            context = f" (met at {describe(point)})" if part["sweep"] else ""
+            context = (
+                f" (met at {describe(point)})" if self.points and self.points[-1]["part"] == name else ""
+            )
             raise self.experiment.refusal(fault, name, context) from None
         point["topology"] = self.topologies.setdefault(setup.topology, len(self.topologies) + 1)
         cost = _packets(setup) if self.engine == "sim" else START_S + setup.duration_s * setup.time_scale

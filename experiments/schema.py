@@ -11,7 +11,7 @@ from routebed.experiments.outputs import listed
 from routebed.experiments.traffic import Traffic
 from routebed.experiments.variables import Misplaced, suggest
 from routebed.testbed.tables import OPTIONAL
-from routebed.topologies.file import Format, LinkFields
+from routebed.topologies.file import Format, LinkFields, Name
 from routebed.topologies.reading import Place, Section, explain
 from routebed.topologies.units import Time
 
@@ -44,7 +44,7 @@ def _recordable(value: Any) -> Any:
     return listed(value)
 
 
-LinkChoice = Annotated[Literal["all", "random"] | int | tuple[str, str], BeforeValidator(_link)]
+LinkChoice = Annotated[Literal["all", "random"] | int | tuple[Name, Name], BeforeValidator(_link)]
 
 
 class LinkChange(LinkFields):

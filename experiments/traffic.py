@@ -11,14 +11,15 @@ from pydantic import BeforeValidator, Field, model_validator
 from routebed.experiments.outputs import listed
 from routebed.testbed.scenario import MAX_FLOWS, MIN_SIZE_BYTES, Flow
 from routebed.topologies.errors import InputError
+from routebed.topologies.file import Name
 from routebed.topologies.model import Demand, Topology
 from routebed.topologies.reading import Section
 from routebed.topologies.units import Rate, Size, Time
 
 MAX_SIZE_BYTES = 1472
 
-Nodes = Annotated[list[str], BeforeValidator(listed), Field(min_length=1)]
-Pairs = list[tuple[str, str]]
+Nodes = Annotated[list[Name], BeforeValidator(listed), Field(min_length=1)]
+Pairs = list[tuple[Name, Name]]
 
 
 def _pairs(value: Any) -> Any:

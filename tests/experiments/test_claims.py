@@ -34,6 +34,7 @@ def verdicts(data, doubted=(), **claim):
         ({"paper": 10, "tolerance": "10%"}, 11, "reproduced"),
         ({"paper": 10, "tolerance": "10%"}, 8.9, "differs"),
         ({"paper": 0.1, "tolerance": 0.2}, 0.3, "reproduced"),
+        ({"paper": "10", "tolerance": "2"}, 12, "reproduced"),
         ({"paper": 0, "tolerance": 1}, None, "inconclusive"),
     ],
 )

@@ -187,6 +187,15 @@ def test_traffic_becomes_flows(plan, entry, expected):
     assert [(flow.source, flow.destination, round(flow.rate_bps)) for flow in flows] == expected
 
 
+def test_a_name_matches_however_its_accent_is_encoded(plan):
+    name = "Zu\N{COMBINING DIAERESIS}rich"
+    network = {"nodes": ["a", name], "links": [["a", name]]}
+    made = plan(
+        topology=network, traffic={"from": name, "rate": "1M"}, links=[{"link": [name, "a"], "queue": 3}]
+    )
+    assert pairs(made.setup(1)) == [(1, 0)]
+
+
 def test_a_larger_draw_of_pairs_extends_a_smaller(plan):
     made = plan(topology="ring:9", traffic={"random": "$n", "rate": "1kbps"}, sweep={"n": [5, 72]}, repeats=2)
     few, other, many, _ = (pairs(made.setup(number)) for number in range(1, 5))

@@ -49,6 +49,7 @@ def claim(text):
         ("parameters: {nrie: {window: 1}}", "no algorithm 'nrie'"),
         ("sweep: {loss: [1, 2]}", "already have a column 'loss'"),
         ("sweep: {a: {from: 1, to: 999}, b: {from: 1, to: 999}}", "998,001 points; the most is 100,000"),
+        ("sweep: {a: [0, soon]}\ndrain: $a", "(met at point 2 (a=soon, repeat 1))"),
         ("repeats: 1000000000", "over 100,000 points"),
         ("sweep: {a: {from: 1, to: 9, step: 0}}", "never lead"),
         ("variables: {a: $b, b: $a}", "circle"),
