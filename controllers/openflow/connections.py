@@ -9,12 +9,13 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from os_ken.base.app_manager import AppManager, OSKenApp
 from os_ken.controller import ofp_event
-from os_ken.controller.controller import datapath_connection_factory
+from os_ken.controller.controller import Datapath
 from os_ken.controller.handler import CONFIG_DISPATCHER, DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
 from os_ken.controller.ofp_handler import OFPHandler
 from os_ken.ofproto import ofproto_v1_5 as ofp
@@ -35,6 +36,15 @@ def encode(message: Any, xid: int = 0) -> bytes:
     return bytes(message.buf)
 
 
+class _Datapath(Datapath):  # type: ignore[misc]
+    def _recv_loop(self) -> None:
+        try:
+            super()._recv_loop()
+        finally:
+            # os-ken cannot end its sending thread, and would wait for it for ever after a hang-up.
+            self.send(b"", close_socket=True)
+
+
 def keep_connected(dial: Dial) -> None:
     """Serve one switch to the running os-ken apps from a thread, and call it again whenever it hangs up."""
 
@@ -45,7 +55,11 @@ def keep_connected(dial: Dial) -> None:
             except OSError:
                 time.sleep(0.02)
             else:
-                datapath_connection_factory(connection, connection.getpeername())
+                with closing(_Datapath(connection, connection.getsockname())) as datapath:
+                    try:
+                        datapath.serve()
+                    except Exception:
+                        logging.getLogger("os_ken").exception("the connection to a switch broke")
 
     threading.Thread(target=serve, daemon=True).start()
 
