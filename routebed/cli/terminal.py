@@ -82,7 +82,8 @@ def print_summary(summary: dict[str, Any], told: Sequence[str] = ()) -> None:
         if text not in told:
             note(f"Note: {text}")
     say("Points: " + ", ".join(f"{count} {name}" for name, count in summary["points"].items() if count))
-    say(f"Fidelity: {summary['fidelity']['verdict']}")
+    if summary["points"]["ok"] or summary["points"]["degraded"]:
+        say(f"Fidelity: {summary['fidelity']['verdict']}")
     for reason in summary["fidelity"]["reasons"]:
         say(f"  {reason}")
 
