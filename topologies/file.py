@@ -59,7 +59,7 @@ class LinkFields(Section):
     """Properties of a link. Those that are left out stay as they were."""
 
     rate: Annotated[float | None, PlainValidator(_link_rate)] = None
-    """Bits a second, like `10Mbps`, or `unlimited` (the default)"""
+    """Bits a second, like `10Mbps`; by default `unlimited`"""
     delay: Time | None = None
     """One-way delay, like `5ms`. By default it follows from latitudes and longitudes, or else is 0"""
     jitter: Time | None = None

@@ -114,6 +114,6 @@ def compare(
     ]
     plan.command = ["routebed", "compare", topology, *words]
     results = watch(plan, out, jobs)
-    print_summary(results.summary)
+    print_summary(results.summary, results.run["notes"])
     say(f"Results: {results.folder}")
     raise typer.Exit(exit_status(results.summary, strict=False))

@@ -31,7 +31,7 @@ NAMES = {
 }
 """The spellings of each property, in lower case and without spaces or underscores."""
 BLANKS = {"", "-", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "#n/a", "nan", "none", "null"}
-UNIT = re.compile(r"[kKmMgGtT]?([bB](ps|it|its?/s|/s))|[KMG]|[mnuμ]?s(ec)?|%|km|packets|pkts|pct|percent")
+_UNIT = re.compile(r"[kKmMgGtT]?([bB](ps|it|its?/s|/s))|[KMG]|[mnuμ]?s(ec)?|%|km|packets|pkts|pct|percent")
 
 _PROPERTIES = {name: meaning for meaning, names in NAMES.items() for name in names.split()}
 _BARE_UNITS = {"delay": "ms", "jitter": "ms", "loss": "%", "distance": "km"}
@@ -89,7 +89,7 @@ def meaning(name: str) -> tuple[str | None, str]:
     for word, unit in [(name, ""), *([parts.groups()] if parts else [])]:
         word = re.sub(r"[\s_-]", "", word).lower()
         if found := _PROPERTIES.get(word) or _PROPERTIES.get(word.removeprefix("link")):
-            if unit and not UNIT.fullmatch(unit):
+            if unit and not _UNIT.fullmatch(unit):
                 return (found if name[-1] in ")]" else None), unit
             return found, unit
     return None, ""

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from routebed.topologies.draft import Draft, clean
-from routebed.topologies.importers.attributes import NAMES, UNIT, Entry, meaning
+from routebed.topologies.importers.attributes import NAMES, Entry, is_blank, meaning
 from routebed.topologies.reading import check_limits
 
 _FIGURE = re.compile(r"([-+]?\d(?:[\d.,]|[ '\u2019](?=\d{3}))*)(.*)")
@@ -139,16 +139,15 @@ class Table:
     def entries(self, start: int, wanted: tuple[str, ...]) -> list[Entry]:
         """The rows below the header at `start`, with the columns whose meaning is `wanted`."""
         header = self.rows[start]
-        below = self.rows[start + 1 : start + 2]
-        if below and all(not cell or UNIT.fullmatch(cell.strip("()[]")) for cell in below[0].cells):
-            units = zip(header.cells, below[0].cells, strict=True)
-            names = [
-                f"{name} ({unit.strip('()[]')})" if unit and not meaning(name)[1] else name
-                for name, unit in units
-            ]
-            header, start = Row(header.line, names), start + 1
         columns = self._columns(header, wanted)
         source, target = columns.pop("source"), columns.pop("target")
+        names = list(header.cells)
+        for row in self.rows[start + 1 : start + 2]:
+            if is_blank(row.cells[source]) and is_blank(row.cells[target]):  # A row of units.
+                start += 1
+                for index, unit in enumerate(row.cells):
+                    if not (is_blank(unit) or meaning(names[index])[1]):
+                        names[index] += f" ({unit.strip('()[]')})"
         last = max(index for index, name in enumerate(header.cells) if name)
         found = []
         for row in self.body(start + 1):
@@ -162,7 +161,7 @@ class Table:
                 raise ValueError(
                     "the row has more cells than the header; quote a cell that holds the delimiter"
                 )
-            values = {header.cells[index]: self.quantity(row.cells[index]) for index in columns.values()}
+            values = {names[index]: self.quantity(row.cells[index]) for index in columns.values()}
             found.append(Entry(row.cells[source], row.cells[target], values, row.line))
         return found
 

@@ -18,7 +18,9 @@ class LearningSwitch(app_manager.RyuApp):
     def install(self, switch, priority, port, **match):
         output = parser.OFPActionOutput(port, ofp.OFPCML_NO_BUFFER)
         apply = [parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, [output])]
-        rule = parser.OFPFlowMod(switch, priority=priority, match=parser.OFPMatch(**match), instructions=apply)
+        rule = parser.OFPFlowMod(
+            switch, priority=priority, match=parser.OFPMatch(**match), instructions=apply
+        )
         switch.send_msg(rule)
 
     @set_ev_cls(ofp_event.EventOFPSwitchFeatures, CONFIG_DISPATCHER)
@@ -33,4 +35,6 @@ class LearningSwitch(app_manager.RyuApp):
         port = self.ports.get((switch.id, frame.dst), ofp.OFPP_FLOOD)
         if port != ofp.OFPP_FLOOD:
             self.install(switch, 1, port, eth_src=frame.src, eth_dst=frame.dst)
-        switch.send_msg(parser.OFPPacketOut(switch, ofp.OFP_NO_BUFFER, came_by, [parser.OFPActionOutput(port)], data))
+        switch.send_msg(
+            parser.OFPPacketOut(switch, ofp.OFP_NO_BUFFER, came_by, [parser.OFPActionOutput(port)], data)
+        )

@@ -1,0 +1,121 @@
+import json
+import re
+from dataclasses import replace
+
+import networkx as nx
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from routebed.controllers.registry import BUILT_IN
+from routebed.experiments.compare import CROSSINGS_PER_S, Comparison, plan_comparison
+from routebed.experiments.compare_optimum import Phase, least_load, optimum
+from routebed.topologies.errors import InputError
+from routebed.topologies.load import load_topology
+from routebed.topologies.model import Demand, Link, Shape
+
+TRIANGLE = """defaults: {rate: 1Mbps, overhead: -42, queue: 5}
+nodes: [a, $b, c]
+links: [[a, c], [a, $b], [$b, c]]
+demands: [{from: a, to: c, rate: 1.6Mbps}]
+"""
+
+
+def table(folder):
+    (found,) = json.loads((folder / "summary.json").read_text())["tables"]
+    return {row[0]: dict(zip(found["columns"], row, strict=True)) for row in found["rows"]}
+
+
+def assert_none_beats_the_optimum(rows):
+    for method, row in rows.items():
+        # A packet of each flow may fall on either side of the measured time's edges.
+        assert 0 < row["of optimum (%)"] <= 100.5, method
+        assert row["loss (%)"] > 0 or row["above optimum (points)"] >= -0.5, method
+
+
+@settings(max_examples=25)
+@given(st.integers(), st.lists(st.integers(1, 20), min_size=24, max_size=24))
+def test_one_demand_gets_the_maximum_flow(seed, rates):
+    network = load_topology(f"waxman:8,12,seed={seed}")
+    shapes = iter(Shape(rate * 1e6, overhead_bytes=-42) for rate in rates)
+    links = tuple(Link(link.a, link.b, next(shapes), next(shapes)) for link in network.links)
+    network = replace(network, links=links, demands=(Demand(0, 7, 1e9),))
+    graph = nx.DiGraph(
+        (port.node, port.neighbour, {"capacity": port.shape.rate_bps}) for port in network.channels
+    )
+    most = nx.maximum_flow_value(graph, 0, 7)
+    assert optimum(network, 1000).throughput_bps == pytest.approx(most)
+    assert least_load(network, 1000) == pytest.approx(1e9 / most)
+
+
+def test_demands_share_links_and_headers_count():
+    network = replace(
+        load_topology("grid:1,3"), demands=(Demand(0, 2, 3e6), Demand(1, 2, 2e6), Demand(2, 0, 4e6))
+    )
+    best = optimum(network, 420)
+    assert (best.throughput_bps, best.utilisation) == pytest.approx((9e6, 0.55))
+
+
+def test_a_failure_lowers_the_optimum_for_its_part_of_the_time(load):
+    best = optimum(load(TRIANGLE), 1000, [Phase(0.75), Phase(0.25, frozenset({0}))])
+    assert (best.throughput_bps, best.utilisation) == pytest.approx((1.45e6, 0.725))
+
+
+def test_a_comparison_with_a_failure(routebed, write, tmp_path):
+    words = "--algorithms static,lfa --engine sim --jobs 1 --warmup 1s --duration 4s --fail c-a@3s --out out"
+    done = routebed("compare", write(TRIANGLE), *words.split())
+    assert done.returncode == 0, done.stderr
+    assert (done.stdout + done.stderr).count("the demands are a load of 0.8") == 1
+    rows = table(tmp_path / "out")
+    throughputs = {method: row["throughput (Mbit/s)"] for method, row in rows.items()}
+    assert throughputs == pytest.approx({"static": 0.75, "lfa": 1, "optimum": 1.45}, rel=0.02)
+    assert rows["static"]["outage (s)"] == pytest.approx(1, abs=0.06)
+    assert rows["lfa"]["outage (s)"] < 0.06
+    assert (tmp_path / "out" / "figures" / "compare.png").exists()
+    assert routebed("check", "out/experiment.yaml").returncode == 0
+
+
+def test_backbone_rates_are_scaled_down_and_keep_their_load():
+    plan = plan_comparison(Comparison("ring:5,rate=100Gbps", ["static"], 0, load=0.5), "sim")
+    scenario = plan.setup(1)
+    crossings = sum(flow.rate_bps / 8 / flow.size_bytes for flow in scenario.flows) * 2.5
+    assert CROSSINGS_PER_S / 2 < crossings < CROSSINGS_PER_S
+    assert least_load(scenario.topology, 1000) == pytest.approx(0.5, rel=0.01)
+    assert any("were scaled by" in note for note in plan.notes)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"failures": ["1-3@1s"]}, "no link '1-3'"),
+        ({"failures": ["1-2"]}, "LINK@TIME"),
+        ({"failures": ["1-2@5"]}, "not a time with a unit"),
+        ({"failures": ["s1-s2@5s"], "duration_s": 5}, "raise --duration"),
+        ({"algorithms": ["ecpm"]}, "did you mean 'ecmp'"),
+        ({"settings": [("ospf.helo", "1s")]}, "did you mean 'hello'"),
+        ({"topology": "grid:1,1"}, "0 pairs"),
+        ({"topology": "ring:500"}, "249,500 pairs"),
+    ],
+)
+def test_refusals(changes, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        plan_comparison(replace(Comparison("ring:4", ["ospf"], 0), **changes), "sim")
+
+
+def test_no_algorithm_beats_the_optimum_on_abilene(routebed, public_files, tmp_path):
+    words = "--engine sim --warmup 1s --duration 4s --out out"
+    done = routebed("compare", public_files / "sndlib" / "abilene.txt", *words.split())
+    assert done.returncode == 0, done.stderr
+    rows = table(tmp_path / "out")
+    assert rows.keys() >= {*BUILT_IN, "optimum"}
+    assert_none_beats_the_optimum(rows)
+
+
+@pytest.mark.emulation
+def test_a_comparison_on_real_packets(routebed, write, tmp_path):
+    words = "--algorithms static --warmup 1s --duration 3s --out out"
+    done = routebed("compare", write(TRIANGLE), *words.split())
+    assert done.returncode == 0, done.stderr
+    rows = table(tmp_path / "out")
+    assert_none_beats_the_optimum(rows)
+    assert rows["static"]["of optimum (%)"] < 65

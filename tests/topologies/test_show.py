@@ -1,0 +1,46 @@
+import io
+import json
+import warnings
+
+import matplotlib
+import pytest
+from matplotlib.figure import Figure
+
+from routebed.topologies.draw import draw, positions, style
+
+
+def test_json_is_alone_on_stdout(routebed, write, tmp_path):
+    done = routebed("topology", "show", write("from,to\na,b\na,b\nc,c\n"), "--json")
+    assert [len(json.loads(done.stdout)[key]) for key in ("nodes", "links", "demands")] == [3, 2, 0]
+    assert done.stderr.count("self-loop") == done.stderr.count("largest:") == 1
+    assert not (tmp_path / "results").exists()
+
+
+def test_show_draws_and_overwrites_nothing(routebed, write, tmp_path):
+    (tmp_path / "results").mkdir()
+    mine = write("mine", "results/net.png")
+    done = routebed("topology", "show", write("nodes: ['[red]$\\x{$', b]\nlinks: [['[red]$\\x{$', b]]"))
+    assert "[red]$\\x{$" in done.stdout
+    assert (tmp_path / "results" / "net-2.png").read_bytes().startswith(b"\x89PNG")
+    assert routebed("topology", "show", "ring", "--out", mine).returncode == 2
+    assert mine.read_text() == "mine"
+
+
+def test_japanese_labels_have_glyphs(load):
+    if len(style()["font.family"]) == 1:
+        pytest.skip("no Japanese font is installed")
+    with matplotlib.rc_context(style()), warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)  # That is how matplotlib reports a missing glyph.
+        draw(load("東京,札幌"), ax := Figure().add_subplot())
+        ax.figure.savefig(io.BytesIO())
+    assert [text.get_text() for text in ax.texts] == ["東京", "札幌"]
+
+
+def test_a_map_stays_whole_across_the_pacific_and_places_every_node(load):
+    tokyo, seattle, leaf, alone = positions(
+        load("""nodes: [{name: t, latitude: 36, longitude: 140}, {name: s, latitude: 48, longitude: -122}, l, x]
+links: [[t, s], [s, l]]""")
+    )
+    assert tokyo[0] < seattle[0]
+    assert 0 < abs(leaf[0] - seattle[0]) < abs(leaf[0] - tokyo[0])
+    assert alone[1] < tokyo[1]
