@@ -22,27 +22,36 @@ links:
   - {link: all, rate: 4838.4bps, delay: 0, overhead: -36, queue: 1000}
 algorithm: $method
 traffic:
-  - {pairs: all, packets_per_s: $(level * high / 500 / couples), size: 57, pattern: poisson, start: 1s}
-duration: 23s
-warmup: 3s
+  - {pairs: all, packets_per_s: $(level * high / 500 / couples), size: 57, pattern: poisson, start: 8s}
+duration: 192s
+warmup: 32s                                 # distances are learnt, then every estimate takes a step
+bin: 32s
+compress: 8
+time_scale: 0.36
+parallel: 3
 
 parts:
   uniform: {}
   biased:
+    duration: 256s
+    time_scale: 0.3
     traffic:
-      - {pairs: $hot, packets_per_s: 4, size: 57, pattern: poisson, start: 1s}
-      - {pairs: all, except: $hot, packets_per_s: 0.25, size: 57, pattern: poisson, start: 1s}
+      - {pairs: $hot, packets_per_s: 4, size: 57, pattern: poisson, start: 8s}
+      - {pairs: all, except: $hot, packets_per_s: 0.25, size: 57, pattern: poisson, start: 8s}
   lighter:
     sweep: {level: [0.3, 0.65]}
+    repeats: 1
+    duration: 96s
 
 profiles:
   quick: {}
   paper:
     repeats: 5
-    duration: 620s
-    warmup: 20s
+    compress: 1
     parts:
-      lighter: {repeats: 2, sweep: {level: [0.1, 0.3, 0.5, 0.7, 0.85]}}
+      uniform: {duration: 332s}
+      biased: {duration: 832s}
+      lighter: {duration: 182s, repeats: 2, sweep: {level: [0.1, 0.3, 0.5, 0.7, 0.85]}}
 
 views:
   whole: >-
