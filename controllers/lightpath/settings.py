@@ -53,7 +53,7 @@ class Signalling(Settings):
     """The period of refreshes, and the wait for a lost answer. State expires after 5.25 periods."""
     routing: Literal["fixed", "computed"] = "fixed"
     """`computed` takes each round's route from the OSPF-TE database: the cheapest with a free wavelength."""
-    threshold: Fraction = 0.5
+    threshold: Fraction = 0.4
     """`adaptive` is hybrid while its probes find less than this share of wavelengths taken, else backward."""
     oxc: Timing = Timing()
     """The timing of every OXC."""

@@ -115,8 +115,7 @@ def encode(signal: Signal, node: int, port: int, refresh_s: float) -> bytes:
 def decode(data: bytes) -> Signal:
     """Read one datagram, or raise DecodeError."""
     message = rsvp.decode(data)
-    require(message.lsp and len(message.private) == 4, "not a lightpath signal")
-    assert message.lsp
+    require(len(message.private) == 4, "not a lightpath signal")
     number, method, step, seen = message.private
     require((number, message.kind) in _CARRIED and method in _METHODS, "the signal is unknown")
     kind, downstream = _CARRIED[number, message.kind]

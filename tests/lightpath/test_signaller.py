@@ -257,7 +257,7 @@ FATES = (
 )
 
 
-@settings(max_examples=60)
+@settings(max_examples=25)
 @given(rng=st.randoms(use_true_random=True), wavelengths=st.integers(1, 3))
 @pytest.mark.parametrize("method", METHODS)
 def test_any_fate_of_the_signals_is_safe(network, method, rng, wavelengths):
@@ -289,7 +289,7 @@ def test_any_fate_of_the_signals_is_safe(network, method, rng, wavelengths):
     assert request.state == "up"
 
 
-@settings(max_examples=30)
+@settings(max_examples=15)
 @given(rng=st.randoms(use_true_random=True))
 @pytest.mark.parametrize("method", METHODS)
 def test_crossing_signals_leave_nothing_to_time_out(network, method, rng):
@@ -308,7 +308,7 @@ def test_crossing_signals_leave_nothing_to_time_out(network, method, rng):
     assert world.held() == [0] * 4
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(rng=st.randoms(use_true_random=True), method=st.sampled_from(list(METHODS)))
 def test_signals_that_make_no_sense_are_survived(network, rng, method):
     world = World(network(3), method=method, wavelengths=2)

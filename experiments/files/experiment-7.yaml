@@ -1,0 +1,189 @@
+format: 1
+title: Lightpath set-up delay, hybrid against backward reservation
+paper: "Ohashi: Implementation and Evaluation of a Fast Lightpath Set-up Method Based on Wavelength Reservation"
+description: >-
+  Three nodes in a line ask for lightpaths 1>2, 1>3 and 2>3 at one rate, and hold each for 1 s on average, on
+  8 wavelengths (the report's sections 4.3 and 4.4). Set-up delay runs from the request to the first data packet.
+  The sweep of the round trip, `adaptive`, and the parts on contention and blocking go beyond the report.
+  What a sender does when no wavelength is free is reconstructed: it tries again every 5 ms.
+
+variables: {rate: 1.8, rtt_ms: 0.2, seconds: 300}
+sweep:
+  method: [forward, backward, hybrid, adaptive]
+repeats: 3
+
+topology:
+  nodes: [1, 2, 3]
+  links:
+    - {ends: [1, 2]}
+    - {ends: [2, 3]}
+links:
+  - {link: all, delay: $(rtt_ms / 4)ms}   # rtt_ms is from node 1 to node 3 and back
+lightpaths:
+  method: $method
+  wavelengths: 8
+  requests: {from: [1, 2], to: [2, 3], per_s: $rate, holding: 1s}
+warmup: 2s
+duration: $(2 + seconds)s
+
+parts:
+  load:
+    sweep: {rate: [0.6, 1.2, 1.5, 1.8, 2.1, 2.4]}
+  round-trip:
+    sweep: {rtt_ms: [0.2, 2, 6, 20]}
+  chart:
+    variables: {method: hybrid, rtt_ms: 4, rate: 1, seconds: 4}
+    lightpaths: {trace: 1, requests: {from: 1, to: 3}}
+    repeats: 1
+  erlang:   # 4 erlangs on 4 wavelengths of one link
+    variables: {method: backward, rate: 8, seconds: 200}
+    lightpaths:
+      wavelengths: 4
+      retries: 0
+      requests: {from: 1, to: 2, holding: 500ms}
+      oxc: &instant {add: 0, add_ack: 0, delete: 0, delete_ack: 0, unsettled: 0}
+  # Signals seldom cross while a lightpath lasts 50 round trips. Here it lasts one, with an OXC that takes no
+  # time, as in the simulations that the report started from. That is too many set-ups to emulate.
+  contention:
+    engine: sim
+    variables: {rtt_ms: 20, seconds: $(700 / rate)}
+    sweep: {method: [backward, hybrid, adaptive], rate: [15, 25, 35]}
+    lightpaths: {requests: {holding: 20ms}, oxc: *instant}
+  one-retry:
+    engine: sim
+    variables: {rtt_ms: 20, seconds: $(700 / rate)}
+    sweep: {method: [backward, hybrid, adaptive], rate: [15, 25, 35]}
+    lightpaths: {retries: 1, requests: {holding: 20ms}, oxc: *instant}
+
+profiles:
+  paper: {}
+  quick:
+    repeats: 1
+    variables: {seconds: 20}
+    time_scale: 2
+    parallel: 8
+    parts:
+      load: {sweep: {rate: [0.6, 1.2, 1.8, 2.4]}}
+      round-trip: {variables: {seconds: 10}, sweep: {method: [backward, hybrid], rtt_ms: [0.2, 2, 20]}}
+      erlang: {variables: {seconds: 20}}
+
+views:
+  setups: >-
+    SELECT part, method, rate, rtt_ms, repeat, time_s, source, destination, outcome, rounds, attempts, signals,
+    1000 * setup_s AS ms, 1000 * signalling_s AS signalling_ms FROM requests
+  runs: >-
+    SELECT part, method, rate, rtt_ms, repeat, count(*) AS requests, avg(ms) AS ms, median(ms) AS median_ms,
+    avg(attempts) AS attempts, avg(signals) AS signals, 100 * avg(rounds > 1) AS retried,
+    100 * avg(outcome = 'blocked') AS blocked, sum(outcome NOT IN ('served', 'blocked')) AS unfinished
+    FROM setups GROUP BY 1, 2, 3, 4, 5
+  rivals: >-
+    SELECT part, rate, rtt_ms, avg(ms) FILTER (WHERE method = 'backward') AS backward,
+    avg(ms) FILTER (WHERE method = 'hybrid') AS hybrid, avg(ms) FILTER (WHERE method = 'adaptive') AS adaptive
+    FROM runs GROUP BY 1, 2, 3
+  batches: >-
+    SELECT 100 * avg(outcome = 'blocked') AS blocked FROM setups WHERE part = 'erlang'
+    GROUP BY repeat, floor(time_s / 2)
+
+claims:
+  - id: hybrid-gain
+    text: Below 1.8 requests/s, hybrid sets up faster than backward, by as much as this
+    query: SELECT max(backward - hybrid) FROM rivals WHERE part = 'load' AND rate < 1.8
+    paper: 1.5
+    unit: ms
+    range: [0.75, 2.25]
+    cause: >-
+      The two methods send the same signals until a reservation fails, and at this load few do. Even then hybrid's
+      forward try is confirmed just when backward's second try is, and a whole round trip is only 0.2 ms.
+      The report's gain cannot come from its signalling rules.
+  - id: hybrid-loss
+    text: Above 1.8 requests/s, hybrid sets up more slowly than backward, by more than 5%
+    query: SELECT 100 * (sum(hybrid) / sum(backward) - 1) FROM rivals WHERE part = 'load' AND rate > 1.8
+    unit: "%"
+    range: [5, null]
+    cause: >-
+      The delay at this load is the wait for a lightpath to end, which is the same for both. Hybrid's wasted
+      reservations last a round trip, too short at 0.2 ms to be in another request's way.
+  - id: oxc-share
+    text: The OXC makes up most of a set-up, and signalling little (median share of signalling, 0.6 requests/s)
+    query: SELECT median(100 * signalling_ms / ms) FROM setups WHERE part = 'load' AND rate = 0.6
+    unit: "%"
+    range: [0, 20]
+  - id: adaptive
+    text: At its worst load, adaptive's mean delay over the better of hybrid and backward (not in the report)
+    query: SELECT max(100 * (adaptive / min(backward, hybrid) - 1)) FROM rivals WHERE part = 'load'
+    unit: "%"
+    range: [null, 5]
+    cause: >-
+      At high load the mean rests on a few long waits, and which request gets a freed wavelength is chance.
+      A short run does not average that out.
+  - id: erlang-b
+    text: With no retries, blocking on one link less Erlang B's 31.07%, over its 95% interval (not in the report)
+    query: SELECT (avg(blocked) - 31.07) / ci95(blocked) FROM batches
+    range: [-1.5, 1.5]
+
+tables:
+  - id: load
+    title: Set-up against the arrival rate, at a 0.2 ms round trip
+    query: >-
+      SELECT rate AS per_s, method, sum(requests) AS requests, avg(ms) AS mean_ms, avg(median_ms) AS median_ms,
+      avg(retried) AS first_try_blocked_percent, avg(attempts) AS attempts, avg(signals) AS signals,
+      sum(unfinished) AS unfinished FROM runs WHERE part = 'load' GROUP BY 1, 2
+  - id: round-trip
+    title: Set-up against the round trip, at 1.8 requests/s
+    query: >-
+      SELECT rtt_ms, method, sum(requests) AS requests, avg(ms) AS mean_ms, avg(median_ms) AS median_ms,
+      avg(retried) AS first_try_blocked_percent, avg(attempts) AS attempts, avg(signals) AS signals,
+      sum(unfinished) AS unfinished FROM runs WHERE part = 'round-trip' GROUP BY 1, 2
+  - id: contention
+    title: Where signals cross, with retries until success (contention) and with one (one-retry)
+    query: >-
+      SELECT part, rate AS per_s, method, sum(requests) AS requests, avg(ms) AS mean_ms, ci95(ms) AS ci95_ms,
+      avg(blocked) AS blocked_percent, avg(attempts) AS attempts, avg(signals) AS signals
+      FROM runs WHERE part IN ('contention', 'one-retry') GROUP BY 1, 2, 3
+  - id: messages
+    title: Control packets a second in the whole network, at 1.8 requests/s
+    query: >-
+      SELECT protocol, method, avg(1.0 * packets / seconds) AS per_s FROM messages
+      WHERE part = 'load' AND rate = 1.8 GROUP BY 1, 2
+  - id: erlang
+    title: Blocking of 4 erlangs on 4 wavelengths (%)
+    query: SELECT avg(blocked) AS measured, ci95(blocked) AS ci95, 31.07 AS erlang_b FROM batches
+
+figures:
+  - id: load
+    title: Set-up delay against the arrival rate (the report's figure 17)
+    query: >-
+      SELECT rate / 1000.0 AS x, ms AS y, method AS series, 'Mean' AS panel FROM runs WHERE part = 'load'
+      UNION ALL SELECT rate / 1000.0, median_ms, method, 'Median' FROM runs WHERE part = 'load'
+    x: Arrival rate of each stream (requests/ms)
+    y: Set-up delay (ms)
+  - id: contention
+    title: Where hybrid wins and loses, with a 20 ms round trip and lightpaths of 20 ms
+    query: >-
+      SELECT rate AS x, blocked AS y, method AS series, 'Blocked after one retry (%)' AS panel
+      FROM runs WHERE part = 'one-retry'
+      UNION ALL SELECT rate, ms, method, 'Mean delay, retrying until served (ms)' FROM runs WHERE part = 'contention'
+    x: Arrival rate of each stream (requests/s)
+    y: ""
+  - id: round-trip
+    title: Set-up delay against the round trip, at 1.8 requests/s
+    query: >-
+      SELECT rtt_ms AS x, ms AS y, method AS series, 'Mean' AS panel FROM runs WHERE part = 'round-trip'
+      UNION ALL SELECT rtt_ms, median_ms, method, 'Median' FROM runs WHERE part = 'round-trip'
+    x: Round trip from node 1 to node 3 (ms)
+    y: Set-up delay (ms)
+    log: [x]
+  - id: chart
+    title: One hybrid set-up, at a 4 ms round trip
+    kind: messages
+    query: >-
+      SELECT source, destination, 1000 * sent_s AS sent, 1000 * arrived_s AS arrived, name AS series
+      FROM signals WHERE name NOT IN ('RLS', 'Delete Branches')
+    y: Time from the request (ms)
+  - id: attempts
+    title: Attempts and signals for one set-up
+    query: >-
+      SELECT rate AS x, attempts AS y, method AS series, 'Attempts' AS panel FROM runs WHERE part = 'load'
+      UNION ALL SELECT rate, signals, method, 'Signals' FROM runs WHERE part = 'load'
+    x: Arrival rate of each stream (requests/s)
+    y: Mean for one request
