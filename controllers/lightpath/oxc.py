@@ -30,10 +30,12 @@ _STALL_S, _SILENCE_AFTER_S, _SILENCE_S = 0.03, (0.2, 0.6), 1.1
 
 
 class Gate(NamedTuple):
-    """Start or stop passing light."""
+    """Start or stop passing light. It is announced at the time `due`, to act `lead_s` later."""
 
     branch: Branch
     on: bool
+    due: float
+    lead_s: float = 0.0
 
 
 class _Use(NamedTuple):
@@ -58,13 +60,13 @@ class Oxc:
         timing: Timing,
         rng: random.Random,
         now: float,
-        lead_s: float = 0.0,
     ) -> None:
         self.session = Session(node, controller=False, now=now)
+        self.lead_s = 0.0
         self.connections: dict[tuple[int, int], Branch] = {}
         self._labels = dict.fromkeys(topology.ports[node], wavelengths)
         self._labels[HOST_PORT] = len(topology.nodes) * TRANSCEIVERS
-        self._timing, self._rng, self._lead_s = timing, rng, lead_s
+        self._timing, self._rng = timing, rng
         self._idle_at = now
         self._plan: list[tuple[float, Gate | Command]] = []
         self._uses: dict[tuple[bool, int, int], _Use] = {}
@@ -75,14 +77,15 @@ class Oxc:
 
     def receive(self, now: float, chunk: bytes) -> None:
         """Take bytes from the controller. DecodeError means that the stream's framing is lost."""
+        self._idle_at = max(now, self._idle_at)
         was_established = self.session.established
         commands = self.session.receive(now, chunk)
         if self.session.established and not was_established and self.session.fresh:
             for branch in list(self.connections.values()):
-                self._delete(now, branch)
+                self._delete(self._idle_at, branch)
         for command in commands:
             if command.result in (Result.ACK_ALL, Result.NO_SUCCESS_ACK):
-                self._serve(max(now, self._idle_at), command)
+                self._serve(self._idle_at, command)
 
     def tick(self, now: float) -> list[Gate]:
         """The gates that are due. Replies that are due go to `session`."""
@@ -156,13 +159,18 @@ class Oxc:
         self._plan = [
             (time, item)
             for time, item in self._plan
-            if time < dark - self._lead_s or not (isinstance(item, Gate) and item.branch == held)
+            if not (isinstance(item, Gate) and item.branch == held and time > self._due(dark))
         ]
         self._gate(dark, held, False)
         return 0
 
     def _gate(self, time: float, branch: Branch, on: bool) -> None:
-        self._at(time - self._lead_s, Gate(branch, on))
+        due = self._due(time)
+        self._at(due, Gate(branch, on, due, time - due))
+
+    def _due(self, time: float) -> float:
+        # Never before the request is taken up, so that a changing lead cannot reorder two requests' gates.
+        return max(time - self.lead_s, self._idle_at)
 
     def _at(self, time: float, item: Gate | Command) -> None:
         insort(self._plan, (time, item), key=lambda entry: entry[0])

@@ -43,9 +43,9 @@ class Timing(Settings):
 class Signalling(Settings):
     method: MethodName = "hybrid"
     """How wavelengths are reserved."""
-    wavelengths: int = Field(8, ge=1, le=256)
+    wavelengths: int = Field(default=8, ge=1, le=256)
     """On each direction of each link."""
-    retries: int | None = Field(None, ge=0)
+    retries: int | None = Field(default=None, ge=0)
     """Rounds after the first, before a request is blocked. By default it tries until it succeeds."""
     pause: Positive = 5e-3
     """The least time between the starts of two rounds, when the first found no wavelength free."""

@@ -28,8 +28,7 @@ class Bench:
         indexes = range(len(topology.nodes))
         self.nodes = [Node(topology, i, settings, self.rng(f"node {i}"), now, setup.routes) for i in indexes]
         self.oxcs = [
-            Oxc(topology, i, settings.wavelengths, settings.oxc, self.rng(f"oxc {i}"), now, plant.gate_lag_s)
-            for i in indexes
+            Oxc(topology, i, settings.wavelengths, settings.oxc, self.rng(f"oxc {i}"), now) for i in indexes
         ]
         self.stopped: set[int] = set()
         """Nodes that have died. Their OXCs keep what is connected."""
@@ -63,6 +62,7 @@ class Bench:
         self._count("gsmp", chunk)
         try:
             if at_oxc:
+                self.oxcs[node].lead_s = self.plant.gate_lag_s(node)
                 self.oxcs[node].receive(arrived, chunk)
                 self._tick_oxc(node)
             elif node not in self.stopped:

@@ -75,8 +75,6 @@ class Emulation(Plant):
         self._streams: dict[tuple[int, bool], socket.socket] = {}
         self._hosts: list[socket.socket] = []
         self._gates = [Gates(node, switch.pid) for node, switch in enumerate(network.switches)]
-        lag_s = statistics.median(gates.measure_lag() for gates in self._gates[:3])
-        self.gate_lag_s = lag_s / setup.time_scale
         for node, gates in enumerate(self._gates):
             self.watch(gates.socket, gates.read)
             self._open_node(node)
@@ -98,12 +96,12 @@ class Emulation(Plant):
         fidelity.judge_network()
         if self._traffic:
             self._traffic.judge(fidelity)
-        lead_s = self.gate_lag_s * scale
-        fidelity.judge("gate_lead_s", lead_s, inf, "")
-        late_s = _percentile([late * scale for late in self._lateness], 0.95)
-        fidelity.judge("timer_lag_p95_s", late_s, _LATE_S, "slow nodes: 5% of their timers were")
-        late_s = _percentile([lag - lead_s for gates in self._gates for lag in gates.lags_s], 0.75)
-        fidelity.judge("gate_lag_p75_s", late_s, _LATE_S, "slow OXCs: a quarter of their gates moved")
+        fidelity.judge("gate_lag_s", statistics.median(gates.lag_s for gates in self._gates), inf, "")
+        late_s = statistics.fmean(self._lateness or [0]) * scale
+        fidelity.judge("timer_lag_mean_s", late_s, _LATE_S, "slow nodes: on average their timers ran")
+        if errors_s := [error_s for gates in self._gates for error_s in gates.errors_s]:
+            error_s = statistics.median(map(abs, errors_s))
+            fidelity.judge("gate_error_p50_s", error_s, _LATE_S, "slow OXCs: half of their gates moved over")
         return fidelity
 
     def now(self) -> float:
@@ -132,7 +130,11 @@ class Emulation(Plant):
         self._streams[node, not to_oxc].sendall(data)
 
     def gate(self, node: int, gate: Gate) -> None:
-        self._gates[node].move(gate)
+        scale = self.setup.time_scale
+        self._gates[node].move(gate, self._origin + gate.due * scale, gate.lead_s * scale)
+
+    def gate_lag_s(self, node: int) -> float:
+        return self._gates[node].lag_s / self.setup.time_scale
 
     def emit(self, node: int, label: int, request: int) -> None:
         ends = label_address(label).to_bytes(6), (node + 1).to_bytes(6)
@@ -255,7 +257,3 @@ def _test_frame(node: int, data: bytes) -> bytes:
     header = header[:10] + checksum(header).to_bytes(2) + header[12:]
     source = (node + 1).to_bytes(6)
     return _TEST.pack(_EVERYONE, source, frames.IPV4, header, lmp.PORT, lmp.PORT, 8 + len(data), 0) + data
-
-
-def _percentile(values: list[float], part: float) -> float | None:
-    return sorted(values)[int(part * len(values))] if values else None

@@ -7,6 +7,7 @@ any lightpath that leads to its destination.
 
 from __future__ import annotations
 
+import select
 import socket
 import statistics
 import struct
@@ -22,13 +23,16 @@ from routebed.controllers.gmpls.gsmp import Branch
 from routebed.controllers.lightpath.oxc import TRANSCEIVERS, Gate, output
 from routebed.controllers.openflow import frames
 from routebed.testbed.mininet.switch import dial
+from routebed.testbed.optical import sockets
 from routebed.topologies.errors import RunError
 from routebed.topologies.model import HOST_PORT
 
 _PROTOCOL = ofproto_protocol.ProtocolDesc(of.OFP_VERSION)
 _HEADER = struct.Struct("!xBH4x")
 _TRIAL = Branch(HOST_PORT, HOST_PORT, 0)
-_TRIALS = 10
+_TRIALS = 6
+_LONGEST_LAG_S = 0.003  # beyond this the machine is stalling, and the next change may well be quick
+_PATIENCE_MS = 30_000
 
 
 def label_address(label: int) -> int:
@@ -36,30 +40,39 @@ def label_address(label: int) -> int:
 
 
 class Gates:
-    """`lags_s` holds the real time from each change until the switch said that it was in force."""
+    """A change takes a while to act, and longer under traffic. `lag_s` follows that, so it can begin early.
+
+    `errors_s` holds how late each change still was, by the switch's answer to a barrier. Times are real.
+    """
 
     def __init__(self, node: int, pid: int) -> None:
         self.socket = dial(pid)
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self.socket.settimeout(30)
-        self.lags_s: list[float] = []
+        sockets.stamp(self.socket)
+        self.errors_s: list[float] = []
+        self._lags_s: deque[float] = deque(maxlen=_TRIALS)
         self._node = node
         self._stream = b""
-        self._unconfirmed: deque[float] = deque()
+        self._unconfirmed: deque[tuple[float, float]] = deque()
         self._send([parser.OFPHello(_PROTOCOL)])
-
-    def measure_lag(self) -> float:
-        """The median real time that a change takes. Call it before any lightpath is set up."""
+        poller = select.poll()
+        poller.register(self.socket, select.POLLIN)
         for trial in range(_TRIALS):
             time.sleep(0.002)  # a switch that has gone to sleep is slower, and so it will be in the run
-            self.move(Gate(_TRIAL, trial % 2 == 0))
+            self.move(Gate(_TRIAL, trial % 2 == 0, 0), time.monotonic(), 0)
             while self._unconfirmed:
+                if not poller.poll(_PATIENCE_MS):
+                    raise RunError(f"the switch s{node + 1} does not answer")
                 self.read()
-        lags_s, self.lags_s = self.lags_s, []
-        return statistics.median(lags_s)
+        self.errors_s.clear()
 
-    def move(self, gate: Gate) -> None:
-        self._unconfirmed.append(time.monotonic())
+    @property
+    def lag_s(self) -> float:
+        return min(statistics.median(self._lags_s), _LONGEST_LAG_S)
+
+    def move(self, gate: Gate, began: float, lead_s: float) -> None:
+        """Make a change that was due to begin at the monotonic time `began`, and to act `lead_s` later."""
+        self._unconfirmed.append((began, lead_s))
         branch, (port, label) = gate.branch, output(gate.branch)
         address = frames.host_mac(self._node) if port == HOST_PORT else frames.mac(label_address(label))
         actions = [parser.OFPActionSetField(eth_dst=address), parser.OFPActionOutput(port)]
@@ -82,10 +95,7 @@ class Gates:
         self._send([*changes, parser.OFPBarrierRequest(_PROTOCOL)])
 
     def read(self) -> None:
-        try:
-            chunk = self.socket.recv(65536)
-        except OSError:
-            chunk = b""
+        chunk, arrived = sockets.receive(self.socket) or (b"", 0.0)
         if not chunk:
             raise RunError(f"the switch s{self._node + 1} no longer answers")
         self._stream += chunk
@@ -96,7 +106,9 @@ class Gates:
             if kind == of.OFPT_ERROR:
                 raise RunError(f"s{self._node + 1} refused a rule: OpenFlow error {self._stream[8:12].hex()}")
             if kind == of.OFPT_BARRIER_REPLY:
-                self.lags_s.append(time.monotonic() - self._unconfirmed.popleft())
+                began, lead_s = self._unconfirmed.popleft()
+                self._lags_s.append(arrived - began)
+                self.errors_s.append(arrived - began - lead_s)
             self._stream = self._stream[length:]
 
     def _send(self, messages: list[Any]) -> None:

@@ -32,7 +32,6 @@ class Plant(ABC):
     """Times are the experiment's seconds since the plant was built. What arrives is handed to `bench`."""
 
     bench: Bench
-    gate_lag_s = 0.0
 
     def __init__(self, setup: Lightpaths) -> None:
         self.setup = setup
@@ -64,6 +63,10 @@ class Plant(ABC):
 
     def begin(self) -> None:  # noqa: B027
         """The network is up, and the experiment starts."""
+
+    def gate_lag_s(self, node: int) -> float:
+        """How long a gate of that node takes to move."""
+        return 0.0
 
     def note_lateness(self, late_s: float) -> None:  # noqa: B027
         """A timer has run this late."""

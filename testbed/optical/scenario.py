@@ -86,7 +86,8 @@ class Lightpaths(Setup):
                 f"a control link's round trip is {slowest_s * 1e3:g} ms, and LMP would lose its neighbour; "
                 f"make `round_trip` less than {_LONGEST_ROUND_TRIP_S * 1e3:g}ms"
             )
-        for flow in [*self.streams, *([self.switching] if self.switching else [])]:
+        flows: list[Stream | Switching | None] = [*self.streams, self.switching]
+        for flow in filter(None, flows):
             route = self.route(flow.source, flow.destination)
             round_trip_s = 2 * sum(self.control_shape(port.link).delay_s for port in route)
             if round_trip_s >= self.signalling.refresh:

@@ -15,7 +15,8 @@ THROUGH = Branch(2, 3, 5)
 class Driver:
     def __init__(self, topology, lead_s=0.0, **timing):
         self.now = 0.0
-        self.oxc = Oxc(topology, 1, 8, Timing(**timing), random.Random(1), 0, lead_s)
+        self.oxc = Oxc(topology, 1, 8, Timing(**timing), random.Random(1), 0)
+        self.oxc.lead_s = lead_s
         self.session = Session(1, controller=True, now=0)
         self.wait(0)
 
