@@ -1,4 +1,5 @@
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -96,7 +97,7 @@ def compare(
         options.pairs(settings),
     )
     plan = plan_comparison(wanted, engine.value, seed, links.value)
-    flags = {
+    flags: dict[str, Sequence[object]] = {
         "--algorithms": [algorithms],
         "--demands": [demands],
         "--load": [load],

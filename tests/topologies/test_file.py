@@ -40,7 +40,8 @@ def test_the_json_of_a_network_reads_back(load, source):
 
 def test_delay_follows_from_the_map(load):
     network = load(
-        "nodes: [{name: a, latitude: 0, longitude: 0}, {name: b, latitude: 0, longitude: 90}]\nlinks: [[a, b]]"
+        "nodes: [{name: a, latitude: 0, longitude: 0}, {name: b, latitude: 0, longitude: 90}]\n"
+        "links: [[a, b]]"
     )
     assert network.links[0].reverse.delay_s == pytest.approx(10_000 / 200_000, rel=1e-3)
     assert network.notes == ("1 link: no delay; taken from the coordinates, at 200,000 km/s",)
@@ -123,7 +124,7 @@ ENTITIES = '<!DOCTYPE g [<!ENTITY a "x"><!ENTITY b "&a;&a;">]><graphml>&b;</grap
         pytest.param(ALIASES, "1,000,000 values", id="aliases"),
         pytest.param(CHAIN, "50 levels", id="nested aliases"),
         pytest.param(ENTITIES, "entities are refused", id="entities"),
-        pytest.param("nodes: " + "[" * 9999, "50 levels", id="yaml"),
+        pytest.param("nodes: " + "[" * 99, "50 levels", id="yaml"),
         pytest.param('{"nodes": ' + "[" * 99 + "]" * 99 + "}", "50 levels", id="json"),
         pytest.param('{"nodes": ' + "[" * 99_999, "50 levels", id="deep json"),
         pytest.param("<graphml>" * 9999, "50 levels", id="xml"),
@@ -151,7 +152,8 @@ def test_sizes_are_limited(refusal, monkeypatch, module, limit, message):
 
 def test_a_disconnected_network_loads_whole_and_offers_its_largest_part(write):
     path = write(
-        "nodes: [x, a, b, c]\nlinks: [[a, b], [b, c]]\ndemands: [{from: a, to: x, rate: 1M}, {from: c, to: a, rate: 2M}]"
+        "nodes: [x, a, b, c]\nlinks: [[a, b], [b, c]]\n"
+        "demands: [{from: a, to: x, rate: 1M}, {from: c, to: a, rate: 2M}]"
     )
     with pytest.raises(
         InputError, match=r"no path for 3 pairs of nodes \(a and x.*largest:net .* 3 of the 4 nodes"

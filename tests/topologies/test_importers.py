@@ -24,7 +24,8 @@ SAMPLES = {
     "gml": 'Creator "x"\ngraph [\n node [ id 0 label "a" ]\n node [ id 1 label "b" ]\n'
     ' edge [ source 0 target 1 LinkSpeed "5" LinkSpeedUnits "M" latency 2 ]\n]',
     "dot": '/* lab */ digraph "g" {\n edge [bw="5M"]\n a:p1 -> b [delay="2ms" weight=9]; b -> a [delay=2]\n}',
-    "node-link": '{"nodes": [{"name": "a"}, {"name": "b"}], "links": [{"source": 0, "target": 1, "capacity": 5e6, "distance": 400}]}',
+    "node-link": '{"nodes": [{"name": "a"}, {"name": "b"}],'
+    ' "links": [{"source": 0, "target": 1, "capacity": 5e6, "distance": 400}]}',
     "miniedit": json.dumps(
         {
             "hosts": [{"opts": {"hostname": "b"}, "x": "1", "y": "2"}],
@@ -34,14 +35,20 @@ SAMPLES = {
     ),
     "csv": "Our links\n\nFrom;To;Bandwidth (kbit/s);delay_s\na;b;5 000;0,002\n",
     "bare list": "# a comment\na b 2ms 5Mbps\n",
-    "repetita": "NODES 2\nlabel x y\na 0 0\nb 0 0\n\nEDGES 2\nlabel src dest weight bw delay\ne0 0 1 1 5000 2\ne1 1 0 1 5000 2\n",
-    "brite": "Topology: ( 2 Nodes, 1 Edges )\nModel (1)\n\nNodes: ( 2 )\na 1 2 1 1 0 RT_NODE\nb 3 4 1 1 0 RT_NODE\n\n"
+    "repetita": "NODES 2\nlabel x y\na 0 0\nb 0 0\n\n"
+    "EDGES 2\nlabel src dest weight bw delay\ne0 0 1 1 5000 2\ne1 1 0 1 5000 2\n",
+    "brite": "Topology: ( 2 Nodes, 1 Edges )\nModel (1)\n\nNodes: ( 2 )\na 1 2 1 1 0 RT_NODE\n"
+    "b 3 4 1 1 0 RT_NODE\n\n"
     "Edges: ( 1 ):\n0 a b 600 2.0 5.0 0 0 E_RT U\n",
-    "sndlib": "?SNDlib native format\nNODES (\n a ( 0 0 )\n b ( 3.59729 0 )\n)\nLINKS (\n L ( a b ) 0 0 0 0 ( 1 9 5 20 )\n)\n"
+    "sndlib": "?SNDlib native format\nNODES (\n a ( 0 0 )\n b ( 3.59729 0 )\n)\n"
+    "LINKS (\n L ( a b ) 0 0 0 0 ( 1 9 5 20 )\n)\n"
     "DEMANDS (\n D ( b a ) 1 1.5 UNLIMITED\n)\n",
-    "sndlib xml": """<network xmlns="http://sndlib.zib.de/network"><meta><unit>GBITPERSEC</unit></meta><networkStructure><nodes>
-<node id="a"><coordinates><x>0</x><y>0</y></coordinates></node><node id="b"><coordinates><x>0</x><y>3.59729</y></coordinates></node>
-</nodes><links><link><source>a</source><target>b</target><preInstalledModule><capacity>0.005</capacity></preInstalledModule></link>
+    "sndlib xml": """<network xmlns="http://sndlib.zib.de/network">
+<meta><unit>GBITPERSEC</unit></meta><networkStructure><nodes>
+<node id="a"><coordinates><x>0</x><y>0</y></coordinates></node>
+<node id="b"><coordinates><x>0</x><y>3.59729</y></coordinates></node>
+</nodes><links><link><source>a</source><target>b</target>
+<preInstalledModule><capacity>0.005</capacity></preInstalledModule></link>
 </links></networkStructure></network>""",
     "yaml": "nodes: [a, b]\nlinks:\n  - {ends: [a, b], rate: 5Mbps, delay: 2ms}\n",
 }
@@ -148,7 +155,8 @@ def test_speeds_in_words(load, label, rate_bps):
 
 def test_dot_chains_subgraphs_and_strictness(load):
     network = load(
-        'strict graph { rankdir=LR; a -- b -- {c d}; subgraph s { b -- a; e [label=<<b>E</b>>, pos="1,2!"] } }'
+        "strict graph { rankdir=LR; a -- b -- {c d};"
+        ' subgraph s { b -- a; e [label=<<b>E</b>>, pos="1,2!"] } }'
     )
     assert names(network) == ["a", "b", "c", "d", "E"]
     assert [{link.a, link.b} for link in network.links] == [{0, 1}, {1, 2}, {1, 3}]
@@ -181,6 +189,11 @@ def test_tables_as_people_save_them(load, table):
     network = load(table)
     assert names(network) == ["東京", "大阪"]
     assert [link.forward for link in network.links] == [Shape(1.5e6, 2.5e-3)]
+
+
+@pytest.mark.parametrize("content", ["x,src,1\nsrc,dst,2\ndst,y,3", "x y\ny src\nsrc dst"])
+def test_a_link_is_not_taken_for_a_header(load, content):
+    assert len(load(content).links) == 3
 
 
 def test_names_that_look_alike_are_noted(load):
@@ -222,7 +235,8 @@ class Line(Topo):
         print("building")
         last = self.addHost("h1")
         for number in range(1, n + 1):
-            self.addLink(last, last := self.addSwitch(f"s{number}"), bw=5, delay="2ms", loss=1, max_queue_size=7)
+            self.addLink(last, last := self.addSwitch(f"s{number}"),
+                         bw=5, delay="2ms", loss=1, max_queue_size=7)
 """
 
 
@@ -246,5 +260,5 @@ def test_a_script_is_stopped_before_it_starts_a_network(load):
 
 
 def test_only_a_py_file_is_run(refusal):
-    assert "line 10: the script raised ZeroDivisionError" in refusal(SCRIPT + "1 / 0", "line.py")
+    assert "line 11: the script raised ZeroDivisionError" in refusal(SCRIPT + "1 / 0", "line.py")
     assert "name ending in .py" in refusal(SCRIPT + "1 / 0", "line.gml")

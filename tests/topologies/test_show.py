@@ -38,7 +38,8 @@ def test_japanese_labels_have_glyphs(load):
 
 def test_a_map_stays_whole_across_the_pacific_and_places_every_node(load):
     tokyo, seattle, leaf, alone = positions(
-        load("""nodes: [{name: t, latitude: 36, longitude: 140}, {name: s, latitude: 48, longitude: -122}, l, x]
+        load("""nodes: [{name: t, latitude: 36, longitude: 140},
+  {name: s, latitude: 48, longitude: -122}, l, x]
 links: [[t, s], [s, l]]""")
     )
     assert tokyo[0] < seattle[0]

@@ -19,7 +19,7 @@ _SIGNS: tuple[tuple[str, Reader], ...] = (
     (r"\A\s*\?SNDlib|^ *NODES *\($", sndlib.read_native),
     (r"\A\s*Topology: *\(", sections.read_brite),
     (r"\A\s*(NODES|DEMANDS)[ \t]+\d+[ \t]*$", sections.read_repetita),
-    (r"^[ \t]*(?i:(strict[ \t]+)?(di)?graph)\b[^\n\[:,]{0,200}\s{0,200}\{", dot.read),
+    (r"(^|\*/)[ \t]*(?i:(strict[ \t]+)?(di)?graph)\b[^\n\[:,]{0,200}\s{0,200}\{", dot.read),
     (r"^[ \t]*graph\s{0,200}\[", gml.read),
     (r"\A\s*-?\d+ +@\S.*->", sections.read_rocketfuel),
 )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 import unicodedata
 from collections.abc import Callable, Hashable, Iterable, Mapping
@@ -61,7 +60,7 @@ class Entry:
 
 def number(value: object, what: str = "a number") -> float:
     with suppress(ValueError):
-        if math.isfinite(found := float(str(value).replace("\N{MINUS SIGN}", "-"))):
+        if abs(found := float(str(value).replace("\N{MINUS SIGN}", "-"))) < 1e30:
             return found
     raise ValueError(f"{value!r:.60} is not {what}; write it like 12 or 0.5")
 
@@ -112,7 +111,7 @@ class Interpreter:
     def __init__(self, draft: Draft, entries: Iterable[Entry], noun: str = "link") -> None:
         self.draft, self.noun = draft, noun
         rates = [
-            float(value)
+            float(str(value))
             for entry in entries
             for name, value in entry.attributes.items()
             if meaning(name) in (("rate", ""), ("demand", "")) and name != "LinkSpeedRaw" and is_number(value)
@@ -135,7 +134,7 @@ class Interpreter:
             if is_number(value) and kind in self.bare_units:
                 if name == "LinkSpeed":
                     unit = str(entry.attributes.get("LinkSpeedUnits", ""))
-                if not unit and float(value):
+                if not unit and float(found[kind]):
                     self.draft.tally(self.noun, f"{name} has no unit; read as {self.bare_units[kind]}")
                 found[kind] += unit or self.bare_units[kind]
         return found

@@ -114,7 +114,10 @@ class Table:
             short = {cell.lower() for cell in row.cells} >= {"u", "v"} or [
                 c.lower() for c in row.cells[:2]
             ] == ["a", "b"]
-            if found >= {"source", "target"} or (short and found - {None}):
+            named = found >= {"source", "target"} or (short and found - {None})
+            # A link between nodes called src and dst has numbers, or stands among rows like it.
+            like = index > 1 and all(above.filled == row.filled for above in self.rows[:index])
+            if named and not like and not any(cell[:1].isdigit() for cell in row.cells):
                 return index
         return None
 
