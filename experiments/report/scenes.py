@@ -28,14 +28,16 @@ def gather(results: Results) -> tuple[dict[int, Map], list[Scene]]:
     """The maps by topology number, and a scene for each chosen point; those that move come first."""
     points = _choose(results)
     maps: dict[int, Map] = {}
-    scenes = []
+    scenes: list[Scene] = []
     for point in points:
         number = point["topology"]
         if number not in maps:
             maps[number] = lay_out(results.topology(point["point"]))
         tables = _tables(results, point) if maps[number].lanes else {}
         scene = _scene(maps[number].topology, tables, _MAX_VALUES // len(points))
-        scenes.append({"name": describe(point), "map": number, **scene})
+        # A point with no load to show, such as a lightpath run's, is worth listing only for a new map.
+        if scene["load"] or all(other["map"] != number for other in scenes):
+            scenes.append({"name": describe(point), "map": number, **scene})
     return maps, sorted(scenes, key=lambda scene: not scene["times"])
 
 
@@ -83,7 +85,7 @@ def _scene(topology: Topology, tables: dict[str, list[Row]], budget: int) -> Sce
         return int(2 * row["link"] + (topology.links[row["link"]].a != topology.index(row[sender])))
 
     cells: dict[tuple[int, int], list[Row]] = defaultdict(list)
-    for row in series or [row for row in tables.get("links", []) if "utilisation" in row]:
+    for row in series or tables.get("links", []):
         cells[frame_of[row["time_s"]] if series else 0, channel(row)].append(row)
     measures: dict[str, Callable[[list[float]], float]] = {"utilisation": fmean, "queue_packets": fmean}
     if series:
