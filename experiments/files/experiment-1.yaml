@@ -87,6 +87,16 @@ claims:
     cause: >-
       Once both paths lose probes, the penalties swing the split from side to side, and one path is
       underused at a time. A compressed timeline widens the swing, since queues and d_limit keep their pace.
+  - id: steady-delay
+    text: NREI's mean delay changes little with load; at 8 Mbit/s over that at 3
+    query: >-
+      SELECT avg(delay_ms) FILTER (WHERE load = 8) / avg(delay_ms) FILTER (WHERE load = 3)
+      FROM runs WHERE method = 'nrei'
+    paper: 1
+    range: [null, 1.5]
+    cause: >-
+      The reconstructed hub is a drop-tail queue, which stays nearly full once both paths are overloaded.
+      The paper's hubs had almost no buffer.
   - id: ecmp-many-flows
     text: ECMP of many flows loses nothing up to 6 Mbit/s (argued in the paper)
     query: SELECT avg(percent) FROM runs WHERE method = 'ecmp-many-flows' AND load = 6

@@ -122,6 +122,7 @@ figures:
       UNION ALL SELECT since_s, avg(percent), 'Yamanashi', load || ' Mbit/s' FROM shares GROUP BY load, since_s
     x: Time (s)
     y: Share (%)
+    columns: 1
   - id: delays
     title: One-way delay by relay (the paper's figures 6 to 8)
     query: >-
@@ -130,6 +131,7 @@ figures:
       FROM relayed WHERE delivered GROUP BY load, repeat, relay, x
     x: Time (s)
     y: One-way delay (ms)
+    columns: 1
   - id: jitter
     title: Standard deviation of the delay by Yamanashi, over each 300 s (the paper's figures 6 to 8)
     query: >-

@@ -97,19 +97,26 @@ views:
 
 claims:
   - id: light
-    text: At light load all methods are alike; LBR's mean wait over that of
+    text: At light load all methods are alike; LBR's mean wait over each baseline's
     query: SELECT to_rip AS rip, to_spf AS spf FROM ratios WHERE load = 0.5
     range: [0.5, 2]
     rows: [[1, 1]]
-  - id: medium
-    text: At medium load LBR's mean wait falls to a tenth; its wait over that of
-    query: SELECT to_rip AS rip, to_spf AS spf FROM ratios WHERE load = 1
+  - id: medium-rip
+    text: At medium load LBR's mean wait falls to a tenth of RIP's
+    query: SELECT to_rip FROM ratios WHERE load = 1
+    paper: 0.1
     range: [null, 0.2]
-    rows: [[0.1, 0.1]]
+    cause: >-
+      RIP's busiest link is over its capacity, so RIP's wait grows with the length of the run. A short run ends
+      before that queue is long.
+  - id: medium-spf
+    text: At medium load LBR's mean wait falls to a tenth of SPF's
+    query: SELECT to_spf FROM ratios WHERE load = 1
+    paper: 0.1
+    range: [null, 0.2]
     cause: >-
       SPF here smooths its costs enough to settle on a balanced set of shortest paths, while LBR keeps sending
-      on long detours. With little smoothing SPF oscillates, and waits about as long as RIP, as in the paper.
-      RIP's busiest link is over its capacity, so its wait also grows with the length of the run.
+      on long detours. With little smoothing SPF oscillates, and its wait is far above LBR's, as in the paper.
   - id: heavy
     text: In overload every method's wait shoots up; the least growth from light load
     query: >-
