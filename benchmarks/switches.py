@@ -41,8 +41,9 @@ def speed() -> Iterator[Figure]:
 def memory(counts: tuple[int, ...] = (10, 100, 200)) -> Iterator[Figure]:
     for count in counts:
         doctor.check_memory(_line(count))
-        each_mb = isolated(_memory_mb, count) / count
-        yield Figure(f"Memory per switch, {count} switches", "MB", each_mb, "the limit", 16, at_most=1)
+        empty_mb, full_mb = isolated(_memory_mb, count)
+        measure = f"Memory added per switch, {count} switches ({full_mb:,.0f} MB in all)"
+        yield Figure(measure, "MB", (full_mb - empty_mb) / count, "the limit", 16, at_most=1)
 
 
 def _line(count: int) -> Topology:
@@ -109,11 +110,15 @@ def _crossing_us(first_host: Any, count: int) -> float:
     return 1000 * median(times_ms) / (2 * count)
 
 
-def _memory_mb(folder: Path, count: int) -> float:
-    """The proportional set size of every process in the sandbox, once packets have crossed each switch."""
+def _memory_mb(folder: Path, count: int) -> tuple[float, float]:
+    """Before the network is built, and once packets have crossed each switch."""
+    empty_mb = _sandbox_mb()
     with _network(folder, count) as network:
         _crossing_us(network.hosts[0], count)
-        texts = [path.read_text() for path in Path("/proc").glob("[0-9]*/smaps_rollup")]
-        return (
-            sum(int(size) for text in texts for size in re.findall(r"^Pss: +(\d+)", text, re.M)) * 1024 / 1e6
-        )
+        return empty_mb, _sandbox_mb()
+
+
+def _sandbox_mb() -> float:
+    """The proportional set size of all its processes."""
+    texts = [path.read_text() for path in Path("/proc").glob("[0-9]*/smaps_rollup")]
+    return sum(int(size) for text in texts for size in re.findall(r"^Pss: +(\d+)", text, re.M)) * 1024 / 1e6

@@ -74,7 +74,7 @@ def _tc_lines(channel: int, shape: Shape, scale: float, *, new: bool) -> list[st
         lines += [f"qdisc add {leaf} sfb limit {waiting} max 65536 target 65535 increment 0"] * new
         leaf = f"dev {queue} parent 2:1 handle 3:"
     fifo = f"bfifo limit {limit_bytes}" if shape.queue_bytes else f"pfifo limit {waiting}"
-    delay = f"delay {round(shape.delay_s * scale * 1e9)}ns {round(shape.jitter_s * scale * 1e9)}ns"
+    delay = f"delay {round(shape.delay_s * scale * 1e6)}us {round(shape.jitter_s * scale * 1e6)}us"
     return [
         *lines,
         f"qdisc {verb} {leaf} {fifo}",

@@ -33,11 +33,10 @@ def serve(setup, folder):
 
 
 class Bench:
-    """Times and rates are in the experiment's units. Channel 0 leads from s1 to s2."""
+    """Channel 0 leads from s1 to s2."""
 
     def __init__(self, network):
         self.network = network
-        self.scale = network.setup.time_scale
         self.serial = 0
         for switch in network.switches:
             rules = ["udp,in_port=1,actions=2", "udp,in_port=2,actions=mod_dl_dst:ff:ff:ff:ff:ff:ff,1"]
@@ -94,7 +93,7 @@ class Bench:
             self.listening = True
             listener.start()
             try:
-                interval_s = 8 * size / rate_bps * self.scale if rate_bps else 0
+                interval_s = 8 * size / rate_bps if rate_bps else 0
                 due_s = time.monotonic()
                 for number in range(count):
                     self._change(changes.get(number))
@@ -106,14 +105,14 @@ class Bench:
                     sent.append(time.time_ns())
                     sender.send(frame)
                 if count in changes:
-                    time.sleep(0.05 * self.scale)
+                    time.sleep(0.05)
                     self._change(changes[count])
                 self._drain(channel)
             finally:
                 self.listening = False
                 listener.join()
         ends = [(at, arrived.get(number)) for number, at in enumerate(sent)]
-        return [tuple(at and (at - sent[0]) / 1e9 / self.scale for at in pair) for pair in ends]
+        return [tuple(at and (at - sent[0]) / 1e9 for at in pair) for pair in ends]
 
     def _change(self, change):
         if isinstance(change, Shape):
@@ -154,10 +153,10 @@ class Bench:
                 arrived[number] = seconds * 10**9 + nanoseconds
 
     def _drain(self, channel):
-        time.sleep(0.02 * self.scale)
+        time.sleep(0.02)
         deadline = time.monotonic() + 60
         while self.counters(channel)["level"]:
             assert time.monotonic() < deadline, "the queue never emptied"
             time.sleep(0.01)
         shape = self.network.shapes[channel]
-        time.sleep((shape.delay_s + shape.jitter_s + 0.05) * self.scale)
+        time.sleep(shape.delay_s + shape.jitter_s + 0.05)

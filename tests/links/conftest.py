@@ -1,4 +1,3 @@
-import os
 import resource
 import runpy
 import socket
@@ -17,12 +16,6 @@ BACK_ENDS = [
     pytest.param("wire", marks=pytest.mark.emulation),
     pytest.param("netem", marks=pytest.mark.netem),
 ]
-
-
-@pytest.fixture(scope="session")
-def time_scale():
-    """Under QEMU, where everything is slow, the tests' clock is slowed to match."""
-    return float(os.environ.get("ROUTEBED_TEST_SLOWDOWN", 1))
 
 
 @pytest.fixture(scope="module", params=BACK_ENDS)
@@ -47,10 +40,10 @@ class Remote:
 
 
 @pytest.fixture(scope="module")
-def link(back_end, time_scale):
+def link(back_end):
     """One network for a whole module, started under the largest open-file limit that we may have."""
     pair = Topology("pair", (Node("a"), Node("b")), (Link(0, 1),))
-    setup = Setup(topology=pair, duration_s=0, links=back_end, time_scale=time_scale)
+    setup = Setup(topology=pair, duration_s=0, links=back_end)
     script = str(Path(__file__).with_name("bench.py"))
     limits = resource.getrlimit(resource.RLIMIT_NOFILE)
     try:

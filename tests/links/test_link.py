@@ -39,9 +39,7 @@ def test_the_back_end_is_the_one_asked_for(link, back_end):
     ("rate", "size", "count"),
     [(4800, 60, 9), (64e3, 200, 20), (1e6, 1000, 60), (1e7, 1500, 400), (1e8, 1500, 3000)],
 )
-def test_rate(link, time_scale, rate, size, count):
-    if time_scale > 1 and rate > 1e7:
-        rate, count = 2e7, 400  # as much as an emulated processor can offer
+def test_rate(link, rate, size, count):
     link.shape(Shape(rate, queue_packets=None))
     frames = link.send(count, size)
     assert not lost(frames)

@@ -2,18 +2,16 @@
 
 from dataclasses import replace
 
-import pytest
 from pytest import approx
 
 from routebed.controllers.registry import AlgorithmSpec
-from routebed.testbed.scenario import Flow, Reshape, Scenario
+from routebed.testbed.engines import run
+from routebed.testbed.scenario import Flow, Reshape, Scenario, SetLink
 from routebed.topologies.load import load_topology
 from routebed.topologies.model import Link, Node, Shape, Topology
 
-pytestmark = pytest.mark.timeout(600)
 
-
-def test_nrei_splits_one_flow_and_leaves_a_slow_path(emulate, back_end, time_scale):
+def test_nrei_splits_one_flow_and_leaves_a_slow_path(emulate, back_end):
     jgn = load_topology("jgn")
     sapporo, toyama, kochi = map(jgn.index, ["Sapporo", "Toyama", "Kochi"])
     [port] = (port for port in jgn.ports[kochi].values() if port.neighbour == toyama)
@@ -26,7 +24,6 @@ def test_nrei_splits_one_flow_and_leaves_a_slow_path(emulate, back_end, time_sca
         bin_s=0.5,
         record=frozenset({"paths", "link_series"}),
         links=back_end,
-        time_scale=time_scale,
     )
     result = emulate(scenario)
     tables = result.tables
@@ -47,7 +44,7 @@ def test_nrei_splits_one_flow_and_leaves_a_slow_path(emulate, back_end, time_sca
     assert totals["data_bytes"] == approx(1042 * totals["hops"] * totals["delivered"], rel=0.03)
 
 
-def test_iperf3_yields_a_result_at_a_loss_of_a_fifth(emulate, back_end, time_scale):
+def test_iperf3_yields_a_result_at_a_loss_of_a_fifth(emulate, back_end):
     lossy = Shape(1e7, 0.001, loss=0.2)
     scenario = Scenario(
         topology=Topology("pair", (Node("a"), Node("b")), (Link(0, 1, lossy, lossy),)),
@@ -55,9 +52,28 @@ def test_iperf3_yields_a_result_at_a_loss_of_a_fifth(emulate, back_end, time_sca
         flows=(Flow(0, 1, 4e6, tool="iperf3"),),
         duration_s=2,
         links=back_end,
-        time_scale=time_scale,
     )
     [totals] = emulate(scenario).tables["totals"]
     assert totals["sent"] > 700
     assert totals["loss"] == approx(0.2, abs=0.06)
     assert totals["in_flight"] == 0
+
+
+def test_a_slowed_run_measures_its_queue_as_the_simulator_does(emulate, back_end, tmp_path):
+    link = Shape(1e6, 0.01, queue_packets=5, overhead_bytes=-42)
+    scenario = Scenario(
+        topology=Topology("pair", (Node("a"), Node("b")), (Link(0, 1, link, link),)),
+        algorithm=AlgorithmSpec("static"),
+        flows=(Flow(0, 1, 1.2e6, 500, "poisson"),),
+        events=(SetLink(1.5, 0, False),),
+        duration_s=2,
+        links=back_end,
+        time_scale=2,
+    )
+    real, simulated = emulate(scenario).tables, run(scenario, "sim", tmp_path).tables
+    for table, columns in {
+        "totals": ["sent", "delivered", "dropped", "delay_s", "outage_s"],
+        "links": ["bytes", "utilisation", "queue_packets", "queue_time_s"],
+    }.items():
+        for column in columns:
+            assert real[table][0][column] == approx(simulated[table][0][column], rel=0.15), column
