@@ -19,15 +19,16 @@ events:
   - {at: 6s, link: random, state: down}
 duration: 11s
 warmup: 6s                                  # so totals, flows and states cover the 5 s after the failure
-bin: 0.5s
+bin: 1s
 drain: 3s
-time_scale: $(max(1, flow_count / 40))
+time_scale: $(max(1, flow_count / 35))
 
 parts:
   # The rule that picks the case: on graph 1, the first draw (1, 2, ...) of flows and failure in which the
   # simulator's sbr sends 100 packets or more round congestion. Throughput plays no part in it.
   case:
     variables: {draw: 3}
+    record: [link_series]
     sweep: {method: [sbr-lp, sbr]}
     traffic:
       - {random: $flow_count, seed: $draw, rate: 200kbps, size: 1000, start: 1s}
@@ -107,30 +108,19 @@ parts:
       - {at: 1s, link: [1, 2], state: down}
     duration: 30s
     warmup: 6s
-    bin: 2s
+    bin: 2s                                 # the table halves each bin's retransmits
     time_scale: 1
 
-profiles:
-  quick:
-    parts:
-      survey:
-        sweep: {flow_count: [30, 100], graph: [2]}
-        repeats: 1
-      outage: {parallel: 2}
-      tcp: {parallel: 3}
-  paper:
-    parts:
-      outage: {repeats: 5}
-      tcp: {repeats: 5, duration: 66s}
-
 views:
+  # The cases of a family differ only by added flows. They are not independent, so rankings pair families.
   runs: >-
-    SELECT t.part, t.method, t.flow_count, t.part || '/' || t.graph || '/' || t.flow_count || '/' || t.repeat AS id,
-      t.point, t.dropped, 100 * t.mean_utilisation AS used,
+    SELECT replace(t.part, 'sample', 'survey') AS part, t.method, t.flow_count, t.point, t.dropped,
+      t.graph || '/' || t.repeat AS family, t.part || '/' || t.graph || '/' || t.flow_count || '/' || t.repeat AS id,
+      100 * t.mean_utilisation AS used,
       (SELECT avg(throughput_bps) FROM series WHERE point = t.point AND time_s >= 2 AND time_s < 6) AS before_bps,
       (SELECT avg(throughput_bps) FROM series WHERE point = t.point AND time_s >= 6 AND time_s < 11) AS after_bps,
       (SELECT coalesce(max((state + 1) / 2), 0) FROM states WHERE point = t.point AND packets > 0) AS stage
-    FROM totals t WHERE t.part IN ('case', 'survey')
+    FROM totals t WHERE t.part IN ('case', 'survey', 'sample')
   # A case is classed by the last stage of detour that sbr took in it.
   cases: >-
     SELECT part, id, flow_count, max(CASE method WHEN 'sbr' THEN stage END) AS stage,
@@ -145,7 +135,7 @@ views:
   # A few cases cannot stand for the paper's 810, so the claims on the survey see none below 100.
   judged: >-
     SELECT * FROM congested WHERE part = 'survey'
-    AND (SELECT count(*) FROM totals WHERE part = 'survey' AND method = 'sbr') >= 100
+    AND (SELECT count(*) FROM totals WHERE part IN ('survey', 'sample') AND method = 'sbr') >= 100
   outages: >-
     SELECT repair, source || ' to ' || destination AS direction, 1000 * max(gap_s, outage_s) AS ms, dropped
     FROM flows WHERE part = 'outage'
@@ -163,12 +153,18 @@ claims:
     paper: 7
     unit: "%"
     tolerance: 50%
+    cause: >-
+      The paper's case is not published. In the one that our rule picks, sbr-lp loses three flows' worth of 70,
+      so no method could gain 7%. No 70-flow case of the survey comes near it either.
   - id: case-kept
     text: In that case sbr keeps the throughput it had before the failure
     query: SELECT kept FROM congested WHERE part = 'case' AND method = 'sbr'
     paper: 100
     unit: "%"
     range: [99, null]
+    cause: >-
+      The failure puts three flows too many on one link, and the second stage finds room for part of them.
+      It saves fewer packets on Mininet, where a threshold acts a little late.
   - id: mean-gain
     text: Over the cases with a congestion detour, sbr keeps more of its throughput than sbr-lp
     query: >-
@@ -176,22 +172,28 @@ claims:
     paper: 2
     unit: points
     tolerance: 50%
+    cause: &crowded >-
+      The gain is largest at light load, and shrinks as flows are added. Most congestion detours occur with 100
+      flows or more, where our graphs lose packets even before the failure and detours find little spare room.
+      The paper's graphs, packet size and queue size are not published.
   - id: ranking
     text: In those cases sbr keeps the larger part of its throughput (%)
-    query: SELECT method, id, kept FROM judged
+    query: SELECT method, family, avg(kept) FROM judged GROUP BY 1, 2
     paper: [sbr-lp, sbr]
   - id: mostly-kept
     text: In most of those cases sbr keeps 99% of its throughput or more
     query: SELECT 100 * avg(kept >= 99) FROM judged WHERE method = 'sbr'
     unit: "% of cases"
     range: [75, null]
+    cause: *crowded
   - id: fewer-drops
     text: In those cases sbr drops fewer packets
-    query: SELECT method, id, dropped FROM judged
+    query: SELECT method, family, avg(dropped) FROM judged GROUP BY 1, 2
     paper: [sbr, sbr-lp]
   - id: drops-spread
     text: The drops are spread, so the worst-hit flow loses fewer packets under sbr
-    query: SELECT method, id, (SELECT max(dropped) FROM flows WHERE point = j.point) FROM judged j
+    query: >-
+      SELECT method, family, avg((SELECT max(dropped) FROM flows WHERE point = j.point)) FROM judged j GROUP BY 1, 2
     paper: [sbr, sbr-lp]
   - id: onset
     text: The fewest flows with which a congestion detour occurs
@@ -242,20 +244,38 @@ tables:
   - id: tcp
     title: TCP beside a detoured UDP flow, after its first 4 s
     query: >-
-      SELECT setting, avg(throughput_bps) / 1e6 AS "TCP (Mbit/s)", avg(retransmits) AS "retransmits a second",
-        avg(window_bytes) / 1000 AS "window (kB)",
+      SELECT setting, avg(throughput_bps) / 1e6 AS "goodput (Mbit/s)",
+        (SELECT sum(CASE destination WHEN 4 THEN utilisation ELSE -utilisation END) / count(DISTINCT point)
+          FROM links WHERE setting = tcp.setting AND source || destination IN ('34', '64', '42'))
+          AS "TCP frames in (Mbit/s)",
+        avg(retransmits) / 2 AS "retransmits a second",
         (SELECT 100 * avg(loss) FROM totals WHERE setting = tcp.setting) AS "UDP loss (%)"
       FROM tcp WHERE time_s >= 6 GROUP BY setting
 
 figures:
-  - id: throughput
+  - &throughput
+    id: throughput
     title: Total throughput in the case of 70 flows (figure 4.1)
     query: >-
       SELECT time_s AS x, throughput_bps / 1e6 AS y, method AS series FROM series
       WHERE part = 'case' AND time_s >= 1 AND time_s < 11
     x: Time (s); the link fails at 6 s
     y: Throughput (Mbit/s)
-  - id: drops
+  - &outage
+    id: outage
+    title: Outage by method
+    kind: bar
+    query: SELECT repair AS x, ms AS y, direction AS series FROM outages
+    y: Outage (ms); 2,000 is the rest of the run
+    log: [y]
+  - &tcp
+    id: tcp
+    title: TCP on the link that a detour congests
+    query: SELECT time_s AS x, throughput_bps / 1e6 AS y, setting AS series FROM tcp
+    x: Time (s)
+    y: TCP throughput (Mbit/s)
+  - &drops
+    id: drops
     title: Drops after the failure, for each flow that had any (figure 4.2)
     kind: bar
     query: >-
@@ -263,7 +283,8 @@ figures:
       WHERE part = 'case' AND flow IN (SELECT flow FROM flows WHERE part = 'case' AND dropped > 0)
     x: Flow
     y: Packets dropped a second
-  - id: kinds
+  - &kinds
+    id: kinds
     title: The three kinds of case (figure 4.3)
     kind: stacked
     query: >-
@@ -272,20 +293,31 @@ figures:
       WHERE part = 'survey' OR NOT EXISTS (SELECT * FROM judged) GROUP BY flow_count, kinds.stage
     x: Flows
     y: Cases (%)
-  - id: utilisation
+  - &utilisation
+    id: utilisation
     title: Throughput kept, in the cases with a congestion detour (figures 4.4 and 4.5)
     kind: scatter
     query: SELECT used AS x, kept AS y, method AS panel FROM congested
     x: Mean link utilisation (%)
     y: Throughput after the failure (% of before)
-  - id: outage
-    title: Outage by method
-    kind: bar
-    query: SELECT repair AS x, ms AS y, direction AS series FROM outages
-    y: Outage (ms); 2,000 is the rest of the run
-    log: [y]
-  - id: tcp
-    title: TCP on the link that a detour congests
-    query: SELECT time_s AS x, throughput_bps / 1e6 AS y, setting AS series FROM tcp
-    x: Time (s)
-    y: TCP throughput (Mbit/s)
+
+profiles:
+  quick:
+    parts:
+      survey:
+        sweep: {flow_count: [20, 50], graph: [1]}
+        repeats: 1
+      # The simulator has time for more of the survey.
+      sample:
+        engine: sim
+        sweep:
+          method: [sbr-lp, sbr]
+          flow_count: {from: 20, to: 150, step: 5}
+          graph: [2, 3, 4, 5]
+      outage: {parallel: 2}
+      tcp: {parallel: 3}
+  paper:
+    parts:
+      outage: {repeats: 5}
+      tcp: {repeats: 5, duration: 66s}
+    figures: [*kinds, *utilisation, *throughput, *drops, *outage, *tcp]   # the survey's come first

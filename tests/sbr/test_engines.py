@@ -9,7 +9,7 @@ import pytest
 from routebed.controllers.openflow import frames
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.testbed.engines import run
-from routebed.testbed.mininet import netns, sandbox
+from routebed.testbed.mininet import netns
 from routebed.testbed.mininet.controller import Controller
 from routebed.testbed.mininet.network import Network
 from routebed.testbed.scenario import Flow, Scenario, SetLink, StopController
@@ -88,10 +88,10 @@ def test_early_drops_keep_a_congestion_detour_from_harming_others(two_stage, eng
 
 
 @pytest.mark.emulation
-def test_the_state_is_in_the_header_and_gone_on_delivery(example, tmp_path):
+def test_the_state_is_in_the_header_and_gone_on_delivery(example, in_sandbox, tmp_path):
     scenario = Scenario(topology=example, algorithm=AlgorithmSpec("sbr"), duration_s=1)
 
-    def frames_seen(_):
+    def frames_seen():
         """A packet from h1 as it reaches s8 and h8: first by the shortest path, then by the detour."""
 
         def tap(node, interface):
@@ -122,7 +122,7 @@ def test_the_state_is_in_the_header_and_gone_on_delivery(example, tmp_path):
             network.set_link(2, False)
             return before, cross(b"detour")
 
-    (link_before, host_before), (link_after, host_after) = sandbox.call(frames_seen)
+    (link_before, host_before), (link_after, host_after) = in_sandbox(frames_seen)
     assert [int.from_bytes(frame[:6]) & frames.STATE_MASK for frame in (link_before, link_after)] == [0, 2]
     assert host_after[:6].hex(":") == frames.host_mac(7)
     ethernet_and_tos = slice(16)
