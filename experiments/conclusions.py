@@ -116,6 +116,9 @@ def conclude(results: Results) -> list[Misplaced]:
         for index, table in enumerate(outputs.tables):
             with _at(("tables", index, "query"), faults.append):
                 columns, rows = data.query(table.query)
+                if not rows:
+                    notes.append(f"the table {table.id} has no data")
+                    continue
                 save_csv(folder / "tables" / f"{table.id}.csv", columns, rows)
                 shown = [list(map(_cell, row)) for row in rows[:MAX_SHOWN_ROWS]]
                 tables.append(

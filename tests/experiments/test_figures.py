@@ -64,7 +64,7 @@ def test_every_kind_is_saved_and_odd_names_stay_text(write, simulate, summary):
     file = write(
         topology={"nodes": [ODD.replace("$", "$$"), "c"], "links": [[ODD.replace("$", "$$"), "c"]]},
         traffic={"to": "c", "rate": "1Mbps"},
-        tables=[{"id": "t", "query": "SELECT source FROM flows"}],
+        tables=[{"id": "t", "query": "SELECT source FROM flows"}, empty],
         figures=[*figures, empty],
     )
     ended = simulate(file)
@@ -74,6 +74,8 @@ def test_every_kind_is_saved_and_odd_names_stay_text(write, simulate, summary):
         assert Path(f"out/figures/{kind}.png").read_bytes().startswith(b"\x89PNG")
         assert Path(f"out/figures/{kind}.pdf").read_bytes().startswith(b"%PDF")
     assert "the figure empty has no data, and was not drawn" in summary()["notes"]
+    assert "the table empty has no data" in ended.err
+    assert [table["id"] for table in summary()["tables"]] == ["t"]
 
 
 def differences(folder):
