@@ -102,13 +102,15 @@ def bucket(number: int, actions: bytes, *, weighted: bool = False, watch: int | 
     return Encoded(_action(parser.OFPBucket(number, [Encoded(actions)], properties)))
 
 
+@lru_cache(maxsize=1024)
 def set_group(
-    group: int, kind: int, buckets: Sequence[Encoded], method: Encoded | None = None, *, new: bool = True
+    group: int, kind: int, buckets: tuple[Encoded, ...], method: Encoded | None = None, *, new: bool = True
 ) -> bytes:
     command = ofp.OFPGC_ADD if new else ofp.OFPGC_MODIFY
     properties = [method] if method else []
     return encode(parser.OFPGroupMod(PROTOCOL, command, kind, group, buckets=buckets, properties=properties))
 
 
+@lru_cache(maxsize=4096)
 def delete_group(group: int = ofp.OFPG_ALL) -> bytes:
     return encode(parser.OFPGroupMod(PROTOCOL, ofp.OFPGC_DELETE, group_id=group))

@@ -136,20 +136,20 @@ class Pipeline:
 
         if isinstance(what, Entry):
             slots = [actions for one in what.choices for actions in [part(one)] * int(one.weight)]
-            buckets = [bucket(number, actions, weighted=True) for number, actions in enumerate(slots)]
+            buckets = tuple(bucket(number, actions, weighted=True) for number, actions in enumerate(slots))
             method = messages.by_flow(self._node) if what.per_flow else messages.BY_TAG
             return messages.set_group(group.number, ofp.OFPGT_SELECT, buckets, method)
         if what.backup:
             first = bucket(0, part(replace(what, backup=None)), watch=what.port)
             second = bucket(1, part(what.backup), watch=HOST_PORT)
-            return messages.set_group(group.number, ofp.OFPGT_FF, [first, second])
+            return messages.set_group(group.number, ofp.OFPGT_FF, (first, second))
         if what.limit is not None:
             below, above = part(replace(what, limit=None, overflow=None)), part(what.overflow)
             shut = self._levels[what.port] >= what.limit
             self._gates[what.port][what] = _Gate(group.number, what.limit, below, above, shut)
             return _gate_group(group.number, above if shut else below, new=True)
         copy = set_field("eth_src", frames.source_field(out_port=what.port), frames.OUT_MASK)
-        buckets = [bucket(0, part(replace(what, notify=False))), bucket(1, copy + messages.TO_ALGORITHM)]
+        buckets = bucket(0, part(replace(what, notify=False))), bucket(1, copy + messages.TO_ALGORITHM)
         return messages.set_group(group.number, ofp.OFPGT_ALL, buckets)
 
     def _release(self, what: Choice | Entry) -> None:
@@ -187,6 +187,5 @@ def _entry_flow(destination: int, state: int, actions: bytes | None) -> bytes:
     return messages.add_flow(_FORWARDING, 1, messages.DECREMENT_TTL + actions, then=None, **match)
 
 
-@lru_cache(maxsize=4096)
 def _gate_group(number: int, actions: bytes, *, new: bool) -> bytes:
-    return messages.set_group(number, ofp.OFPGT_INDIRECT, [bucket(0, actions)], new=new)
+    return messages.set_group(number, ofp.OFPGT_INDIRECT, (bucket(0, actions),), new=new)

@@ -18,7 +18,7 @@ _BATCH = 64
 def learn_tags(connections: Connections, local_port: socket.socket) -> list[int]:
     """Uses node 0, which must be given its own rules afterwards."""
     answers = [messages.set_field("eth_dst", number) + messages.TO_ALGORITHM for number in range(SHARES)]
-    buckets = [messages.bucket(number, answer, weighted=True) for number, answer in enumerate(answers)]
+    buckets = tuple(messages.bucket(number, answer, weighted=True) for number, answer in enumerate(answers))
     rules = messages.set_group(1, ofp.OFPGT_SELECT, buckets, messages.BY_TAG)
     rules += messages.add_flow(0, 1, messages.FORGET_IN_PORT + messages.to_group(1), in_port=ofp.OFPP_LOCAL)
     connections.barrier(0, rules)

@@ -15,6 +15,7 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
+from routebed.testbed.mininet import priority
 from routebed.testbed.mininet.network import Network
 from routebed.testbed.scenario import Result, Row
 from routebed.topologies.errors import RunError
@@ -30,9 +31,13 @@ _REMEDY = "raise time_scale, lower the load, or use an idle machine"
 
 
 class Fidelity:
-    """Make it as the run begins. Call `judge_network` and any further checks at its end, then `result`."""
+    """Make it as the run begins, which also raises the run's priority.
+
+    At the end call `judge_network` and any further checks, then `result`.
+    """
 
     def __init__(self, network: Network) -> None:
+        priority.set_nice(priority.MEASURING)
         self._network = network
         self._scale = network.setup.time_scale
         self._began_s = time.monotonic()

@@ -13,13 +13,12 @@ import traceback
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from routebed.testbed.mininet import netns
+from routebed.testbed.mininet import netns, priority
 from routebed.topologies.errors import InputError, RunError
 
 RUN_FOLDER = Path("/run/openvswitch")
 """Private to the sandbox. It also hides the host's own Open vSwitch from commands run in here."""
 _OPEN_FILES = 16384
-_NICE = -15
 
 
 def main(descriptor: int) -> None:
@@ -68,11 +67,7 @@ def _prepare() -> None:
     # Some daemons close every possible descriptor at start, which takes minutes under a huge limit.
     files = min(_OPEN_FILES, resource.getrlimit(resource.RLIMIT_NOFILE)[1])
     resource.setrlimit(resource.RLIMIT_NOFILE, (files, files))
-    with contextlib.suppress(OSError):
-        os.setpriority(os.PRIO_PROCESS, 0, _NICE)
-        # The scheduler weighs whole sessions first. A session from outside shows as 0, and is left alone.
-        if os.getsid(0) == 1:
-            Path("/proc/self/autogroup").write_text(str(_NICE))
+    priority.set_nice(priority.BUILDING)
 
 
 if __name__ == "__main__":

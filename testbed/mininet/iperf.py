@@ -121,7 +121,9 @@ class Iperf:
             raise RunError(f"{name} gave no result; see {self._daemons.log(name)}") from None
         if not report.get("intervals"):
             raise RunError(f"{name} measured nothing: {report.get('error', 'it has no intervals')}")
-        return [interval["streams"][0] for interval in report["intervals"]]
+        streams = [interval["streams"][0] for interval in report["intervals"]]
+        # A server whose client is stopped reports its last interval twice.
+        return list({stream["start"]: stream for stream in streams}.values())
 
     def _start_client(self, *options: str) -> None:
         server = frames.address_text(self.flow.destination)

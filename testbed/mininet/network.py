@@ -20,7 +20,7 @@ from mininet import link as mininet_link
 from mininet.net import Mininet
 
 from routebed.controllers.openflow import frames
-from routebed.testbed.mininet import doctor, links, netns
+from routebed.testbed.mininet import doctor, links, netns, priority
 from routebed.testbed.mininet.daemons import Daemons, command
 from routebed.testbed.mininet.switch import Switch
 from routebed.testbed.mininet.wire import Levels, Wire
@@ -121,6 +121,7 @@ class Network:
 
     def __exit__(self, *_: object) -> None:
         """Namespaces and interfaces need no undoing: they go with the sandbox."""
+        priority.set_nice(priority.BUILDING)
         if self.links is not self.wire:
             self.links.close()
         self.wire.close()

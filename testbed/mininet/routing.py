@@ -71,11 +71,10 @@ class Run:
             iperf.prepare()
 
     def play(self) -> Result:
-        wire = self._network.wire
+        wire, fidelity = self._network.wire, Fidelity(self._network)
         self._origin_s = self._ticked_s = time.monotonic() + _LEAD_S
         wire.begin(self._origin_s, self._flows, self._senders)
         self._controller.begin(self._origin_s)
-        fidelity = Fidelity(self._network)
         lags_s = []
         for at_s, step in self._agenda():
             lags_s.append(self._wait_until(at_s))

@@ -11,7 +11,7 @@ from pathlib import Path
 from routebed.controllers.api import STATES, Choice
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.runtime import Runtime
-from routebed.testbed.mininet import doctor, sandbox
+from routebed.testbed.mininet import doctor, priority, sandbox
 from routebed.testbed.mininet.controller import Controller
 from routebed.testbed.mininet.init import RUN_FOLDER
 from routebed.testbed.mininet.network import Network
@@ -57,6 +57,7 @@ def _run(
         if isinstance(control, Controller):
             control.begin(time.monotonic())
             _await_routes(control)
+        priority.set_nice(priority.MEASURING)
         names = ", ".join(f"s{number} {node.name}" for number, node in enumerate(topology.nodes[:12], 1))
         print(
             f"{topology.name}: {names}{', ...' * (len(topology.nodes) > 12)}\n"
