@@ -46,14 +46,21 @@ parts:
   # time, as in the simulations that the report started from. That is too many set-ups to emulate.
   contention:
     engine: sim
-    variables: {rtt_ms: 20, seconds: $(700 / rate)}
-    sweep: {method: [backward, hybrid, adaptive], rate: [15, 25, 35]}
+    variables: {rtt_ms: 20, seconds: $(500 / rate)}
+    sweep: {method: [backward, hybrid, adaptive], rate: [15, 30, 40]}
     lightpaths: {requests: {holding: 20ms}, oxc: *instant}
-  one-retry:
+  busy-first-link:   # a light stream 1>3, whose short first link also carries `rate` requests a second
     engine: sim
-    variables: {rtt_ms: 20, seconds: $(700 / rate)}
-    sweep: {method: [backward, hybrid, adaptive], rate: [15, 25, 35]}
-    lightpaths: {retries: 1, requests: {holding: 20ms}, oxc: *instant}
+    variables: {rtt_ms: 20, seconds: 25}
+    sweep: {method: [backward, hybrid, adaptive], rate: [60, 180]}
+    links:
+      - {link: [1, 2], delay: 0.5ms}
+      - {link: [2, 3], delay: 9.5ms}
+    lightpaths:
+      requests:
+        - {from: 1, to: 3, per_s: 6, holding: 20ms}
+        - {from: 1, to: 2, per_s: $rate, holding: 20ms}
+      oxc: *instant
 
 profiles:
   paper: {}
@@ -71,10 +78,11 @@ views:
   setups: >-
     SELECT part, method, rate, rtt_ms, repeat, time_s, source, destination, outcome, rounds, attempts, signals,
     1000 * setup_s AS ms, 1000 * signalling_s AS signalling_ms FROM requests
+    WHERE part != 'busy-first-link' OR destination = 3
   runs: >-
     SELECT part, method, rate, rtt_ms, repeat, count(*) AS requests, avg(ms) AS ms, median(ms) AS median_ms,
     avg(attempts) AS attempts, avg(signals) AS signals, 100 * avg(rounds > 1) AS retried,
-    100 * avg(outcome = 'blocked') AS blocked, sum(outcome NOT IN ('served', 'blocked')) AS unfinished
+    sum(outcome != 'served') AS unfinished
     FROM setups GROUP BY 1, 2, 3, 4, 5
   rivals: >-
     SELECT part, rate, rtt_ms, avg(ms) FILTER (WHERE method = 'backward') AS backward,
@@ -116,6 +124,20 @@ claims:
     cause: >-
       At high load the mean rests on a few long waits, and which request gets a freed wavelength is chance.
       A short run does not average that out.
+  - id: adaptive-contention
+    text: The same where signals cross (not in the report)
+    query: >-
+      SELECT part, max(100 * (adaptive / min(backward, hybrid) - 1)) FROM rivals
+      WHERE part IN ('contention', 'busy-first-link') GROUP BY 1
+    by: [part]
+    unit: "%"
+    range: [null, 5]
+    rows:
+      - [contention, 0]
+      - [busy-first-link, 0]
+    cause: >-
+      Adaptive goes by the load alone, and turns to backward when it is high. But hybrid gains most when the
+      load is high on the sender's own link.
   - id: erlang-b
     text: With no retries, blocking on one link less Erlang B's 31.07%, over its 95% interval (not in the report)
     query: SELECT (avg(blocked) - 31.07) / ci95(blocked) FROM batches
@@ -135,11 +157,11 @@ tables:
       avg(retried) AS first_try_blocked_percent, avg(attempts) AS attempts, avg(signals) AS signals,
       sum(unfinished) AS unfinished FROM runs WHERE part = 'round-trip' GROUP BY 1, 2
   - id: contention
-    title: Where signals cross, with retries until success (contention) and with one (one-retry)
+    title: Where signals cross; for busy-first-link, the stream 1>3 alone
     query: >-
-      SELECT part, rate AS per_s, method, sum(requests) AS requests, avg(ms) AS mean_ms, ci95(ms) AS ci95_ms,
-      avg(blocked) AS blocked_percent, avg(attempts) AS attempts, avg(signals) AS signals
-      FROM runs WHERE part IN ('contention', 'one-retry') GROUP BY 1, 2, 3
+      SELECT part, rate AS per_s, method, count(*) AS requests, avg(ms) AS mean_ms, ci95(ms) AS ci95_ms,
+      100 * avg(rounds > 1) AS first_try_blocked_percent, avg(attempts) AS attempts, avg(signals) AS signals
+      FROM setups WHERE part IN ('contention', 'busy-first-link') GROUP BY 1, 2, 3
   - id: messages
     title: Control packets a second in the whole network, at 1.8 requests/s
     query: >-
@@ -160,11 +182,11 @@ figures:
   - id: contention
     title: Where hybrid wins and loses, with a 20 ms round trip and lightpaths of 20 ms
     query: >-
-      SELECT rate AS x, blocked AS y, method AS series, 'Blocked after one retry (%)' AS panel
-      FROM runs WHERE part = 'one-retry'
-      UNION ALL SELECT rate, ms, method, 'Mean delay, retrying until served (ms)' FROM runs WHERE part = 'contention'
-    x: Arrival rate of each stream (requests/s)
-    y: ""
+      SELECT rate AS x, ms AS y, method AS series,
+      iif(part = 'contention', 'All three streams rise', 'Only 1>2 rises; the delay of 1>3') AS panel
+      FROM setups WHERE part IN ('contention', 'busy-first-link')
+    x: Arrival rate (requests/s)
+    y: Set-up delay (ms)
   - id: round-trip
     title: Set-up delay against the round trip, at 1.8 requests/s
     query: >-

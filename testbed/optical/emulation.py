@@ -49,7 +49,7 @@ _TEST = struct.Struct("!6s6sH20sHHHH")
 _EVERYONE = b"\xff" * 6
 _PR_SET_TIMERSLACK = 29
 _LATE_S = 1e-3
-_DRAIN_S, _CHECK_S, _PATIENCE_S = 0.002, 0.5, 30.0
+_DRAIN_S, _CHECK_S, _PATIENCE_S = 0.02, 0.5, 30.0
 
 
 def run(setup: Lightpaths, folder: Path, progress: Progress) -> Result:

@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+import mmap
+import socket
+import struct
+import time
 from array import array
 from collections.abc import Callable
-from itertools import pairwise
+
+import numpy as np
 
 from routebed.controllers.openflow import frames
 from routebed.testbed.mininet import netns
@@ -20,6 +25,33 @@ from routebed.topologies.errors import RunError
 _IPV4 = 12, frames.IPV4.to_bytes(2)
 _TCP_INTERVAL_S = 0.1
 _DARK_INTERVALS = 50  # a gap of this many packets is the lightpath's doing
+_PACKET_RX_RING, _PACKET_VERSION, _TPACKET_V2 = 5, 10, 1
+_SLOTS, _SLOT_BYTES = 1 << 16, 128
+_STATUS, _SECONDS, _NANOSECONDS = 0, 4, 5  # words of a slot
+
+
+class _Arrivals:
+    """The times of a tap's frames, from a ring that the kernel fills: a call for each would take half a core."""
+
+    def __init__(self, handle: socket.socket) -> None:
+        self.socket, size = handle, _SLOTS * _SLOT_BYTES
+        layout = struct.pack("4I", mmap.PAGESIZE, size // mmap.PAGESIZE, _SLOT_BYTES, _SLOTS)
+        handle.setsockopt(netns.SOL_PACKET, _PACKET_VERSION, _TPACKET_V2)
+        handle.setsockopt(netns.SOL_PACKET, _PACKET_RX_RING, layout)
+        self._ring = np.frombuffer(mmap.mmap(handle.fileno(), size), np.uint32).reshape(_SLOTS, -1)
+        self._next = 0
+
+    def take(self) -> list[float]:
+        """The monotonic times of the frames that have come since the last call."""
+        times: list[float] = []
+        offset_s = time.monotonic() - time.time()
+        while self._ring[self._next, _STATUS]:
+            slots = self._ring[self._next : self._next + 1024]
+            slots = slots[: np.argmin(np.append(slots[:, _STATUS], 0))]
+            times += (slots[:, _SECONDS] + offset_s + slots[:, _NANOSECONDS] / 1e9).tolist()
+            slots[:, _STATUS] = 0
+            self._next = (self._next + len(slots)) % _SLOTS
+        return times
 
 
 class Traffic:
@@ -31,7 +63,7 @@ class Traffic:
         self._segments: list[tuple[float, bytes]] = []
         host = network.hosts[switching.destination]
         with netns.entered(host.pid):
-            self._data = sockets.tap(f"{host.name}-eth0", *_IPV4, keep=1)
+            self._data = _Arrivals(sockets.tap(f"{host.name}-eth0", *_IPV4, keep=1))
         with netns.entered(network.net[f"c{switching.at + 1}"].pid):
             self._gsmp = sockets.tap("oxc", *_IPV4, outgoing=True)
         flow = Flow(
@@ -50,8 +82,7 @@ class Traffic:
         return bool(self._times)
 
     def drain(self) -> None:
-        while got := sockets.receive(self._data):
-            self._times.append(self._convert(got[1]))
+        self._times.extend(map(self._convert, self._data.take()))
         while got := sockets.receive(self._gsmp):
             segment = sockets.after_ip(got[0][sockets.ETHERNET_BYTES :])
             self._segments.append((self._convert(got[1]), segment[4 * (segment[12] >> 4) :]))
@@ -59,7 +90,7 @@ class Traffic:
     def finish(self) -> Capture:
         self._iperf.stop()
         self.drain()
-        if missed := netns.missed_frames(self._data):
+        if missed := netns.missed_frames(self._data.socket):
             raise RunError(
                 f"the capture missed {missed} packets, which would pass for gaps; raise time_scale"
             )
@@ -69,6 +100,6 @@ class Traffic:
         """A switching is timed only as finely as the packets around it are spaced."""
         if self._switching.protocol == "udp" and len(self._times) > 1:
             interval_s = 8 * self._switching.size_bytes / self._switching.rate_bps
-            gaps = (after - before for before, after in pairwise(self._times))
-            lit_s = sum(gap for gap in gaps if gap < _DARK_INTERVALS * interval_s)
+            gaps = np.diff(self._times)
+            lit_s = float(gaps[gaps < _DARK_INTERVALS * interval_s].sum())
             fidelity.judge_sender(0, len(self._times), lit_s / interval_s)
