@@ -33,7 +33,7 @@ from routebed.testbed.mininet.fidelity import Fidelity
 from routebed.testbed.mininet.network import End, ExtraLink, Network
 from routebed.testbed.optical import sockets
 from routebed.testbed.optical.gates import Gates, label_address
-from routebed.testbed.optical.plant import Capture, Plant
+from routebed.testbed.optical.plant import PACKET_BYTES, Capture, Plant
 from routebed.testbed.optical.scenario import OXC_LINK, Lightpaths, Switching
 from routebed.testbed.optical.script import perform
 from routebed.testbed.optical.traffic import Traffic
@@ -44,7 +44,7 @@ from routebed.topologies.model import Port
 _MOST_NODES = 254  # their control addresses share a /24
 _NODE_ADDRESS, _OXC_ADDRESS = "192.168.0.1", "192.168.0.2"
 _DATA_TYPE = b"\x88\xb6"  # set aside by the IEEE for experiments
-_DATA = struct.Struct("!6s6s2sId34x")
+_DATA = struct.Struct("!6s6s2sId")
 _TEST = struct.Struct("!6s6sH20sHHHH")
 _EVERYONE = b"\xff" * 6
 _PR_SET_TIMERSLACK = 29
@@ -139,7 +139,7 @@ class Emulation(Plant):
     def emit(self, node: int, label: int, request: int) -> None:
         ends = label_address(label).to_bytes(6), (node + 1).to_bytes(6)
         with contextlib.suppress(OSError):  # the host's own link is down
-            self._hosts[node].send(_DATA.pack(*ends, _DATA_TYPE, request, self.now()))
+            self._hosts[node].send(_DATA.pack(*ends, _DATA_TYPE, request, self.now()).ljust(PACKET_BYTES))
 
     def apply(self, event: Reshape | SetLink) -> None:
         self.network.apply(event)
@@ -219,8 +219,8 @@ class Emulation(Plant):
 
     def _read_data(self, node: int) -> None:
         got = sockets.receive(self._hosts[node])
-        if got and len(got[0]) == _DATA.size:
-            *_, request, sent = _DATA.unpack(got[0])
+        if got and len(got[0]) == PACKET_BYTES:
+            *_, request, sent = _DATA.unpack_from(got[0])
             self.bench.on_data(node, request, sent, self._convert(got[1]))
 
 

@@ -14,9 +14,17 @@ from routebed.controllers.lightpath.node import Protocol
 from routebed.controllers.lightpath.oxc import Gate
 from routebed.testbed.optical.scenario import Lightpaths, Switching
 from routebed.testbed.scenario import Reshape, Row, SetLink
+from routebed.topologies.model import Shape
 
 if TYPE_CHECKING:
     from routebed.testbed.optical.bench import Bench
+
+PACKET_BYTES = 60
+"""Of the frames that `emit` sends."""
+
+
+def sending_s(shape: Shape, frame_bytes: int) -> float:
+    return 8 * (frame_bytes + shape.overhead_bytes) / shape.rate_bps if shape.rate_bps else 0.0
 
 
 @dataclass

@@ -11,6 +11,7 @@ from routebed.controllers.lightpath.node import Action, Datagram, Heard, Switche
 from routebed.controllers.lightpath.signaller import Changed, Request
 from routebed.controllers.lightpath.signals import Kind, Signal
 from routebed.testbed.optical.bench import Bench
+from routebed.testbed.optical.plant import PACKET_BYTES, sending_s
 from routebed.testbed.optical.scenario import Stream
 from routebed.testbed.scenario import Row
 
@@ -134,10 +135,19 @@ class Requests:
             self.release(record)
             return
         self._plant.emit(record.source, label, record.request.number)
-        # While the first OXC is sure to be shut, dense packets would only slow an emulated one down.
-        early = time + 2 * _SPARSE_S < began + self._plant.setup.signalling.oxc.add
-        time = max(time + (_SPARSE_S if early else PACKET_INTERVAL_S), self._plant.now())
+        time = max(time + self._interval_s(record, time - began), self._plant.now())
         self._plant.at(time, self._emit, record, label, time, began)
+
+    def _interval_s(self, record: Record, elapsed_s: float) -> float:
+        setup = self._plant.setup
+        opens_in_s = setup.signalling.oxc.add - elapsed_s
+        if opens_in_s > 2 * _SPARSE_S:  # dense packets would only slow an emulated switch down
+            return _SPARSE_S
+        if opens_in_s > -_SPARSE_S / 2 or not record.request.last:
+            return PACKET_INTERVAL_S
+        # They may be passing now, and must not fill the queue of a slow fibre.
+        ports = [setup.topology.ports[node][port] for node, port in record.request.last.route[:-1]]
+        return max(PACKET_INTERVAL_S, *(4 * sending_s(port.shape, PACKET_BYTES) for port in ports))
 
     def _on_data(self, node: int, number: int, sent: float, arrived: float) -> None:
         record = self.records.get(number)

@@ -1,4 +1,4 @@
-"""Lightpaths in virtual time. Nodes take no time to work, and a fibre has only its delay and its loss."""
+"""Lightpaths in virtual time. Nodes take no time to work, and a fibre has no queue and no jitter."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ from pathlib import Path
 
 from routebed.controllers.lightpath.node import Protocol
 from routebed.controllers.lightpath.oxc import Gate, output
-from routebed.testbed.optical.plant import Capture, Plant
+from routebed.testbed.optical.plant import PACKET_BYTES, Capture, Plant, sending_s
 from routebed.testbed.optical.scenario import OXC_LINK, Lightpaths, Switching
 from routebed.testbed.optical.script import perform
-from routebed.testbed.scenario import Progress, Reshape, Result, SetLink
+from routebed.testbed.scenario import HEADER_BYTES, Progress, Reshape, Result, SetLink
 from routebed.topologies.errors import InputError
 from routebed.topologies.model import HOST_PORT, Port, Shape
 
@@ -37,6 +37,7 @@ class Simulation(Plant):
         self._control = [setup.control_shape(link) for link in range(len(topology.links))]
         self._down: set[int] = set()
         self._watched: Switching | None = None
+        self._traffic_bytes = 0
         self._data = array("d")
         self._gsmp: list[tuple[float, bytes]] = []
 
@@ -84,6 +85,7 @@ class Simulation(Plant):
                 self.at(self._now + 8 * switching.size_bytes / switching.rate_bps, send)
 
         self._watched, stop = switching, self._now + self.setup.duration_s
+        self._traffic_bytes = HEADER_BYTES + switching.size_bytes
         send()
 
     def finish_traffic(self) -> Capture:
@@ -96,7 +98,8 @@ class Simulation(Plant):
         if port != HOST_PORT:
             end = self.setup.topology.ports[node][port]
             if self._survives(end, shape := self._fibres[end.channel]):
-                arrival = self._now + shape.delay_s
+                size = self._traffic_bytes if request == _TRAFFIC else PACKET_BYTES
+                arrival = self._now + sending_s(shape, size) + shape.delay_s
                 self.at(arrival, self._cross, end.neighbour, end.neighbour_port, label, request, sent)
         elif request == _TRAFFIC:
             self._data.append(self._now)

@@ -31,7 +31,7 @@ _STATUS, _SECONDS, _NANOSECONDS = 0, 4, 5  # words of a slot
 
 
 class _Arrivals:
-    """The times of a tap's frames, from a ring that the kernel fills: a call for each would take half a core."""
+    """The times of a tap's frames, from a ring that the kernel fills. A call for each takes half a core."""
 
     def __init__(self, handle: socket.socket) -> None:
         self.socket, size = handle, _SLOTS * _SLOT_BYTES

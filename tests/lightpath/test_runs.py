@@ -1,6 +1,7 @@
 """Whole networks of nodes and OXCs, in virtual time."""
 
 import statistics
+from dataclasses import replace
 
 import pytest
 from hypothesis import given, settings
@@ -17,7 +18,7 @@ from routebed.testbed.optical.scenario import Lightpaths, Stream, Switching
 from routebed.testbed.optical.sim import Simulation
 from routebed.testbed.scenario import Reshape, SetLink
 from routebed.topologies.errors import RunError
-from routebed.topologies.model import Shape
+from routebed.topologies.model import Link, Shape
 
 INSTANT = Timing(add=0, add_ack=0, delete=0, delete_ack=0, unsettled=0)
 SQUARE = [(0, 1), (1, 2), (0, 3), (3, 2)]
@@ -70,6 +71,16 @@ def test_blocking_on_one_link_is_erlang_b(network, simulate, method):
     error = statistics.stdev(means) / 20**0.5
     assert error < 0.02
     assert statistics.fmean(means) == pytest.approx(poisson.pmf(4, 4) / poisson.cdf(4, 4), abs=3 * error)
+
+
+def test_data_does_not_flood_a_slow_fibre(network):
+    plant, requests = started(replace(network(2), links=(Link(0, 1, Shape(rate_bps=4800)),)))
+    sent, emit = [], plant.emit
+    plant.emit = lambda *packet: (sent.append(packet), emit(*packet))
+    record = requests.make(0, 1)
+    wait(plant, 1)
+    assert record.lit - record.time == pytest.approx(0.107, abs=0.001)
+    assert len(sent) < 25
 
 
 def test_every_method_meets_the_same_requests(network, simulate):
