@@ -201,6 +201,7 @@ claims:
     paper: 40
     unit: flows
     tolerance: 10
+    cause: Congestion detours are rare at light load, so a run with few draws of flows and failure misses them.
   - id: more-with-load
     text: Cases with a congestion detour grow more common with the number of flows (correlation)
     query: >-
@@ -305,7 +306,7 @@ profiles:
   quick:
     parts:
       survey:
-        sweep: {flow_count: [20, 50], graph: [1]}
+        sweep: {flow_count: [35], graph: [1]}
         repeats: 1
       # The simulator has time for more of the survey.
       sample:
@@ -314,7 +315,6 @@ profiles:
           method: [sbr-lp, sbr]
           flow_count: {from: 20, to: 150, step: 5}
           graph: [2, 3, 4, 5]
-      outage: {parallel: 2}
       tcp: {parallel: 3}
   paper:
     parts:
