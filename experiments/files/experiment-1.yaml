@@ -14,7 +14,7 @@ sweep:
     nrei: {routing: nrei, streams: 1, sender: iperf3, settle: 50, seconds: 200}
     ecmp-one-flow: {routing: ecmp, streams: 1, sender: iperf3, settle: 10, seconds: 40}
     # iperf3 would take two processes for each of these flows.
-    ecmp-many-flows: {routing: ecmp, streams: 200, sender: builtin, settle: 10, seconds: 40}
+    ecmp-many-flows: {routing: ecmp, streams: 1000, sender: builtin, settle: 10, seconds: 40}
   load: {from: 1, to: 10, step: 1}
 repeats: 10
 
