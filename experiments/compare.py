@@ -38,6 +38,7 @@ DEFAULT_DURATION_S = 10
 CROSSINGS_PER_S = 6000
 """What a small machine emulates safely."""
 _DATA_CROSSINGS_PER_S = 5000
+_FEWEST_CROSSINGS_PER_S = 400
 _CROSSINGS_PER_LINK = 200
 """A large network keeps this many a second and is emulated slowly, or control would fill its links."""
 _REACTION_S = 0.008
@@ -117,12 +118,13 @@ def _emulable(network: Topology, scale: float | None) -> Topology:
         d.rate_bps / 8 / SIZE_BYTES * (hops[d.source][d.destination] + 1) for d in network.demands
     )
     allowed = max(_DATA_CROSSINGS_PER_S, _CROSSINGS_PER_LINK * len(network.links))
-    factor = scale or min(1, float(f"{allowed / crossings:.2g}"))
+    factor = scale or float(f"{min(max(crossings, _FEWEST_CROSSINGS_PER_S), allowed) / crossings:.2g}")
     if factor == 1:
         return network
     network = _scaled(network, factor, factor)
     fastest = max(port.shape.rate_bps or 0 for port in network.channels)
-    why = "" if scale else ", to what a small machine can emulate (--scale changes it)"
+    aim = "what a small machine can emulate" if factor < 1 else "enough packets to measure"
+    why = "" if scale else f", to {aim} (--scale changes it)"
     return _noted(
         network,
         f"link rates and demands were scaled by {factor:g}{why}. The fastest link has {show_rate(fastest)};"

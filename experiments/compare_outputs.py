@@ -19,7 +19,8 @@ _MEASURES = {
 
 def outputs(best: Optimum, offered_bps: float, duration_s: float) -> dict[str, Any]:
     throughput, utilisation = f"{best.throughput_bps:.9e}", f"{best.utilisation:.9e}"
-    loss = round(max(0, 1 - best.throughput_bps / offered_bps), 7)
+    # What does not fit may wait in queues until the traffic stops, so a shortfall is no bound on loss.
+    loss = 0 if best.throughput_bps > offered_bps * (1 - 1e-7) else "NULL"
     # A flow's outage includes one interval between its packets, which for a thin flow is seconds.
     losing = (
         f"SELECT round(max(max(0, outage_s - {duration_s:.9e} / sent)), 3) FROM flows WHERE point = t.point"

@@ -80,6 +80,33 @@ def positions(topology: Topology) -> list[tuple[float, float]]:
     return [(float(placed[node][0]), float(placed[node][1])) for node in range(len(topology.nodes))]
 
 
+def _label(topology: Topology, ax: Axes, points: Any) -> None:
+    """Busy nodes choose first. A label goes above or below its node or, in a crowd, is left out."""
+    size = 9 if len(points) <= 20 else 6.5
+    room = np.array(ax.bbox.size) * 72 / ax.figure.dpi
+    places = points / (np.ptp(points, axis=0) / room).max(initial=1e-300)
+    taken: list[tuple[float, float, float]] = []
+    for node in sorted(range(len(points)), key=lambda node: -len(topology.ports[node])):
+        name = topology.nodes[node].name
+        name = name if len(name) <= 30 else f"{name[:29]}\N{HORIZONTAL ELLIPSIS}"
+        (x, y), half = places[node], size * sum(0.3 if char < "\u2e80" else 0.5 for char in name)
+        for rise in size, -size:
+            if all(abs(x - u) > half + other or abs(y + rise - v) > size for u, v, other in taken):
+                taken.append((x, y + rise, half))
+                ax.annotate(
+                    name,
+                    points[node],
+                    xytext=(0, rise),
+                    textcoords="offset points",
+                    ha="center",
+                    va="center",
+                    fontsize=size,
+                    parse_math=False,
+                    bbox={"facecolor": "white", "alpha": 0.6, "linewidth": 0, "pad": 0.5},
+                )
+                break
+
+
 def draw(topology: Topology, ax: Axes, widths: Sequence[float] | None = None) -> None:
     """Draw the network, with each link as wide as `widths` says, in points. Call it under `style()`."""
     from matplotlib.collections import LineCollection
@@ -99,17 +126,8 @@ def draw(topology: Topology, ax: Axes, widths: Sequence[float] | None = None) ->
         LineCollection(curves, linewidths=widths or (1.2 if labelled else 0.5), colors="#7f9cb8")
     )
     ax.scatter(points[:, 0], points[:, 1], s=36 if labelled else 6, color="#1f3b57", zorder=2)
-    for node, (x, y) in zip(topology.nodes, points, strict=True) if labelled else ():
-        ax.annotate(
-            node.name if len(node.name) <= 30 else f"{node.name[:29]}\N{HORIZONTAL ELLIPSIS}",
-            (x, y),
-            xytext=(0, 5),
-            textcoords="offset points",
-            ha="center",
-            fontsize=9 if len(points) <= 20 else 6.5,
-            parse_math=False,
-            bbox={"facecolor": "white", "alpha": 0.6, "linewidth": 0, "pad": 0.5},
-        )
+    if labelled:
+        _label(topology, ax, points)
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.08)
     ax.set_axis_off()

@@ -70,7 +70,7 @@ class Document:
             if step not in lines:
                 break
             here, line = here[step], lines[step]
-        return ", ".join(filter(None, [self.name, line and f"line {line}", ".".join(map(str, place))]))
+        return ", ".join(filter(None, [self.name, f"line {line}" if line else "", ".".join(map(str, place))]))
 
     def error(self, place: Place, cause: str) -> InputError:
         return InputError(f"{self.where(place)}: {cause}")

@@ -70,6 +70,7 @@ def test_a_comparison_with_a_failure(routebed, write, tmp_path):
     throughputs = {method: row["throughput (Mbit/s)"] for method, row in rows.items()}
     assert throughputs == pytest.approx({"static": 0.75, "lfa": 1, "optimum": 1.45}, rel=0.02)
     assert rows["static"]["outage (s)"] == pytest.approx(1, abs=0.06)
+    assert rows["optimum"]["loss (%)"] is None
     assert rows["lfa"]["outage (s)"] < 0.06
     assert (tmp_path / "out" / "figures" / "compare.png").exists()
     assert routebed("check", "out/experiment.yaml").returncode == 0
@@ -82,6 +83,12 @@ def test_backbone_rates_are_scaled_down_and_keep_their_load():
     assert CROSSINGS_PER_S / 2 < crossings < CROSSINGS_PER_S
     assert least_load(scenario.topology, 1000) == pytest.approx(0.5, rel=0.01)
     assert any("were scaled by" in note for note in plan.notes)
+
+
+def test_a_network_too_slow_to_measure_is_scaled_up():
+    scenario = plan_comparison(Comparison("japan", ["static"], 0), "sim").setup(1)
+    assert len(scenario.flows) == 8 * 7
+    assert least_load(scenario.topology, 1000) == pytest.approx(0.8, rel=0.03)
 
 
 @pytest.mark.parametrize(

@@ -31,8 +31,9 @@ class _Parser:
 
     def _scan(self, text: str) -> Iterator[tuple[str | None, str]]:
         line = 1
-        for match in _TOKEN.finditer(text):
+        for count, match in enumerate(_TOKEN.finditer(text)):
             self.draft.line = line
+            check_limits(count // 2)  # Signs and spaces lie between the values.
             line += match[0].count("\n")
             if match.lastgroup == "quoted":
                 yield "name", match["quoted"].replace("\\\n", "").replace('\\"', '"')
@@ -93,7 +94,6 @@ class _Parser:
             while self.take(":"):
                 self.name()
             self.nodes.setdefault(name, (dict(defaults.get("node", {})), line))
-            check_limits(len(self.nodes))
             names.append(name)
         return names
 

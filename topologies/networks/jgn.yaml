@@ -8,7 +8,11 @@
 # - Near that limit the delay had a standard deviation of up to 26 ms. That takes a queue of 14 full packets
 #   at the least, and 24 if every length is as likely; this one holds 20.
 format: 1
-nodes: [Sapporo, Toyama, Yamanashi, Kochi]
+nodes:
+  - {name: Sapporo, latitude: 43.06, longitude: 141.35}
+  - {name: Toyama, latitude: 36.70, longitude: 137.21}
+  - {name: Yamanashi, latitude: 35.66, longitude: 138.57}
+  - {name: Kochi, latitude: 33.56, longitude: 133.53}
 links:
   - {ends: [Sapporo, Toyama], delay: 12.75ms, rate: unlimited}
   - {ends: [Sapporo, Yamanashi], delay: 14.85ms, rate: unlimited}
