@@ -235,9 +235,7 @@ class Signaller:
 
     def _send_release(self, signal: Signal, step: int, downstream: bool) -> None:
         place = self._place(signal.route)
-        assert place
-        port = place.out_port if downstream else place.in_port
-        if port != HOST_PORT:
+        if place and (port := place.out_port if downstream else place.in_port) != HOST_PORT:
             release = replace(signal, kind=Kind.RLS, step=step, downstream=downstream, free=None)
             self._actions.append(Send(port, release))
 

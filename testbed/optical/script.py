@@ -17,8 +17,7 @@ def perform(plant: Plant, progress: Progress) -> dict[str, list[Row]]:
     bench = Bench(plant)
     bench.start()
     requests = Requests(bench, setup.trace)
-    if setup.switching:
-        switching.Switcher(bench, requests, setup.switching)
+    switcher = switching.Switcher(bench, requests, setup.switching) if setup.switching else None
     plant.begin()
     origin = plant.now()
     requests.counted_from = origin + setup.warmup_s
@@ -41,7 +40,7 @@ def perform(plant: Plant, progress: Progress) -> dict[str, list[Row]]:
     drain_s = max([_LEAST_DRAIN_S, *(_DRAIN_HOLDINGS * stream.holding_s for stream in setup.streams)])
     plant.run(plant.now() + drain_s, lambda: not requests.waiting)
     tables = {**requests.tables(origin), "messages": messages}
-    if setup.switching:
+    if switcher:
         capture = plant.finish_traffic()
-        tables |= {"switchings": switching.rows(capture, origin), "tcp": capture.tcp}
+        tables |= {"switchings": switching.rows(capture, switcher.branch, origin), "tcp": capture.tcp}
     return tables

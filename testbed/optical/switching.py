@@ -10,7 +10,7 @@ from routebed.controllers.gmpls import gsmp
 from routebed.controllers.lightpath.node import Action, Switched
 from routebed.testbed.optical.bench import Bench
 from routebed.testbed.optical.plant import Capture
-from routebed.testbed.optical.requests import Record, Requests, between
+from routebed.testbed.optical.requests import Requests, between
 from routebed.testbed.optical.scenario import Switching
 from routebed.testbed.scenario import Row
 from routebed.topologies.errors import RunError
@@ -25,7 +25,7 @@ class Switcher:
     def __init__(self, bench: Bench, requests: Requests, switching: Switching) -> None:
         self._bench, self._switching = bench, switching
         plant, ends = bench.plant, (switching.source, switching.destination)
-        records: list[Record] = [requests.make(*ends), requests.make(*ends[::-1])]
+        records = [requests.make(*ends), requests.make(*ends[::-1])]
         plant.run(plant.now() + _PATIENCE_S, lambda: not requests.waiting)
         self._key = switching.source, records[0].request.number
         if any(record.outcome != "served" for record in records):
@@ -33,6 +33,7 @@ class Switcher:
         if self._key not in bench.nodes[switching.at].branches:
             name, path = bench.name(switching.at), requests.path(records[0])
             raise RunError(f"{name} is not on the route {path}; switch at one of its nodes")
+        self.branch = bench.nodes[switching.at].branches[self._key]
         plant.run(plant.now() + 0.05)  # until every OXC has answered
         plant.start_traffic(switching, bench.nodes[switching.source].branches[self._key].wavelength)
         self._stop = plant.now() + plant.setup.duration_s - switching.dark_s - _LAST_S
@@ -51,9 +52,9 @@ class Switcher:
             self._bench.flush(node.index)
 
 
-def rows(capture: Capture, origin: float) -> list[Row]:
+def rows(capture: Capture, branch: gsmp.Branch, origin: float) -> list[Row]:
     """The report's intervals for each whole cycle of Delete Branches and Add Branch."""
-    cycles = list(_cycles(capture.gsmp))
+    cycles = list(_cycles(capture.gsmp, branch))
     found: list[Row] = []
     for (t1, t3, t4, t6), following in zip(cycles, [*cycles[1:], None], strict=False):
         t2, t5 = _longest_gap(capture.data, t1, t6)
@@ -78,7 +79,7 @@ def rows(capture: Capture, origin: float) -> list[Row]:
     return found
 
 
-def _cycles(segments: Sequence[tuple[float, bytes]]) -> Iterator[tuple[float, ...]]:
+def _cycles(segments: Sequence[tuple[float, bytes]], branch: gsmp.Branch) -> Iterator[tuple[float, ...]]:
     """The times of a Delete Branches, its reply, the Add Branch after it, and that one's reply."""
     asked: dict[int, float] = {}
     deleted: tuple[float, float] | None = None
@@ -87,7 +88,8 @@ def _cycles(segments: Sequence[tuple[float, bytes]]) -> Iterator[tuple[float, ..
             if not isinstance(message, gsmp.Command):
                 continue
             if message.result is gsmp.Result.ACK_ALL:
-                asked.setdefault(message.transaction, time)
+                if branch in ((message.branch,) if isinstance(message, gsmp.AddBranch) else message.branches):
+                    asked.setdefault(message.transaction, time)
             elif (sent := asked.pop(message.transaction, None)) is not None:
                 if isinstance(message, gsmp.DeleteBranches):
                     deleted = sent, time

@@ -50,6 +50,7 @@ def test_at_the_prompt_data_passes_only_while_there_is_a_lightpath(prompt, tmp_p
     (tmp_path / "line.yaml").write_text("nodes: [a, b, c]\nlinks: [{ends: [a, b]}, {ends: [b, c]}]\n")
     commands = [
         "h1 ping -c1 -W0.2 h3",
+        "c1 for port in 701 3455; do echo junk > /dev/udp/172.16.0.2/$port; done",
         "setup h1 h3 both",
         "h1 ping -c1 -w20 h3",
         "h1 ping -c1 -W0.2 h2",

@@ -3,7 +3,10 @@
 import random
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from routebed.controllers.gmpls import gsmp
 from routebed.controllers.gmpls.adjacency import Session
 from routebed.controllers.gmpls.gsmp import AddBranch, Branch, DeleteBranches, Failure, Result
 from routebed.controllers.lightpath.oxc import Oxc
@@ -130,6 +133,21 @@ def test_each_branch_of_a_delete_has_its_own_outcome(network):
 def test_success_is_acknowledged_only_on_request(network):
     quiet = AddBranch(1, THROUGH, Result.NO_SUCCESS_ACK)
     assert Driver(network(3)).ask(quiet) == ([(6.878, True)], [])
+
+
+@given(
+    command=st.sampled_from([add(Branch(2, 3, 0)), delete()]),
+    at=st.integers(4, 51),
+    value=st.integers(0, 255),
+)
+def test_a_damaged_request_leaves_the_oxc_serving(network, command, at, value):
+    driver = Driver(network(3))
+    driver.ask(add())
+    frame = bytearray(gsmp.encode(command))
+    frame[at] = value
+    driver.oxc.receive(driver.now, bytes(frame))
+    driver.wait(0.1)
+    assert driver.ask(add(Branch(3, 1, 7)))[0] == [(6.878, True)]
 
 
 def test_connections_outlast_a_silent_controller_but_not_a_new_one(network):

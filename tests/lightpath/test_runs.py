@@ -199,12 +199,21 @@ def test_switching_delays_are_read_from_the_packets(network, simulate):
     assert [1000 * value for value in first.values()] == pytest.approx(expected_ms, abs=0.15)
 
 
+def test_other_lightpaths_are_not_taken_for_the_switched_one(network, simulate):
+    switched = Switching(0, 1, 1, hold_s=0.5, dark_s=0.05, rate_bps=8e6)
+    setup = Lightpaths(
+        topology=network(2), duration_s=1.5, switching=switched, streams=(Stream(1, 0, 20, 0.05),)
+    )
+    assert [row["wait_s"] for row in simulate(setup)["switchings"]] == pytest.approx([0.05, 0.05])
+
+
 def test_light_that_never_returns_is_not_a_delay_of_zero(network):
     plant, requests = started(network(2))
-    switching.Switcher(plant.bench, requests, Switching(0, 1, 1, hold_s=0.6, dark_s=0.001))
+    switcher = switching.Switcher(plant.bench, requests, Switching(0, 1, 1, hold_s=0.6, dark_s=0.001))
     wait(plant, 1)
     capture = plant.finish_traffic()
     deleted = plant.now() - 0.395
-    [row] = switching.rows(Capture([time for time in capture.data if time < deleted], capture.gsmp), 0)
+    dark = Capture([time for time in capture.data if time < deleted], capture.gsmp)
+    [row] = switching.rows(dark, switcher.branch, 0)
     assert row["last_packet_s"] == pytest.approx(0.0034, abs=2e-4)
     assert (row["first_packet_s"], row["gap_s"]) == (None, None)
