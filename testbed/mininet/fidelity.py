@@ -55,7 +55,7 @@ class Fidelity:
         return Result(tables, self._reasons, self._facts)
 
     def judge_network(self, lost_messages: int = 0) -> None:
-        """Check the links, the switches, the built-in senders and the processors."""
+        """Check the links, the switches, the senders and the processors."""
         stats = self._network.wire.stats()
         if stats.capture_failed:
             raise RunError(f"a capture in {self._network.daemons.folder} is cut short; free some disk space")

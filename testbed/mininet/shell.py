@@ -98,10 +98,13 @@ def _table(runtime: Runtime, node: int) -> str:
         return text + (f" (down: {way(choice.backup, state)})" if choice.backup else "")
 
     lines = [f"s{node + 1} {topology.nodes[node].name}"]
-    for (destination, state), entry in sorted(runtime.entries[node].items()):
+    entries = {key: entry for key, entry in runtime.entries[node].items() if key[1] < STATES}
+    for (destination, state), entry in sorted(entries.items()):
         ways = ", ".join(f"{choice.weight:.0f}% {way(choice, state)}" for choice in entry.choices)
-        kind = f" {'label' if state >= STATES else 'state'} {state}" if state else ""
+        kind = f" state {state}" if state else ""
         lines.append(f"  to h{destination + 1}{kind}: {ways}{', by flow' * entry.per_flow}")
+    if labels := len(runtime.entries[node]) - len(entries):
+        lines.append(f"  and {labels} label entries, for source routes that pass through")
     return "\n".join([*lines, runtime.nodes[node].describe()]).rstrip()
 
 

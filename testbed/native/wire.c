@@ -32,7 +32,7 @@ typedef struct {
 } packet;
 
 typedef struct { int reported; FILE *capture; bool down; } channel_state;
-typedef struct { rb_flow spec; int socket; uint32_t from, to, sent, skipped; } flow_state;
+typedef struct { rb_flow spec; int socket; uint32_t from, to, sent, skipped; double phase; } flow_state;
 
 struct rb_wire {
     rb_wire_config config;
@@ -162,6 +162,16 @@ static void classify(rb_wire *w, packet *p) {
     p->id.seq = get32(bytes + SEQ) - flow->skipped;
 }
 
+/* A flow that the wire does not send is iperf3's, which makes up for a stall with a burst. Its packets are late
+ * by how far they trail its earliest one's schedule. */
+static void note_sending(rb_wire *w, flow_state *flow, uint32_t seq, double now) {
+    flow->sent++;
+    if (flow->spec.stop_s > flow->spec.start_s) return;
+    double phase = now - seq * flow->spec.interval_s;
+    flow->phase = fmin(flow->phase, phase);
+    count(&w->stats.senders, (phase - flow->phase) * w->config.time_scale);
+}
+
 /* A data packet has left its host or a switch. */
 static void observe(rb_wire *w, int channel, const packet *p) {
     double now = w->now - w->origin, stay = -1;
@@ -170,7 +180,7 @@ static void observe(rb_wire *w, int channel, const packet *p) {
         stay = rb_tracker_enter(w->tracker, p->id, channel, get32(p->bytes + STATE) & 0xffffff, now);
     } else if (beyond % 2 == 0) {
         rb_tracker_sent(w->tracker, p->id, beyond / 2, now);
-        w->flows[p->id.flow].sent++;
+        note_sending(w, &w->flows[p->id.flow], p->id.seq, now);
     } else {
         bool home = p->bytes[0] != DISCARD && beyond / 2 == w->flows[p->id.flow].spec.destination;
         stay = rb_tracker_end(w->tracker, p->id, home ? RB_DELIVERED : RB_SWITCH_DROP, now);
@@ -375,7 +385,7 @@ void rb_wire_begin(rb_wire *w, double real_s, const rb_flow *flows, int count, c
     w->flow_count = count;
     for (int i = 0; i < count; i++)
         w->flows[i] = (flow_state){flows[i], sockets[flows[i].source], addresses[flows[i].source],
-                                   addresses[flows[i].destination], 0, 0};
+                                   addresses[flows[i].destination], 0, 0, INFINITY};
     w->stats = (rb_wire_stats){0};
     leave(w);
 }

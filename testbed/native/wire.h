@@ -31,7 +31,7 @@ typedef struct {
 typedef struct {
     rb_histogram departures; /* how late a frame left its link */
     rb_histogram crossings;  /* how long a data packet spent in a switch */
-    rb_histogram senders;    /* how late a built-in flow's packet was sent */
+    rb_histogram senders;    /* how late a flow's packet was sent */
     uint64_t frames;
     uint64_t missed;         /* frames that came faster than the wire took them */
     uint64_t unsent;         /* frames and packets that the kernel refused */
