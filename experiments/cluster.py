@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import asyncio
+import logging
 import os
 import tempfile
 import threading
 from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError
 from contextlib import nullcontext
 from importlib.metadata import version
 from pathlib import Path
@@ -73,6 +76,8 @@ def connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise RunError("--scheduler needs Dask; install it with `pip install 'routebed[cluster]'`") from None
+    # Dask logs tracebacks of its own when the scheduler goes away, which the run's message already covers.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         return Client(address, timeout=CONNECT_S)  # type: ignore[no-untyped-call]
     except ValueError as error:
@@ -117,7 +122,12 @@ def run_on_cluster(job: Job, numbers: Iterable[int], client: Any, prepare: Calla
             for future in done:
                 number = running.pop(future)
                 yield number, _collect(future, job.logs(number))
-    except OSError as error:
-        if client.status == "running" and error.errno:
+    except (Exception, asyncio.CancelledError) as error:
+        lost = isinstance(error, CancelledError | asyncio.CancelledError) or client.status != "running"
+        # An error of Dask's connections has no number; one of the local disk has.
+        if not (lost or (isinstance(error, OSError) and not error.errno)):
             raise
-        raise RunError(f"the Dask scheduler stopped answering: {error}") from None
+        raise RunError(
+            "the Dask scheduler stopped answering. The finished points are kept;"
+            " start it again, then run the same command with their folder as --out"
+        ) from None

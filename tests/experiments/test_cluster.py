@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import subprocess
+import threading
 from pathlib import Path
 
 import pytest
@@ -24,7 +25,7 @@ def start(write, spawn, eventually, tmp_path):
         options = {"cwd": away, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         shared = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         shared += ["--scheduler-file", file := away / "scheduler.json"]
-        spawn("distributed.cli.dask_scheduler", *shared, "--port", 0, **options)
+        start.scheduler = spawn("distributed.cli.dask_scheduler", *shared, "--port", 0, **options)
         for _ in range(workers):
             alone = ["--no-nanny", "--nthreads", 1, "--local-directory", away]
             spawn("distributed.cli.dask_worker", *shared, *alone, **options)
@@ -51,6 +52,21 @@ def test_a_sweep_survives_a_killed_worker(start, gated, spawn, eventually, simul
     assert len({pid for n, pid in gated.started() if n == struck}) == 2
     simulate(gated.file, out="near")
     assert measurements("far") == measurements("near")
+
+
+def test_a_sweep_stops_and_resumes_if_its_scheduler_dies(start, gated, eventually, simulate, monkeypatch):
+    address = start(workers=1)
+    monkeypatch.setattr(cluster, "CONNECT_S", 3)
+
+    def strike():
+        eventually(lambda: Path("out/points/0002.jsonl").exists())
+        start.scheduler.kill()
+
+    threading.Thread(target=strike).start()
+    ended = simulate(gated.file, "--scheduler", address)
+    assert ended.status == 1 and "the Dask scheduler stopped answering" in ended.err
+    gated.gate.unlink()
+    assert "after the 2 already there" in simulate(gated.file).err
 
 
 @pytest.mark.emulation
