@@ -27,6 +27,7 @@ parts:
   holding:    # figure 15
     variables: {dark_ms: 1}
     sweep: {hold_ms: [50, 100, 300, 500, 1000]}
+    time_scale: 2   # a gap adds up the machine's delays to four events
   stall:      # the report does not say how often; here it is made common enough to measure
     variables: {hold_ms: 2000}
     lightpaths: {oxc: {stall: 100%}}

@@ -28,7 +28,7 @@ from routebed.controllers.gmpls.wire import address, checksum, router_id
 from routebed.controllers.lightpath.node import Protocol
 from routebed.controllers.lightpath.oxc import Gate
 from routebed.controllers.openflow import frames
-from routebed.testbed.mininet import netns
+from routebed.testbed.mininet import netns, priority
 from routebed.testbed.mininet.fidelity import Fidelity
 from routebed.testbed.mininet.network import End, ExtraLink, Network
 from routebed.testbed.optical import sockets
@@ -49,13 +49,17 @@ _TEST = struct.Struct("!6s6sH20sHHHH")
 _EVERYONE = b"\xff" * 6
 _PR_SET_TIMERSLACK = 29
 _LATE_S = 1e-3
-_DRAIN_S, _CHECK_S, _PATIENCE_S = 0.02, 0.5, 30.0
+_DRAIN_S, _PATIENCE_S = 0.02, 30.0
 
 
 def run(setup: Lightpaths, folder: Path, progress: Progress) -> Result:
+    def report(done: float) -> None:
+        plant.network.daemons.check()
+        progress(done)
+
     plant = Emulation(setup, folder)
     with plant.network:
-        tables = perform(plant, progress)
+        tables = perform(plant, report)
         return plant.judge().result(tables)
 
 
@@ -74,13 +78,13 @@ class Emulation(Plant):
         self._links: dict[tuple[int, int, Protocol], socket.socket] = {}
         self._streams: dict[tuple[int, bool], socket.socket] = {}
         self._hosts: list[socket.socket] = []
+        priority.set_nice(priority.MEASURING)  # the gates' first lags are measured now
         self._gates = [Gates(node, switch.pid) for node, switch in enumerate(network.switches)]
         for node, gates in enumerate(self._gates):
             self.watch(gates.socket, gates.read)
             self._open_node(node)
         for port in topology.channels:
             self._open_link(port)
-        self._check()
 
     def watch(self, handle: socket.socket, on_readable: Callable[[], None]) -> None:
         self._selector.register(handle, selectors.EVENT_READ, on_readable)
@@ -168,10 +172,6 @@ class Emulation(Plant):
 
     def _convert(self, monotonic: float) -> float:
         return (monotonic - self._origin) / self.setup.time_scale
-
-    def _check(self) -> None:
-        self.at(self.now() + _CHECK_S, self._check)
-        self.network.daemons.check()
 
     def _inside(self, kind: str, node: int) -> contextlib.AbstractContextManager[None]:
         return netns.entered(self.network.net[f"{kind}{node + 1}"].pid)

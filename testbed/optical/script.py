@@ -20,6 +20,8 @@ def perform(plant: Plant, progress: Progress) -> dict[str, list[Row]]:
     switcher = switching.Switcher(bench, requests, setup.switching) if setup.switching else None
     plant.begin()
     origin = plant.now()
+    if switcher:
+        switcher.begin()
     requests.counted_from = origin + setup.warmup_s
     requests.generate(setup.streams, origin, origin + setup.duration_s)
     for counter in (bench.packets, bench.bytes):

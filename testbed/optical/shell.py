@@ -121,6 +121,7 @@ class _OpticalPrompt(Prompt):
         if self._loop.ended.done() and not self._told:
             self._told = True
             raise RunError(f"signalling has stopped: {self._loop.ended.exception()}")
+        super().check()
 
     def do_setup(self, line: str) -> None:
         """Set up a lightpath from one host to another. It goes one way, and `both` adds the one back.

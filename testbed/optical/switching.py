@@ -36,8 +36,11 @@ class Switcher:
         self.branch = bench.nodes[switching.at].branches[self._key]
         plant.run(plant.now() + 0.05)  # until every OXC has answered
         plant.start_traffic(switching, bench.nodes[switching.source].branches[self._key].wavelength)
+
+    def begin(self) -> None:
+        plant, switching = self._bench.plant, self._switching
         self._stop = plant.now() + plant.setup.duration_s - switching.dark_s - _LAST_S
-        bench.watchers.append(self._watch)
+        self._bench.watchers.append(self._watch)
         plant.at(plant.now() + switching.hold_s, self._command, False)
 
     def _watch(self, now: float, node: int, action: Action) -> None:

@@ -210,6 +210,7 @@ def test_other_lightpaths_are_not_taken_for_the_switched_one(network, simulate):
 def test_light_that_never_returns_is_not_a_delay_of_zero(network):
     plant, requests = started(network(2))
     switcher = switching.Switcher(plant.bench, requests, Switching(0, 1, 1, hold_s=0.6, dark_s=0.001))
+    switcher.begin()
     wait(plant, 1)
     capture = plant.finish_traffic()
     deleted = plant.now() - 0.395
