@@ -59,7 +59,7 @@ def test_a_sweep_stops_and_resumes_if_its_scheduler_dies(start, gated, eventuall
     monkeypatch.setattr(cluster, "CONNECT_S", 3)
 
     def strike():
-        eventually(lambda: Path("out/points/0002.jsonl").exists())
+        eventually(lambda: len(list(Path("out/points").glob("0*.jsonl"))) == 2)
         start.scheduler.kill()
 
     threading.Thread(target=strike).start()
