@@ -107,12 +107,14 @@ claims:
     paper: 13
     unit: ms
     tolerance: 1
+    cause: &late The gap includes the machine's delays to an ack, a command, a rule and a packet.
   - id: gap-long-hold
     text: The gap when they are held for 500 ms or more (median)
     query: SELECT median(gap) FROM cycles WHERE part = 'holding' AND hold_ms >= 500
     paper: 10
     unit: ms
     tolerance: 1
+    cause: *late
   - id: stall
     text: A stalled Add Branch takes this much longer than the usual 6.878 ms
     query: SELECT median(to_light) - 6.878 FROM cycles WHERE part = 'stall'

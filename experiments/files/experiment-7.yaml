@@ -7,7 +7,7 @@ description: >-
   The sweep of the round trip, `adaptive`, and the parts on contention and blocking go beyond the report.
   What a sender does when no wavelength is free is reconstructed: it tries again every 5 ms.
 
-variables: {rate: 1.8, rtt_ms: 0.2, seconds: 300}
+variables: {rate: 1.8, rtt_ms: 0.2, seconds: 200}
 sweep:
   method: [forward, backward, hybrid, adaptive]
 repeats: 3
@@ -30,6 +30,7 @@ parts:
   load:
     sweep: {rate: [0.6, 1.2, 1.5, 1.8, 2.1, 2.4]}
   round-trip:
+    variables: {seconds: 100}
     sweep: {rtt_ms: [0.2, 2, 6, 20]}
   chart:
     variables: {method: hybrid, rtt_ms: 4, rate: 1, seconds: 4}
@@ -41,14 +42,16 @@ parts:
       wavelengths: 4
       retries: 0
       requests: {from: 1, to: 2, holding: 500ms}
-      oxc: &instant {add: 0, add_ack: 0, delete: 0, delete_ack: 0, unsettled: 0}
+      oxc: {add: 2ms, add_ack: 2ms, delete: 2ms, delete_ack: 2ms, unsettled: 0}   # adds under 1% to the load
   # Signals seldom cross while a lightpath lasts 50 round trips. Here it lasts one, with an OXC that takes no
   # time, as in the simulations that the report started from. That is too many set-ups to emulate.
   contention:
     engine: sim
     variables: {rtt_ms: 20, seconds: $(500 / rate)}
     sweep: {method: [backward, hybrid, adaptive], rate: [15, 30, 40]}
-    lightpaths: {requests: {holding: 20ms}, oxc: *instant}
+    lightpaths:
+      requests: {holding: 20ms}
+      oxc: &instant {add: 0, add_ack: 0, delete: 0, delete_ack: 0, unsettled: 0}
   busy-first-link:   # a light stream 1>3, whose short first link also carries `rate` requests a second
     engine: sim
     variables: {rtt_ms: 20, seconds: 25}
@@ -66,13 +69,13 @@ profiles:
   paper: {}
   quick:
     repeats: 1
-    variables: {seconds: 20}
+    variables: {seconds: 16}
     time_scale: 2
     parallel: 8
     parts:
       load: {sweep: {rate: [0.6, 1.2, 1.8, 2.4]}}
       round-trip: {variables: {seconds: 10}, sweep: {method: [backward, hybrid], rtt_ms: [0.2, 2, 20]}}
-      erlang: {variables: {seconds: 20}}
+      erlang: {variables: {seconds: 16}}
 
 views:
   setups: >-
@@ -88,6 +91,11 @@ views:
     SELECT part, rate, rtt_ms, avg(ms) FILTER (WHERE method = 'backward') AS backward,
     avg(ms) FILTER (WHERE method = 'hybrid') AS hybrid, avg(ms) FILTER (WHERE method = 'adaptive') AS adaptive
     FROM runs GROUP BY 1, 2, 3
+  # Hybrid's gain on the same requests, in spans of 4 s. It lets a claim refuse a difference that is only noise.
+  gains: >-
+    SELECT rate, avg(ms) FILTER (WHERE method = 'backward') AS backward,
+    avg(ms) FILTER (WHERE method = 'backward') - avg(ms) FILTER (WHERE method = 'hybrid') AS gain
+    FROM setups WHERE part = 'load' GROUP BY rate, repeat, floor((time_s - 2) / 4)
   batches: >-
     SELECT 100 * avg(outcome = 'blocked') AS blocked FROM setups WHERE part = 'erlang'
     GROUP BY repeat, floor(time_s / 2)
@@ -95,17 +103,21 @@ views:
 claims:
   - id: hybrid-gain
     text: Below 1.8 requests/s, hybrid sets up faster than backward, by as much as this
-    query: SELECT max(backward - hybrid) FROM rivals WHERE part = 'load' AND rate < 1.8
+    query: >-
+      SELECT max(gain) FROM (SELECT avg(gain) AS gain FROM gains WHERE rate < 1.8 GROUP BY rate
+      HAVING avg(gain) < 0.75 OR avg(gain) > ci95(gain))
     paper: 1.5
     unit: ms
     range: [0.75, 2.25]
     cause: >-
       The two methods send the same signals until a reservation fails, and at this load few do. Even then hybrid's
       forward try is confirmed just when backward's second try is, and a whole round trip is only 0.2 ms.
-      The report's gain cannot come from its signalling rules.
+      The report's gain cannot come from its signalling rules. What Mininet shows is the machine's jitter.
   - id: hybrid-loss
     text: Above 1.8 requests/s, hybrid sets up more slowly than backward, by more than 5%
-    query: SELECT 100 * (sum(hybrid) / sum(backward) - 1) FROM rivals WHERE part = 'load' AND rate > 1.8
+    query: >-
+      SELECT iif(loss < 5 OR sure, loss, NULL) FROM
+      (SELECT -100 * avg(gain) / avg(backward) AS loss, -avg(gain) > ci95(gain) AS sure FROM gains WHERE rate > 1.8)
     unit: "%"
     range: [5, null]
     cause: >-
@@ -116,16 +128,29 @@ claims:
     query: SELECT median(100 * signalling_ms / ms) FROM setups WHERE part = 'load' AND rate = 0.6
     unit: "%"
     range: [0, 20]
+    cause: Python nodes on a busy machine take about a millisecond for each signal.
   - id: adaptive
     text: At its worst load, adaptive's mean delay over the better of hybrid and backward (not in the report)
     query: SELECT max(100 * (adaptive / min(backward, hybrid) - 1)) FROM rivals WHERE part = 'load'
     unit: "%"
     range: [null, 5]
     cause: >-
-      At high load the mean rests on a few long waits, and which request gets a freed wavelength is chance.
-      A short run does not average that out.
+      At this round trip the three methods behave alike, and the difference is chance: the machine's jitter, and
+      which waiting request gets a freed wavelength. A short run does not average that out.
+  - id: hybrid-wins
+    text: When the sender's own link is busy, hybrid is faster than backward on a long route (not in the report)
+    query: SELECT 100 * (1 - hybrid / backward) FROM rivals WHERE part = 'busy-first-link' AND rate = 180
+    unit: "%"
+    range: [5, null]
+    cause: A short run has few requests on the long route, and their delays vary by whole round trips.
+  - id: hybrid-loses
+    text: When every link is busy and signals cross, hybrid is slower than backward (not in the report)
+    query: SELECT 100 * (hybrid / backward - 1) FROM rivals WHERE part = 'contention' AND rate = 40
+    unit: "%"
+    range: [5, null]
+    cause: The loss comes in bursts of failed reservations, and a short run may meet none.
   - id: adaptive-contention
-    text: The same where signals cross (not in the report)
+    text: Where signals cross, adaptive's worst mean delay over the better method's (not in the report)
     query: >-
       SELECT part, max(100 * (adaptive / min(backward, hybrid) - 1)) FROM rivals
       WHERE part IN ('contention', 'busy-first-link') GROUP BY 1
