@@ -11,6 +11,7 @@ import numpy as np
 
 from benchmarks.figure import Figure
 from benchmarks.isolation import isolated
+from routebed.testbed.mininet import priority
 from routebed.testbed.mininet.daemons import command
 from routebed.testbed.mininet.links import FIRST_IFINDEX, interface
 from routebed.testbed.mininet.wire import Levels, Wire
@@ -47,12 +48,15 @@ def _both_links(folder: Path) -> Iterator[None]:
             f"link set wirefilter{end} up txqueuelen {_RING_FRAMES}",  # as much room as the wire has
         ]
     command(["ip", "-batch", "-"], lines=lines)
-    plugs = "tap://wirefilter0:tap://wirefilter1"
+    for end in (0, 1):
+        (folder / f"plug{end}").write_text(f"tap://wirefilter{end}\n")  # -v cannot take the colon itself
+    plugs = f"{folder}/plug0:{folder}/plug1"
     arguments = ["wirefilter", "-v", plugs, "-d", f"{DELAY_S * 1000:g}"]
     with subprocess.Popen(arguments, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL) as peer:
         wire = Wire(Topology("pair", (Node("a"), Node("b")), (Link(0, 1),)), 2, Levels(2), 1, 1.0, tap=False)
         try:
             wire.shape(0, Shape(delay_s=DELAY_S))
+            priority.set_nice(priority.MEASURING)
             time.sleep(1.5)  # the kernel takes up to a second to notice a tap's carrier
             yield
         finally:

@@ -16,7 +16,7 @@ from mininet.topo import LinearTopo
 from benchmarks.figure import Figure
 from benchmarks.isolation import isolated
 from routebed.controllers.openflow import frames
-from routebed.testbed.mininet import doctor
+from routebed.testbed.mininet import doctor, priority
 from routebed.testbed.mininet.daemons import Daemons, command
 from routebed.testbed.mininet.init import RUN_FOLDER
 from routebed.testbed.mininet.network import Network
@@ -96,8 +96,9 @@ def _crossing_us(first_host: Any, count: int) -> float:
         ends = [f"in_port=2,actions=mod_dl_dst:{frames.host_mac(node)},1", "in_port=1,actions=2"]
         rules = ends if node in (0, count - 1) else ["in_port=2,actions=3", "in_port=3,actions=2"]
         command(["ovs-ofctl", "add-flows", f"s{node + 1}", "-"], lines=rules)
+    priority.set_nice(priority.MEASURING)
     time.sleep(3)
-    times_ms = []
+    times_ms: list[float] = []
     for _ in range(21):
         time.sleep(0.1)
         with contextlib.suppress(RunError):
@@ -105,6 +106,7 @@ def _crossing_us(first_host: Any, count: int) -> float:
                 ["ping", "-n", "-c1", "-W5", frames.address_text(count - 1)], inside=first_host.pid
             )
             times_ms += map(float, re.findall(r"time=([\d.]+)", said))
+    priority.set_nice(priority.BUILDING)
     if len(times_ms) < 11:
         raise RunError(f"only {len(times_ms)} of 21 pings crossed {count} switches")
     return 1000 * median(times_ms) / (2 * count)

@@ -117,10 +117,10 @@ class Paths:
         self._tails = np.array([port.node for port in topology.channels] + [-1])
         self._heads = np.array([port.neighbour for port in topology.channels] + [-1])
         self.count = 1
-        self.parents = np.zeros(1, np.uint32)
-        self.channels = np.full(1, -1, np.int32)
-        self.hops = np.zeros(1, np.int32)
-        self.looped = np.zeros(1, bool)
+        self.parents: Array = np.zeros(1, np.uint32)
+        self.channels: Array = np.full(1, -1, np.int32)
+        self.hops: Array = np.zeros(1, np.int32)
+        self.looped: Array = np.zeros(1, bool)
 
     def update(self, log: Any) -> None:
         """Learn the paths that the log has numbered since the last call."""

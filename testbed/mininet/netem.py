@@ -107,6 +107,10 @@ class _Channel:
         self.reported = self.gone = self.given_up = 0
         self.mark: _Mark | None = None
 
+    @property
+    def held(self) -> int:
+        return sum(stage.held for stage in self.stats)
+
     def update(self, stats: list[Stats], span_s: float) -> None:
         counters, before, self.stats = self.counters, self.stats, stats
         level = stats[0].held + stats[1].held
@@ -126,14 +130,13 @@ class _Channel:
 
     def settled_before(self, real_s: float) -> float | None:
         """A time such that every frame that entered before it, and is not out, was dropped."""
-        held = sum(stage.held for stage in self.stats)
         drops = self.counters.queue_drops + self.counters.lost
         if not (mark := self.mark):
             if drops > self.given_up:
                 # A reading can miss a frame between two stages: hence the 2, and the second poll below.
-                self.mark = _Mark(real_s, self.gone + held + 2, drops)
+                self.mark = _Mark(real_s, self.gone + self.held + 2, drops)
             return None
-        mark.clear_polls = mark.clear_polls + 1 if self.gone >= mark.target or not held else 0
+        mark.clear_polls = mark.clear_polls + 1 if self.gone >= mark.target or not self.held else 0
         if mark.clear_polls < 2 or real_s < mark.real_s + _GRACE_S:
             return None
         self.mark, self.given_up = None, mark.drops
@@ -211,7 +214,7 @@ class Netem:
             for channel in channels:
                 self._counters[channel].up = up
                 if not up and (state := self._channels.get(channel)):
-                    state.counters.lost += sum(stage.held for stage in state.stats)
+                    state.counters.lost += state.held
             # An interface that goes down empties its qdisc. The switches' own ends go first.
             inner = [
                 name for channel in channels if channel in self._channels for name in _stages(channel)[:2]
@@ -261,12 +264,20 @@ class Netem:
             state.counters.control_bytes += max(charged, 0)
 
     def _watch(self) -> None:
-        pause_s = _POLL_S
+        pause_s, seen, quiet_polls = _POLL_S, 0, 0
         try:
             while not self._closing.wait(pause_s):
                 began_s = time.thread_time()
+                seen, before = self._wire.stats().frames, seen
+                quiet_polls = quiet_polls + 1 if seen == before else 0
                 with self._lock:
-                    self._poll()
+                    # With no frame coming in and none held, nothing can change.
+                    if quiet_polls > 2:
+                        self._polled_s = time.monotonic()
+                    else:
+                        self._poll()
+                        if any(state.held or state.mark for state in self._channels.values()):
+                            quiet_polls = 0
                 least_s = _WATCHED_POLL_S if any(self._wire.levels.watch) else _POLL_S
                 pause_s = max(least_s, (time.thread_time() - began_s) / _POLL_CPU_SHARE)
         except (RunError, OSError) as error:

@@ -8,7 +8,7 @@ import threading
 import time
 from multiprocessing.connection import Client
 
-from routebed.testbed.mininet import netns
+from routebed.testbed.mininet import netns, priority
 from routebed.testbed.mininet.daemons import command
 from routebed.testbed.mininet.network import Network
 from routebed.testbed.native import ffi
@@ -24,6 +24,7 @@ def serve(setup, folder):
     """Answer each (method, arguments) with the method's value or exception."""
     with Network(setup, folder) as network, Client(str(folder / "bench")) as channel:
         bench = Bench(network)
+        priority.set_nice(priority.MEASURING)
         while request := channel.recv():
             name, arguments, options = request
             try:
