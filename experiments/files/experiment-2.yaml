@@ -73,6 +73,9 @@ claims:
     paper: 50
     unit: ms
     range: [null, 50]
+    cause: >-
+      All the traffic fills 97% of the hub, so any burst from the sender queues there, which raises the delay by
+      Yamanashi and gives Toyama a share back.
   - id: recovery
     text: At 3 Mbit/s, the time from the reset until the split is 60:40 again
     query: >-
