@@ -43,11 +43,18 @@ rb_agenda rb_agenda_new(size_t slots) {
     return (rb_agenda){tree, leaves};
 }
 
+/* The hottest code of a simulation. The winner stays in registers, and meets each rival without a branch. */
 void rb_agenda_set(rb_agenda *agenda, size_t slot, double time) {
     rb_appointment *tree = agenda->tree;
     size_t at = agenda->leaves + slot;
-    tree[at].time = time;
-    for (at /= 2; at; at /= 2) tree[at] = tree[2 * at + (tree[2 * at + 1].time < tree[2 * at].time)];
+    for (; at > 1; at /= 2) {
+        tree[at] = (rb_appointment){time, slot};
+        rb_appointment rival = tree[at ^ 1];
+        size_t beaten = (rival.time < time) | ((rival.time <= time) & at);
+        slot ^= (slot ^ rival.slot) & -beaten;
+        time = rival.time < time ? rival.time : time;
+    }
+    tree[1] = (rb_appointment){time, slot};
 }
 
 static rb_cell *find(const rb_map *map, uint64_t key) {
