@@ -200,9 +200,9 @@ figures:
   - id: load
     title: Set-up delay against the arrival rate (the report's figure 17)
     query: >-
-      SELECT rate / 1000.0 AS x, ms AS y, method AS series, 'Mean' AS panel FROM runs WHERE part = 'load'
-      UNION ALL SELECT rate / 1000.0, median_ms, method, 'Median' FROM runs WHERE part = 'load'
-    x: Arrival rate of each stream (requests/ms)
+      SELECT rate AS x, ms AS y, method AS series, 'Mean' AS panel FROM runs WHERE part = 'load'
+      UNION ALL SELECT rate, median_ms, method, 'Median' FROM runs WHERE part = 'load'
+    x: Arrival rate of each stream (requests/s)
     y: Set-up delay (ms)
   - id: contention
     title: Where hybrid wins and loses, with a 20 ms round trip and lightpaths of 20 ms
