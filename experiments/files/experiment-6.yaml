@@ -16,6 +16,7 @@ topology:
 lightpaths:
   switching: {from: 3, to: 1, at: 1, hold: $(hold_ms)ms, dark: $(dark_ms)ms, rate: 80Mbps, size: 1000}
 duration: $(cycles * (hold_ms + dark_ms + 25) + hold_ms + 100)ms
+time_scale: 1.5   # at 1, these 10,000 packets a second take 90% of two cores
 
 parts:
   switch:     # tables 2 and 4
@@ -33,6 +34,7 @@ parts:
     lightpaths: {oxc: {stall: 100%}}
   tcp:
     engine: mininet
+    time_scale: 1   # TCP's own timers do not scale
     variables: {hold_ms: 2000, cycles: 2}
     sweep: {dark_ms: [0.7, 50, 300]}
     lightpaths: {switching: {protocol: tcp, size: 1448}}
