@@ -32,7 +32,7 @@ parts:
     topology: waxman:20,40,seed=$graph,rate=1.5Mbps,delay=1ms,queue=1000
     sweep:
       graph: [1, 2, 3, 4, 5]
-      load: [0.5, 1.5, 2, 2.5, 3]
+      load: [0.5, 2, 3]
     repeats: 1
   size:   # at the paper's own packet rate, one in 2 s from each source, and with the default parameters
     engine: sim
@@ -81,9 +81,6 @@ profiles:
             heavy: {load: 1.6, seconds: 75}
         warmup: $(seconds / 2)s
         duration: $(seconds)s
-      waxman:
-        sweep:
-          load: [0.5, 2, 3]
 
 views:
   waits: SELECT method, load, repeat, 1000 * delay_s AS ms, 100 * loss AS percent FROM totals WHERE part = 'load'
@@ -131,6 +128,9 @@ claims:
       SELECT avg(packets) FILTER (WHERE method = 'lbr') / avg(packets) FILTER (WHERE method = 'rip')
       FROM longest
     range: [null, 0.5]
+    cause: >-
+      Below its capacity RIP's busiest link has only a short queue, and LBR's weights of 1 / delay keep much of
+      the traffic on that same link.
   - id: control
     text: LBR costs less control traffic; its bytes at medium load over those of the cheaper baseline
     query: >-
@@ -174,6 +174,14 @@ figures:
     x: Load of each source (Mbit/s)
     y: Mean wait (ms)
     log: y
+  - id: waxman
+    title: Mean wait on five Waxman graphs
+    query: >-
+      SELECT load AS x, 1000 * delay_s AS y, method AS series, 'Graph ' || graph AS panel
+      FROM totals WHERE part = 'waxman'
+    x: Load of each source (Mbit/s)
+    y: Mean wait (ms)
+    log: y
   - id: queues
     title: Queues at medium load (the paper's figures 5 to 7)
     kind: map
@@ -192,12 +200,4 @@ figures:
     query: SELECT size AS x, bytes_per_s AS y, method AS series FROM sizes
     x: Nodes
     y: Control traffic on all links (bytes/s)
-    log: y
-  - id: waxman
-    title: Mean wait on five Waxman graphs
-    query: >-
-      SELECT load AS x, 1000 * delay_s AS y, method AS series, 'Graph ' || graph AS panel
-      FROM totals WHERE part = 'waxman'
-    x: Load of each source (Mbit/s)
-    y: Mean wait (ms)
     log: y
