@@ -31,6 +31,7 @@ class Labels:
         self._topology = topology
         self._install = install
         self._paths: dict[tuple[int, tuple[int, ...]], _Path] = {}
+        self._idle: dict[tuple[int, tuple[int, ...]], _Path] = {}  # those that no entry holds
         self._free: list[int] = []
         self._next = STATES
         self._swept = 0.0
@@ -42,15 +43,20 @@ class Labels:
         if path is None or path.destination != destination:
             path = self._paths[node, ports] = self._lay(node, ports, destination)
         path.used = now
+        if not path.holders:
+            self._idle[node, ports] = path
         self._sweep(now)
         return (path.hops[0][1], new) if path.hops else (0, False)
 
     def hold(self, node: int, ports: tuple[int, ...]) -> None:
         self._paths[node, ports].holders += 1
+        self._idle.pop((node, ports), None)
 
     def release(self, node: int, ports: tuple[int, ...], now: float) -> None:
         path = self._paths[node, ports]
         path.holders -= 1
+        if not path.holders:
+            self._idle[node, ports] = path
         path.used = now
         self._sweep(now)
 
@@ -82,9 +88,9 @@ class Labels:
         if now - self._swept < _SLACK_S:
             return
         self._swept = now
-        for key, path in list(self._paths.items()):
-            if not path.holders and now - path.used > path.linger_s:
-                del self._paths[key]
+        for key, path in list(self._idle.items()):
+            if now - path.used > path.linger_s:
+                del self._paths[key], self._idle[key]
                 for node, label in path.hops:
                     self._install(node, path.destination, label, None)
                     self._free.append(label)
