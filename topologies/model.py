@@ -37,7 +37,7 @@ class Shape:
     overhead_bytes: int = 0
 
     def longest_crossing_s(self) -> float:
-        """The longest that a frame can take, behind a full queue. One with no limit counts as 10,000 frames."""
+        """The longest that a frame can take, behind a full queue. No limit counts as 10,000 frames."""
         frame_bytes = 1514 + max(self.overhead_bytes, 0)
         queue_bytes = self.queue_bytes or (self.queue_packets or 10_000) * frame_bytes
         return self.delay_s + self.jitter_s + (8 * queue_bytes / self.rate_bps if self.rate_bps else 0)

@@ -22,9 +22,9 @@ class RyuHost(Child):
 
 
 def _serve(app: Path, channel: Connection) -> None:
-    from routebed.controllers.openflow import ryu
+    from routebed.controllers.openflow.ryu import start
 
     dials = [partial(dial, pid) for pid in channel.recv()]
-    ryu.start(app, dials, lambda text: channel.send(RunError(text)))
+    start(app, dials, lambda text: channel.send(RunError(text)))
     channel.send(None)
     channel.recv()
