@@ -1,4 +1,4 @@
-"""format-1/ holds an experiment file and its results as the first release wrote them. Never regenerate it."""
+"""format-1/ holds experiment files and their results as the first release wrote them. Never regenerate it."""
 
 import runpy
 import shutil
@@ -49,6 +49,15 @@ def test_a_format_1_directory_still_opens(command, summary):
     assert [claim["measured"] for claim in summary()["claims"]] == [c["measured"] for c in before["claims"]]
     assert Path("out/figures/loss.png").is_file() and Path("out/report.html").is_file()
     assert Results("out").topology().links[0].forward.overhead_bytes == -42
+
+
+def test_format_1_lightpaths_still_run_and_open(simulate, command, summary):
+    assert simulate(FROZEN / "lightpaths.yaml").status == 0
+    shutil.copytree(FROZEN / "lightpath-results", "old")
+    assert command("report", "old").status == 0
+    assert verdicts(summary()) == verdicts(summary("old")) == {"delay": "reproduced"}
+    for table, columns in Results("old").run["tables"].items():
+        assert set(columns) <= set(Results("out").run["tables"][table])
 
 
 @pytest.mark.parametrize(
