@@ -70,9 +70,10 @@ def test_an_interrupted_run_leaves_nothing_but_its_points(host, eventually, tmp_
             eventually(lambda: "iperf3" in host.processes())
         else:
             eventually(lambda: moment in host.processes())
-    finally:
         (os.killpg if interrupt == signal.SIGINT else os.kill)(run.pid, interrupt)
-    assert "Traceback" not in run.communicate(timeout=60)[1]
+        assert "Traceback" not in run.communicate(timeout=60)[1]
+    finally:
+        run.kill()
     eventually(lambda: not host.processes())
     assert host.state() == host.before
     if moment == "second point":
