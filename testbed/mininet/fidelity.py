@@ -108,8 +108,10 @@ class Fidelity:
             mean_s = crossings.sum_s / count
             self._facts["crossing_mean_s"] = mean_s / self._scale
             what = "slow switches: on average each passed a packet on"
-            excess_s = max(mean_s - self._network.overhead_s, 0)
-            self.judge("crossing_excess_s", excess_s, self._limit_s(_SWITCH_S), what)
+            excess_s, limit_s = mean_s - self._network.overhead_s, self._limit_s(_SWITCH_S)
+            self.judge("crossing_excess_s", max(excess_s, 0), limit_s, what)
+            if -excess_s / self._scale > limit_s:
+                self._degrade("short links: the switch that was timed at the start was unusually slow")
 
     def _judge_processors(self) -> None:
         elapsed_s = time.monotonic() - self._began_s

@@ -109,7 +109,9 @@ class Network:
         for switch in self.switches:
             self.daemons.wait_for(switch.connected, f"the switch {switch.name}")
             netns.deepen_packet_sockets(switch.daemon.pid)
+        priority.set_nice(priority.MEASURING)
         self.overhead_s = self._measure_overhead()
+        priority.set_nice(priority.BUILDING)
         for channel, shape in enumerate(self.shapes):
             self.reshape(channel, shape)
         for link in setup.pcap:
@@ -199,7 +201,7 @@ class Network:
                     netns.set_up(name)
 
     def _measure_overhead(self) -> float:
-        """The median real time that a frame spends in a switch, from frames that s1 turns round."""
+        """The real time that a frame spends in a switch, from frames that s1 turns round."""
         switch = self.switches[0].name
         rule = f"dl_type={_ECHO_TYPE:#x}"
         command(["ovs-ofctl", "add-flow", switch, f"{rule},actions=in_port"])
@@ -218,4 +220,5 @@ class Network:
                     raise RunError(f"{switch} forwards nothing; see {self.daemons.folder}") from None
                 samples.append((seconds * 10**9 + nanoseconds - sent_ns) / 1e9)
         command(["ovs-ofctl", "del-flows", switch, rule])
-        return float(statistics.median(samples))
+        # The lower quartile, since a busy moment here would shorten every link for the whole run.
+        return float(statistics.quantiles(samples)[0])
