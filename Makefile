@@ -37,7 +37,7 @@ cli: install
 
 test:
 	$(AS_CALLER) tools/install run test
-	$(AS_CALLER) $(BIN)/pytest -m 'not netem' $(ARGS)
+	$(AS_CALLER) $(BIN)/pytest -m 'not netem' -n 2 --dist loadgroup $(ARGS)
 
 test-netem:
 	$(AS_CALLER) tools/install run test netem

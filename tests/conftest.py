@@ -26,6 +26,16 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 NO_SKIPS = bool(os.environ.get("ROUTEBED_NO_SKIPS"))
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """`make test` runs the emulations one at a time in one process, and the rest in another."""
+    if config.pluginmanager.hasplugin("xdist"):
+        for item in items:
+            item.add_marker(
+                pytest.mark.xdist_group("real" if item.get_closest_marker("emulation") else "other")
+            )
+
+
 def pytest_runtest_setup(item):
     netem = item.get_closest_marker("netem")
     if netem or item.get_closest_marker("emulation"):

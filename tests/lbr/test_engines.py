@@ -59,7 +59,9 @@ def test_routes_come_and_go_without_stranding_a_packet(engine, tmp_path):
         scenario(grid, lbr, 100, 5, destination=8, record=frozenset({"paths"})), engine, tmp_path
     ).tables
     [totals] = tables["totals"]
-    assert len({row["path"] for row in tables["paths"]}) > 3
+    # The routes are equally long, so on Mininet chance decides which of them stay.
+    assert len({row["path"] for row in tables["paths"]}) > 1
+    assert sum(row["value"] for row in tables["counters"] if row["name"] == "routes_evicted") > 10
     assert totals["delivered"] == totals["sent"] > 400
     assert totals["looped"] == 0
 

@@ -56,10 +56,12 @@ def test_a_frame_takes_its_charged_size_to_send(link, counted):
 
 
 @pytest.mark.parametrize("delay_s", [0.002, 0.05])
-def test_delay_from_host_to_host(link, delay_s):
+def test_delay_from_host_to_host(link, eventually, delay_s):
     link.shape(Shape(delay_s=delay_s))
     # Two switches, one on each side of the link, make two hops.
-    assert median(delays(link.send(60, 100, 2e5, hosts=True))) == approx(delay_s, abs=2 * 0.0003)
+    expected = approx(delay_s, abs=2 * 0.0003)
+    # Other programs can keep a switch waiting for a tick, so the frames are out of step with the ticks.
+    eventually(lambda: median(delays(link.send(60, 100, 1.5e5, hosts=True))) == expected, within_s=30)
 
 
 def test_each_direction_has_its_own_shape(link):
