@@ -12,6 +12,7 @@ import statistics
 import struct
 import time
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -84,8 +85,10 @@ class Network:
         Mininet.inited = True  # its own initialisation would write the host's sysctls
         self.net = Mininet(controller=None)
         numbers = range(1, len(topology.nodes) + 1)
-        self.hosts = [self.net.addHost(f"h{number}") for number in numbers]
-        self.switches = [self.net.addSwitch(f"s{number}", cls=Switch) for number in numbers]
+        with ThreadPoolExecutor(8) as pool:  # Mininet waits for each node's shell to start
+            self.hosts = list(pool.map(lambda number: self.net.addHost(f"h{number}"), numbers))
+            self.switches = list(pool.map(lambda number: self.net.addSwitch(f"s{number}", Switch), numbers))
+        self.net.hosts, self.net.switches = self.hosts.copy(), self.switches.copy()  # in order
         for name in extra_nodes:
             self.net.addHost(name)
         self.shapes = [port.shape for port in topology.channels] + [_UNSHAPED] * 2 * len(numbers)
