@@ -8,7 +8,6 @@ import pytest
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.testbed.engines import run
 from routebed.testbed.scenario import Flow, Scenario, SetLink
-from routebed.topologies.load import load_topology
 from routebed.topologies.model import Link, Node, Shape, Topology
 
 both_engines = pytest.mark.parametrize(
@@ -53,16 +52,14 @@ def test_packets_split_within_2_points_of_the_weights(engine, tmp_path):
 
 @both_engines
 def test_routes_come_and_go_without_stranding_a_packet(engine, tmp_path):
-    lbr = AlgorithmSpec("lbr", {**EAGER, "max_routes": 3})
-    grid = load_topology("grid:3,3,delay=10ms")
-    tables = run(
-        scenario(grid, lbr, 100, 5, destination=8, record=frozenset({"paths"})), engine, tmp_path
-    ).tables
+    # Three routes want two places. A child of the quick one inherits its delay and so ousts the other.
+    lbr = AlgorithmSpec("lbr", {**EAGER, "max_routes": 2})
+    setup = scenario(fan(0.03, 0.01, 0.03), lbr, 100, 8, record=frozenset({"paths"}))
+    tables = run(setup, engine, tmp_path).tables
     [totals] = tables["totals"]
-    # The routes are equally long, so on Mininet chance decides which of them stay.
-    assert len({row["path"] for row in tables["paths"]}) > 1
+    assert len({row["path"] for row in tables["paths"]}) == 3
     assert sum(row["value"] for row in tables["counters"] if row["name"] == "routes_evicted") > 10
-    assert totals["delivered"] == totals["sent"] > 400
+    assert totals["delivered"] == totals["sent"] > 700
     assert totals["looped"] == 0
 
 
