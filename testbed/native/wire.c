@@ -23,7 +23,6 @@
 enum { STATE = 2, SOURCE = 6, TYPE = 12, IP = 14, FRAGMENT = 20, PROTOCOL = 23, UDP = 34, PAYLOAD = 42, SEQ = 50 };
 enum { BATCH = 32, DISCARD = 0x0e, MOST_BYTES = 1514 };
 static const double PATIENCE_REAL_S = 2; /* for a switch to pass a packet on, or to see that a port is up */
-static const double FLOOD_PER_S = 60e3, FLOOD_PAUSE_REAL_S = 100e-6;
 
 typedef struct {
     rb_packet head;
@@ -230,8 +229,8 @@ static void send_next(rb_wire *w) {
 static double next_send(const rb_wire *w) { return w->sources ? w->origin + rb_sources_next(w->sources) : INFINITY; }
 
 /* Does a bounded share of what is due. A frame meets its queue at the time the kernel saw it, so a late turn
- * changes no queue's length. Returns whether more is waiting. */
-static bool turn(rb_wire *w) {
+ * changes no queue's length. */
+static void turn(rb_wire *w) {
     double real_s = read_clock(CLOCK_MONOTONIC), offset_s = read_clock(CLOCK_REALTIME) - real_s;
     if (read_clock(CLOCK_MONOTONIC) - real_s < 1e-5 || !w->clock_offset_s) w->clock_offset_s = offset_s;
     double now = from_real(w, real_s);
@@ -246,40 +245,36 @@ static bool turn(rb_wire *w) {
     }
     advance(w, taken < 4 * BATCH ? now : w->now);
     flush(w);
-    return taken == 4 * BATCH || next_send(w) <= now;
 }
-
-typedef struct { double real_s, cpu_s; uint64_t frames; bool flooded; } load;
 
 /* Real-time priority makes departures punctual, but an overloaded wire must not take a core from the host, so
  * it gives that up while it is busy. A container may refuse it; the histograms then show what that cost. */
-static void review(load *last, uint64_t frames) {
-    double real_s = read_clock(CLOCK_MONOTONIC), span_s = real_s - last->real_s;
-    if (span_s < 0.02) return;
-    double cpu_s = read_clock(CLOCK_THREAD_CPUTIME_ID);
-    bool light = cpu_s - last->cpu_s < 0.6 * span_s;
+static void set_priority(double *real_s, double *cpu_s) {
+    double now_s = read_clock(CLOCK_MONOTONIC);
+    if (now_s - *real_s < 0.05) return;
+    double used_s = read_clock(CLOCK_THREAD_CPUTIME_ID);
+    bool light = used_s - *cpu_s < 0.6 * (now_s - *real_s);
     pthread_setschedparam(pthread_self(), light ? SCHED_FIFO : SCHED_OTHER, &(struct sched_param){light});
     prctl(PR_SET_TIMERSLACK, 1);
-    *last = (load){real_s, cpu_s, frames, frames > last->frames + FLOOD_PER_S * span_s};
+    *real_s = now_s, *cpu_s = used_s;
 }
 
 static void *serve(void *context) {
     rb_wire *w = context;
-    load last = {0};
-    struct pollfd ready[] = {{w->wake, POLLIN, 0}, {rb_socket_fd(w->sock), POLLIN, 0}};
+    double checked_real_s = 0, cpu_s = 0;
+    struct pollfd ready[] = {{rb_socket_fd(w->sock), POLLIN, 0}, {w->wake, POLLIN, 0}};
     for (;;) {
+        set_priority(&checked_real_s, &cpu_s);
         pthread_mutex_lock(&w->lock);
-        bool behind = turn(w), closing = w->closing;
+        turn(w);
         double due_real_s = to_real(w, fmin(rb_links_next(w->links), next_send(w)));
-        uint64_t frames = w->stats.frames;
+        bool closing = w->closing;
         pthread_mutex_unlock(&w->lock);
         if (closing) return NULL;
-        review(&last, frames);
-        /* In a flood, waking for each frame would cost more than carrying it. */
-        double wait_s = last.flooded ? FLOOD_PAUSE_REAL_S : fmin(due_real_s - read_clock(CLOCK_MONOTONIC), 0.999);
-        if (behind || wait_s <= 0) continue;
+        double wait_s = fmin(due_real_s - read_clock(CLOCK_MONOTONIC), 0.999);
+        if (wait_s <= 0) continue;
         eventfd_t ignored;
-        if (ppoll(ready, last.flooded ? 1 : 2, &(struct timespec){0, wait_s * 1e9}, NULL) > 0 && ready[0].revents)
+        if (ppoll(ready, 2, &(struct timespec){0, wait_s * 1e9}, NULL) > 0 && ready[1].revents)
             eventfd_read(w->wake, &ignored);
     }
 }
