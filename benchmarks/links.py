@@ -8,10 +8,11 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
+from mininet.node import Host
 
 from benchmarks.figure import Figure
 from benchmarks.isolation import isolated
-from routebed.testbed.mininet import priority
+from routebed.testbed.mininet import netns, priority
 from routebed.testbed.mininet.daemons import command
 from routebed.testbed.mininet.links import FIRST_IFINDEX, interface
 from routebed.testbed.mininet.wire import Levels, Wire
@@ -39,10 +40,14 @@ def delay() -> Iterator[Figure]:
 def _both_links(folder: Path) -> Iterator[None]:
     """Each runs from the interface `<name>0` to `<name>1`."""
     command(["cc", "-O2", "-o", str(folder / "probe"), str(Path(__file__).with_name("probe.c"))])
+    # The wire hears every interface of its namespace. As in a run it gets one to itself, or it would also
+    # wake for the probe's and the peer's frames.
+    room = Host("room")
     lines = []
     for end in (0, 1):
         lines += [
-            f"link add {interface(end)} index {FIRST_IFINDEX + end} up type veth peer name wire{end}",
+            f"link add {interface(end)} index {FIRST_IFINDEX + end} type veth peer name wire{end}",
+            f"link set {interface(end)} netns {room.pid}",
             f"link set wire{end} up",
             f"tuntap add wirefilter{end} mode tap",
             f"link set wirefilter{end} up txqueuelen {_RING_FRAMES}",  # as much room as the wire has
@@ -53,7 +58,12 @@ def _both_links(folder: Path) -> Iterator[None]:
     plugs = f"{folder}/plug0:{folder}/plug1"
     arguments = ["wirefilter", "-v", plugs, "-d", f"{DELAY_S * 1000:g}"]
     with subprocess.Popen(arguments, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL) as peer:
-        wire = Wire(Topology("pair", (Node("a"), Node("b")), (Link(0, 1),)), 2, Levels(2), 1, 1.0, tap=False)
+        with netns.entered(room.pid):
+            netns.quieten()
+            for end in (0, 1):
+                netns.set_up(interface(end))
+            pair = Topology("pair", (Node("a"), Node("b")), (Link(0, 1),))
+            wire = Wire(pair, 2, Levels(2), 1, 1.0, tap=False)
         try:
             wire.shape(0, Shape(delay_s=DELAY_S))
             priority.set_nice(priority.MEASURING)

@@ -1,6 +1,7 @@
 /* probe FROM TO RATE COUNT: sends COUNT small frames a steady RATE a second on one interface, and listens on
  * another. It writes doubles: the seconds that sending took, then the delay of each frame that arrived.
- * Arrivals are timed by the kernel, so the probe's own lateness is no part of a delay.
+ * Arrivals are timed by the kernel, so the probe's own lateness is no part of a delay. They come through a ring,
+ * which keeps the probe quicker than the link. Sending has none: it would retry what a link refuses.
  */
 #define _GNU_SOURCE
 #include <arpa/inet.h>
@@ -11,12 +12,16 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/socket.h>
 #include <time.h>
 #include <unistd.h>
 
 enum { BATCH = 64, FRAME_BYTES = 64, STAMP = 16, TYPE = 0x88b5, SILENCE_MS = 300 };
+enum { SLOT_BYTES = 256, SLOTS = 1 << 15, BLOCK_BYTES = 1 << 16 };
+
+typedef struct { int fd; char *slots; long next; } ring;
 
 static double *delays;
 static long arrived, count;
@@ -32,39 +37,41 @@ static struct timespec now(void) {
 }
 
 static int open_socket(const char *interface, int type) {
-    int fd = socket(AF_PACKET, SOCK_RAW, 0), room = 64 << 20, on = 1;
+    int fd = socket(AF_PACKET, SOCK_RAW, 0), room = 64 << 20;
     struct sockaddr_ll address = {AF_PACKET, htons(type), if_nametoindex(interface)};
     if (fd < 0 || !address.sll_ifindex || bind(fd, (void *)&address, sizeof address) ||
-        setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &room, sizeof room) ||
-        setsockopt(fd, SOL_SOCKET, SO_SNDBUFFORCE, &room, sizeof room) ||
-        setsockopt(fd, SOL_SOCKET, SO_TIMESTAMPNS, &on, sizeof on))
+        setsockopt(fd, SOL_SOCKET, SO_SNDBUFFORCE, &room, sizeof room))
         err(1, "%s", interface);
     return fd;
 }
 
-static void collect(int fd) {
-    static char frames[BATCH][FRAME_BYTES];
-    static _Alignas(struct cmsghdr) char notes[BATCH][CMSG_SPACE(sizeof(struct timespec))];
-    struct iovec parts[BATCH];
-    struct mmsghdr messages[BATCH];
-    for (int got = BATCH; got == BATCH;) {
-        for (int i = 0; i < BATCH; i++) {
-            parts[i] = (struct iovec){frames[i], FRAME_BYTES};
-            messages[i].msg_hdr = (struct msghdr){NULL, 0, &parts[i], 1, notes[i], sizeof notes[i]};
-        }
-        got = recvmmsg(fd, messages, BATCH, MSG_DONTWAIT, NULL);
-        for (int i = 0; i < got && arrived < count; i++) {
-            struct timespec sent, came;
-            memcpy(&sent, frames[i] + STAMP, sizeof sent);
-            memcpy(&came, CMSG_DATA(CMSG_FIRSTHDR(&messages[i].msg_hdr)), sizeof came);
-            delays[arrived++] = since(sent, came);
-        }
+static ring open_ring(int fd) {
+    int version = TPACKET_V2;
+    struct tpacket_req shape = {BLOCK_BYTES, SLOTS * SLOT_BYTES / BLOCK_BYTES, SLOT_BYTES, SLOTS};
+    char *slots;
+    if (setsockopt(fd, SOL_PACKET, PACKET_VERSION, &version, sizeof version) ||
+        setsockopt(fd, SOL_PACKET, PACKET_RX_RING, &shape, sizeof shape) ||
+        (slots = mmap(NULL, SLOTS * SLOT_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0)) == MAP_FAILED)
+        err(1, "ring");
+    return (ring){fd, slots};
+}
+
+static struct tpacket2_hdr *slot(const ring *r) { return (void *)(r->slots + r->next % SLOTS * SLOT_BYTES); }
+
+static void collect(ring *in) {
+    for (; __atomic_load_n(&slot(in)->tp_status, __ATOMIC_ACQUIRE) & TP_STATUS_USER; in->next++) {
+        struct tpacket2_hdr *head = slot(in);
+        struct timespec sent;
+        memcpy(&sent, (char *)head + head->tp_mac + STAMP, sizeof sent);
+        if (arrived < count) delays[arrived++] = since(sent, (struct timespec){head->tp_sec, head->tp_nsec});
+        __atomic_store_n(&head->tp_status, TP_STATUS_KERNEL, __ATOMIC_RELEASE);
     }
 }
 
 int main(int argc, char **argv) {
     if (argc != 5) errx(2, "usage: probe FROM TO RATE COUNT");
-    int out = open_socket(argv[1], 0), in = open_socket(argv[2], TYPE);
+    int out = open_socket(argv[1], 0);
+    ring in = open_ring(open_socket(argv[2], TYPE));
     double rate = atof(argv[3]);
     if (!(delays = calloc(count = atol(argv[4]), sizeof *delays))) err(1, "calloc");
     prctl(PR_SET_TIMERSLACK, 1);
@@ -84,10 +91,10 @@ int main(int argc, char **argv) {
         memcpy(frame + STAMP, &time, sizeof time);
         int taken = sendmmsg(out, messages, batch, 0);
         sent += taken > 0 ? taken : 1; /* a frame that the link refuses is lost */
-        collect(in);
+        collect(&in);
     }
     double took = since(began, now());
-    while (poll(&(struct pollfd){in, POLLIN}, 1, SILENCE_MS) > 0) collect(in);
+    while (poll(&(struct pollfd){in.fd, POLLIN}, 1, SILENCE_MS) > 0) collect(&in);
     fwrite(&took, sizeof took, 1, stdout);
     fwrite(delays, sizeof *delays, arrived, stdout);
 }
