@@ -70,6 +70,9 @@ class Runtime:
             for node in range(len(topology.nodes))
         ]
         self.watches_queues = kind.on_queue is not Algorithm.on_queue
+        self.limits_queues = False
+        """Whether any choice so far has had a queue limit."""
+        self.entry_changes = 0
         self.entries: list[dict[tuple[int, int], Entry]] = [{} for _ in self.nodes]
         self.counters: defaultdict[tuple[int, str], float] = defaultdict(float)
         self._plane = plane
@@ -154,6 +157,7 @@ class Runtime:
             return
         self._check_destination(node, action.destination)
         self._asked[key] = action
+        self.entry_changes += 1
         entry = self._settle(node, now, action) if action.choices else None
         self._install(node, action.destination, action.state, entry)
         for old in before.choices if before else ():
@@ -190,6 +194,7 @@ class Runtime:
         new_state = state if choice.state is None else choice.state
         if not all(0 <= value < STATES for value in (state, new_state, choice.mark)):
             raise ValueError(f"{choice}: states and marks run from 0 to {STATES - 1}")
+        self.limits_queues |= choice.limit is not None
         backup = choice.backup and self._explicit(node, choice.backup, state)
         overflow = choice.overflow and self._explicit(node, choice.overflow, state)
         return Choice(choice.port, 1, new_state, choice.mark, backup, choice.limit, overflow, choice.notify)

@@ -11,7 +11,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from routebed.controllers.api import Algorithm
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.experiments.compare_optimum import Phase, least_load, optimum
 from routebed.experiments.compare_outputs import outputs
@@ -41,6 +40,8 @@ _DATA_CROSSINGS_PER_S = 5000
 _FEWEST_CROSSINGS_PER_S = 400
 _CROSSINGS_PER_LINK = 200
 """A large network keeps this many a second and is emulated slowly, or control would fill its links."""
+_ENTRY_CHANGES_PER_S = 3000
+"""What the controller makes without falling behind."""
 _REACTION_S = 0.008
 """A method that follows queues needs a packet's sending to take this long, or its rules come too late."""
 _MAX_QUEUE_SLOWDOWN = 4
@@ -194,19 +195,21 @@ def _literal(value: Any) -> Any:
 
 
 def _slowdown(plan: Plan, number: int) -> float:
-    """How far to slow a point's emulation. A simulation counts its packets, and serves for nothing else."""
+    """How far to slow a point's emulation. A simulation counts its work, and serves for nothing else."""
     setup = plan.setup(number)
     assert isinstance(setup, Scenario)
     try:
         with TemporaryDirectory() as folder:
-            tables = engines.run(setup, "sim", Path(folder)).tables
+            trial = engines.run(setup, "sim", Path(folder))
     except RunError:
         return 1  # The real run will meet the same fault, and report it.
+    tables = trial.tables
     frames = sum(int(row[key] or 0) for row in tables["links"] for key in ("packets", "control_packets"))
     # That counts a control message twice, for its ways to and from the controller.
     crossings = frames + int(tables["totals"][0]["sent"] or 0)
     times = crossings / (setup.duration_s - setup.warmup_s) / CROSSINGS_PER_S
-    if setup.algorithm.load().on_queue is not Algorithm.on_queue:
+    times = max(times, int(trial.engine["entry_changes"] or 0) / setup.duration_s / _ENTRY_CHANGES_PER_S)
+    if trial.engine["follows_queues"]:
         fastest_bps = max(port.shape.rate_bps or 0 for port in setup.topology.channels)
         times = max(times, min(_MAX_QUEUE_SLOWDOWN, _REACTION_S * fastest_bps / 8 / SIZE_BYTES))
     return max(1, math.ceil(2 * times) / 2)

@@ -17,7 +17,7 @@ from routebed.controllers.runtime import SHARES, Entry, Runtime
 from routebed.testbed import native
 from routebed.testbed.meter import Meter, sample_times
 from routebed.testbed.native import INT32_MAX, ffi, lib
-from routebed.testbed.scenario import HEADER_BYTES, Event, Progress, Reshape, Result, Scenario, SetLink
+from routebed.testbed.scenario import HEADER_BYTES, Event, Progress, Reshape, Result, Row, Scenario, SetLink
 from routebed.topologies.errors import InputError, RunError
 from routebed.topologies.model import HOST_PORT, Port
 
@@ -143,7 +143,11 @@ class Simulator:
         self._advance(end_s)
         lib.rb_sim_finish(self._sim)
         self._meter.take(lib.rb_sim_log(self._sim))
-        return Result(self._meter.tables(runtime.counters))
+        facts: Row = {
+            "follows_queues": int(runtime.watches_queues or runtime.limits_queues),
+            "entry_changes": runtime.entry_changes,
+        }
+        return Result(self._meter.tables(runtime.counters), engine=facts)
 
     def _report(self, time_s: float) -> None:
         done = min(time_s / self._scenario.duration_s, 1.0)

@@ -85,6 +85,14 @@ def test_backbone_rates_are_scaled_down_and_keep_their_load():
     assert any("were scaled by" in note for note in plan.notes)
 
 
+@pytest.mark.emulation
+def test_the_clock_is_slowed_for_queue_limits_and_more_for_many_entry_changes():
+    methods = ["sbr-lp", "sbr-hara", "alf"]
+    plan = plan_comparison(Comparison("grid:3,4,rate=1Gbps", methods, 0, duration_s=1), "mininet")
+    plain, limited, changing = (plan.setup(number).time_scale for number in (1, 2, 3))
+    assert 1 == plain < limited < changing
+
+
 def test_a_network_too_slow_to_measure_is_scaled_up():
     scenario = plan_comparison(Comparison("japan", ["static"], 0), "sim").setup(1)
     assert len(scenario.flows) == 8 * 7
