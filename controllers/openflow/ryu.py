@@ -25,6 +25,7 @@ from os_ken.controller.ofp_handler import OFPHandler
 from os_ken.ofproto import ofproto_v1_3
 
 from routebed.controllers.openflow.connections import Dial, keep_connected
+from routebed.controllers.openflow.discovery import guard_tables
 from routebed.topologies.errors import InputError, RunError
 
 _MODULE = "routebed_ryu_app"
@@ -210,6 +211,7 @@ def _instantiate(path: Path) -> Any:
     cfg.CONF([], project="os_ken", default_config_files=[], default_config_dirs=[])
     if "observe_links" in cfg.CONF:
         cfg.CONF.set_override("observe_links", True)
+        guard_tables()
     manager.instantiate(_Handshaker)
     contexts = manager.create_contexts()
     # A service may have been asked for under both of its names.

@@ -1,6 +1,11 @@
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
+
+from routebed.controllers.openflow.discovery import guard_tables
 
 LEARNING = Path(__file__).parent / "files" / "learning_switch.py"
 APP = LEARNING.read_text()
@@ -29,6 +34,30 @@ class Mapper(RyuApp):
     wait = f"sh for i in $(seq 300); do test -e {tmp_path / 'found'} || sleep 0.1; done"
     done = prompt([wait], "ring:3", "--ryu-app", write(app, "app.py"))
     assert (tmp_path / "found").exists(), done.stderr
+
+
+def test_discovery_s_tables_can_be_read_while_they_grow():
+    from os_ken.topology.switches import LinkState, PortDataState
+
+    def grow():
+        for port in new:
+            ports.add_port(port, b"")
+            links.update_link(port, new[0])
+
+    guard_tables()
+    ports, links, new = PortDataState(), LinkState(), [Mock() for _ in range(1000)]
+    usual_s = sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    try:
+        with ThreadPoolExecutor() as pool:
+            growing = pool.submit(grow)
+            while not growing.done():
+                assert all(data.timestamp is None for _, data in ports.items())
+                assert all(link.dst is new[0] for link in links)
+                assert all(seen > 0 for _, seen in links.items())
+    finally:
+        sys.setswitchinterval(usual_s)
+    assert len(ports.items()) == len(links.keys()) == len(new)
 
 
 @pytest.mark.emulation
