@@ -40,8 +40,9 @@ def test_the_back_end_is_the_one_asked_for(link, back_end):
     [(4800, 60, 9), (64e3, 200, 20), (1e6, 1000, 60), (1e7, 1500, 400), (1e8, 1500, 3000)],
 )
 def test_rate(link, rate, size, count):
-    link.shape(Shape(rate, queue_packets=None))
-    frames = link.send(count, size)
+    # The frames queue up first, or a slow sender would set the rate.
+    link.shape(Shape(min(rate, 1e6), queue_packets=None))
+    frames = link.send(count, size, changes={count: Shape(rate, queue_packets=None)})
     assert not lost(frames)
     assert rate_bps(frames, size) == approx(rate, rel=0.02)
 
