@@ -136,6 +136,8 @@ class _Loop:
         self._levels = levels
         self._scale = scenario.time_scale
         self._timer_lags_s = array("d")
+        # All nodes start at once, which holds up their first timers. Only those that meet traffic are judged.
+        self._traffic_s = min((flow.start_s for flow in scenario.flows), default=0.0)
         self._selector = selectors.EpollSelector()
         self._selector.register(channel, selectors.EVENT_READ, self._on_request)
         self._selector.register(connections, selectors.EVENT_READ, self._adapter.on_switches)
@@ -159,7 +161,8 @@ class _Loop:
                     key.data(self._now())
             now = self._now()
             if (late_s := (now - runtime.next_timer()) * self._scale) >= 0:
-                self._timer_lags_s.append(late_s)
+                if now >= self._traffic_s:
+                    self._timer_lags_s.append(late_s)
                 runtime.run_timers(now)
 
     def _now(self) -> float:

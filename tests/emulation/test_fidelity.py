@@ -36,3 +36,21 @@ def test_a_slow_algorithm_is_noticed(scenario, emulate):
         __import__("time").sleep(0.1)
     """
     assert any("controller lag" in reason for reason in emulate(scenario(algorithm=slow)).degraded)
+
+
+@pytest.mark.parametrize(("start_s", "judged"), [(0.2, True), (3.0, False)])
+def test_a_slow_start_counts_only_if_it_lasts_into_the_traffic(scenario, emulate, start_s, judged):
+    slow_start = """
+    def on_start(self, now):
+        if self.node == 0:
+            yield SetTimer("hold", 0.01)
+            yield SetTimer("held", 0.1)
+
+    def on_timer(self, now, name):
+        if name == "hold":
+            __import__("time").sleep(0.3)
+        return ()
+    """
+    flow = Flow(0, 1, 1e5, start_s=start_s)
+    result = emulate(scenario(algorithm=slow_start, flows=(flow,), duration_s=start_s + 0.5))
+    assert ("timer_lag_p95_s" in result.engine) == judged
