@@ -5,8 +5,8 @@ import shutil
 import sys
 
 from benchmarks import links, simulator, switches
+from routebed.basics.errors import InputError, RunError
 from routebed.testbed.mininet import doctor
-from routebed.topologies.errors import InputError, RunError
 
 BENCHMARKS = {
     "rate": (links.rate, ["wirefilter", "cc"]),

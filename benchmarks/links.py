@@ -12,11 +12,11 @@ from mininet.node import Host
 
 from benchmarks.figure import Figure
 from benchmarks.isolation import isolated
+from routebed.basics.errors import RunError
 from routebed.testbed.mininet import netns, priority
 from routebed.testbed.mininet.daemons import command
 from routebed.testbed.mininet.links import FIRST_IFINDEX, interface
 from routebed.testbed.mininet.wire import Levels, Wire
-from routebed.topologies.errors import RunError
 from routebed.topologies.model import Link, Node, Shape, Topology
 
 DELAY_S = 0.01

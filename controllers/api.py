@@ -16,8 +16,8 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from routebed.basics.units import Time
 from routebed.topologies.model import Port, Topology
-from routebed.topologies.units import Time
 
 STATES = 1 << 16
 """States and marks are below this."""

@@ -15,8 +15,8 @@ from importlib.metadata import entry_points
 from types import ModuleType
 from typing import Any
 
+from routebed.basics.errors import InputError
 from routebed.controllers.api import PERIOD, Algorithm, Parameters
-from routebed.topologies.errors import InputError
 
 ENTRY_POINTS = "routebed.algorithms"
 BUILT_IN = {

@@ -15,7 +15,7 @@ import typer.main
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from routebed.topologies.units import parse_time
+from routebed.basics.units import parse_time
 
 BLOCK = re.compile(r"(<!-- (keys|tables|commands) ([\w.]+:\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 

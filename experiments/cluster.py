@@ -14,9 +14,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from routebed.basics.errors import InputError, RunError
 from routebed.experiments.workers import Job, News, Outcome, attempt
 from routebed.testbed.scenario import Engine, Setup
-from routebed.topologies.errors import InputError, RunError
 
 CONNECT_S = 15
 WORKERS_S = 120

@@ -11,6 +11,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from routebed.basics.errors import InputError, RunError
+from routebed.basics.text import counted, nearest
+from routebed.basics.units import parse_time, show_rate
+from routebed.basics.yaml_reader import Document
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.experiments.compare_optimum import Phase, least_load, optimum
 from routebed.experiments.compare_outputs import outputs
@@ -19,15 +23,11 @@ from routebed.experiments.plan import Plan
 from routebed.testbed import engines
 from routebed.testbed.scenario import MAX_FLOWS, Backend, Engine, Scenario
 from routebed.topologies.demands import load_demands
-from routebed.topologies.draft import DEFAULT_RATE_BPS, counted, show_rate
-from routebed.topologies.errors import InputError, RunError
+from routebed.topologies.draft import DEFAULT_RATE_BPS
 from routebed.topologies.file import topology_data
 from routebed.topologies.load import load_topology
 from routebed.topologies.model import Demand, Shape, Topology
 from routebed.topologies.parts import check_connected
-from routebed.topologies.reading import Document
-from routebed.topologies.text import nearest
-from routebed.topologies.units import parse_time
 
 SIZE_BYTES = 1000
 DEFAULT_LOAD = 0.8

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from routebed.basics.errors import InputError, RunError
 from routebed.testbed.scenario import HEADER_BYTES
-from routebed.topologies.errors import InputError, RunError
 from routebed.topologies.model import Topology
 
 MAX_VARIABLES = 200_000

@@ -8,6 +8,7 @@ from contextlib import closing, contextmanager
 from dataclasses import asdict
 from typing import Any
 
+from routebed.basics.yaml_reader import Place
 from routebed.experiments.claims import Judgement, judge
 from routebed.experiments.database import Database, QueryError
 from routebed.experiments.figures import draw_figure, usable
@@ -16,7 +17,6 @@ from routebed.experiments.report import write_report
 from routebed.experiments.results import FORMAT, Results, describe
 from routebed.experiments.saving import save_csv, save_json
 from routebed.experiments.variables import Misplaced
-from routebed.topologies.reading import Place
 
 MAX_REASONS = 20
 MAX_SHOWN_ROWS = 200

@@ -7,12 +7,12 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+from routebed.basics.errors import InputError
 from routebed.experiments.database import QueryError, Rows
 from routebed.experiments.figures import Row, draw_figure, means, usable
 from routebed.experiments.outputs import Figure
 from routebed.experiments.results import Results
 from routebed.experiments.saving import save_csv
-from routebed.topologies.errors import InputError
 from routebed.topologies.model import Topology
 
 Pair = tuple[Results, Results]

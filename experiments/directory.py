@@ -19,11 +19,11 @@ from typing import Any
 
 import yaml
 
+from routebed.basics.errors import InputError, RunError
 from routebed.experiments.plan import Plan
 from routebed.experiments.results import FORMAT, TOPOLOGY, Results, point_file
 from routebed.experiments.saving import give_back, make_folder, save_json, saving
 from routebed.testbed.scenario import Result
-from routebed.topologies.errors import InputError, RunError
 
 _LOCK = ".lock"
 

@@ -8,14 +8,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from routebed.basics.errors import InputError
+from routebed.basics.yaml_reader import Document, Place, read_yaml
 from routebed.controllers import registry
 from routebed.experiments import layers
 from routebed.experiments.layers import Data, mapping
 from routebed.experiments.outputs import Outputs, listed
 from routebed.experiments.schema import Frame, Settings, Sweeping, checked
 from routebed.experiments.variables import Misplaced, suggest
-from routebed.topologies.errors import InputError
-from routebed.topologies.reading import Document, Place, read_yaml
 
 FILES = Path(__file__).parent / "files"
 PROFILES = ("quick", "paper")

@@ -11,8 +11,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from routebed.basics.yaml_reader import Place
 from routebed.experiments.variables import NAME, Misplaced, suggest, tidy
-from routebed.topologies.reading import Place
 
 Data = dict[str, Any]
 MAX_POINTS = 100_000

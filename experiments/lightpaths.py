@@ -7,16 +7,16 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field
 
+from routebed.basics.errors import InputError
+from routebed.basics.units import Fraction, Rate, Size, Time
+from routebed.basics.yaml_reader import Section
 from routebed.controllers.lightpath.settings import METHODS, Positive, Signalling
 from routebed.experiments.outputs import listed
 from routebed.experiments.traffic import MAX_SIZE_BYTES, Nodes
 from routebed.testbed.optical import scenario
 from routebed.testbed.optical.tables import TABLES
 from routebed.testbed.scenario import MIN_SIZE_BYTES, Setup
-from routebed.topologies.errors import InputError
 from routebed.topologies.model import Topology
-from routebed.topologies.reading import Section
-from routebed.topologies.units import Fraction, Rate, Size, Time
 
 __all__ = ["METHODS", "TABLES", "Lightpaths"]
 

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from routebed.topologies.reading import Section
-from routebed.topologies.units import parse_fraction
+from routebed.basics.units import parse_fraction
+from routebed.basics.yaml_reader import Section
 
 Ranking = list[Any]
 """Labels, lowest first. An inner list holds labels that are not ranked among themselves."""

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import yaml
 
+from routebed.basics.errors import InputError
 from routebed.controllers import registry
 from routebed.experiments import layers
 from routebed.experiments.conclusions import rehearse
@@ -27,7 +28,6 @@ from routebed.experiments.schema import Settings, Sweeping, checked
 from routebed.experiments.setups import Builder, tables_of
 from routebed.experiments.variables import Misplaced, Scalar, Scope, suggest
 from routebed.testbed.scenario import Backend, Engine, Scenario, Setup
-from routebed.topologies.errors import InputError
 from routebed.topologies.model import Topology
 
 START_S = 2

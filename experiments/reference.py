@@ -15,10 +15,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from routebed.basics.errors import InputError
 from routebed.experiments.report.comparison import compare_runs
 from routebed.experiments.results import Results
 from routebed.experiments.saving import saving
-from routebed.topologies.errors import InputError
 
 MAX_BYTES = 3_000_000
 _FIGURES = {"mininet-quick": 3, "sim-paper": 2}

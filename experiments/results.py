@@ -13,10 +13,10 @@ from typing import Any
 import yaml
 from pydantic import TypeAdapter
 
+from routebed.basics.errors import InputError
 from routebed.experiments.database import Database, QueryError, Rows
 from routebed.experiments.outputs import Outputs
 from routebed.experiments.variables import column_value
-from routebed.topologies.errors import InputError
 from routebed.topologies.model import Topology
 
 FORMAT = 1

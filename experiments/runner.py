@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from routebed.basics.errors import InputError, RunError
 from routebed.experiments import directory
 from routebed.experiments.conclusions import conclude, rehearse
 from routebed.experiments.experiment import Experiment
@@ -20,7 +21,6 @@ from routebed.experiments.saving import saving
 from routebed.experiments.variables import Misplaced
 from routebed.experiments.workers import Job, run_locally
 from routebed.testbed.scenario import Engine
-from routebed.topologies.errors import InputError, RunError
 
 
 class Watcher:

@@ -6,14 +6,14 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError, model_validator
 
+from routebed.basics.units import Time
+from routebed.basics.yaml_reader import Place, Section, explain
 from routebed.experiments.lightpaths import Lightpaths
 from routebed.experiments.outputs import listed
 from routebed.experiments.traffic import Traffic
 from routebed.experiments.variables import Misplaced, suggest
 from routebed.testbed.tables import OPTIONAL
 from routebed.topologies.file import Format, LinkFields, Name
-from routebed.topologies.reading import Place, Section, explain
-from routebed.topologies.units import Time
 
 MAX_DURATION_S = 10_000_000
 MAX_BINS = 1_000_000

@@ -9,6 +9,8 @@ from pathlib import Path
 from random import Random
 from typing import Any
 
+from routebed.basics.errors import InputError
+from routebed.basics.yaml_reader import Document, Place
 from routebed.controllers import registry
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.experiments import lightpaths
@@ -28,13 +30,11 @@ from routebed.testbed.scenario import (
 )
 from routebed.testbed.tables import TABLES
 from routebed.topologies.demands import load_demands
-from routebed.topologies.errors import InputError
 from routebed.topologies.file import topology_from
 from routebed.topologies.generators import GENERATORS
 from routebed.topologies.load import built_in, load_topology
 from routebed.topologies.model import Demand, Shape, Topology
 from routebed.topologies.parts import LARGEST, check_connected
-from routebed.topologies.reading import Document, Place
 
 
 def tables_of(part: Mapping[str, Any]) -> Mapping[str, Mapping[str, str]]:

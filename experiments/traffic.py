@@ -8,13 +8,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from routebed.basics.errors import InputError
+from routebed.basics.units import Rate, Size, Time
+from routebed.basics.yaml_reader import Section
 from routebed.experiments.outputs import listed
 from routebed.testbed.scenario import MAX_FLOWS, MIN_SIZE_BYTES, Flow
-from routebed.topologies.errors import InputError
 from routebed.topologies.file import Name
 from routebed.topologies.model import Demand, Topology
-from routebed.topologies.reading import Section
-from routebed.topologies.units import Rate, Size, Time
 
 MAX_SIZE_BYTES = 1472
 

@@ -14,9 +14,9 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
-from routebed.topologies.reading import MAX_VALUES, Place
-from routebed.topologies.text import nearest
-from routebed.topologies.units import parse_fraction, parse_rate, parse_time
+from routebed.basics.text import nearest
+from routebed.basics.units import parse_fraction, parse_rate, parse_time
+from routebed.basics.yaml_reader import MAX_VALUES, Place
 
 Scalar = str | int | float | None
 

@@ -19,9 +19,9 @@ from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import NamedTuple
 
+from routebed.basics.errors import InputError, RunError
 from routebed.testbed import engines
 from routebed.testbed.scenario import Engine, Progress, Result, Setup
-from routebed.topologies.errors import InputError, RunError
 
 _PR_SET_PDEATHSIG = 1
 _REPORT_EVERY_S = 0.25

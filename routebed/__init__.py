@@ -7,6 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from routebed.basics.errors import InputError, RunError
+    from routebed.basics.units import Fraction, Rate, Size, Time
     from routebed.controllers.api import (
         Actions,
         Algorithm,
@@ -23,10 +25,8 @@ if TYPE_CHECKING:
     )
     from routebed.experiments.results import Results
     from routebed.experiments.runner import run_experiment
-    from routebed.topologies.errors import InputError, RunError
     from routebed.topologies.load import load_topology
     from routebed.topologies.model import Demand, Link, Node, Port, Shape, Topology
-    from routebed.topologies.units import Fraction, Rate, Size, Time
 
 __all__ = [
     "Actions",
@@ -59,9 +59,9 @@ __all__ = [
 ]
 
 _HOMES = (
-    "topologies.errors",
+    "basics.errors",
     "topologies.model",
-    "topologies.units",
+    "basics.units",
     "controllers.api",
     "topologies.load",
     "experiments.results",

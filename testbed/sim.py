@@ -11,6 +11,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+from routebed.basics.errors import InputError, RunError
 from routebed.controllers import failure
 from routebed.controllers.api import TTL, Message, Packet
 from routebed.controllers.runtime import SHARES, Entry, Runtime
@@ -18,7 +19,6 @@ from routebed.testbed import native
 from routebed.testbed.meter import Meter, sample_times
 from routebed.testbed.native import INT32_MAX, ffi, lib
 from routebed.testbed.scenario import HEADER_BYTES, Event, Progress, Reshape, Result, Row, Scenario, SetLink
-from routebed.topologies.errors import InputError, RunError
 from routebed.topologies.model import HOST_PORT, Port
 
 

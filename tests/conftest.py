@@ -11,9 +11,9 @@ import cloudpickle
 import pytest
 from hypothesis import HealthCheck, settings
 
+from routebed.basics.errors import InputError, RunError
 from routebed.testbed import engines
 from routebed.testbed.mininet import doctor, sandbox
-from routebed.topologies.errors import InputError, RunError
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]

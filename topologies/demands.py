@@ -6,16 +6,16 @@ import re
 from collections.abc import Hashable
 from pathlib import Path
 
+from routebed.basics.errors import InputError
+from routebed.basics.text import read_text
+from routebed.basics.units import parse_rate
 from routebed.topologies.draft import Draft, folded
-from routebed.topologies.errors import InputError
 from routebed.topologies.file import topology_from
 from routebed.topologies.importers import import_topology, own_document
 from routebed.topologies.importers.attributes import Entry, Interpreter, is_blank, is_number
 from routebed.topologies.importers.sections import read_repetita
 from routebed.topologies.importers.table import Row, Table, is_total
 from routebed.topologies.model import Demand, Topology
-from routebed.topologies.text import read_text
-from routebed.topologies.units import parse_rate
 
 _SHAPES = "write rows of source,destination,rate under that header, or a square table headed by the nodes"
 

@@ -10,9 +10,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from routebed.topologies.errors import InputError
+from routebed.basics.errors import InputError
+from routebed.basics.text import counted, nearest
+from routebed.basics.units import show_rate
 from routebed.topologies.model import Demand, Link, Node, Shape, Topology
-from routebed.topologies.text import nearest
 
 MAX_NODES = 50_000
 MAX_LINKS = 200_000
@@ -22,17 +23,6 @@ FIBRE_KM_PER_S = 200_000
 _EARTH_RADIUS_KM = 6371
 
 Position = tuple[float, float]
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def show_rate(rate_bps: float | None) -> str:
-    if rate_bps is None:
-        return "unlimited"
-    power = sum(rate_bps >= 1000**each for each in range(1, 5))
-    return f"{rate_bps / 1000**power:.4g} {['', 'k', 'M', 'G', 'T'][power]}bit/s"
 
 
 def clean(name: object) -> str:

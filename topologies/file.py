@@ -10,10 +10,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
+from routebed.basics.units import Fraction, Rate, Time, parse_rate, parse_size
+from routebed.basics.yaml_reader import Document, Place, Section
 from routebed.topologies.draft import Draft, Edge, clean
 from routebed.topologies.model import Node, Shape, Topology
-from routebed.topologies.reading import Document, Place, Section
-from routebed.topologies.units import Fraction, Rate, Time, parse_rate, parse_size
 
 FORMAT = 1
 UNLIMITED = "unlimited"

@@ -9,11 +9,11 @@ from typing import Annotated
 
 from pydantic import Field
 
+from routebed.basics.errors import InputError
+from routebed.basics.yaml_reader import Document
 from routebed.topologies.draft import DEFAULT_DELAY_S, DEFAULT_RATE_BPS, MAX_LINKS, MAX_NODES, Position
-from routebed.topologies.errors import InputError
 from routebed.topologies.file import LinkFields
 from routebed.topologies.model import Link, Node, Shape, Topology
-from routebed.topologies.reading import Document
 
 MAX_WAXMAN_NODES = 5_000
 """Every pair of nodes is weighed."""

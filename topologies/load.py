@@ -4,12 +4,12 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from routebed.topologies.errors import InputError
+from routebed.basics.errors import InputError
+from routebed.basics.text import nearest, read_text
 from routebed.topologies.generators import GENERATORS, generate, usage
 from routebed.topologies.importers import import_topology
 from routebed.topologies.model import Topology
 from routebed.topologies.parts import LARGEST, largest_part
-from routebed.topologies.text import nearest, read_text
 
 _NETWORKS = Path(__file__).parent / "networks"
 

@@ -11,7 +11,7 @@ from difflib import get_close_matches
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from routebed.topologies.errors import InputError
+from routebed.basics.errors import InputError
 
 if TYPE_CHECKING:
     import networkx as nx

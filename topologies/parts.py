@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from routebed.topologies.draft import counted
-from routebed.topologies.errors import InputError
+from routebed.basics.errors import InputError
+from routebed.basics.text import counted
 from routebed.topologies.model import Demand, Topology
 
 LARGEST = "largest:"

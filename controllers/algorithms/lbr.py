@@ -14,6 +14,7 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
+from routebed.basics.units import Size, Time
 from routebed.controllers.algorithms.genetic import Path, operators
 from routebed.controllers.algorithms.layout import columns
 from routebed.controllers.algorithms.linkstate import Detection, LinkState, LinkStateParameters
@@ -29,7 +30,6 @@ from routebed.controllers.api import (
     SetTimer,
 )
 from routebed.topologies.model import Topology
-from routebed.topologies.units import Size, Time
 
 PROBE, REPLY = 3, 4
 # Kind, probe number, then the time of sending or, in a reply, the delay.

@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import model_validator
 
+from routebed.basics.units import Time
 from routebed.controllers.algorithms.layout import next_hop_table
 from routebed.controllers.algorithms.records import Records
 from routebed.controllers.api import (
@@ -29,7 +30,6 @@ from routebed.controllers.api import (
 )
 from routebed.controllers.paths import Paths
 from routebed.topologies.model import Port, Topology
-from routebed.topologies.units import Time
 
 HELLO = b"\0"
 UPDATE = Records(1, "IId")

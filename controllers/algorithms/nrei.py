@@ -15,6 +15,7 @@ from operator import mul
 
 from pydantic import ConfigDict, Field, field_validator
 
+from routebed.basics.units import Fraction, Time
 from routebed.controllers.algorithms.layout import columns
 from routebed.controllers.algorithms.probe import PROBE, REPLY, REQUEST
 from routebed.controllers.api import (
@@ -33,7 +34,6 @@ from routebed.controllers.api import (
 from routebed.controllers.paths import Paths, configured_paths
 from routebed.controllers.shares import apportion
 from routebed.topologies.model import Port, Topology
-from routebed.topologies.units import Fraction, Time
 
 UPDATE = "update"
 """The timer for new shares. A destination's index names the timer for its probes."""

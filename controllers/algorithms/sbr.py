@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, Self
 
 from pydantic import model_validator
 
+from routebed.basics.units import Fraction
 from routebed.controllers.algorithms.backups import Hops, backup_tables, describe_table
 from routebed.controllers.api import (
     Actions,
@@ -27,7 +28,6 @@ from routebed.controllers.api import (
     SetTimer,
 )
 from routebed.topologies.model import Port, Topology
-from routebed.topologies.units import Fraction
 
 _FULL_FRAME_BYTES = 1514
 _NOMINAL_QUEUE_PACKETS = 100

@@ -6,10 +6,10 @@ from typing import Any
 
 from pydantic import Field
 
+from routebed.basics.units import Fraction
 from routebed.controllers.algorithms.linkstate import LinkState, LinkStateParameters
 from routebed.controllers.api import Actions, Period, SetTimer
 from routebed.topologies.model import Port, Topology
-from routebed.topologies.units import Fraction
 
 _PACKET_BITS = 8000
 _LEAST_DELAY_S = 1e-6  # a link with no rate and no delay must still cost something, or paths could loop

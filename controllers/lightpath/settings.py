@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field
 
+from routebed.basics.units import Fraction, Time
 from routebed.controllers.api import Parameters
-from routebed.topologies.units import Fraction, Time
 
 MethodName = Literal["forward", "backward", "hybrid", "adaptive"]
 METHODS: dict[str, str] = {

@@ -8,6 +8,7 @@ import socket
 import time
 from collections.abc import Sequence
 
+from routebed.basics.errors import RunError
 from routebed.controllers.api import Message
 from routebed.controllers.openflow import frames
 from routebed.controllers.openflow.connections import Connected, Connections
@@ -15,7 +16,6 @@ from routebed.controllers.openflow.pipeline import Pipeline
 from routebed.controllers.openflow.tags import learn_tags
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.runtime import Entry, Runtime
-from routebed.topologies.errors import RunError
 from routebed.topologies.model import HOST_PORT, Topology
 
 _LAG_SAMPLE_S = 0.02

@@ -22,7 +22,7 @@ from os_ken.ofproto import ofproto_v1_5 as ofp
 from os_ken.ofproto import ofproto_v1_5_parser as parser
 from os_ken.ofproto.ofproto_protocol import ProtocolDesc
 
-from routebed.topologies.errors import RunError
+from routebed.basics.errors import RunError
 
 Dial = Callable[[], socket.socket]
 PROTOCOL = ProtocolDesc(ofp.OFP_VERSION)

@@ -24,9 +24,9 @@ from os_ken.controller.handler import CONFIG_DISPATCHER, MAIN_DISPATCHER, set_ev
 from os_ken.controller.ofp_handler import OFPHandler
 from os_ken.ofproto import ofproto_v1_3
 
+from routebed.basics.errors import InputError, RunError
 from routebed.controllers.openflow.connections import Dial, keep_connected
 from routebed.controllers.openflow.discovery import guard_tables
-from routebed.topologies.errors import InputError, RunError
 
 _MODULE = "routebed_ryu_app"
 _PATIENCE_S = 60.0

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
+from routebed.basics.errors import InputError, RunError
 from routebed.cli import check, compare, crosscheck, doctor, listing, report, run, shell, topology
-from routebed.topologies.errors import InputError, RunError
 
 app = typer.Typer(
     add_completion=False,

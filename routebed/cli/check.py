@@ -12,10 +12,10 @@ def check(
     """Check an experiment, in every profile, or a topology. It runs nothing."""
     from datetime import timedelta
 
+    from routebed.basics.text import counted
     from routebed.cli.terminal import note, say
     from routebed.experiments.experiment import Experiment, is_experiment
     from routebed.experiments.plan import Plan
-    from routebed.topologies.draft import counted
     from routebed.topologies.load import load_topology
 
     if not settings and not is_experiment(file):

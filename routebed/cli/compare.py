@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from routebed.basics.errors import InputError
 from routebed.cli import options
-from routebed.topologies.errors import InputError
 
 
 def _factor(flag: str, text: str | None) -> float | None:
@@ -22,7 +22,7 @@ def _factor(flag: str, text: str | None) -> float | None:
 
 
 def _seconds(flag: str, text: str, least_s: float) -> float:
-    from routebed.topologies.units import parse_time
+    from routebed.basics.units import parse_time
 
     try:
         if (seconds := parse_time(text)) < least_s:

@@ -20,6 +20,7 @@ def cross_check(
 
     It runs an experiment on each of them, or reads two finished runs.
     """
+    from routebed.basics.errors import InputError
     from routebed.cli.progress import watch
     from routebed.cli.terminal import exit_status, print_table, say
     from routebed.experiments import crosscheck, directory
@@ -27,7 +28,6 @@ def cross_check(
     from routebed.experiments.plan import Plan
     from routebed.experiments.results import Results
     from routebed.experiments.runner import require_machine, writing
-    from routebed.topologies.errors import InputError
 
     plans = []
     if len(what) == 1:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from routebed.topologies.errors import InputError
+from routebed.basics.errors import InputError
 
 
 class EngineName(StrEnum):
@@ -50,7 +50,7 @@ Strict = Annotated[
 
 def pairs(settings: list[str] | None) -> list[tuple[str, Any]]:
     """The `--set` options as keys and values. A value is read as it would be in a file."""
-    from routebed.topologies.reading import parse_yaml
+    from routebed.basics.yaml_reader import parse_yaml
 
     found = []
     for setting in settings or ():

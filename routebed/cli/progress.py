@@ -10,11 +10,11 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
+from routebed.basics.text import counted
 from routebed.cli.terminal import note
 from routebed.experiments.plan import Plan
 from routebed.experiments.results import Results, describe
 from routebed.experiments.runner import Watcher, execute
-from routebed.topologies.draft import counted
 
 _LOG_EVERY_S = 15
 _DRAW_EVERY_S = 0.1

@@ -30,12 +30,12 @@ def shell(
 
     The prompt appears once the routes are in place. It also takes commands on standard input.
     """
+    from routebed.basics.errors import InputError
     from routebed.cli.terminal import note
     from routebed.controllers.registry import AlgorithmSpec
     from routebed.experiments.lightpaths import METHODS
     from routebed.experiments.setups import with_parameters
     from routebed.experiments.variables import Misplaced
-    from routebed.topologies.errors import InputError
     from routebed.topologies.load import load_topology
 
     if ryu_app and (algorithm or settings):

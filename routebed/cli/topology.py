@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from routebed.topologies.errors import InputError
+from routebed.basics.errors import InputError
 
 if TYPE_CHECKING:
     from routebed.topologies.model import Shape, Topology
@@ -22,7 +22,7 @@ app = typer.Typer(help="Look at a network.", no_args_is_help=True, rich_markup_m
 
 
 def _cells(shape: Shape) -> list[str]:
-    from routebed.topologies.draft import show_rate
+    from routebed.basics.units import show_rate
 
     limits = [f"{shape.queue_packets}"] * bool(shape.queue_packets)
     limits += [f"{shape.queue_bytes} B"] * bool(shape.queue_bytes)
@@ -36,8 +36,9 @@ def _cells(shape: Shape) -> list[str]:
 
 
 def _print(network: Topology) -> None:
+    from routebed.basics.text import counted
+    from routebed.basics.units import show_rate
     from routebed.cli.terminal import print_table, say
-    from routebed.topologies.draft import counted, show_rate
 
     offered = f" of {show_rate(sum(d.rate_bps for d in network.demands))} in all" if network.demands else ""
     sizes = f"{counted(len(network.nodes), 'node')}, {counted(len(network.links), 'link')}"

@@ -18,13 +18,13 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from routebed.basics.errors import InputError, RunError
 from routebed.controllers import failure
 from routebed.testbed.mininet import netns
 from routebed.testbed.mininet.daemons import ending
 from routebed.testbed.mininet.switch import dial
 from routebed.testbed.mininet.wire import Levels
 from routebed.testbed.scenario import Scenario
-from routebed.topologies.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from routebed.testbed.mininet.network import Network

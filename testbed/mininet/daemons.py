@@ -8,8 +8,8 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
+from routebed.basics.errors import RunError
 from routebed.testbed.mininet import netns
-from routebed.topologies.errors import RunError
 
 Process = subprocess.Popen[bytes]
 _PATIENCE_S = 90.0

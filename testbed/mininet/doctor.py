@@ -8,8 +8,8 @@ from functools import cache
 from pathlib import Path
 from typing import Literal
 
+from routebed.basics.errors import InputError, RunError
 from routebed.testbed.scenario import Backend
-from routebed.topologies.errors import InputError, RunError
 from routebed.topologies.model import Topology
 
 PROGRAMS = {

@@ -15,10 +15,10 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
+from routebed.basics.errors import RunError
 from routebed.testbed.mininet import priority
 from routebed.testbed.mininet.network import Network
 from routebed.testbed.scenario import Result, Row
-from routebed.topologies.errors import RunError
 
 _PART_OF_HOP = 0.1
 _LATE_S, _SWITCH_S, _SCHEDULE_S = 1e-3, 0.5e-3, 20e-3

@@ -13,8 +13,8 @@ import traceback
 from multiprocessing.connection import Connection
 from pathlib import Path
 
+from routebed.basics.errors import InputError, RunError
 from routebed.testbed.mininet import netns, priority
-from routebed.topologies.errors import InputError, RunError
 
 RUN_FOLDER = Path("/run/openvswitch")
 """Private to the sandbox. It also hides the host's own Open vSwitch from commands run in here."""

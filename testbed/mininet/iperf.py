@@ -13,13 +13,13 @@ import subprocess
 from pathlib import Path
 from typing import Any
 
+from routebed.basics.errors import RunError
 from routebed.controllers.openflow import frames
 from routebed.testbed.mininet import netns
 from routebed.testbed.mininet.daemons import Process, command
 from routebed.testbed.mininet.network import Network
 from routebed.testbed.mininet.wire import FIRST_FLOW_PORT
 from routebed.testbed.scenario import Flow, Row
-from routebed.topologies.errors import RunError
 
 _IP = ["ip", "-batch", "-"]
 _FIRST_SERVER_PORT = 2000

@@ -20,13 +20,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from routebed.basics.errors import RunError
 from routebed.controllers.openflow import frames
 from routebed.testbed.mininet import netns
 from routebed.testbed.mininet.daemons import command
 from routebed.testbed.mininet.links import interface
 from routebed.testbed.mininet.qdiscs import Reader, Stats
 from routebed.testbed.native import ffi
-from routebed.topologies.errors import RunError
 from routebed.topologies.model import Shape
 
 if TYPE_CHECKING:

@@ -20,13 +20,13 @@ from typing import Any, Self
 from mininet import link as mininet_link
 from mininet.net import Mininet
 
+from routebed.basics.errors import RunError
 from routebed.controllers.openflow import frames
 from routebed.testbed.mininet import doctor, links, netns, priority
 from routebed.testbed.mininet.daemons import Daemons, command
 from routebed.testbed.mininet.switch import Switch
 from routebed.testbed.mininet.wire import Levels, Wire
 from routebed.testbed.scenario import Reshape, SetLink, Setup
-from routebed.topologies.errors import RunError
 from routebed.topologies.model import HOST_PORT, Shape
 
 _ECHO_TYPE = 0x88B5  # set aside by the IEEE for experiments

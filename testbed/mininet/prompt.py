@@ -11,10 +11,10 @@ from mininet import log
 from mininet.cli import CLI
 from pydantic import ValidationError
 
+from routebed.basics.errors import InputError, RunError
+from routebed.basics.yaml_reader import explain
 from routebed.testbed.mininet.network import Network
-from routebed.topologies.errors import InputError, RunError
 from routebed.topologies.file import LinkFields, shape_data
-from routebed.topologies.reading import explain
 
 
 class Prompt(CLI):  # type: ignore[misc]

@@ -6,10 +6,10 @@ from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 
+from routebed.basics.errors import RunError
 from routebed.testbed.mininet.controller import Child
 from routebed.testbed.mininet.network import Network
 from routebed.testbed.mininet.switch import dial
-from routebed.topologies.errors import RunError
 
 
 class RyuHost(Child):

@@ -20,9 +20,9 @@ from typing import TypeVar, cast
 
 import cloudpickle
 
+from routebed.basics.errors import RunError
 from routebed.testbed.mininet import doctor
 from routebed.testbed.scenario import Progress, Result, Setup
-from routebed.topologies.errors import RunError
 
 T = TypeVar("T")
 _UNSHARE = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]

@@ -8,6 +8,7 @@ import time
 from functools import partial
 from pathlib import Path
 
+from routebed.basics.errors import InputError, RunError
 from routebed.controllers.api import STATES, Choice
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.runtime import Runtime
@@ -19,7 +20,6 @@ from routebed.testbed.mininet.prompt import Prompt
 from routebed.testbed.mininet.ryu_host import RyuHost
 from routebed.testbed.mininet.trace import trace
 from routebed.testbed.scenario import Backend, Progress, Scenario, Setup
-from routebed.topologies.errors import InputError, RunError
 from routebed.topologies.model import Topology
 
 _SETTLE_S = 20.0

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from routebed.basics.errors import RunError
 from routebed.controllers.openflow import frames
 from routebed.testbed import native
 from routebed.testbed.mininet.links import FIRST_IFINDEX
 from routebed.testbed.native import ffi, lib
-from routebed.topologies.errors import RunError
 from routebed.topologies.model import Shape, Topology
 
 FIRST_FLOW_PORT = 10_000

@@ -7,11 +7,11 @@ from collections import Counter
 from collections.abc import Callable
 from math import inf
 
+from routebed.basics.errors import RunError
 from routebed.controllers.gmpls.wire import DecodeError
 from routebed.controllers.lightpath.node import Action, Datagram, Node, Protocol
 from routebed.controllers.lightpath.oxc import Oxc
 from routebed.testbed.optical.plant import Plant
-from routebed.topologies.errors import RunError
 
 _PATIENCE_S = 60.0
 _POLL_S = 0.02

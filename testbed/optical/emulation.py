@@ -23,6 +23,7 @@ from functools import partial
 from math import inf
 from pathlib import Path
 
+from routebed.basics.errors import InputError, RunError
 from routebed.controllers.gmpls import gsmp, lmp
 from routebed.controllers.gmpls.wire import address, checksum, router_id
 from routebed.controllers.lightpath.node import Protocol
@@ -38,7 +39,6 @@ from routebed.testbed.optical.scenario import OXC_LINK, Lightpaths, Switching
 from routebed.testbed.optical.script import perform
 from routebed.testbed.optical.traffic import Traffic
 from routebed.testbed.scenario import Progress, Reshape, Result, SetLink
-from routebed.topologies.errors import InputError, RunError
 from routebed.topologies.model import Port
 
 _MOST_NODES = 254  # their control addresses share a /24

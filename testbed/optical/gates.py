@@ -19,12 +19,12 @@ from os_ken.ofproto import ofproto_protocol
 from os_ken.ofproto import ofproto_v1_3 as of
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
+from routebed.basics.errors import RunError
 from routebed.controllers.gmpls.gsmp import Branch
 from routebed.controllers.lightpath.oxc import TRANSCEIVERS, Gate, output
 from routebed.controllers.openflow import frames
 from routebed.testbed.mininet.switch import dial
 from routebed.testbed.optical import sockets
-from routebed.topologies.errors import RunError
 from routebed.topologies.model import HOST_PORT
 
 _PROTOCOL = ofproto_protocol.ProtocolDesc(of.OFP_VERSION)

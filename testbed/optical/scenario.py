@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal
 
+from routebed.basics.errors import InputError
 from routebed.controllers.lightpath.node import FixedRoutes, fixed_route
 from routebed.controllers.lightpath.oxc import MOST_NODES
 from routebed.controllers.lightpath.settings import Signalling
 from routebed.testbed.scenario import Engine, Setup
-from routebed.topologies.errors import InputError
 from routebed.topologies.model import Port, Shape
 
 OXC_LINK = Shape(delay_s=0.079e-3, queue_packets=None)

@@ -15,6 +15,8 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from routebed.basics.errors import InputError, RunError
+from routebed.basics.yaml_reader import explain
 from routebed.controllers.lightpath.oxc import TRANSCEIVERS, output
 from routebed.controllers.lightpath.settings import Signalling
 from routebed.testbed.mininet import doctor, sandbox
@@ -25,9 +27,7 @@ from routebed.testbed.optical.emulation import Emulation
 from routebed.testbed.optical.requests import Record, Requests
 from routebed.testbed.optical.scenario import Lightpaths
 from routebed.testbed.scenario import Backend, Progress, SetLink
-from routebed.topologies.errors import InputError, RunError
 from routebed.topologies.model import HOST_PORT, Topology
-from routebed.topologies.reading import explain
 
 T = TypeVar("T")
 _WAIT_S = 2.0

@@ -6,13 +6,13 @@ import random
 from array import array
 from pathlib import Path
 
+from routebed.basics.errors import InputError
 from routebed.controllers.lightpath.node import Protocol
 from routebed.controllers.lightpath.oxc import Gate, output
 from routebed.testbed.optical.plant import PACKET_BYTES, Capture, Plant, sending_s
 from routebed.testbed.optical.scenario import OXC_LINK, Lightpaths, Switching
 from routebed.testbed.optical.script import perform
 from routebed.testbed.scenario import HEADER_BYTES, Progress, Reshape, Result, SetLink
-from routebed.topologies.errors import InputError
 from routebed.topologies.model import HOST_PORT, Port, Shape
 
 _TRAFFIC = 0  # in place of a request's number

@@ -6,6 +6,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
+from routebed.basics.errors import RunError
 from routebed.controllers.gmpls import gsmp
 from routebed.controllers.lightpath.node import Action, Switched
 from routebed.testbed.optical.bench import Bench
@@ -13,7 +14,6 @@ from routebed.testbed.optical.plant import Capture
 from routebed.testbed.optical.requests import Requests, between
 from routebed.testbed.optical.scenario import Switching
 from routebed.testbed.scenario import Row
-from routebed.topologies.errors import RunError
 
 _PATIENCE_S = 30.0
 _LAST_S = 0.1  # traffic must outlast the last switching, or its end could not be seen

@@ -11,6 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from routebed.basics.errors import RunError
 from routebed.controllers.openflow import frames
 from routebed.testbed.mininet import netns
 from routebed.testbed.mininet.fidelity import Fidelity
@@ -20,7 +21,6 @@ from routebed.testbed.optical import sockets
 from routebed.testbed.optical.plant import Capture
 from routebed.testbed.optical.scenario import Switching
 from routebed.testbed.scenario import Flow
-from routebed.topologies.errors import RunError
 
 _IPV4 = 12, frames.IPV4.to_bytes(2)
 _TCP_INTERVAL_S = 0.1

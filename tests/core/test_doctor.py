@@ -2,8 +2,8 @@ import os
 
 import pytest
 
+from routebed.basics.errors import InputError, RunError
 from routebed.testbed.mininet import doctor
-from routebed.topologies.errors import InputError, RunError
 from routebed.topologies.model import Node, Topology
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from routebed.basics.errors import RunError
 from routebed.testbed.mininet import routing
 from routebed.testbed.scenario import Flow
-from routebed.topologies.errors import RunError
 
 pytestmark = pytest.mark.emulation
 

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import poisson
 
+from routebed.basics.errors import RunError
 from routebed.controllers.lightpath.node import Datagram, Protocol
 from routebed.controllers.lightpath.settings import METHODS, Signalling, Timing
 from routebed.testbed.optical import switching
@@ -17,7 +18,6 @@ from routebed.testbed.optical.requests import PACKET_INTERVAL_S, Requests
 from routebed.testbed.optical.scenario import Lightpaths, Stream, Switching
 from routebed.testbed.optical.sim import Simulation
 from routebed.testbed.scenario import Reshape, SetLink
-from routebed.topologies.errors import RunError
 from routebed.topologies.model import Link, Shape
 
 INSTANT = Timing(add=0, add_ack=0, delete=0, delete_ack=0, unsettled=0)

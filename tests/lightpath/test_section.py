@@ -2,9 +2,9 @@
 
 import pytest
 
+from routebed.basics.errors import InputError
 from routebed.experiments.lightpaths import TABLES, Lightpaths
 from routebed.testbed.optical.shell import open_shell
-from routebed.topologies.errors import InputError
 
 REQUESTS = {"requests": {"from": 1, "to": 3, "per_s": 5}}
 SQUARE = [(0, 1), (1, 2), (0, 3), (3, 2)]

@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
+from routebed.basics.errors import InputError
 from routebed.controllers.algorithms.probe import PROBE, REPLY, REQUEST
 from routebed.controllers.algorithms.probe_layout import Probe
 from routebed.controllers.api import Message, Route, Send
 from routebed.controllers.registry import AlgorithmSpec
-from routebed.topologies.errors import InputError
 from routebed.topologies.model import Link, Node, Shape, Topology
 
 SAPPORO, TOYAMA, YAMANASHI, KOCHI = range(4)

@@ -31,7 +31,7 @@ def test_a_wheel_runs_beside_a_users_own_modules(tmp_path):
         wheel.extractall(packages)
 
     home.mkdir()
-    for name in ("topologies", "controllers", "testbed", "experiments"):
+    for name in ("basics", "topologies", "controllers", "testbed", "experiments"):
         (home / f"{name}.py").write_text("raise SystemExit('the wrong module')")
     narrowed = ["part=load", "method=nrei", "load=4", "duration=60s"]
     command = [env / "bin/python", "-m", "routebed.cli", "run", "1", "--out", "out"]

@@ -7,8 +7,8 @@ import threading
 import pytest
 from pytest import approx
 
+from routebed.basics.errors import InputError, RunError
 from routebed.testbed.scenario import Flow, Reshape, SetLink, StopController
-from routebed.topologies.errors import InputError, RunError
 from routebed.topologies.model import Shape
 
 A_TO_D = Flow(0, 3, 8e5)

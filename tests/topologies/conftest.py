@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from routebed.topologies.errors import InputError
+from routebed.basics.errors import InputError
 from routebed.topologies.load import load_topology
 
 

@@ -1,7 +1,7 @@
 import pytest
 
+from routebed.basics.errors import InputError
 from routebed.topologies.demands import load_demands
-from routebed.topologies.errors import InputError
 from routebed.topologies.load import load_topology
 from routebed.topologies.model import Demand
 

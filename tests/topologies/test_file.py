@@ -6,13 +6,14 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
-from routebed.topologies import draft, reading, text
-from routebed.topologies.errors import InputError
+from routebed.basics import text, yaml_reader
+from routebed.basics.errors import InputError
+from routebed.basics.yaml_reader import parse_yaml
+from routebed.topologies import draft
 from routebed.topologies.file import topology_data
 from routebed.topologies.load import built_in, load_topology
 from routebed.topologies.model import Demand, Link, Node, Shape, Topology
 from routebed.topologies.parts import check_connected
-from routebed.topologies.reading import parse_yaml
 
 FROZEN = Path(__file__).parent / "files" / "format-1.yaml"
 AB = "nodes: [a, b]\nlinks:\n  - "
@@ -142,7 +143,7 @@ def test_expansion_and_nesting_are_limited(refusal, content, message):
         (text, "MAX_FILE_BYTES", "MB"),
         (draft, "MAX_NODES", "2 nodes"),
         (draft, "MAX_LINKS", "2 links"),
-        (reading, "MAX_VALUES", "2 values"),
+        (yaml_reader, "MAX_VALUES", "2 values"),
     ],
 )
 def test_sizes_are_limited(refusal, monkeypatch, module, limit, message):

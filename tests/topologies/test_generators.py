@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from routebed.topologies.errors import InputError
+from routebed.basics.errors import InputError
 from routebed.topologies.load import load_topology
 from routebed.topologies.model import Shape
 

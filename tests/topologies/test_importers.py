@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from routebed.basics.errors import InputError
 from routebed.topologies.demands import load_demands
-from routebed.topologies.errors import InputError
 from routebed.topologies.importers import import_topology
 from routebed.topologies.load import load_topology
 from routebed.topologies.model import Demand, Shape

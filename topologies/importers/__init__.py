@@ -5,12 +5,12 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from routebed.basics.errors import InputError
+from routebed.basics.yaml_reader import Document, parse_yaml
 from routebed.topologies.draft import Draft
-from routebed.topologies.errors import InputError
 from routebed.topologies.file import topology_from
 from routebed.topologies.importers import custom, dot, edgelist, gml, jsongraph, sections, sndlib, xmlgraph
 from routebed.topologies.model import Topology
-from routebed.topologies.reading import Document, parse_yaml
 
 Reader = Callable[[str, Draft], None]
 

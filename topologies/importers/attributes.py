@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from routebed.topologies.draft import FIBRE_KM_PER_S, Draft, Edge, Position, on_earth, show_rate
+from routebed.basics.units import parse_fraction, parse_rate, parse_time, show_rate
+from routebed.topologies.draft import FIBRE_KM_PER_S, Draft, Edge, Position, on_earth
 from routebed.topologies.file import parse_queue
 from routebed.topologies.model import Shape
-from routebed.topologies.units import parse_fraction, parse_rate, parse_time
 
 NAMES = {
     "source": "source src from origin a u node1 nodea end1 start sourcenode fromnode 始点 送信元 発",

@@ -8,9 +8,9 @@ from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
-from routebed.topologies.draft import Draft, counted
+from routebed.basics.text import counted, nearest
+from routebed.topologies.draft import Draft
 from routebed.topologies.importers.attributes import Entry, add_links, add_nodes
-from routebed.topologies.text import nearest
 
 Named = list[tuple[str, dict[str, Any]]]
 

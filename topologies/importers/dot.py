@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise, product
 
+from routebed.basics.yaml_reader import check_limits
 from routebed.topologies.draft import Draft
 from routebed.topologies.importers.attributes import Entry, add_links, add_nodes
-from routebed.topologies.reading import check_limits
 
 _TOKEN = re.compile(
     r"""(?P<skip>\s+|//.*|\#.*|/\*(?s:.*?)(?:\*/|\Z))

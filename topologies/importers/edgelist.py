@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 
+from routebed.basics.units import parse_fraction, parse_rate, parse_time
 from routebed.topologies.draft import Draft
 from routebed.topologies.importers.attributes import Entry, add_links, is_blank, is_number
 from routebed.topologies.importers.table import Table
-from routebed.topologies.units import parse_fraction, parse_rate, parse_time
 
 _WANTED = ("rate", "delay", "distance", "jitter", "loss", "queue", "cost")
 _UNKNOWN = "this is not a link, nor the start of a known format; give a header like source,target,rate,delay"

@@ -8,11 +8,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from routebed.basics.errors import InputError
+from routebed.basics.yaml_reader import MAX_DEPTH, check_limits
 from routebed.topologies.draft import Draft
-from routebed.topologies.errors import InputError
 from routebed.topologies.importers.attributes import Entry, add_links, add_nodes, number
 from routebed.topologies.importers.custom import add_mininet
-from routebed.topologies.reading import MAX_DEPTH, check_limits
 
 Data = dict[str, Any]
 

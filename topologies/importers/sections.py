@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
+from routebed.basics.yaml_reader import check_limits
 from routebed.topologies.draft import Draft, Edge
 from routebed.topologies.importers.attributes import amount, number
-from routebed.topologies.reading import check_limits
 
 _BRITE = {"Nodes": "id x y", "Edges": "id from to length delay bandwidth"}
 _REPETITA = {"NODES": "label x y", "EDGES": "label src dest weight bw delay", "DEMANDS": "label src dest bw"}

@@ -11,9 +11,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
 
+from routebed.basics.yaml_reader import check_limits
 from routebed.topologies.draft import Draft, clean
 from routebed.topologies.importers.attributes import NAMES, Entry, is_blank, meaning
-from routebed.topologies.reading import check_limits
 
 _FIGURE = re.compile(r"([-+]?\d(?:[\d.,]|[ '\u2019](?=\d{3}))*)(.*)")
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")

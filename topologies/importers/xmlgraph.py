@@ -9,10 +9,10 @@ from xml.parsers.expat import ErrorString
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
+from routebed.basics.yaml_reader import check_limits
 from routebed.topologies.draft import Draft
 from routebed.topologies.importers import sndlib
 from routebed.topologies.importers.attributes import Entry, add_links, add_nodes, number
-from routebed.topologies.reading import check_limits
 
 
 class _Builder(TreeBuilder):

@@ -1,4 +1,4 @@
-"""The one place where a user's file becomes text."""
+"""Decodes a user's file, whatever its encoding, and words the counts and hints in messages."""
 
 import codecs
 import re
@@ -6,7 +6,7 @@ from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
 
-from routebed.topologies.errors import InputError
+from routebed.basics.errors import InputError
 
 MAX_FILE_BYTES = 50_000_000
 
@@ -22,6 +22,11 @@ _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 _PUNCTUATION = "\u2018\u2019\u201c\u201d\u2013\u2014\u2026\xa0\xd7°€£©®±«»·"
 _FENCED = re.compile(r"(\s*)```\w*(\n.*\n)```\s*", re.DOTALL)
 _BINARY = re.compile("[\x00-\x08\x0e-\x1f]")
+
+
+def counted(count: int, noun: str) -> str:
+    """Like `1 link` or `2,000 links`."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def nearest(word: str, choices: list[str], otherwise: str) -> str:

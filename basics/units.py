@@ -67,6 +67,13 @@ def parse_fraction(value: object) -> float:
     return fraction
 
 
+def show_rate(rate_bps: float | None) -> str:
+    if rate_bps is None:
+        return "unlimited"
+    power = sum(rate_bps >= 1000**each for each in range(1, 5))
+    return f"{rate_bps / 1000**power:.4g} {['', 'k', 'M', 'G', 'T'][power]}bit/s"
+
+
 Rate = Annotated[float, BeforeValidator(parse_rate)]
 Time = Annotated[float, BeforeValidator(parse_time)]
 Size = Annotated[int, BeforeValidator(parse_size)]

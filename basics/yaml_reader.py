@@ -15,8 +15,8 @@ import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
-from routebed.topologies.errors import InputError
-from routebed.topologies.text import nearest, read_text
+from routebed.basics.errors import InputError
+from routebed.basics.text import nearest, read_text
 
 MAX_DEPTH = 50
 MAX_VALUES = 1_000_000
