@@ -23,8 +23,8 @@ if TYPE_CHECKING:
         SetEntry,
         SetTimer,
     )
-    from routebed.experiments.results import Results
-    from routebed.experiments.runner import run_experiment
+    from routebed.experiments.running.runner import run_experiment
+    from routebed.experiments.store.results import Results
     from routebed.topologies.load import load_topology
     from routebed.topologies.model import Demand, Link, Node, Port, Shape, Topology
 
@@ -64,8 +64,8 @@ _HOMES = (
     "basics.units",
     "controllers.api",
     "topologies.load",
-    "experiments.results",
-    "experiments.runner",
+    "experiments.store.results",
+    "experiments.running.runner",
 )
 
 

@@ -14,8 +14,8 @@ def check(
 
     from routebed.basics.text import counted
     from routebed.cli.terminal import note, say
-    from routebed.experiments.experiment import Experiment, is_experiment
-    from routebed.experiments.plan import Plan
+    from routebed.experiments.running.plan import Plan
+    from routebed.experiments.spec.experiment import Experiment, is_experiment
     from routebed.topologies.load import load_topology
 
     if not settings and not is_experiment(file):

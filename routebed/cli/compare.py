@@ -79,7 +79,7 @@ def compare(
     from routebed.cli.progress import watch
     from routebed.cli.terminal import exit_status, print_summary, say
     from routebed.controllers import registry
-    from routebed.experiments.compare import Comparison, plan_comparison
+    from routebed.experiments.compare.plan import Comparison, plan_comparison
 
     typed = [name.strip() for name in algorithms.split(",") if name.strip()]
     if not typed:

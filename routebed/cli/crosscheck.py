@@ -23,11 +23,12 @@ def cross_check(
     from routebed.basics.errors import InputError
     from routebed.cli.progress import watch
     from routebed.cli.terminal import exit_status, print_table, say
-    from routebed.experiments import crosscheck, directory
-    from routebed.experiments.experiment import Experiment
-    from routebed.experiments.plan import Plan
-    from routebed.experiments.results import Results
-    from routebed.experiments.runner import require_machine, writing
+    from routebed.experiments.analysis import crosscheck
+    from routebed.experiments.running import recorder
+    from routebed.experiments.running.plan import Plan
+    from routebed.experiments.running.runner import require_machine, writing
+    from routebed.experiments.spec.experiment import Experiment
+    from routebed.experiments.store.results import Results
 
     plans = []
     if len(what) == 1:
@@ -41,8 +42,8 @@ def cross_check(
     else:
         raise InputError("give one experiment, or two result directories and no --set")
     if out:
-        directory.refuse_foreign(out, resumable=False)
-    folder = out or directory.new_folder(f"{name}-cross-check")
+        recorder.refuse_foreign(out, resumable=False)
+    folder = out or recorder.new_folder(f"{name}-cross-check")
     with writing(folder, "run it again"):
         runs += [watch(plan, folder / plan.engine, None) for plan in plans]
         figures, claims = crosscheck.cross_check((runs[0], runs[1]), folder)

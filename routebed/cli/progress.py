@@ -12,9 +12,9 @@ from rich.progress import BarColumn, Progress, TextColumn
 
 from routebed.basics.text import counted
 from routebed.cli.terminal import note
-from routebed.experiments.plan import Plan
-from routebed.experiments.results import Results, describe
-from routebed.experiments.runner import Watcher, execute
+from routebed.experiments.running.plan import Plan
+from routebed.experiments.running.runner import Watcher, execute
+from routebed.experiments.store.results import Results, describe
 
 _LOG_EVERY_S = 15
 _DRAW_EVERY_S = 0.1

@@ -16,7 +16,7 @@ def report(
 ) -> None:
     """Write a run's verdicts, figures and report.html again. It reruns nothing and needs no root."""
     from routebed.cli.terminal import exit_status, print_summary, say
-    from routebed.experiments.runner import conclude_again
+    from routebed.experiments.running.runner import conclude_again
 
     summary = conclude_again(folder, using).summary
     print_summary(summary)

@@ -35,8 +35,8 @@ def run(
     """
     from routebed.cli.progress import watch
     from routebed.cli.terminal import exit_status, print_summary, say
-    from routebed.experiments.experiment import Experiment
-    from routebed.experiments.plan import Plan
+    from routebed.experiments.running.plan import Plan
+    from routebed.experiments.spec.experiment import Experiment
 
     chosen = Experiment(experiment, profile, options.pairs(settings), algorithm or ())
     results = watch(Plan(chosen, engine.value, seed, links.value, pcap or ()), out, jobs, scheduler)

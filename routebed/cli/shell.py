@@ -33,9 +33,9 @@ def shell(
     from routebed.basics.errors import InputError
     from routebed.cli.terminal import note
     from routebed.controllers.registry import AlgorithmSpec
-    from routebed.experiments.lightpaths import METHODS
-    from routebed.experiments.setups import with_parameters
-    from routebed.experiments.variables import Misplaced
+    from routebed.experiments.running.setups import with_parameters
+    from routebed.experiments.spec.lightpaths import METHODS
+    from routebed.experiments.spec.variables import Misplaced
     from routebed.topologies.load import load_topology
 
     if ryu_app and (algorithm or settings):

@@ -11,8 +11,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from routebed.experiments.claims import show
-from routebed.experiments.report import quantity, tally
+from routebed.experiments.analysis.claims import show
+from routebed.experiments.analysis.report import quantity, tally
 
 _COLOURS = {
     "reproduced": "green",

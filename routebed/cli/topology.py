@@ -75,7 +75,7 @@ def _picture(network: Topology, suffix: str) -> bytes:
 
 def _save(network: Topology, out: Path | None) -> Path:
     """By default under results/, beside any different drawing of the same name."""
-    from routebed.experiments.saving import saving
+    from routebed.experiments.store.saving import saving
 
     picture = _picture(network, out.suffix.lower() if out else ".png")
     stem = re.sub(r"\W+", "-", network.name).strip("-")[:60] or "network"

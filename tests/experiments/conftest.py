@@ -9,8 +9,8 @@ import pytest
 import yaml
 
 from routebed import cli
-from routebed.experiments.experiment import Experiment
-from routebed.experiments.plan import Plan
+from routebed.experiments.running.plan import Plan
+from routebed.experiments.spec.experiment import Experiment
 
 LINE = {
     "topology": {

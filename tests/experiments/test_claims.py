@@ -4,10 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from routebed.experiments import database
-from routebed.experiments.claims import judge
-from routebed.experiments.database import Database, QueryError, Rows
-from routebed.experiments.outputs import Claim
+from routebed.experiments.analysis.claims import judge
+from routebed.experiments.spec.outputs import Claim
+from routebed.experiments.store import database
+from routebed.experiments.store.database import Database, QueryError, Rows
 
 
 def measured(**samples):

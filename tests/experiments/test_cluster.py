@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from routebed.experiments import cluster
-from routebed.experiments.results import Results
+from routebed.experiments.running import cluster
+from routebed.experiments.store.results import Results
 
 pytest.importorskip("distributed")
 

@@ -4,9 +4,9 @@ from pathlib import Path
 import pytest
 from matplotlib.figure import Figure as Canvas
 
-from routebed.experiments.figures import PALETTE, draw_figure
-from routebed.experiments.outputs import Figure
-from routebed.experiments.results import Results
+from routebed.experiments.analysis.figures import PALETTE, draw_figure
+from routebed.experiments.spec.outputs import Figure
+from routebed.experiments.store.results import Results
 
 ODD = "=$\\frac{[red]東京$"
 LOSS = {"id": "loss", "query": "SELECT load AS x, 100 * loss AS y FROM totals", "y": "Loss (%)"}

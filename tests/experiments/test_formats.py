@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from routebed.experiments.experiment import Experiment
-from routebed.experiments.plan import Plan
-from routebed.experiments.results import Results
+from routebed.experiments.running.plan import Plan
+from routebed.experiments.spec.experiment import Experiment
+from routebed.experiments.store.results import Results
 
 FROZEN = Path(__file__).parent / "format-1"
 DOCS = Path(__file__).parents[2] / "docs"

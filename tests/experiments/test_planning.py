@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from routebed import InputError
-from routebed.experiments.experiment import Experiment, built_in
-from routebed.experiments.plan import Plan
-from routebed.experiments.variables import Misplaced, Scope
+from routebed.experiments.running.plan import Plan
+from routebed.experiments.spec.experiment import Experiment, built_in
+from routebed.experiments.spec.variables import Misplaced, Scope
 from routebed.testbed.scenario import Reshape, SetLink, StopController
 
 

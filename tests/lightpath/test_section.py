@@ -3,7 +3,7 @@
 import pytest
 
 from routebed.basics.errors import InputError
-from routebed.experiments.lightpaths import TABLES, Lightpaths
+from routebed.experiments.spec.lightpaths import TABLES, Lightpaths
 from routebed.testbed.optical.shell import open_shell
 
 REQUESTS = {"requests": {"from": 1, "to": 3, "per_s": 5}}

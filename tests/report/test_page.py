@@ -9,8 +9,8 @@ import subprocess
 
 import pytest
 
-from routebed.experiments.report import scenes, write_report
-from routebed.experiments.results import Results, point_file
+from routebed.experiments.analysis.report import scenes, write_report
+from routebed.experiments.store.results import Results, point_file
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 

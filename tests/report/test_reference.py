@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from routebed.experiments import reference
+from routebed.experiments.analysis import reference
+from routebed.experiments.reference import main
 
 RESULTS = Path(__file__).parents[2] / "results"
 
@@ -33,7 +34,7 @@ def test_the_results_page_is_that_of_the_reference_results():
 def test_a_claim_stands_beside_the_paper_and_both_engines(odd_run, emulated, tmp_path):
     root = tmp_path / "results"
     for run in odd_run, emulated:
-        assert reference.main([str(run), "--into", str(root)]) == 0
+        assert main([str(run), "--into", str(root)]) == 0
     page = (root / "README.md").read_text()
     assert "| Claim | Paper | Accepted | Mininet, quick | Simulator, quick |" in page
     assert "| 最長の経路 | 5 hops | 4 to 6 | 4.5 hops, reproduced | 2 hops, **differs** (1) |" in page
@@ -61,7 +62,7 @@ def test_a_new_run_takes_the_place_of_the_old(emulated, tmp_path):
 def test_a_refusal_changes_nothing(fault, odd_run, tmp_path, monkeypatch, capsys):
     more = {"a second run": [odd_run], "No such file": [tmp_path / "absent"]}.get(fault, [])
     monkeypatch.setattr(reference, "MAX_BYTES", 100)
-    assert reference.main([*map(str, [odd_run, *more]), "--into", str(tmp_path / "results")]) == 2
+    assert main([*map(str, [odd_run, *more]), "--into", str(tmp_path / "results")]) == 2
     assert fault in capsys.readouterr().err
     assert not (tmp_path / "results").exists()
 
@@ -70,6 +71,6 @@ def test_a_difference_without_a_cause_is_pointed_out(emulated, tmp_path, capsys)
     summary = json.loads((emulated / "summary.json").read_text())
     summary["claims"][1]["verdict"] = "differs"
     (emulated / "summary.json").write_text(json.dumps(summary))
-    assert reference.main([str(emulated), "--into", str(tmp_path / "results")]) == 0
+    assert main([str(emulated), "--into", str(tmp_path / "results")]) == 0
     assert "odd (mininet, quick) gives no cause for longest" in capsys.readouterr().err
     assert "1. The cause is not known." in (tmp_path / "results/README.md").read_text()

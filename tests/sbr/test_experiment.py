@@ -1,5 +1,5 @@
-from routebed.experiments.experiment import Experiment
-from routebed.experiments.plan import Plan
+from routebed.experiments.running.plan import Plan
+from routebed.experiments.spec.experiment import Experiment
 from routebed.testbed.engines import run
 
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from routebed.basics.errors import InputError
 from routebed.controllers.registry import BUILT_IN
-from routebed.experiments.compare import CROSSINGS_PER_S, Comparison, plan_comparison
-from routebed.experiments.compare_optimum import Phase, least_load, optimum
+from routebed.experiments.compare.optimum import Phase, least_load, optimum
+from routebed.experiments.compare.plan import CROSSINGS_PER_S, Comparison, plan_comparison
 from routebed.topologies.load import load_topology
 from routebed.topologies.model import Demand, Link, Shape
 

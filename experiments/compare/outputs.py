@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from routebed.experiments.compare_optimum import Optimum
+from routebed.experiments.compare.optimum import Optimum
 
 _TITLE = "Each method beside the optimum"
 _MEASURES = {

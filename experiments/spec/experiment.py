@@ -11,13 +11,13 @@ from typing import Any
 from routebed.basics.errors import InputError
 from routebed.basics.yaml_reader import Document, Place, read_yaml
 from routebed.controllers import registry
-from routebed.experiments import layers
-from routebed.experiments.layers import Data, mapping
-from routebed.experiments.outputs import Outputs, listed
-from routebed.experiments.schema import Frame, Settings, Sweeping, checked
-from routebed.experiments.variables import Misplaced, suggest
+from routebed.experiments.spec import overrides
+from routebed.experiments.spec.outputs import Outputs, listed
+from routebed.experiments.spec.overrides import Data, mapping
+from routebed.experiments.spec.settings import Frame, Settings, Sweeping, checked
+from routebed.experiments.spec.variables import Misplaced, suggest
 
-FILES = Path(__file__).parent / "files"
+FILES = Path(__file__).parents[1] / "files"
 PROFILES = ("quick", "paper")
 """Every experiment answers to these, whether or not it names them."""
 _PART_KEYS = [*Sweeping.model_fields, *Settings.model_fields]
@@ -123,7 +123,7 @@ class Experiment:
         merged: Data = {}
         for (place, layer), more in zip(shared, (Frame.model_fields, ["parts"]), strict=True):
             _refuse_unknown(layer, place, [*_PART_KEYS, *Outputs.model_fields, *more])
-            merged = layers.overlay(merged, layer, place)
+            merged = overrides.overlay(merged, layer, place)
         self._written = {key: merged[key] for key in Outputs.model_fields if key in merged}
         try:
             self.outputs = checked(Outputs, self._written)
@@ -137,7 +137,7 @@ class Experiment:
                     continue
                 here = (*place, "parts", name)
                 _refuse_unknown(part := mapping(part, here), here, _PART_KEYS)
-                self.parts[name] = layers.overlay(self.parts.get(name, common), part, here)
+                self.parts[name] = overrides.overlay(self.parts.get(name, common), part, here)
                 self._layers.setdefault(name, []).append((here, part))
         if frame.parts and not self.parts:
             raise Misplaced(("profiles", self.profile, "parts"), "this removes every part; keep one")
@@ -154,7 +154,7 @@ class Experiment:
             return
         if first == "parts" and len(rest) > 1:
             chosen, key, first = [self._part(rest[0])], ".".join(rest[1:]), rest[1]
-        variables = {name: layers.defined(self.parts[name]) for name in chosen}
+        variables = {name: overrides.defined(self.parts[name]) for name in chosen}
         if having := [name for name in chosen if first in variables[name]]:
             chosen = having
         elif first not in _PART_KEYS:
@@ -164,7 +164,7 @@ class Experiment:
         changed = {}
         for name in chosen:
             with suppress(LookupError):
-                changed[name] = layers.assign(self.parts[name], key, value)
+                changed[name] = overrides.assign(self.parts[name], key, value)
         if not changed:
             raise Misplaced((), "the experiment has no such place; lists count from 0, as in traffic.0.rate")
         self.parts |= changed
@@ -184,12 +184,14 @@ class Experiment:
             if "lightpaths" in part:
                 raise InputError("--algorithm: this experiment sets up lightpaths; change it with --set")
             written = str(part.get("algorithm"))
-            if written[:1] == "$" and written[1:] in layers.defined(part):
-                self.parts[name] = layers.sweep_over(part, written[1:], names)
+            if written[:1] == "$" and written[1:] in overrides.defined(part):
+                self.parts[name] = overrides.sweep_over(part, written[1:], names)
             elif len(names) > 1 and self.outputs.concludes:
                 raise InputError("--algorithm: this file's queries are for one algorithm; give only one")
             else:
-                self.parts[name] = layers.sweep_over({**part, "algorithm": "$algorithm"}, "algorithm", names)
+                self.parts[name] = overrides.sweep_over(
+                    {**part, "algorithm": "$algorithm"}, "algorithm", names
+                )
         if self.outputs.claims:
             self.notes.append(
                 "the claims were written for the file's own algorithms, which --algorithm replaced"

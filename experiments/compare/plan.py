@@ -16,10 +16,10 @@ from routebed.basics.text import counted, nearest
 from routebed.basics.units import parse_time, show_rate
 from routebed.basics.yaml_reader import Document
 from routebed.controllers.registry import AlgorithmSpec
-from routebed.experiments.compare_optimum import Phase, least_load, optimum
-from routebed.experiments.compare_outputs import outputs
-from routebed.experiments.experiment import Experiment
-from routebed.experiments.plan import Plan
+from routebed.experiments.compare.optimum import Phase, least_load, optimum
+from routebed.experiments.compare.outputs import outputs
+from routebed.experiments.running.plan import Plan
+from routebed.experiments.spec.experiment import Experiment
 from routebed.testbed import engines
 from routebed.testbed.scenario import MAX_FLOWS, Backend, Engine, Scenario
 from routebed.topologies.demands import load_demands

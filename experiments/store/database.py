@@ -15,8 +15,8 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
-from routebed.experiments.aggregates import AGGREGATES
-from routebed.experiments.variables import suggest
+from routebed.experiments.spec.variables import suggest
+from routebed.experiments.store.aggregates import AGGREGATES
 
 TIME_LIMIT_S = 30
 MAX_ROWS = 1_000_000

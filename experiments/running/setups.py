@@ -13,9 +13,9 @@ from routebed.basics.errors import InputError
 from routebed.basics.yaml_reader import Document, Place
 from routebed.controllers import registry
 from routebed.controllers.registry import AlgorithmSpec
-from routebed.experiments import lightpaths
-from routebed.experiments.schema import LinkChange, Settings, checked
-from routebed.experiments.variables import Misplaced, suggest
+from routebed.experiments.spec import lightpaths
+from routebed.experiments.spec.settings import LinkChange, Settings, checked
+from routebed.experiments.spec.variables import Misplaced, suggest
 from routebed.testbed.scenario import (
     MAX_FLOWS,
     Backend,

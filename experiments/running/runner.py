@@ -11,15 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from routebed.basics.errors import InputError, RunError
-from routebed.experiments import directory
-from routebed.experiments.conclusions import conclude, rehearse
-from routebed.experiments.experiment import Experiment
-from routebed.experiments.outputs import Outputs
-from routebed.experiments.plan import Plan
-from routebed.experiments.results import Results
-from routebed.experiments.saving import saving
-from routebed.experiments.variables import Misplaced
-from routebed.experiments.workers import Job, run_locally
+from routebed.experiments.analysis.conclusions import conclude, rehearse
+from routebed.experiments.running import recorder
+from routebed.experiments.running.local import Job, run_locally
+from routebed.experiments.running.plan import Plan
+from routebed.experiments.spec.experiment import Experiment
+from routebed.experiments.spec.outputs import Outputs
+from routebed.experiments.spec.variables import Misplaced
+from routebed.experiments.store.results import Results
+from routebed.experiments.store.saving import saving
 from routebed.testbed.scenario import Engine
 
 
@@ -72,7 +72,7 @@ def require_machine(plan: Plan) -> None:
 @contextmanager
 def writing(folder: Path, remedy: str) -> Iterator[None]:
     """Hold `folder`, and turn a failure to write there into a message."""
-    with directory.holding(folder):
+    with recorder.holding(folder):
         try:
             yield
         except OSError as error:
@@ -96,19 +96,19 @@ def execute(
     if jobs is not None and jobs < 1:
         raise InputError(f"{jobs} jobs cannot run anything; give 1 or more")
     if out:
-        directory.refuse_foreign(out)
+        recorder.refuse_foreign(out)
     with ExitStack() as stack:
         if scheduler:
-            from routebed.experiments import cluster
+            from routebed.experiments.running import cluster
 
             client = stack.enter_context(cluster.connect(scheduler))
         else:
             require_machine(plan)
-        folder = out or directory.new_folder(f"{plan.experiment.name}-{plan.engine}")
+        folder = out or recorder.new_folder(f"{plan.experiment.name}-{plan.engine}")
         stack.enter_context(writing(folder, f"run the same command with --out {folder}"))
-        left = directory.begin(folder, plan)
-        job = Job(plan.engine, plan.setup, partial(directory.log_folder, folder))
-        prepare = partial(directory.clear_logs, folder)
+        left = recorder.begin(folder, plan)
+        job = Job(plan.engine, plan.setup, partial(recorder.log_folder, folder))
+        prepare = partial(recorder.clear_logs, folder)
         watcher.started(folder, left)
         for width, numbers in plan.batches(left, 1 if scheduler else jobs):
             source = (
@@ -123,7 +123,7 @@ def execute(
                     elif isinstance(news, InputError):
                         raise news
                     else:
-                        directory.save_point(folder, number, news, plan.facts[number].compress)
+                        recorder.save_point(folder, number, news, plan.facts[number].compress)
                         watcher.ended(number, str(news) if isinstance(news, RunError) else None)
         watcher.concluding()
         return _conclude(folder, plan.experiment)
@@ -156,5 +156,5 @@ def conclude_again(folder: Path, using: str | None = None) -> Results:
             if not (original := folder / "experiment-as-run.yaml").exists():
                 with saving(original, binary=True) as file:
                     file.write((folder / "experiment.yaml").read_bytes())
-            directory.save_experiment(folder, {**kept, **new})
+            recorder.save_experiment(folder, {**kept, **new})
         return _conclude(folder, experiment)

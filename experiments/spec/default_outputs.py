@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import Any
 
-from routebed.experiments.outputs import Outputs
+from routebed.experiments.spec.outputs import Outputs
 
 MAX_CURVES = 8
 

@@ -9,9 +9,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, get_args
 
-from routebed.experiments.claims import Verdict, show
-from routebed.experiments.results import Results
-from routebed.experiments.saving import saving
+from routebed.experiments.analysis.claims import Verdict, show
+from routebed.experiments.store.results import Results
+from routebed.experiments.store.saving import saving
 
 ENGINES = {"mininet": "Mininet", "sim": "Simulator"}
 
@@ -33,7 +33,7 @@ def write_report(folder: Path) -> None:
     """Save `folder`/report.html, from the summary, figures and points beside it."""
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
-    from routebed.experiments.report.scenes import gather
+    from routebed.experiments.analysis.report.scenes import gather
 
     results = Results(folder)
     summary = results.summary

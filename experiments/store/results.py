@@ -14,9 +14,9 @@ import yaml
 from pydantic import TypeAdapter
 
 from routebed.basics.errors import InputError
-from routebed.experiments.database import Database, QueryError, Rows
-from routebed.experiments.outputs import Outputs
-from routebed.experiments.variables import column_value
+from routebed.experiments.spec.outputs import Outputs
+from routebed.experiments.spec.variables import column_value
+from routebed.experiments.store.database import Database, QueryError, Rows
 from routebed.topologies.model import Topology
 
 FORMAT = 1

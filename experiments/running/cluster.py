@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from routebed.basics.errors import InputError, RunError
-from routebed.experiments.workers import Job, News, Outcome, attempt
+from routebed.experiments.running.local import Job, News, Outcome, attempt
 from routebed.testbed.scenario import Engine, Setup
 
 CONNECT_S = 15

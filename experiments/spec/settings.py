@@ -8,10 +8,10 @@ from pydantic import BaseModel, BeforeValidator, Field, ValidationError, model_v
 
 from routebed.basics.units import Time
 from routebed.basics.yaml_reader import Place, Section, explain
-from routebed.experiments.lightpaths import Lightpaths
-from routebed.experiments.outputs import listed
-from routebed.experiments.traffic import Traffic
-from routebed.experiments.variables import Misplaced, suggest
+from routebed.experiments.spec.lightpaths import Lightpaths
+from routebed.experiments.spec.outputs import listed
+from routebed.experiments.spec.traffic import Traffic
+from routebed.experiments.spec.variables import Misplaced, suggest
 from routebed.testbed.tables import OPTIONAL
 from routebed.topologies.file import Format, LinkFields, Name
 

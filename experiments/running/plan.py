@@ -17,16 +17,16 @@ import yaml
 
 from routebed.basics.errors import InputError
 from routebed.controllers import registry
-from routebed.experiments import layers
-from routebed.experiments.conclusions import rehearse
-from routebed.experiments.database import Database
-from routebed.experiments.defaults import default_outputs
-from routebed.experiments.experiment import Experiment
-from routebed.experiments.layers import MAX_POINTS, Data
-from routebed.experiments.results import as_row, describe
-from routebed.experiments.schema import Settings, Sweeping, checked
-from routebed.experiments.setups import Builder, tables_of
-from routebed.experiments.variables import Misplaced, Scalar, Scope, suggest
+from routebed.experiments.analysis.conclusions import rehearse
+from routebed.experiments.running.setups import Builder, tables_of
+from routebed.experiments.spec import overrides
+from routebed.experiments.spec.default_outputs import default_outputs
+from routebed.experiments.spec.experiment import Experiment
+from routebed.experiments.spec.overrides import MAX_POINTS, Data
+from routebed.experiments.spec.settings import Settings, Sweeping, checked
+from routebed.experiments.spec.variables import Misplaced, Scalar, Scope, suggest
+from routebed.experiments.store.database import Database
+from routebed.experiments.store.results import as_row, describe
 from routebed.testbed.scenario import Backend, Engine, Scenario, Setup
 from routebed.topologies.model import Topology
 
@@ -103,19 +103,21 @@ class Plan:
     def _spell_out(self, engine: Engine | None) -> None:
         columns = {column.lower() for each in self.tables.values() for column in each}
         names = {
-            name: place for part in self.experiment.left_out for name, place in layers.defined(part).items()
+            name: place
+            for part in self.experiment.left_out
+            for name, place in overrides.defined(part).items()
         }
         for name, part in self.experiment.parts.items():
             try:
-                names |= layers.defined(part)
-                layers.check_names(names, columns)
-                if (total := sum(map(layers.size, self.experiment.parts.values()))) > MAX_POINTS:
+                names |= overrides.defined(part)
+                overrides.check_names(names, columns)
+                if (total := sum(map(overrides.size, self.experiment.parts.values()))) > MAX_POINTS:
                     raise Misplaced(("sweep",), f"that makes {total:,} points; the most is {MAX_POINTS:,}")
-                for variables in layers.combinations(part):
+                for variables in overrides.combinations(part):
                     own = {key: part[key] for key in ("repeats", "engine") if key in part}
                     sweeping = checked(Sweeping, Scope(variables).fill(own))
                     if (
-                        max(len(self.points) + sweeping.repeats, sweeping.repeats * layers.size(part))
+                        max(len(self.points) + sweeping.repeats, sweeping.repeats * overrides.size(part))
                         > MAX_POINTS
                     ):
                         raise Misplaced(("repeats",), f"that makes over {MAX_POINTS:,} points; take fewer")

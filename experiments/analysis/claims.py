@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any, Literal
 
-from routebed.experiments.aggregates import ci95
-from routebed.experiments.database import Database, QueryError
-from routebed.experiments.outputs import Claim, Ranking, tiers
-from routebed.experiments.variables import column_value, tidy
+from routebed.experiments.spec.outputs import Claim, Ranking, tiers
+from routebed.experiments.spec.variables import column_value, tidy
+from routebed.experiments.store.aggregates import ci95
+from routebed.experiments.store.database import Database, QueryError
 
 Verdict = Literal["reproduced", "differs", "inconclusive"]
 

@@ -12,8 +12,8 @@ from math import ceil
 from statistics import fmean
 from typing import Any
 
-from routebed.experiments.report.layout import Map, lay_out
-from routebed.experiments.results import Results, describe, point_file
+from routebed.experiments.analysis.report.layout import Map, lay_out
+from routebed.experiments.store.results import Results, describe, point_file
 from routebed.topologies.model import Topology
 
 MAX_SCENES, MAX_FRAMES = 24, 400

@@ -20,9 +20,9 @@ from typing import Any
 import yaml
 
 from routebed.basics.errors import InputError, RunError
-from routebed.experiments.plan import Plan
-from routebed.experiments.results import FORMAT, TOPOLOGY, Results, point_file
-from routebed.experiments.saving import give_back, make_folder, save_json, saving
+from routebed.experiments.running.plan import Plan
+from routebed.experiments.store.results import FORMAT, TOPOLOGY, Results, point_file
+from routebed.experiments.store.saving import give_back, make_folder, save_json, saving
 from routebed.testbed.scenario import Result
 
 _LOCK = ".lock"

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from routebed.basics.yaml_reader import Place
-from routebed.experiments.variables import NAME, Misplaced, suggest, tidy
+from routebed.experiments.spec.variables import NAME, Misplaced, suggest, tidy
 
 Data = dict[str, Any]
 MAX_POINTS = 100_000

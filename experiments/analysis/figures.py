@@ -12,11 +12,11 @@ from pathlib import Path
 from statistics import fmean, median
 from typing import TYPE_CHECKING, Any
 
-from routebed.experiments.aggregates import ci95
-from routebed.experiments.claims import show
-from routebed.experiments.database import QueryError, Rows
-from routebed.experiments.outputs import Figure
-from routebed.experiments.saving import saving
+from routebed.experiments.analysis.claims import show
+from routebed.experiments.spec.outputs import Figure
+from routebed.experiments.store.aggregates import ci95
+from routebed.experiments.store.database import QueryError, Rows
+from routebed.experiments.store.saving import saving
 from routebed.topologies.model import Topology
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ from routebed.basics.errors import InputError
 from routebed.basics.units import Fraction, Rate, Size, Time
 from routebed.basics.yaml_reader import Section
 from routebed.controllers.lightpath.settings import METHODS, Positive, Signalling
-from routebed.experiments.outputs import listed
-from routebed.experiments.traffic import MAX_SIZE_BYTES, Nodes
+from routebed.experiments.spec.outputs import listed
+from routebed.experiments.spec.traffic import MAX_SIZE_BYTES, Nodes
 from routebed.testbed.optical import scenario
 from routebed.testbed.optical.tables import TABLES
 from routebed.testbed.scenario import MIN_SIZE_BYTES, Setup

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from routebed.basics.errors import InputError
 from routebed.basics.units import Rate, Size, Time
 from routebed.basics.yaml_reader import Section
-from routebed.experiments.outputs import listed
+from routebed.experiments.spec.outputs import listed
 from routebed.testbed.scenario import MAX_FLOWS, MIN_SIZE_BYTES, Flow
 from routebed.topologies.file import Name
 from routebed.topologies.model import Demand, Topology

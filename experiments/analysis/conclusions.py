@@ -9,14 +9,14 @@ from dataclasses import asdict
 from typing import Any
 
 from routebed.basics.yaml_reader import Place
-from routebed.experiments.claims import Judgement, judge
-from routebed.experiments.database import Database, QueryError
-from routebed.experiments.figures import draw_figure, usable
-from routebed.experiments.outputs import Outputs
-from routebed.experiments.report import write_report
-from routebed.experiments.results import FORMAT, Results, describe
-from routebed.experiments.saving import save_csv, save_json
-from routebed.experiments.variables import Misplaced
+from routebed.experiments.analysis.claims import Judgement, judge
+from routebed.experiments.analysis.figures import draw_figure, usable
+from routebed.experiments.analysis.report import write_report
+from routebed.experiments.spec.outputs import Outputs
+from routebed.experiments.spec.variables import Misplaced
+from routebed.experiments.store.database import Database, QueryError
+from routebed.experiments.store.results import FORMAT, Results, describe
+from routebed.experiments.store.saving import save_csv, save_json
 
 MAX_REASONS = 20
 MAX_SHOWN_ROWS = 200

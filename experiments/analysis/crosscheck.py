@@ -8,11 +8,11 @@ from statistics import fmean
 from typing import Any
 
 from routebed.basics.errors import InputError
-from routebed.experiments.database import QueryError, Rows
-from routebed.experiments.figures import Row, draw_figure, means, usable
-from routebed.experiments.outputs import Figure
-from routebed.experiments.results import Results
-from routebed.experiments.saving import save_csv
+from routebed.experiments.analysis.figures import Row, draw_figure, means, usable
+from routebed.experiments.spec.outputs import Figure
+from routebed.experiments.store.database import QueryError, Rows
+from routebed.experiments.store.results import Results
+from routebed.experiments.store.saving import save_csv
 from routebed.topologies.model import Topology
 
 Pair = tuple[Results, Results]

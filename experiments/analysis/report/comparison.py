@@ -8,8 +8,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from routebed.experiments.claims import show
-from routebed.experiments.report import ENGINES, quantity, tally
+from routebed.experiments.analysis.claims import show
+from routebed.experiments.analysis.report import ENGINES, quantity, tally
 
 Summary = dict[str, Any]
 

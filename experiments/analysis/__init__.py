@@ -1,0 +1,1 @@
+"""Verdicts, figures and pages, made from a result directory."""

@@ -1,0 +1,87 @@
+"""The reference results in results/reference/, and the page that is made from them."""
+
+from __future__ import annotations
+
+import io
+import json
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from routebed.basics.errors import InputError
+from routebed.experiments.analysis.report.comparison import compare_runs
+from routebed.experiments.store.results import Results
+from routebed.experiments.store.saving import saving
+
+MAX_BYTES = 3_000_000
+_FIGURES = {"mininet-quick": 3, "sim-paper": 2}
+"""How many of a run's figures are kept, from the first on."""
+_FOLDERS = re.compile(r"(?<![^\s'\"`(=\[])/(?:[\w.+@-]+/)+")
+
+
+def _portable(value: Any) -> Any:
+    """The same data, with only the last name of each absolute path."""
+    if isinstance(value, dict):
+        return {key: _portable(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_portable, value))
+    return _FOLDERS.sub("", value) if isinstance(value, str) else value
+
+
+def _small(path: Path) -> bytes:
+    """A figure in a palette of 64 colours, which is about a third of its size."""
+    from PIL import Image
+
+    data = io.BytesIO()
+    with Image.open(path) as image:
+        image.convert("RGB").quantize(64, Image.Quantize.FASTOCTREE).save(data, "png", optimize=True)
+    return data.getvalue()
+
+
+def _extract(results: Results) -> tuple[Path, dict[str, bytes]]:
+    """Where a run belongs under reference/, and its files there."""
+    summary = results.summary
+    name, kind = summary["name"], f"{summary['engine']}-{summary['profile']}"
+    if not all(re.fullmatch(r"\w[\w.-]*", word) for word in (name, kind)):
+        raise InputError(f"{results.folder}: {name}/{kind} cannot name a folder; use letters, digits and -")
+    summary["figures"] = summary["figures"][: _FIGURES.get(kind, 0)]
+    summary["run"] = {key: results.run[key] for key in ("command", "started", "versions", "machine")}
+    files = {"summary.json": (json.dumps(_portable(summary), indent=1, ensure_ascii=False) + "\n").encode()}
+    for figure in summary["figures"]:
+        files[f"{figure['id']}.png"] = _small(results.folder / "figures" / f"{figure['id']}.png")
+    return Path(name, kind), files
+
+
+def read_summaries(root: Path) -> list[dict[str, Any]]:
+    return [json.loads(path.read_bytes()) for path in sorted(root.glob("reference/*/*/summary.json"))]
+
+
+def page(root: Path) -> str:
+    """The text of `root`/README.md."""
+    return compare_runs(read_summaries(root))
+
+
+def update(root: Path, folders: Sequence[Path]) -> None:
+    """Take in the runs in `folders`. Nothing changes unless all of them can be taken."""
+    runs: dict[Path, dict[str, bytes]] = {}
+    for folder in folders:
+        place, files = _extract(Results(folder))
+        if runs.setdefault(root / "reference" / place, files) is not files:
+            raise InputError(f"{folder} is a second run of {place}; give one of each")
+    present = list(root.glob("reference/*/*/*"))
+    size = sum(path.stat().st_size for path in present if path.parent not in runs)
+    size += sum(len(data) for files in runs.values() for data in files.values())
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{root / 'reference'} would hold {size:,} bytes, over {MAX_BYTES:,}; keep fewer runs"
+        )
+    for place, files in runs.items():
+        for name, data in files.items():
+            with saving(place / name, binary=True) as file:
+                file.write(data)
+    for path in present:
+        if path.parent in runs and path.suffix == ".png" and path.name not in runs[path.parent]:
+            path.unlink()
+    with saving(root / "README.md") as file:
+        file.write(page(root))

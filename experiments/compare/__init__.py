@@ -1,0 +1,1 @@
+"""`routebed compare`: makes an experiment from a network and a list of methods."""

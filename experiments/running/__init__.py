@@ -1,0 +1,1 @@
+"""Spells an experiment out into points, runs them, and records each one."""
