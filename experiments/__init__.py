@@ -1,1 +1,1 @@
-"""Experiment files, sweeps, claims, figures and reports."""
+"""The papers' experiment files, and the code that reads, runs and judges any experiment."""

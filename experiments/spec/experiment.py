@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -12,37 +11,20 @@ from routebed.basics.errors import InputError
 from routebed.basics.yaml_reader import Document, Place, read_yaml
 from routebed.controllers import registry
 from routebed.experiments.spec import overrides
+from routebed.experiments.spec.catalogue import find_experiment, path_exists
 from routebed.experiments.spec.outputs import Outputs, listed
 from routebed.experiments.spec.overrides import Data, mapping
 from routebed.experiments.spec.settings import Frame, Settings, Sweeping, checked
 from routebed.experiments.spec.variables import Misplaced, suggest
 
-FILES = Path(__file__).parents[1] / "files"
 PROFILES = ("quick", "paper")
 """Every experiment answers to these, whether or not it names them."""
 _PART_KEYS = [*Sweeping.model_fields, *Settings.model_fields]
 
 
-def built_in() -> dict[str, Path]:
-    return {path.stem.removeprefix("experiment-"): path for path in sorted(FILES.glob("experiment-*.yaml"))}
-
-
-def _exists(name: str) -> bool:
-    return os.path.exists(name)  # noqa: PTH110 (Path's own raises on a name that is too long)
-
-
-def _find(name: str) -> Path:
-    number = name.removeprefix("experiment-")
-    if number in built_in() and (name.isdecimal() or not Path(name).is_file()):
-        return built_in()[number]
-    if number.isdecimal() and not _exists(name):
-        raise InputError(f"there is no experiment {number}; give a file, or one of {', '.join(built_in())}")
-    return Path(name)
-
-
 def is_experiment(name: str) -> bool:
     """Whether `name` is meant as an experiment, and not as a topology."""
-    path = _find(name)
+    path, _ = find_experiment(name)
     with suppress(InputError):
         data = read_yaml(path).data
         keys = {*_PART_KEYS, "parts", "profiles", "claims"} - {"links"}
@@ -79,8 +61,11 @@ class Experiment:
         algorithms: Sequence[str] = (),
     ) -> None:
         self.path = source if isinstance(source, str) else source.name
-        file = _find(source) if isinstance(source, str) else Path(source.name)
-        self.name, self.folder = file.stem, file.parent
+        if isinstance(source, str):
+            file, self.name = find_experiment(source)
+        else:
+            file, self.name = Path(source.name), Path(source.name).stem
+        self.folder = file.parent
         self.profile, self.settings, self.algorithms = profile, list(settings), list(algorithms)
         self._document = read_yaml(file) if isinstance(source, str) else source
         self._layers: dict[str | None, list[tuple[Place, Data]]] = {None: []}
@@ -200,7 +185,7 @@ class Experiment:
     def folder_of(self, name: str) -> Path:
         """Where the path `name` starts: for one typed on the command line, in the current folder."""
         typed = [*self.algorithms, *(each for _, value in self.settings for each in listed(value))]
-        return Path() if name in typed and _exists(name) else self.folder
+        return Path() if name in typed and path_exists(name) else self.folder
 
     @property
     def resolved(self) -> Data:

@@ -35,7 +35,7 @@ directories to this command, in the root of the repository:
 .venv/bin/python -m routebed.experiments.reference DIR...
 ```
 
-The causes are written in `experiments/files/`. After changing one, apply it to a run with
+The causes are written in `experiments/`. After changing one, apply it to a run with
 `routebed report DIR --using N`.
 """
 

@@ -4,7 +4,7 @@ paper: "Nishigaki, Ikeda, Ikegaya: Route Selection in Store-and-Forward Networks
 description: >-
   Transfer time, hops and queueing of three adaptive methods on 4,800 bit/s links, under uniform and biased
   load. The ladder and Japan networks are reconstructed. The methods run with their defaults, which are the
-  winners of tuning-3.yaml.
+  winners of alf-tuning.yaml.
 
 variables: {level: 1}                       # the uniform load, as a part of the paper's `high` bit/s
 sweep:
