@@ -7,7 +7,7 @@ from pkgutil import resolve_name
 from tempfile import TemporaryDirectory
 from typing import Any, TypeVar, cast
 
-from routebed.testbed.mininet import sandbox
+from routebed.testbed.mininet.sandbox import launch
 
 T = TypeVar("T")
 
@@ -21,4 +21,4 @@ def isolated(function: Callable[..., T], *arguments: Any) -> T:
             sys.path.append(root)  # the benchmarks are not installed
             return resolve_name(name)(Path(folder), *arguments)
 
-        return cast("T", sandbox.call(job))
+        return cast("T", launch.call_in_sandbox(job))

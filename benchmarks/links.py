@@ -13,10 +13,10 @@ from mininet.node import Host
 from benchmarks.figure import Figure
 from benchmarks.isolation import isolated
 from routebed.basics.errors import RunError
-from routebed.testbed.mininet import netns, priority
-from routebed.testbed.mininet.daemons import command
-from routebed.testbed.mininet.links import FIRST_IFINDEX, interface
-from routebed.testbed.mininet.wire import Levels, Wire
+from routebed.testbed.mininet.network.links import FIRST_IFINDEX, interface
+from routebed.testbed.mininet.network.wire import Levels, Wire
+from routebed.testbed.mininet.sandbox import netns, priority
+from routebed.testbed.mininet.sandbox.daemons import command
 from routebed.topologies.model import Link, Node, Shape, Topology
 
 DELAY_S = 0.01

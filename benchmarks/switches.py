@@ -17,10 +17,10 @@ from benchmarks.figure import Figure
 from benchmarks.isolation import isolated
 from routebed.basics.errors import RunError
 from routebed.controllers.openflow import frames
-from routebed.testbed.mininet import doctor, priority
-from routebed.testbed.mininet.daemons import Daemons, command
-from routebed.testbed.mininet.init import RUN_FOLDER
-from routebed.testbed.mininet.network import Network
+from routebed.testbed.mininet.network.builder import Network
+from routebed.testbed.mininet.sandbox import doctor, priority
+from routebed.testbed.mininet.sandbox.daemons import Daemons, command
+from routebed.testbed.mininet.sandbox.init import RUN_FOLDER
 from routebed.testbed.scenario import Setup
 from routebed.topologies.model import Link, Node, Topology
 

@@ -102,7 +102,7 @@ class Scenario(Setup):
     """
 
     runners: ClassVar[dict[Engine, str]] = {
-        "mininet": "routebed.testbed.mininet.routing:run",
+        "mininet": "routebed.testbed.mininet.run.routing:run",
         "sim": "routebed.testbed.sim:run",
     }
 

@@ -13,7 +13,7 @@ from hypothesis import HealthCheck, settings
 
 from routebed.basics.errors import InputError, RunError
 from routebed.testbed import engines
-from routebed.testbed.mininet import doctor, sandbox
+from routebed.testbed.mininet.sandbox import doctor, launch
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
@@ -64,7 +64,7 @@ def emulate(tmp_path):
 def in_sandbox(request):
     """`in_sandbox(function)` calls a function of the test's own module in a new sandbox."""
     cloudpickle.register_pickle_by_value(request.module)
-    yield lambda function: sandbox.call(lambda progress: function())
+    yield lambda function: launch.call_in_sandbox(lambda progress: function())
     cloudpickle.unregister_pickle_by_value(request.module)
 
 

@@ -54,7 +54,7 @@ class _Bar(Watcher):
         again = f", after the {self.finished} already there" if self.finished else ""
         note(f"Running {counted(len(left), 'point')} on {self.plan.engine} into {folder}{again}")
         if self.plan.engine == "mininet" and not self.scheduler:
-            from routebed.testbed.mininet.doctor import choose
+            from routebed.testbed.mininet.sandbox.doctor import choose
 
             note("Using {} links and the {} datapath".format(*choose(self.plan.links)))
         if self.console.is_terminal:

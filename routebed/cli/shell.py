@@ -48,7 +48,7 @@ def shell(
         from routebed.testbed.optical.shell import open_shell as open_optical_shell
 
         raise typer.Exit(open_optical_shell(network, algorithm, parameters, links.value))
-    from routebed.testbed.mininet.shell import open_shell
+    from routebed.testbed.mininet.prompt.shell import open_shell
 
     name = algorithm or "static"
     try:

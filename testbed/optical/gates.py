@@ -23,7 +23,7 @@ from routebed.basics.errors import RunError
 from routebed.controllers.gmpls.gsmp import Branch
 from routebed.controllers.lightpath.oxc import TRANSCEIVERS, Gate, output
 from routebed.controllers.openflow import frames
-from routebed.testbed.mininet.switch import dial
+from routebed.testbed.mininet.network.switch import dial
 from routebed.testbed.optical import sockets
 from routebed.topologies.model import HOST_PORT
 

@@ -19,9 +19,9 @@ from routebed.basics.errors import InputError, RunError
 from routebed.basics.yaml_reader import explain
 from routebed.controllers.lightpath.oxc import TRANSCEIVERS, output
 from routebed.controllers.lightpath.settings import Signalling
-from routebed.testbed.mininet import doctor, sandbox
-from routebed.testbed.mininet.init import RUN_FOLDER
-from routebed.testbed.mininet.prompt import Prompt
+from routebed.testbed.mininet.prompt.commands import Prompt
+from routebed.testbed.mininet.sandbox import doctor, launch
+from routebed.testbed.mininet.sandbox.init import RUN_FOLDER
 from routebed.testbed.optical.bench import Bench
 from routebed.testbed.optical.emulation import Emulation
 from routebed.testbed.optical.requests import Record, Requests
@@ -49,7 +49,7 @@ def open_shell(topology: Topology, method: str, settings: Mapping[str, Any], lin
     setup.check()
     doctor.require(links)
     doctor.check_memory(topology)
-    return sandbox.call(partial(_run, setup), tty=True)
+    return launch.call_in_sandbox(partial(_run, setup), tty=True)
 
 
 def _run(setup: Lightpaths, _: Progress) -> int:

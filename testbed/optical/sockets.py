@@ -7,7 +7,7 @@ import time
 
 from routebed.controllers.gmpls import lmp, ospf, rsvp
 from routebed.controllers.lightpath.node import Protocol
-from routebed.testbed.mininet import netns
+from routebed.testbed.mininet.sandbox import netns
 
 PORTS = {Protocol.RSVP: rsvp.PORT, Protocol.LMP: lmp.PORT, Protocol.OSPF: 0}
 ETHERNET_BYTES = 14

@@ -13,10 +13,10 @@ import numpy as np
 
 from routebed.basics.errors import RunError
 from routebed.controllers.openflow import frames
-from routebed.testbed.mininet import netns
-from routebed.testbed.mininet.fidelity import Fidelity
-from routebed.testbed.mininet.iperf import Iperf
-from routebed.testbed.mininet.network import Network
+from routebed.testbed.mininet.network.builder import Network
+from routebed.testbed.mininet.run.fidelity import Fidelity
+from routebed.testbed.mininet.run.iperf import Iperf
+from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.optical import sockets
 from routebed.testbed.optical.plant import Capture
 from routebed.testbed.optical.scenario import Switching

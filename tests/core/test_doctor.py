@@ -3,7 +3,7 @@ import os
 import pytest
 
 from routebed.basics.errors import InputError, RunError
-from routebed.testbed.mininet import doctor
+from routebed.testbed.mininet.sandbox import doctor
 from routebed.topologies.model import Node, Topology
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from routebed.basics.errors import RunError
-from routebed.testbed.mininet import routing
+from routebed.testbed.mininet.run import routing
 from routebed.testbed.scenario import Flow
 
 pytestmark = pytest.mark.emulation

@@ -8,9 +8,9 @@ import threading
 import time
 from multiprocessing.connection import Client
 
-from routebed.testbed.mininet import netns, priority
-from routebed.testbed.mininet.daemons import command
-from routebed.testbed.mininet.network import Network
+from routebed.testbed.mininet.network.builder import Network
+from routebed.testbed.mininet.sandbox import netns, priority
+from routebed.testbed.mininet.sandbox.daemons import command
 from routebed.testbed.native import ffi
 from routebed.topologies.model import Shape
 

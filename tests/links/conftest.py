@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from routebed.testbed.mininet import sandbox
+from routebed.testbed.mininet.sandbox import launch
 from routebed.testbed.scenario import Setup
 from routebed.topologies.model import Link, Node, Topology
 
@@ -58,7 +58,7 @@ def link(back_end):
         folder = Path(name)
         door.bind(str(folder / "bench"))
         door.listen()
-        run = pool.submit(sandbox.call, lambda progress: runpy.run_path(script)["serve"](setup, folder))
+        run = pool.submit(launch.call, lambda progress: runpy.run_path(script)["serve"](setup, folder))
         while not wait([door], 0.1):
             assert not run.done(), run.exception()
         resource.setrlimit(resource.RLIMIT_NOFILE, limits)

@@ -15,10 +15,10 @@ from typing import Any
 
 from routebed.basics.errors import RunError
 from routebed.controllers.openflow import frames
-from routebed.testbed.mininet import netns
-from routebed.testbed.mininet.daemons import Process, command
-from routebed.testbed.mininet.network import Network
-from routebed.testbed.mininet.wire import FIRST_FLOW_PORT
+from routebed.testbed.mininet.network.builder import Network
+from routebed.testbed.mininet.network.wire import FIRST_FLOW_PORT
+from routebed.testbed.mininet.sandbox import netns
+from routebed.testbed.mininet.sandbox.daemons import Process, command
 from routebed.testbed.scenario import Flow, Row
 
 _IP = ["ip", "-batch", "-"]

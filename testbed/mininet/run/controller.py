@@ -20,14 +20,14 @@ from typing import TYPE_CHECKING, Any
 
 from routebed.basics.errors import InputError, RunError
 from routebed.controllers import failure
-from routebed.testbed.mininet import netns
-from routebed.testbed.mininet.daemons import ending
-from routebed.testbed.mininet.switch import dial
-from routebed.testbed.mininet.wire import Levels
+from routebed.testbed.mininet.network.switch import dial
+from routebed.testbed.mininet.network.wire import Levels
+from routebed.testbed.mininet.sandbox import netns
+from routebed.testbed.mininet.sandbox.daemons import ending
 from routebed.testbed.scenario import Scenario
 
 if TYPE_CHECKING:
-    from routebed.testbed.mininet.network import Network
+    from routebed.testbed.mininet.network.builder import Network
 
 _LEVEL = struct.Struct("dii")  # rb_level
 

@@ -22,10 +22,11 @@ from mininet.net import Mininet
 
 from routebed.basics.errors import RunError
 from routebed.controllers.openflow import frames
-from routebed.testbed.mininet import doctor, links, netns, priority
-from routebed.testbed.mininet.daemons import Daemons, command
-from routebed.testbed.mininet.switch import Switch
-from routebed.testbed.mininet.wire import Levels, Wire
+from routebed.testbed.mininet.network import links
+from routebed.testbed.mininet.network.switch import Switch
+from routebed.testbed.mininet.network.wire import Levels, Wire
+from routebed.testbed.mininet.sandbox import doctor, netns, priority
+from routebed.testbed.mininet.sandbox.daemons import Daemons, command
 from routebed.testbed.scenario import Reshape, SetLink, Setup
 from routebed.topologies.model import HOST_PORT, Shape
 
@@ -106,7 +107,7 @@ class Network:
         self.wire = Wire(topology, len(self.shapes), levels, setup.seed, setup.time_scale, tap=tap)
         self.links: links.Links = self.wire
         if tap:
-            from routebed.testbed.mininet.netem import Netem
+            from routebed.testbed.mininet.network.netem import Netem
 
             self.links = Netem(self)
         for switch in self.switches:

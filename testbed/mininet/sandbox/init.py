@@ -14,7 +14,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 from routebed.basics.errors import InputError, RunError
-from routebed.testbed.mininet import netns, priority
+from routebed.testbed.mininet.sandbox import netns, priority
 
 RUN_FOLDER = Path("/run/openvswitch")
 """Private to the sandbox. It also hides the host's own Open vSwitch from commands run in here."""

@@ -22,15 +22,15 @@ from typing import TYPE_CHECKING, Any
 
 from routebed.basics.errors import RunError
 from routebed.controllers.openflow import frames
-from routebed.testbed.mininet import netns
-from routebed.testbed.mininet.daemons import command
-from routebed.testbed.mininet.links import interface
-from routebed.testbed.mininet.qdiscs import Reader, Stats
+from routebed.testbed.mininet.network.links import interface
+from routebed.testbed.mininet.network.qdiscs import Reader, Stats
+from routebed.testbed.mininet.sandbox import netns
+from routebed.testbed.mininet.sandbox.daemons import command
 from routebed.testbed.native import ffi
 from routebed.topologies.model import Shape
 
 if TYPE_CHECKING:
-    from routebed.testbed.mininet.network import Network
+    from routebed.testbed.mininet.network.builder import Network
 
 _NO_RATE_BPS = 10**12
 _NO_LIMIT = 2**31 - 1

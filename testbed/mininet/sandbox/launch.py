@@ -21,7 +21,7 @@ from typing import TypeVar, cast
 import cloudpickle
 
 from routebed.basics.errors import RunError
-from routebed.testbed.mininet import doctor
+from routebed.testbed.mininet.sandbox import doctor
 from routebed.testbed.scenario import Progress, Result, Setup
 
 T = TypeVar("T")
@@ -34,11 +34,13 @@ def run_in_sandbox(setup: Setup, folder: Path, progress: Progress) -> Result:
     doctor.check_memory(setup.topology)
     folder.mkdir(parents=True, exist_ok=True)
     runner, where = setup.runners["mininet"], folder.absolute()
-    result: Result = call(lambda report: resolve_name(runner)(setup, where, report), progress)
+    result: Result = call_in_sandbox(lambda report: resolve_name(runner)(setup, where, report), progress)
     return result
 
 
-def call(job: Callable[[Progress], T], progress: Progress = lambda done: None, *, tty: bool = False) -> T:
+def call_in_sandbox(
+    job: Callable[[Progress], T], progress: Progress = lambda done: None, *, tty: bool = False
+) -> T:
     """Return `job(progress)` from inside a new sandbox. With `tty` it takes over the terminal."""
     ours, theirs = socket.socketpair()
     # -P keeps a user's own topologies.py or mininet.py from shadowing ours.

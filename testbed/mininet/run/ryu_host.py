@@ -7,9 +7,9 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 from routebed.basics.errors import RunError
-from routebed.testbed.mininet.controller import Child
-from routebed.testbed.mininet.network import Network
-from routebed.testbed.mininet.switch import dial
+from routebed.testbed.mininet.network.builder import Network
+from routebed.testbed.mininet.network.switch import dial
+from routebed.testbed.mininet.run.controller import Child
 
 
 class RyuHost(Child):

@@ -11,12 +11,12 @@ from pathlib import Path
 from routebed.controllers.runtime import Runtime
 from routebed.testbed import native
 from routebed.testbed.meter import Meter, sample_times
-from routebed.testbed.mininet import netns
-from routebed.testbed.mininet.controller import Controller, Report
-from routebed.testbed.mininet.fidelity import Fidelity
-from routebed.testbed.mininet.iperf import Iperf
-from routebed.testbed.mininet.network import Network
-from routebed.testbed.mininet.wire import SINK_PORT
+from routebed.testbed.mininet.network.builder import Network
+from routebed.testbed.mininet.network.wire import SINK_PORT
+from routebed.testbed.mininet.run.controller import Controller, Report
+from routebed.testbed.mininet.run.fidelity import Fidelity
+from routebed.testbed.mininet.run.iperf import Iperf
+from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.scenario import Progress, Result, Scenario, StopController
 
 _LEAD_S = 0.1

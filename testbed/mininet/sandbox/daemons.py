@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from routebed.basics.errors import RunError
-from routebed.testbed.mininet import netns
+from routebed.testbed.mininet.sandbox import netns
 
 Process = subprocess.Popen[bytes]
 _PATIENCE_S = 90.0

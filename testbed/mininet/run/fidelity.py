@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import Any
 
 from routebed.basics.errors import RunError
-from routebed.testbed.mininet import priority
-from routebed.testbed.mininet.network import Network
+from routebed.testbed.mininet.network.builder import Network
+from routebed.testbed.mininet.sandbox import priority
 from routebed.testbed.scenario import Result, Row
 
 _PART_OF_HOP = 0.1

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from routebed.basics.errors import InputError, RunError
 from routebed.basics.yaml_reader import explain
-from routebed.testbed.mininet.network import Network
+from routebed.testbed.mininet.network.builder import Network
 from routebed.topologies.file import LinkFields, shape_data
 
 

@@ -12,13 +12,13 @@ from routebed.basics.errors import InputError, RunError
 from routebed.controllers.api import STATES, Choice
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.runtime import Runtime
-from routebed.testbed.mininet import doctor, priority, sandbox
-from routebed.testbed.mininet.controller import Controller
-from routebed.testbed.mininet.init import RUN_FOLDER
-from routebed.testbed.mininet.network import Network
-from routebed.testbed.mininet.prompt import Prompt
-from routebed.testbed.mininet.ryu_host import RyuHost
-from routebed.testbed.mininet.trace import trace
+from routebed.testbed.mininet.network.builder import Network
+from routebed.testbed.mininet.prompt.commands import Prompt
+from routebed.testbed.mininet.prompt.trace import trace
+from routebed.testbed.mininet.run.controller import Controller
+from routebed.testbed.mininet.run.ryu_host import RyuHost
+from routebed.testbed.mininet.sandbox import doctor, launch, priority
+from routebed.testbed.mininet.sandbox.init import RUN_FOLDER
 from routebed.testbed.scenario import Backend, Progress, Scenario, Setup
 from routebed.topologies.model import Topology
 
@@ -33,7 +33,7 @@ def open_shell(topology: Topology, spec: AlgorithmSpec | None, links: Backend, r
         ryu.check(ryu_app)
     doctor.require(links)
     doctor.check_memory(topology)
-    return sandbox.call(partial(_run, topology, spec, links, ryu_app), tty=True)
+    return launch.call_in_sandbox(partial(_run, topology, spec, links, ryu_app), tty=True)
 
 
 def _run(

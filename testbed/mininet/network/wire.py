@@ -12,7 +12,7 @@ from typing import Any
 from routebed.basics.errors import RunError
 from routebed.controllers.openflow import frames
 from routebed.testbed import native
-from routebed.testbed.mininet.links import FIRST_IFINDEX
+from routebed.testbed.mininet.network.links import FIRST_IFINDEX
 from routebed.testbed.native import ffi, lib
 from routebed.topologies.model import Shape, Topology
 

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 
 from routebed.controllers.api import STATES
 from routebed.controllers.openflow import frames
-from routebed.testbed.mininet import links, netns
-from routebed.testbed.mininet.network import Network
+from routebed.testbed.mininet.network import links
+from routebed.testbed.mininet.network.builder import Network
+from routebed.testbed.mininet.sandbox import netns
 
 _SLACK_S = 2.0
 

@@ -14,9 +14,9 @@ from typing import Any
 
 from mininet import node
 
-from routebed.testbed.mininet import netns
-from routebed.testbed.mininet.daemons import Daemons, command
-from routebed.testbed.mininet.init import RUN_FOLDER
+from routebed.testbed.mininet.sandbox import netns
+from routebed.testbed.mininet.sandbox.daemons import Daemons, command
+from routebed.testbed.mininet.sandbox.init import RUN_FOLDER
 
 _OPENFLOW_PORT = 6653
 _QUIET = ["--no-chdir", "-vconsole:warn", "-vsyslog:off"]

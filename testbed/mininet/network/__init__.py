@@ -1,0 +1,1 @@
+"""Hosts, switches, and the two link back ends: the wire and netem."""

@@ -1,0 +1,1 @@
+"""Mininet's prompt on a live network."""

@@ -1,0 +1,1 @@
+"""A measured run: its controller, its traffic and events, and the verdict on its fidelity."""
