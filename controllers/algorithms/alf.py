@@ -12,9 +12,9 @@ from typing import Any
 
 from pydantic import Field
 
-from routebed.controllers.algorithms.hops import REPORT, HopLearner, HopParameters
-from routebed.controllers.algorithms.layout import columns
-from routebed.controllers.algorithms.records import Records
+from routebed.controllers.algorithms.support.hops import REPORT, HopLearner, HopParameters
+from routebed.controllers.algorithms.support.records import Records
+from routebed.controllers.algorithms.support.text_tables import columns
 from routebed.controllers.api import Actions, Choice, Message, Packet, Period, SetEntry, SetTimer
 from routebed.topologies.model import Topology
 

@@ -15,9 +15,9 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from routebed.basics.units import Size, Time
-from routebed.controllers.algorithms.genetic import Path, operators
-from routebed.controllers.algorithms.layout import columns
-from routebed.controllers.algorithms.linkstate import Detection, LinkState, LinkStateParameters
+from routebed.controllers.algorithms.support.genetic import Path, operators
+from routebed.controllers.algorithms.support.linkstate import Detection, LinkState, LinkStateParameters
+from routebed.controllers.algorithms.support.text_tables import columns
 from routebed.controllers.api import (
     MAX_PAYLOAD,
     Actions,

@@ -6,7 +6,7 @@ destinations have none. This is the repair alone: routes are not worked out agai
 
 from math import isclose
 
-from routebed.controllers.algorithms.backups import Hops, describe_table
+from routebed.controllers.algorithms.support.backups import Hops, describe_table
 from routebed.controllers.api import Actions, Algorithm, Choice, Count, SetEntry
 from routebed.controllers.paths import Paths, configured_paths
 from routebed.topologies.model import Port

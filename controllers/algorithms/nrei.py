@@ -12,12 +12,12 @@ from collections.abc import Iterator
 from functools import lru_cache
 from itertools import count, cycle, islice
 from operator import mul
+from struct import Struct
 
 from pydantic import ConfigDict, Field, field_validator
 
 from routebed.basics.units import Fraction, Time
-from routebed.controllers.algorithms.layout import columns
-from routebed.controllers.algorithms.probe import PROBE, REPLY, REQUEST
+from routebed.controllers.algorithms.support.text_tables import columns
 from routebed.controllers.api import (
     Actions,
     Algorithm,
@@ -35,6 +35,12 @@ from routebed.controllers.paths import Paths, configured_paths
 from routebed.controllers.shares import apportion
 from routebed.topologies.model import Port, Topology
 
+REQUEST, REPLY = 1, 2
+PROBE = Struct("!BQQQ")
+"""Kind, number, and the times of sending and receiving, in nanoseconds since the start of the run.
+
+`probe_layout.py` has the same bytes as a scapy layer. Scapy is too slow to pack them during a run.
+"""
 UPDATE = "update"
 """The timer for new shares. A destination's index names the timer for its probes."""
 LEAST_DELAY_S = 1e-6

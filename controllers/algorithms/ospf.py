@@ -1,6 +1,6 @@
 """Link-state routing on the configured costs: the reconvergence that fast reroute is measured against."""
 
-from routebed.controllers.algorithms.linkstate import LinkState, LinkStateParameters
+from routebed.controllers.algorithms.support.linkstate import LinkState, LinkStateParameters
 
 
 class Ospf(LinkState):

@@ -3,7 +3,7 @@
 from scapy.fields import ByteEnumField, LongField
 from scapy.packet import Packet
 
-from routebed.controllers.algorithms.probe import REPLY, REQUEST
+from routebed.controllers.algorithms.nrei import REPLY, REQUEST
 
 
 class Probe(Packet):

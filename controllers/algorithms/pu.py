@@ -10,8 +10,8 @@ from typing import Any
 
 from pydantic import Field
 
-from routebed.controllers.algorithms.hops import REPORT
 from routebed.controllers.algorithms.sqb import ShortestQueuePlusBias, SqbParameters
+from routebed.controllers.algorithms.support.hops import REPORT
 from routebed.controllers.api import MAX_PAYLOAD, Actions, Message, Period, Send, SetTimer
 
 _HEAD = Struct("!BH")  # kind, the first destination

@@ -11,8 +11,8 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from routebed.controllers.algorithms.layout import next_hop_table
-from routebed.controllers.algorithms.records import Records
+from routebed.controllers.algorithms.support.records import Records
+from routebed.controllers.algorithms.support.text_tables import next_hop_table
 from routebed.controllers.api import (
     Actions,
     Algorithm,

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, Self
 from pydantic import model_validator
 
 from routebed.basics.units import Fraction
-from routebed.controllers.algorithms.backups import Hops, backup_tables, describe_table
+from routebed.controllers.algorithms.support.backups import Hops, backup_tables, describe_table
 from routebed.controllers.api import (
     Actions,
     Algorithm,

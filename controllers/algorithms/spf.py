@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import Field
 
 from routebed.basics.units import Fraction
-from routebed.controllers.algorithms.linkstate import LinkState, LinkStateParameters
+from routebed.controllers.algorithms.support.linkstate import LinkState, LinkStateParameters
 from routebed.controllers.api import Actions, Period, SetTimer
 from routebed.topologies.model import Port, Topology
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from pydantic import Field
 
-from routebed.controllers.algorithms.hops import HopLearner, HopParameters
-from routebed.controllers.algorithms.layout import next_hop_table
+from routebed.controllers.algorithms.support.hops import HopLearner, HopParameters
+from routebed.controllers.algorithms.support.text_tables import next_hop_table
 from routebed.controllers.api import Actions, Choice, SetEntry
 from routebed.topologies.model import Topology
 

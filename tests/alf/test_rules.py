@@ -70,7 +70,7 @@ def test_distances_are_relearnt_though_messages_are_lost(desk, links, name, seed
 
 
 def test_a_star_too_large_for_one_message_is_learnt(desk, monkeypatch):
-    monkeypatch.setattr("routebed.controllers.algorithms.hops._ROOM", 3)
+    monkeypatch.setattr("routebed.controllers.algorithms.support.hops._ROOM", 3)
     monkeypatch.setattr("routebed.controllers.algorithms.pu._ROOM", 3)
     net = desk([*((0, leaf) for leaf in range(1, 11)), (1, 11), (11, 10)], "pu", bias=1, interval="1s")
     assert net.path(2, 9) == [2, 0, 9]

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from routebed.controllers.algorithms.linkstate import HELLO, UPDATE
+from routebed.controllers.algorithms.support.linkstate import HELLO, UPDATE
 from routebed.controllers.registry import AlgorithmSpec
 
 # From 0 to 2: by 1 in two hops, or by 3 and 4 in three.

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from routebed.controllers.algorithms.genetic import Operators
 from routebed.controllers.algorithms.lbr import PROBE
+from routebed.controllers.algorithms.support.genetic import Operators
 
 quick = settings(max_examples=60, derandomize=True, deadline=None)
 TRIANGLE = [(0, 2), (0, 1), (1, 2)]

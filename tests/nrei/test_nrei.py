@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from routebed.basics.errors import InputError
-from routebed.controllers.algorithms.probe import PROBE, REPLY, REQUEST
+from routebed.controllers.algorithms.nrei import PROBE, REPLY, REQUEST
 from routebed.controllers.algorithms.probe_layout import Probe
 from routebed.controllers.api import Message, Route, Send
 from routebed.controllers.registry import AlgorithmSpec

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
-from routebed.controllers.algorithms.layout import columns
+from routebed.controllers.algorithms.support.text_tables import columns
 from routebed.controllers.paths import Paths, configured_paths
 from routebed.topologies.model import Port, Topology
 

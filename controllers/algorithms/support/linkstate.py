@@ -13,8 +13,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import model_validator
 
 from routebed.basics.units import Time
-from routebed.controllers.algorithms.layout import next_hop_table
-from routebed.controllers.algorithms.records import Records
+from routebed.controllers.algorithms.support.records import Records
+from routebed.controllers.algorithms.support.text_tables import next_hop_table
 from routebed.controllers.api import (
     PERIOD,
     Actions,
