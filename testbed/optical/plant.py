@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
+import typing
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from heapq import heappop, heappush
 from itertools import count
 from math import inf
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from routebed.controllers.lightpath.node import Protocol
 from routebed.controllers.lightpath.oxc import Gate
 from routebed.testbed.optical.scenario import Lightpaths, Switching
 from routebed.testbed.scenario import Reshape, Row, SetLink
 from routebed.topologies.model import Shape
-
-if TYPE_CHECKING:
-    from routebed.testbed.optical.bench import Bench
 
 PACKET_BYTES = 60
 """Of the frames that `emit` sends."""
@@ -36,10 +34,21 @@ class Capture:
     tcp: list[Row] = field(default_factory=list)
 
 
+class Listener(typing.Protocol):
+    """What a plant hands its arrivals to. `bench.Bench` is one."""
+
+    on_data: Callable[[int, int, float, float], None]
+    """Takes the node, the request's number, and the times at which the packet was sent and arrived."""
+
+    def on_datagram(self, node: int, port: int, protocol: Protocol, data: bytes) -> None: ...
+
+    def on_gsmp(self, node: int, at_oxc: bool, chunk: bytes, arrived: float) -> None: ...
+
+
 class Plant(ABC):
     """Times are the experiment's seconds since the plant was built. What arrives is handed to `bench`."""
 
-    bench: Bench
+    bench: Listener
 
     def __init__(self, setup: Lightpaths) -> None:
         self.setup = setup

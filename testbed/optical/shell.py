@@ -66,7 +66,7 @@ def _run(setup: Lightpaths, _: Progress) -> int:
         )
         loop = _Loop(plant)
         try:
-            return _OpticalPrompt(plant, loop).status
+            return _OpticalPrompt(plant, bench, loop).status
         finally:
             loop.stop()
 
@@ -111,9 +111,9 @@ class _Loop:
 
 
 class _OpticalPrompt(Prompt):
-    def __init__(self, plant: Emulation, loop: _Loop) -> None:
-        self._plant, self._bench, self._loop = plant, plant.bench, loop
-        self._requests = loop.call(lambda: Requests(plant.bench))
+    def __init__(self, plant: Emulation, bench: Bench, loop: _Loop) -> None:
+        self._plant, self._bench, self._loop = plant, bench, loop
+        self._requests = loop.call(lambda: Requests(bench))
         self._told = False
         super().__init__(plant.network)
 

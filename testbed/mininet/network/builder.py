@@ -23,6 +23,7 @@ from mininet.net import Mininet
 from routebed.basics.errors import RunError
 from routebed.controllers.openflow import frames
 from routebed.testbed.mininet.network import links
+from routebed.testbed.mininet.network.netem import Netem
 from routebed.testbed.mininet.network.switch import Switch
 from routebed.testbed.mininet.network.wire import Levels, Wire
 from routebed.testbed.mininet.sandbox import doctor, netns, priority
@@ -107,9 +108,7 @@ class Network:
         self.wire = Wire(topology, len(self.shapes), levels, setup.seed, setup.time_scale, tap=tap)
         self.links: links.Links = self.wire
         if tap:
-            from routebed.testbed.mininet.network.netem import Netem
-
-            self.links = Netem(self)
+            self.links = Netem(topology, len(self.shapes), self.wire, setup.time_scale)
         for switch in self.switches:
             self.daemons.wait_for(switch.connected, f"the switch {switch.name}")
             netns.deepen_packet_sockets(switch.daemon.pid)

@@ -18,19 +18,17 @@ import threading
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from routebed.basics.errors import RunError
 from routebed.controllers.openflow import frames
 from routebed.testbed.mininet.network.links import interface
 from routebed.testbed.mininet.network.qdiscs import Reader, Stats
+from routebed.testbed.mininet.network.wire import Wire
 from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.mininet.sandbox.daemons import command
 from routebed.testbed.native import ffi
-from routebed.topologies.model import Shape
-
-if TYPE_CHECKING:
-    from routebed.testbed.mininet.network.builder import Network
+from routebed.topologies.model import Shape, Topology
 
 _NO_RATE_BPS = 10**12
 _NO_LIMIT = 2**31 - 1
@@ -146,15 +144,14 @@ class _Channel:
 class Netem:
     """The `links.Links` of a network whose wire is a tap. The hosts' own links are carried, not shaped."""
 
-    def __init__(self, network: Network) -> None:
-        self._wire = network.wire
-        self._scale = network.setup.time_scale
-        self._link_channels = len(network.topology.channels)
-        count = len(network.shapes)
-        hosts = range(self._link_channels, self._link_channels + 2 * len(network.hosts))
-        shaped = [channel for channel in range(count) if channel not in hosts]
+    def __init__(self, topology: Topology, channels: int, wire: Wire, time_scale: float) -> None:
+        self._wire = wire
+        self._scale = time_scale
+        self._link_channels = len(topology.channels)
+        hosts = range(self._link_channels, self._link_channels + 2 * len(topology.nodes))
+        shaped = [channel for channel in range(channels) if channel not in hosts]
         self._cable(shaped, hosts)
-        self._counters = ffi.new("rb_counters[]", [{"up": True}] * count)
+        self._counters = ffi.new("rb_counters[]", [{"up": True}] * channels)
         self._tapped = self._wire.counters()
         self._channels = {channel: _Channel(channel, self._counters[channel]) for channel in shaped}
         self._reader = Reader()
