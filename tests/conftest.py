@@ -1,4 +1,7 @@
-"""Fixtures for real emulations. Where the machine cannot emulate they skip, except in CI, where they fail."""
+"""Fixtures that several folders share.
+
+Where the machine cannot emulate, emulation tests skip, except in CI, where they fail.
+"""
 
 import itertools
 import os
@@ -6,6 +9,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import cloudpickle
 import pytest
@@ -14,6 +18,8 @@ from hypothesis import HealthCheck, settings
 from routebed.basics.errors import InputError, RunError
 from routebed.testbed import engines
 from routebed.testbed.mininet.sandbox import doctor, launch
+from routebed.topologies.load import load_topology
+from routebed.topologies.model import Link, Node, Shape, Topology
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
@@ -92,3 +98,58 @@ def eventually():
         return found
 
     return poll
+
+
+@pytest.fixture
+def write_file(tmp_path):
+    def write_file(content, name="net"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write_file
+
+
+@pytest.fixture
+def load(write_file):
+    """Loads a text from a file whose name says nothing of its format."""
+    return lambda content, name="net": load_topology(write_file(content, name))
+
+
+@pytest.fixture
+def refusal(load):
+    def refusal(content, name="net"):
+        with pytest.raises(InputError) as caught:
+            load(content, name)
+        return str(caught.value)
+
+    return refusal
+
+
+@pytest.fixture
+def public_files():
+    folder = Path(__file__).parents[2] / "shared" / "topology-files"
+    if not folder.is_dir():
+        pytest.skip("the public topology files are not beside the repository")
+    return folder
+
+
+@pytest.fixture
+def routebed(tmp_path):
+    def run(*words):
+        command = [sys.executable, "-m", "routebed.cli", *map(str, words)]
+        return subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def numbered_network():
+    """`numbered_network(3)` is a line of nodes named from 1. Given `pairs`, it has those links instead."""
+
+    def build(count, pairs=None, delay_s=0.001):
+        shape = Shape(delay_s=delay_s)
+        links = tuple(Link(a, b, shape, shape) for a, b in pairs or itertools.pairwise(range(count)))
+        return Topology("test", tuple(Node(str(index + 1)) for index in range(count)), links)
+
+    return build

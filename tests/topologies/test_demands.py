@@ -9,9 +9,9 @@ EXPECTED = {Demand(0, 1, 1.5e6), Demand(2, 0, 2e6)}
 
 
 @pytest.fixture
-def read(load, write):
+def read(load, write_file):
     network = load("nodes: [a, b, 東京]")
-    return lambda content: load_demands(write(content, "matrix"), network)
+    return lambda content: load_demands(write_file(content, "matrix"), network)
 
 
 @pytest.mark.parametrize(
@@ -42,8 +42,8 @@ def test_the_unit_of_bare_numbers_is_noted(read):
     "content",
     [",1,3\n1,0,5\n3,0,0\n", "0,0,5\n0,0,0\n0,0,0\n", "0,1,3\n1,0,5\n3,0,0\n", "1,3,5\n", "1,3,5\n3,3,1\n"],
 )
-def test_numbers_as_names(write, content):
-    assert load_demands(write(content), load_topology("ring:3"))[0] == (Demand(0, 2, 5e6),)
+def test_numbers_as_names(write_file, content):
+    assert load_demands(write_file(content), load_topology("ring:3"))[0] == (Demand(0, 2, 5e6),)
 
 
 @pytest.mark.parametrize(

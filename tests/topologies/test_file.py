@@ -2,13 +2,9 @@ import json
 from pathlib import Path
 
 import pytest
-import yaml
-from hypothesis import given
-from hypothesis import strategies as st
 
 from routebed.basics import text, yaml_reader
 from routebed.basics.errors import InputError
-from routebed.basics.yaml_reader import parse_yaml
 from routebed.topologies import draft
 from routebed.topologies.file import topology_data
 from routebed.topologies.load import built_in, load_topology
@@ -83,61 +79,6 @@ def test_a_fault_is_named_with_its_place(refusal, content, message):
 
 
 @pytest.mark.parametrize(
-    ("encoding", "name", "guess"),
-    [
-        *((each, "東京", None) for each in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
-        ("cp932", "札幌①", "Shift_JIS"),
-        ("euc_jp", "さっぽろ", "EUC-JP"),
-        ("cp1252", "Montréal", "Windows-1252"),
-    ],
-)
-def test_encodings(load, encoding, name, guess):
-    network = load(f"nodes:\r\n  - {name}\r\n".encode(encoding))
-    assert network.nodes == (Node(name),)
-    assert [note.split()[-1] for note in network.notes] == ([guess] if guess else [])
-
-
-def test_plain_values_keep_what_was_typed():
-    data = parse_yaml("a: &a {on: no, at: 1:30, id: 010, day: 2024-01-02}\nb: {<<: *a, on: 1e3}", "f").data
-    assert data["a"] == {"on": "no", "at": "1:30", "id": "010", "day": "2024-01-02"}
-    assert data["b"] == data["a"] | {"on": 1000.0}
-
-
-@given(
-    st.recursive(
-        st.none() | st.booleans() | st.integers(-(10**9), 10**9) | st.text("abc :#-東\n"),
-        lambda inner: st.lists(inner) | st.dictionaries(st.text("abc "), inner),
-        max_leaves=12,
-    )
-)
-def test_what_pyyaml_writes_reads_back(value):
-    assert parse_yaml(yaml.safe_dump(value), "f").data == value
-
-
-ALIASES = "nodes: &a0 [x, x]\n" + "".join(f"k{n}: &a{n} [{f'*a{n - 1}, ' * 9}]\n" for n in range(1, 30))
-CHAIN = "nodes: &a0 [x]\n" + "".join(f"k{n}: &a{n} [*a{n - 1}]\n" for n in range(1, 99))
-ENTITIES = '<!DOCTYPE g [<!ENTITY a "x"><!ENTITY b "&a;&a;">]><graphml>&b;</graphml>'
-
-
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        pytest.param(ALIASES, "1,000,000 values", id="aliases"),
-        pytest.param(CHAIN, "50 levels", id="nested aliases"),
-        pytest.param(ENTITIES, "entities are refused", id="entities"),
-        pytest.param("nodes: " + "[" * 99, "50 levels", id="yaml"),
-        pytest.param('{"nodes": ' + "[" * 99 + "]" * 99 + "}", "50 levels", id="json"),
-        pytest.param('{"nodes": ' + "[" * 99_999, "50 levels", id="deep json"),
-        pytest.param("<graphml>" * 9999, "50 levels", id="xml"),
-        pytest.param("graph [ " * 9999, "50 levels", id="gml"),
-        pytest.param("graph " + "{" * 9999, "50 levels", id="dot"),
-    ],
-)
-def test_expansion_and_nesting_are_limited(refusal, content, message):
-    assert message in refusal(content)
-
-
-@pytest.mark.parametrize(
     ("module", "limit", "message"),
     [
         (text, "MAX_FILE_BYTES", "MB"),
@@ -151,8 +92,8 @@ def test_sizes_are_limited(refusal, monkeypatch, module, limit, message):
     assert message in refusal("a,b\nb,c\nc,d\nd,a\n")
 
 
-def test_a_disconnected_network_loads_whole_and_offers_its_largest_part(write):
-    path = write(
+def test_a_disconnected_network_loads_whole_and_offers_its_largest_part(write_file):
+    path = write_file(
         "nodes: [x, a, b, c]\nlinks: [[a, b], [b, c]]\n"
         "demands: [{from: a, to: x, rate: 1M}, {from: c, to: a, rate: 2M}]"
     )

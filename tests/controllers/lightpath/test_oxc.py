@@ -53,32 +53,32 @@ def delete(branch=THROUGH):
     return DeleteBranches(2, (branch,))
 
 
-def test_the_default_timing_is_the_reports(network):
-    driver = Driver(network(3))
+def test_the_default_timing_is_the_reports(numbered_network):
+    driver = Driver(numbered_network(3))
     assert driver.ask(add(), wait_s=10) == ([(6.878, True)], [10.913])
     assert driver.ask(delete()) == ([(3.386, False)], [5.006])
 
 
-def test_requests_are_served_in_turn(network):
-    gates, replies = Driver(network(3)).ask(add(), add(Branch(2, 3, 6)), delete())
+def test_requests_are_served_in_turn(numbered_network):
+    gates, replies = Driver(numbered_network(3)).ask(add(), add(Branch(2, 3, 6)), delete())
     assert gates == [(6.878, True), (17.791, True), (25.212, False)]
     assert replies == [10.913, 21.826, 26.832]
 
 
-def test_gates_are_announced_early_by_the_engines_lag(network):
-    assert Driver(network(3), lead_s=0.001).ask(add()) == ([(5.878, True)], [10.913])
+def test_gates_are_announced_early_by_the_engines_lag(numbered_network):
+    assert Driver(numbered_network(3), lead_s=0.001).ask(add()) == ([(5.878, True)], [10.913])
 
 
 @pytest.mark.parametrize(("held_s", "light_ms"), [(0.3, 9.878), (0.5, 6.878)])
-def test_a_connection_that_had_not_settled_is_slower_to_restore(network, held_s, light_ms):
-    driver = Driver(network(3))
+def test_a_connection_that_had_not_settled_is_slower_to_restore(numbered_network, held_s, light_ms):
+    driver = Driver(numbered_network(3))
     driver.ask(add(), wait_s=held_s)
     driver.ask(delete(), wait_s=0.006)
     assert driver.ask(add())[0] == [(light_ms, True)]
 
 
-def test_the_transceiver_relocks_only_after_long_darkness(network):
-    driver = Driver(network(3), relock=True)
+def test_the_transceiver_relocks_only_after_long_darkness(numbered_network):
+    driver = Driver(numbered_network(3), relock=True)
     driver.ask(add(), wait_s=2)
     driver.ask(delete(), wait_s=0.3)
     assert driver.ask(add(), wait_s=2)[0] == [(6.878, True)]
@@ -88,15 +88,15 @@ def test_the_transceiver_relocks_only_after_long_darkness(network):
     assert replies == [6.2]
 
 
-def test_a_stall_is_followed_by_silence(network):
-    (light, off, on), replies = Driver(network(3), stall="100%").ask(add(), wait_s=3)
+def test_a_stall_is_followed_by_silence(numbered_network):
+    (light, off, on), replies = Driver(numbered_network(3), stall="100%").ask(add(), wait_s=3)
     assert (light, replies) == ((36.878, True), [40.913])
     assert (off[1], on[1], on[0] - off[0]) == (False, True, pytest.approx(1100))
 
 
 @pytest.mark.parametrize("timing", [{"relock": True}, {"stall": "100%"}])
-def test_no_light_comes_after_a_delete(network, timing):
-    driver = Driver(network(3), **timing)
+def test_no_light_comes_after_a_delete(numbered_network, timing):
+    driver = Driver(numbered_network(3), **timing)
     driver.ask(add())
     assert driver.ask(delete(), wait_s=3)[0] == [(3.386, False)]
 
@@ -114,25 +114,25 @@ def test_no_light_comes_after_a_delete(network, timing):
         (THROUGH, 0),
     ],
 )
-def test_a_bad_or_repeated_add_changes_nothing(network, branch, code):
-    driver = Driver(network(3))
+def test_a_bad_or_repeated_add_changes_nothing(numbered_network, branch, code):
+    driver = Driver(numbered_network(3))
     driver.ask(add())
     assert driver.ask(add(branch))[0] == []
     assert [reply.code for _, reply in driver.replies] == [code]
     assert list(driver.oxc.connections.values()) == [THROUGH]
 
 
-def test_each_branch_of_a_delete_has_its_own_outcome(network):
-    driver = Driver(network(3))
+def test_each_branch_of_a_delete_has_its_own_outcome(numbered_network):
+    driver = Driver(numbered_network(3))
     driver.ask(add())
     gates, _ = driver.ask(DeleteBranches(2, (Branch(2, 3, 0), Branch(2, 1, 5), THROUGH)))
     assert gates == [(3.386, False)]
     assert driver.replies[0][1].errors == (Failure.NO_SUCH_CONNECTION, Failure.NO_SUCH_BRANCH, 0)
 
 
-def test_success_is_acknowledged_only_on_request(network):
+def test_success_is_acknowledged_only_on_request(numbered_network):
     quiet = AddBranch(1, THROUGH, Result.NO_SUCCESS_ACK)
-    assert Driver(network(3)).ask(quiet) == ([(6.878, True)], [])
+    assert Driver(numbered_network(3)).ask(quiet) == ([(6.878, True)], [])
 
 
 @given(
@@ -140,8 +140,8 @@ def test_success_is_acknowledged_only_on_request(network):
     at=st.integers(4, 51),
     value=st.integers(0, 255),
 )
-def test_a_damaged_request_leaves_the_oxc_serving(network, command, at, value):
-    driver = Driver(network(3))
+def test_a_damaged_request_leaves_the_oxc_serving(numbered_network, command, at, value):
+    driver = Driver(numbered_network(3))
     driver.ask(add())
     frame = bytearray(gsmp.encode(command))
     frame[at] = value
@@ -150,8 +150,8 @@ def test_a_damaged_request_leaves_the_oxc_serving(network, command, at, value):
     assert driver.ask(add(Branch(3, 1, 7)))[0] == [(6.878, True)]
 
 
-def test_connections_outlast_a_silent_controller_but_not_a_new_one(network):
-    driver = Driver(network(3))
+def test_connections_outlast_a_silent_controller_but_not_a_new_one(numbered_network):
+    driver = Driver(numbered_network(3))
     driver.ask(add())
     driver.now = 20
     driver.oxc.tick(driver.now)

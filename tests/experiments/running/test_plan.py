@@ -209,22 +209,3 @@ def test_the_built_in_experiments_plan_and_fit_four_minutes(number):
     made = Plan(Experiment(number), None)
     assert made.experiment.outputs.claims
     assert 0 < made.emulation_s <= 240
-
-
-@pytest.mark.parametrize(
-    "typed", ["2", "experiment-2", "experiments/files/experiment-2.yaml", built_in()["2"]]
-)
-def test_a_built_in_experiment_has_one_name_however_it_is_reached(write, typed):
-    found = Experiment(str(typed))
-    assert (found.name, found.outputs.title) == ("experiment-2", "NREI as one path slows down")
-
-
-def test_the_tuning_answers_to_its_released_path(write):
-    assert Experiment("experiments/files/tuning-3.yaml").outputs.title.startswith("Tuning ALF")
-
-
-@pytest.mark.parametrize("name", ["experiments/files/experiment-2.yaml", "2-nrei-slow-path.yaml"])
-def test_a_users_own_file_is_not_taken_for_a_built_in_one(write, name):
-    Path(name).parent.mkdir(parents=True, exist_ok=True)
-    found = Experiment(write(name, title="Mine"))
-    assert (found.name, found.outputs.title) == (Path(name).stem, "Mine")

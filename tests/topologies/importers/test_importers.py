@@ -240,15 +240,15 @@ class Line(Topo):
 """
 
 
-def test_a_mininet_script(write, capsys):
-    network = load_topology(write(SCRIPT, "line.py"))
+def test_a_mininet_script(write_file, capsys):
+    network = load_topology(write_file(SCRIPT, "line.py"))
     assert names(network) == ["s1", "s2", "h1"]
     assert {link.reverse for link in network.links} == {Shape(5e6, 2e-3, loss=0.01, queue_packets=7)}
     assert capsys.readouterr().out == ""
 
 
-def test_a_script_with_several_topologies(write):
-    path = write(SCRIPT + "topos = {'short': lambda: Line(1), 'line': Line}", "line.py")
+def test_a_script_with_several_topologies(write_file):
+    path = write_file(SCRIPT + "topos = {'short': lambda: Line(1), 'line': Line}", "line.py")
     assert len(load_topology(f"{path}:line,n=10").nodes) == 11
     with pytest.raises(InputError, match=r"short, line; choose one, like line\.py:short"):
         load_topology(path)

@@ -132,8 +132,8 @@ class World:
         ("hybrid", "1>2 PROBE, 2>3 PROBE, 3>2 RESV+PROBE, 2>1 RESV+PROBE"),
     ],
 )
-def test_a_lightpath_is_set_up_and_released(network, method, story):
-    world = World(network(3), method=method)
+def test_a_lightpath_is_set_up_and_released(numbered_network, method, story):
+    world = World(numbered_network(3), method=method)
     request = world.request(0, 2)
     world.settle()
     assert (world.story(request), request.state, request.attempts) == (story, "up", 1)
@@ -144,9 +144,9 @@ def test_a_lightpath_is_set_up_and_released(network, method, story):
     assert world.held() == [0, 0, 0]
 
 
-def clash_on_the_way_back(network, method):
+def clash_on_the_way_back(numbered_network, method):
     """The receiver's choice is taken on the first link just before its RESV gets to node 2."""
-    world = World(network(3), method=method)
+    world = World(numbered_network(3), method=method)
     request = world.request(0, 2)
     world.deliver()
     world.deliver()
@@ -155,15 +155,15 @@ def clash_on_the_way_back(network, method):
     return world, request
 
 
-def test_backward_frees_at_the_clash_and_probes_again(network):
-    world, request = clash_on_the_way_back(network, "backward")
+def test_backward_frees_at_the_clash_and_probes_again(numbered_network):
+    world, request = clash_on_the_way_back(numbered_network, "backward")
     world.settle()
     assert world.story(request) == "3>2 RESV, 2>3 RLS, 2>1 NACK, 1>2 PROBE, 2>3 PROBE, 3>2 RESV, 2>1 RESV"
     assert (request.state, request.rounds, request.attempts) == ("up", 2, 2)
 
 
-def test_hybrid_reserves_forward_after_a_clash(network):
-    world, request = clash_on_the_way_back(network, "hybrid")
+def test_hybrid_reserves_forward_after_a_clash(numbered_network):
+    world, request = clash_on_the_way_back(numbered_network, "hybrid")
     world.settle()
     assert world.story(request) == (
         "3>2 RESV+PROBE, 2>1 NACK+PROBE, 1>2 RLS, 1>2 RESV+PROBE, 2>3 RLS, 2>3 RESV+PROBE, 3>2 ACK, 2>1 ACK"
@@ -172,8 +172,8 @@ def test_hybrid_reserves_forward_after_a_clash(network):
     world.check(8)
 
 
-def test_hybrid_tries_twice_in_one_round_trip(network):
-    world, request = clash_on_the_way_back(network, "hybrid")
+def test_hybrid_tries_twice_in_one_round_trip(numbered_network):
+    world, request = clash_on_the_way_back(numbered_network, "hybrid")
     world.deliver()
     world.deliver()
     world.take(1, 2, world.flying[-1][1].wavelength)
@@ -194,8 +194,8 @@ def test_hybrid_tries_twice_in_one_round_trip(network):
         ("hybrid", "1>2 PROBE, 2>3 PROBE, 3>2 NACK+PROBE, 2>1 NACK+PROBE"),
     ],
 )
-def test_a_full_link_blocks_and_leaves_nothing(network, method, story):
-    world = World(network(3), method=method, wavelengths=1, retries=0)
+def test_a_full_link_blocks_and_leaves_nothing(numbered_network, method, story):
+    world = World(numbered_network(3), method=method, wavelengths=1, retries=0)
     world.take(1, 2, 0)
     request = world.request(0, 2)
     world.settle()
@@ -203,8 +203,8 @@ def test_a_full_link_blocks_and_leaves_nothing(network, method, story):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_without_a_common_wavelength_a_request_waits(network, method):
-    world = World(network(3), method=method, wavelengths=2)
+def test_without_a_common_wavelength_a_request_waits(numbered_network, method):
+    world = World(numbered_network(3), method=method, wavelengths=2)
     world.take(0, 1, 0)
     world.take(1, 2, 1)
     request = world.request(0, 2)
@@ -218,8 +218,8 @@ def test_without_a_common_wavelength_a_request_waits(network, method):
     assert (request.state, request.wavelength) == ("up", 1)
 
 
-def test_adaptive_turns_to_backward_under_load_and_back(network):
-    world = World(network(2), method="adaptive", threshold="50%")
+def test_adaptive_turns_to_backward_under_load_and_back(numbered_network):
+    world = World(numbered_network(2), method="adaptive", threshold="50%")
 
     def sample():
         for _ in range(30):
@@ -240,8 +240,8 @@ def test_adaptive_turns_to_backward_under_load_and_back(network):
 
 @pytest.mark.parametrize("dead", range(4))
 @pytest.mark.parametrize("method", METHODS)
-def test_the_reservations_of_a_dead_node_time_out(network, method, dead):
-    world = World(network(4), method=method)
+def test_the_reservations_of_a_dead_node_time_out(numbered_network, method, dead):
+    world = World(numbered_network(4), method=method)
     request = world.request(0, 3)
     world.settle()
     world.wait(3 * LIFETIME_S)
@@ -260,8 +260,8 @@ FATES = (
 @settings(max_examples=25)
 @given(rng=st.randoms(use_true_random=True), wavelengths=st.integers(1, 3))
 @pytest.mark.parametrize("method", METHODS)
-def test_any_fate_of_the_signals_is_safe(network, method, rng, wavelengths):
-    topology = network(5, [(0, 1), (1, 2), (2, 3), (1, 4), (4, 3)])
+def test_any_fate_of_the_signals_is_safe(numbered_network, method, rng, wavelengths):
+    topology = numbered_network(5, [(0, 1), (1, 2), (2, 3), (1, 4), (4, 3)])
     world = World(topology, rng.randrange(1000), method=method, wavelengths=wavelengths, pause="200ms")
     for fate in rng.choices(FATES, k=200):
         index = rng.randrange(len(world.flying)) if world.flying else None
@@ -292,8 +292,8 @@ def test_any_fate_of_the_signals_is_safe(network, method, rng, wavelengths):
 @settings(max_examples=15)
 @given(rng=st.randoms(use_true_random=True))
 @pytest.mark.parametrize("method", METHODS)
-def test_crossing_signals_leave_nothing_to_time_out(network, method, rng):
-    world = World(network(4), rng.randrange(1000), method=method, wavelengths=2, retries=3)
+def test_crossing_signals_leave_nothing_to_time_out(numbered_network, method, rng):
+    world = World(numbered_network(4), rng.randrange(1000), method=method, wavelengths=2, retries=3)
     for _ in range(12):
         world.request(*sorted(rng.sample(range(4), 2)))
         for _ in range(rng.randrange(8)):
@@ -310,8 +310,8 @@ def test_crossing_signals_leave_nothing_to_time_out(network, method, rng):
 
 @settings(max_examples=60)
 @given(rng=st.randoms(use_true_random=True), method=st.sampled_from(list(METHODS)))
-def test_signals_that_make_no_sense_are_survived(network, rng, method):
-    world = World(network(3), method=method, wavelengths=2)
+def test_signals_that_make_no_sense_are_survived(numbered_network, rng, method):
+    world = World(numbered_network(3), method=method, wavelengths=2)
     for _ in range(30):
         if not world.flying:
             world.request(0, 2)

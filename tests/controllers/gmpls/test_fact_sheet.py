@@ -8,7 +8,7 @@ import pytest
 from routebed.controllers.gmpls import gsmp, lmp_codec, ospf_codec, rsvp
 from routebed.controllers.gmpls.wire import Hop, node_of, router_id
 
-SHEET = Path(__file__).parents[3] / "shared" / "gmpls-wire.md"
+SHEET = Path(__file__).parents[4] / "shared" / "gmpls-wire.md"
 FIRST, SECOND = node_of(0x0A000001), node_of(0x0A000002)
 
 pytestmark = pytest.mark.skipif(not SHEET.exists(), reason="the reference folder ../shared is absent")

@@ -19,7 +19,7 @@ def test_a_learning_switch_passes_pingall(prompt):
 
 
 @pytest.mark.emulation
-def test_an_app_can_discover_the_links(prompt, write, tmp_path):
+def test_an_app_can_discover_the_links(prompt, write_file, tmp_path):
     app = f"""
 from ryu.base.app_manager import RyuApp
 from ryu.controller.handler import set_ev_cls
@@ -32,7 +32,7 @@ class Mapper(RyuApp):
             open({str(tmp_path / "found")!r}, "w").close()
 """
     wait = f"sh for i in $(seq 300); do test -e {tmp_path / 'found'} || sleep 0.1; done"
-    done = prompt([wait], "ring:3", "--ryu-app", write(app, "app.py"))
+    done = prompt([wait], "ring:3", "--ryu-app", write_file(app, "app.py"))
     assert (tmp_path / "found").exists(), done.stderr
 
 
@@ -64,8 +64,10 @@ def test_discovery_s_tables_can_be_read_while_they_grow():
 @pytest.mark.parametrize(
     ("fault", "message"), [("1 / 0", "in greet"), ("0xFFFFFF01", "OpenFlow error OFPBAC_BAD_OUT_PORT")]
 )
-def test_a_fault_of_the_app_fails_the_shell(prompt, write, fault, message):
-    done = prompt([], "grid:1,2", "--ryu-app", write(APP.replace("ofp.OFPP_CONTROLLER", fault), "app.py"))
+def test_a_fault_of_the_app_fails_the_shell(prompt, write_file, fault, message):
+    done = prompt(
+        [], "grid:1,2", "--ryu-app", write_file(APP.replace("ofp.OFPP_CONTROLLER", fault), "app.py")
+    )
     assert done.returncode == 1
     assert message in done.stderr
 
@@ -83,7 +85,7 @@ def test_a_fault_of_the_app_fails_the_shell(prompt, write, fault, message):
     ],
     ids=["lacking", "no app", "python 2", "version"],
 )
-def test_an_app_that_cannot_run_is_refused_first(prompt, write, app, message):
-    done = prompt([], "ring", "--ryu-app", write(app, "app.py"))
+def test_an_app_that_cannot_run_is_refused_first(prompt, write_file, app, message):
+    done = prompt([], "ring", "--ryu-app", write_file(app, "app.py"))
     assert done.returncode == 2
     assert message in done.stderr

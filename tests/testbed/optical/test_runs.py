@@ -38,9 +38,9 @@ def wait(plant, seconds):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_set_up_takes_a_round_trip_a_switching_and_the_way_there(network, simulate, method):
+def test_set_up_takes_a_round_trip_a_switching_and_the_way_there(numbered_network, simulate, method):
     setup = Lightpaths(
-        topology=network(3, delay_s=0.005),
+        topology=numbered_network(3, delay_s=0.005),
         duration_s=5,
         signalling=Signalling(method=method),
         streams=(Stream(0, 2, 1),),
@@ -56,9 +56,9 @@ def test_set_up_takes_a_round_trip_a_switching_and_the_way_there(network, simula
 
 
 @pytest.mark.parametrize("method", ["forward", "hybrid"])
-def test_blocking_on_one_link_is_erlang_b(network, simulate, method):
+def test_blocking_on_one_link_is_erlang_b(numbered_network, simulate, method):
     setup = Lightpaths(
-        topology=network(2, delay_s=1e-6),
+        topology=numbered_network(2, delay_s=1e-6),
         duration_s=60,
         warmup_s=1,
         signalling=Signalling(method=method, wavelengths=4, retries=0, oxc=INSTANT),
@@ -73,8 +73,8 @@ def test_blocking_on_one_link_is_erlang_b(network, simulate, method):
     assert statistics.fmean(means) == pytest.approx(poisson.pmf(4, 4) / poisson.cdf(4, 4), abs=3 * error)
 
 
-def test_data_does_not_flood_a_slow_fibre(network):
-    plant, requests = started(replace(network(2), links=(Link(0, 1, Shape(rate_bps=4800)),)))
+def test_data_does_not_flood_a_slow_fibre(numbered_network):
+    plant, requests = started(replace(numbered_network(2), links=(Link(0, 1, Shape(rate_bps=4800)),)))
     sent, emit = [], plant.emit
     plant.emit = lambda *packet: (sent.append(packet), emit(*packet))
     record = requests.make(0, 1)
@@ -83,12 +83,12 @@ def test_data_does_not_flood_a_slow_fibre(network):
     assert len(sent) < 25
 
 
-def test_every_method_meets_the_same_requests(network, simulate):
+def test_every_method_meets_the_same_requests(numbered_network, simulate):
     def arrivals(method, seed):
         streams = (Stream(0, 2, 3), Stream(1, 2, 3))
         signalling = Signalling(method=method)
         setup = Lightpaths(
-            topology=network(3), duration_s=3, seed=seed, signalling=signalling, streams=streams
+            topology=numbered_network(3), duration_s=3, seed=seed, signalling=signalling, streams=streams
         )
         return [(row["source"], round(row["time_s"], 9)) for row in simulate(setup)["requests"]]
 
@@ -98,8 +98,10 @@ def test_every_method_meets_the_same_requests(network, simulate):
 @settings(max_examples=3)
 @given(seed=st.integers(0, 1000), routing=st.sampled_from(["fixed", "computed"]))
 @pytest.mark.parametrize("method", METHODS)
-def test_a_lossy_control_network_leaves_no_cross_connect(network, method, seed, routing):
-    plant, requests = started(network(4, SQUARE), 0.1, seed, method=method, wavelengths=3, routing=routing)
+def test_a_lossy_control_network_leaves_no_cross_connect(numbered_network, method, seed, routing):
+    plant, requests = started(
+        numbered_network(4, SQUARE), 0.1, seed, method=method, wavelengths=3, routing=routing
+    )
     requests.generate((Stream(0, 2, 3, 0.3), Stream(1, 3, 3, 0.3)), plant.now(), plant.now() + 3)
     wait(plant, 4)
     assert any(record.outcome == "served" for record in requests.records.values())
@@ -112,8 +114,8 @@ def test_a_lossy_control_network_leaves_no_cross_connect(network, method, seed, 
 
 
 @pytest.mark.parametrize(("routing", "outcome"), [("fixed", "pending"), ("computed", "served")])
-def test_computed_routes_go_round_a_full_link(network, routing, outcome):
-    plant, requests = started(network(4, SQUARE), wavelengths=1, routing=routing)
+def test_computed_routes_go_round_a_full_link(numbered_network, routing, outcome):
+    plant, requests = started(numbered_network(4, SQUARE), wavelengths=1, routing=routing)
     first = requests.make(0, 2)
     wait(plant, 0.5)
     second = requests.make(0, 2)
@@ -122,8 +124,8 @@ def test_computed_routes_go_round_a_full_link(network, routing, outcome):
     assert requests.path(first) != requests.path(second)
 
 
-def test_a_cut_takes_its_lightpaths_and_a_mended_link_serves_again(network):
-    plant, requests = started(network(4), wavelengths=1)
+def test_a_cut_takes_its_lightpaths_and_a_mended_link_serves_again(numbered_network):
+    plant, requests = started(numbered_network(4), wavelengths=1)
     through, beside = requests.make(0, 3), requests.make(1, 0)
     wait(plant, 0.1)
     plant.apply(SetLink(0, 1, False))
@@ -136,8 +138,8 @@ def test_a_cut_takes_its_lightpaths_and_a_mended_link_serves_again(network):
     assert again.outcome == "served"
 
 
-def test_neighbours_free_what_a_dead_node_held(network):
-    plant, requests = started(network(3))
+def test_neighbours_free_what_a_dead_node_held(numbered_network):
+    plant, requests = started(numbered_network(3))
     requests.make(0, 2)
     wait(plant, 0.1)
     plant.bench.stopped.add(0)
@@ -145,22 +147,24 @@ def test_neighbours_free_what_a_dead_node_held(network):
     assert [len(gates) for gates in plant.gates] == [1, 0, 0]
 
 
-def test_parallel_links_are_told_apart(network):
-    plant, requests = started(network(2, [(0, 1), (0, 1)]), wavelengths=1, routing="computed")
+def test_parallel_links_are_told_apart(numbered_network):
+    plant, requests = started(numbered_network(2, [(0, 1), (0, 1)]), wavelengths=1, routing="computed")
     records = [requests.make(0, 1) for _ in range(3)]
     wait(plant, 1)
     assert sorted(record.outcome for record in records) == ["pending", "served", "served"]
 
 
-def test_a_lightpath_that_no_data_crosses_has_no_set_up_delay(network, simulate):
+def test_a_lightpath_that_no_data_crosses_has_no_set_up_delay(numbered_network, simulate):
     events = (Reshape(0, 0, Shape(loss=1)),)
-    setup = Lightpaths(topology=network(2), duration_s=1, events=events, streams=(Stream(0, 1, 2, 2),))
+    setup = Lightpaths(
+        topology=numbered_network(2), duration_s=1, events=events, streams=(Stream(0, 1, 2, 2),)
+    )
     rows = simulate(setup)["requests"]
     assert {(row["outcome"], row["setup_s"]) for row in rows} == {("dark", None)}
 
 
-def test_a_fibre_that_fails_verification_is_named(network):
-    plant = Simulation(Lightpaths(topology=network(2), duration_s=1))
+def test_a_fibre_that_fails_verification_is_named(numbered_network):
+    plant = Simulation(Lightpaths(topology=numbered_network(2), duration_s=1))
     plant.apply(Reshape(0, 0, Shape(loss=1)))
     with pytest.raises(RunError, match="port 2 of 1: no Test message crossed the fibre"):
         Bench(plant).start()
@@ -168,8 +172,8 @@ def test_a_fibre_that_fails_verification_is_named(network):
 
 @settings(max_examples=15)
 @given(rng=st.randoms(use_true_random=True))
-def test_truncated_and_random_datagrams_do_no_harm(network, rng):
-    plant, requests = started(network(3))
+def test_truncated_and_random_datagrams_do_no_harm(numbered_network, rng):
+    plant, requests = started(numbered_network(3))
     seen = []
     plant.bench.watchers.append(
         lambda now, node, action: isinstance(action, Datagram) and seen.append(action)
@@ -185,10 +189,10 @@ def test_truncated_and_random_datagrams_do_no_harm(network, rng):
     assert all(node.ready for node in plant.bench.nodes)
 
 
-def test_switching_delays_are_read_from_the_packets(network, simulate):
+def test_switching_delays_are_read_from_the_packets(numbered_network, simulate):
     timing = Timing(delete="2ms", delete_ack="4ms", add="9ms", add_ack="15ms")
     setup = Lightpaths(
-        topology=network(3, delay_s=0),
+        topology=numbered_network(3, delay_s=0),
         duration_s=1.2,
         signalling=Signalling(oxc=timing),
         switching=Switching(2, 0, 1, hold_s=0.5, dark_s=0.001),
@@ -199,16 +203,16 @@ def test_switching_delays_are_read_from_the_packets(network, simulate):
     assert [1000 * value for value in first.values()] == pytest.approx(expected_ms, abs=0.15)
 
 
-def test_other_lightpaths_are_not_taken_for_the_switched_one(network, simulate):
+def test_other_lightpaths_are_not_taken_for_the_switched_one(numbered_network, simulate):
     switched = Switching(0, 1, 1, hold_s=0.5, dark_s=0.05, rate_bps=8e6)
     setup = Lightpaths(
-        topology=network(2), duration_s=1.5, switching=switched, streams=(Stream(1, 0, 20, 0.05),)
+        topology=numbered_network(2), duration_s=1.5, switching=switched, streams=(Stream(1, 0, 20, 0.05),)
     )
     assert [row["wait_s"] for row in simulate(setup)["switchings"]] == pytest.approx([0.05, 0.05])
 
 
-def test_light_that_never_returns_is_not_a_delay_of_zero(network):
-    plant, requests = started(network(2))
+def test_light_that_never_returns_is_not_a_delay_of_zero(numbered_network):
+    plant, requests = started(numbered_network(2))
     switcher = switching.Switcher(plant.bench, requests, Switching(0, 1, 1, hold_s=0.6, dark_s=0.001))
     switcher.begin()
     wait(plant, 1)

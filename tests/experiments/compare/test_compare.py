@@ -61,9 +61,9 @@ def test_a_failure_lowers_the_optimum_for_its_part_of_the_time(load):
     assert (best.throughput_bps, best.utilisation) == pytest.approx((1.45e6, 0.725))
 
 
-def test_a_comparison_with_a_failure(routebed, write, tmp_path):
+def test_a_comparison_with_a_failure(routebed, write_file, tmp_path):
     words = "--algorithms static,lfa --engine sim --jobs 1 --warmup 1s --duration 4s --fail c-a@3s --out out"
-    done = routebed("compare", write(TRIANGLE), *words.split())
+    done = routebed("compare", write_file(TRIANGLE), *words.split())
     assert done.returncode == 0, done.stderr
     assert (done.stdout + done.stderr).count("the demands are a load of 0.8") == 1
     rows = table(tmp_path / "out")
@@ -127,9 +127,9 @@ def test_no_algorithm_beats_the_optimum_on_abilene(routebed, public_files, tmp_p
 
 
 @pytest.mark.emulation
-def test_a_comparison_on_real_packets(routebed, write, tmp_path):
+def test_a_comparison_on_real_packets(routebed, write_file, tmp_path):
     words = "--algorithms static --warmup 1s --duration 3s --out out"
-    done = routebed("compare", write(TRIANGLE), *words.split())
+    done = routebed("compare", write_file(TRIANGLE), *words.split())
     assert done.returncode == 0, done.stderr
     rows = table(tmp_path / "out")
     assert_none_beats_the_optimum(rows)

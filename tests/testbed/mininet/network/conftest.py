@@ -58,7 +58,9 @@ def link(back_end):
         folder = Path(name)
         door.bind(str(folder / "bench"))
         door.listen()
-        run = pool.submit(launch.call, lambda progress: runpy.run_path(script)["serve"](setup, folder))
+        run = pool.submit(
+            launch.call_in_sandbox, lambda progress: runpy.run_path(script)["serve"](setup, folder)
+        )
         while not wait([door], 0.1):
             assert not run.done(), run.exception()
         resource.setrlimit(resource.RLIMIT_NOFILE, limits)

@@ -11,9 +11,9 @@ from routebed.testbed.optical.scenario import Lightpaths, Stream, Switching
 pytestmark = pytest.mark.emulation
 
 
-def test_set_up_ends_when_data_has_crossed_the_oxcs(network, emulate):
+def test_set_up_ends_when_data_has_crossed_the_oxcs(numbered_network, emulate):
     setup = Lightpaths(
-        topology=network(3),
+        topology=numbered_network(3),
         duration_s=1.5,
         round_trip_s=0.02,
         signalling=Signalling(method="hybrid", oxc=Timing(add="50ms", add_ack="60ms")),
@@ -25,10 +25,10 @@ def test_set_up_ends_when_data_has_crossed_the_oxcs(network, emulate):
     assert statistics.median(row["setup_s"] - row["signalling_s"] for row in rows) > 0.04
 
 
-def test_iperf3_sees_the_gap_that_the_oxc_makes(network, emulate):
+def test_iperf3_sees_the_gap_that_the_oxc_makes(numbered_network, emulate):
     timing = Timing(delete="40ms", delete_ack="80ms", add="120ms", add_ack="160ms")
     setup = Lightpaths(
-        topology=network(2),
+        topology=numbered_network(2),
         duration_s=2.5,
         signalling=Signalling(oxc=timing),
         switching=Switching(1, 0, 0, hold_s=0.45, dark_s=0.02, rate_bps=4e6),

@@ -8,7 +8,7 @@ import pytest
 from routebed.experiments.analysis import reference
 from routebed.experiments.reference import main
 
-RESULTS = Path(__file__).parents[2] / "results"
+RESULTS = Path(__file__).parents[4] / "results"
 
 
 @pytest.fixture
