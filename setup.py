@@ -6,18 +6,18 @@ from cffi import FFI
 from setuptools import setup
 
 NATIVE = Path("routebed/testbed/native")
+CALLED_FROM_PYTHON = ("core.h", "sim.h", "wire/wire.h")
 
 
 def core() -> FFI:
-    headers = sorted(NATIVE.glob("*.h"), key=lambda path: (path.name != "core.h", path.name))
-    declarations = "\n".join(header.read_text() for header in headers)
+    declarations = "\n".join((NATIVE / header).read_text() for header in CALLED_FROM_PYTHON)
     builder = FFI()
     builder.cdef(declarations)
     builder.set_source(
         "routebed.testbed.native._core",
         "#include <stdbool.h>\n#include <stddef.h>\n#include <stdint.h>\n" + declarations,
-        sources=sorted(map(str, NATIVE.glob("*.c"))),
-        depends=list(map(str, headers)),
+        sources=sorted(map(str, NATIVE.rglob("*.c"))),
+        depends=sorted(map(str, NATIVE.rglob("*.h"))),
         # Fused multiply-add would make one seed give different results on different processors.
         extra_compile_args=["-O2", "-D_GNU_SOURCE=1", "-pthread", "-fvisibility=hidden", "-ffp-contract=off"],
         extra_link_args=["-pthread"],

@@ -5,7 +5,7 @@
 
 The link draws a new tag at every hop, and select groups hash on it. The two ports mean something only
 between a switch and its node's algorithm, which talk over the switch's local port.
-`testbed/native/wire.c` reads and stamps the same layout.
+This is the one definition of the layout: the C wire is handed its masks and addresses from here.
 """
 
 import ipaddress

@@ -1,15 +1,22 @@
 /* What the simulator and the wire share: links, traffic sources and the packet log.
  *
  * Nothing here reads a clock or takes a lock. Times are the experiment's seconds, and never go back.
- * cffi parses every header in this folder, so they hold plain declarations only.
+ * cffi parses this header, sim.h and wire/wire.h, so those three hold plain declarations only.
  */
 
 /* A packet's end. A switch drops for want of an entry, by an entry's order, or when the TTL runs out. */
-enum rb_fate { RB_DELIVERED, RB_QUEUE_FULL, RB_LOST, RB_LINK_DOWN, RB_SWITCH_DROP, RB_IN_FLIGHT };
+enum rb_fate {
+    RB_DELIVERED,
+    RB_QUEUE_FULL,
+    RB_LOST,
+    RB_LINK_DOWN,
+    RB_SWITCH_DROP,
+    RB_IN_FLIGHT,
+};
 
 /* The head of an engine's own packet structure. */
 typedef struct rb_packet {
-    struct rb_packet *next; /* this and the two times belong to the link that holds the packet */
+    struct rb_packet *next; /* the link that holds the packet owns `next`, `entered` and `due` */
     double entered, due;
     int32_t frame_bytes;
     bool control;
@@ -31,7 +38,7 @@ typedef struct {
     bool up;
 } rb_counters;
 
-/* A packet offered to a link comes back through exactly one of the first two. They may offer packets. */
+/* A packet offered to a link comes back through either `arrived` or `dropped`. A hook may offer packets. */
 typedef struct {
     void *context;
     void (*arrived)(void *context, int channel, rb_packet *packet, double now);
@@ -47,10 +54,14 @@ void rb_links_shape(rb_links *links, int channel, rb_shape shape, double now);
 void rb_links_set_up(rb_links *links, int channel, bool up, double now);
 void rb_links_offer(rb_links *links, int channel, rb_packet *packet, double now);
 double rb_links_next(const rb_links *links); /* the time of the next event, or infinity */
-void rb_links_step(rb_links *links);         /* runs that event */
+void rb_links_step(rb_links *links);         /* runs the next event */
 rb_counters rb_links_counters(const rb_links *links, int channel, double now);
 
-enum rb_pattern { RB_CONSTANT, RB_POISSON, RB_ONOFF };
+enum rb_pattern {
+    RB_CONSTANT,
+    RB_POISSON,
+    RB_ONOFF,
+};
 
 typedef struct {
     int32_t source, destination, size_bytes;
@@ -63,8 +74,8 @@ typedef struct {
 typedef struct rb_sources rb_sources;
 rb_sources *rb_sources_new(const rb_flow *flows, int count, uint64_t seed);
 void rb_sources_free(rb_sources *sources);
-double rb_sources_next(const rb_sources *sources);        /* the time of the next packet, or infinity */
-int rb_sources_take(rb_sources *sources, uint32_t *seq); /* its flow, and its number counted from 1 */
+double rb_sources_next(const rb_sources *sources);       /* the time of the next packet, or infinity */
+int rb_sources_take(rb_sources *sources, uint32_t *seq); /* returns its flow; `seq` counts from 1 */
 
 /* One finished data packet. Deliveries are logged in the order they happen. */
 typedef struct {
@@ -83,9 +94,12 @@ void rb_log_add(rb_log *log, rb_record record);
 size_t rb_log_count(const rb_log *log);
 size_t rb_log_take(rb_log *log, rb_record *out, size_t most);    /* the oldest first */
 uint32_t rb_log_extend(rb_log *log, uint32_t path, int channel); /* the path one channel longer */
+/* Copies out the paths from number `first` on, each as its parent path and its last channel. */
 size_t rb_log_paths(const rb_log *log, uint32_t first, uint32_t *parents, int32_t *channels, size_t most);
 
 /* A seeded random stream. */
-typedef struct { uint64_t state; } rb_random;
+typedef struct {
+    uint64_t state;
+} rb_random;
 rb_random rb_random_new(uint64_t seed, uint64_t stream);
 double rb_random_uniform(rb_random *random); /* from 0 up to, but not, 1 */

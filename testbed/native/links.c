@@ -1,6 +1,6 @@
 /* A channel is a drop-tail queue whose head is being sent, and then a delay line.
  *
- * A hook may offer packets, so each is called only once the channel's state is whole.
+ * A hook may offer packets, so it is called only after the channel's state has been brought up to date.
  */
 #include <math.h>
 #include <stdbool.h>
@@ -11,9 +11,13 @@
 #include "core.h"
 #include "support.h"
 
+/* Each user of a seed has random streams of its own: flows from 0, links from here, and the simulator above.
+ */
 #define LINK_STREAMS (1ull << 32)
 
-typedef struct { rb_packet *head, *tail; } fifo;
+typedef struct {
+    rb_packet *head, *tail;
+} fifo;
 
 typedef struct {
     rb_shape shape;
@@ -35,18 +39,21 @@ struct rb_links {
 
 static void push(fifo *list, rb_packet *packet) {
     packet->next = NULL;
-    if (list->head) list->tail->next = packet;
-    else list->head = packet;
+    if (list->head)
+        list->tail->next = packet;
+    else
+        list->head = packet;
     list->tail = packet;
 }
 
 static rb_packet *pop(fifo *list) {
     rb_packet *packet = list->head;
-    if (packet) list->head = packet->next;
+    if (packet)
+        list->head = packet->next;
     return packet;
 }
 
-static int64_t charged(const channel_state *state, const rb_packet *packet) {
+static int64_t charged_bytes(const channel_state *state, const rb_packet *packet) {
     int64_t bytes = (int64_t)packet->frame_bytes + state->shape.overhead_bytes;
     return bytes > 0 ? bytes : 1;
 }
@@ -71,8 +78,10 @@ static void report_level(rb_links *links, int channel, double now) {
 
 static void drop(rb_links *links, int channel, rb_packet *packet, double now, enum rb_fate fate) {
     rb_counters *counters = &links->channels[channel].counters;
-    if (fate == RB_QUEUE_FULL) counters->queue_drops++;
-    else counters->lost++;
+    if (fate == RB_QUEUE_FULL)
+        counters->queue_drops++;
+    else
+        counters->lost++;
     links->hooks.dropped(links->hooks.context, channel, packet, now, fate);
 }
 
@@ -81,13 +90,15 @@ static void start_sending(rb_links *links, int channel, double now, double part)
     channel_state *state = &links->channels[channel];
     rb_packet *packet = state->queue.head;
     double rate = state->shape.rate_bps;
-    if (packet) packet->due = rate ? now + part * 8 * charged(state, packet) / rate : now;
+    if (packet)
+        packet->due = rate ? now + part * 8 * charged_bytes(state, packet) / rate : now;
     rb_agenda_set(&links->agenda, channel, packet ? packet->due : INFINITY);
 }
 
+/* Counts a frame whose sending has ended, and puts it on the delay line unless it is lost. */
 static void launch(rb_links *links, int channel, rb_packet *packet, double now) {
     channel_state *state = &links->channels[channel];
-    int64_t bytes = charged(state, packet);
+    int64_t bytes = charged_bytes(state, packet);
     state->counters.packets++;
     state->counters.bytes += bytes;
     if (packet->control) {
@@ -104,22 +115,24 @@ static void launch(rb_links *links, int channel, rb_packet *packet, double now) 
     if (state->shape.jitter_s)
         delay = fmax(0, delay + state->shape.jitter_s * (2 * rb_random_uniform(&state->random) - 1));
     packet->due = now + delay;
-    if (!state->line.head) rb_agenda_set(&links->agenda, links->count + channel, packet->due);
-    else if (packet->due < state->line.tail->due) packet->due = state->line.tail->due;
+    if (!state->line.head)
+        rb_agenda_set(&links->agenda, links->count + channel, packet->due);
+    else if (packet->due < state->line.tail->due)
+        packet->due = state->line.tail->due;
     push(&state->line, packet);
 }
 
-static bool full(const channel_state *state, const rb_packet *packet) {
+static bool is_full(const channel_state *state, const rb_packet *packet) {
     const rb_shape *shape = &state->shape;
     int64_t level = state->counters.level;
-    int64_t bytes = state->frame_bytes + level * shape->overhead_bytes + charged(state, packet);
+    int64_t bytes = state->frame_bytes + level * shape->overhead_bytes + charged_bytes(state, packet);
     return (shape->queue_packets && level >= shape->queue_packets) ||
            (shape->queue_bytes && bytes > shape->queue_bytes);
 }
 
 rb_links *rb_links_new(int channels, uint64_t seed, rb_hooks hooks) {
-    rb_links *links = rb_resize(NULL, 0, sizeof *links);
-    links->channels = rb_resize(NULL, 0, channels * sizeof(channel_state));
+    rb_links *links = rb_allocate(sizeof *links);
+    links->channels = rb_allocate(channels * sizeof(channel_state));
     links->count = channels;
     links->agenda = rb_agenda_new(2 * links->count);
     links->hooks = hooks;
@@ -139,24 +152,30 @@ void rb_links_free(rb_links *links) {
 void rb_links_shape(rb_links *links, int channel, rb_shape shape, double now) {
     channel_state *state = &links->channels[channel];
     rb_packet *head = state->queue.head;
-    double part = head ? (head->due - now) * state->shape.rate_bps / (8 * charged(state, head)) : 0;
+    double part = head ? (head->due - now) * state->shape.rate_bps / (8 * charged_bytes(state, head)) : 0;
     state->shape = shape;
-    if (head) start_sending(links, channel, now, fmax(part, 0));
+    if (head)
+        start_sending(links, channel, now, fmax(part, 0));
 }
 
 void rb_links_set_up(rb_links *links, int channel, bool up, double now) {
     channel_state *state = &links->channels[channel];
     state->counters.up = up;
-    if (up) return;
-    fifo line = state->line, queue = state->queue;
+    if (up)
+        return;
+    fifo line = state->line;
+    fifo queue = state->queue;
     state->line = state->queue = (fifo){0};
     state->frame_bytes = 0;
     set_level(state, 0, now);
     rb_agenda_set(&links->agenda, channel, INFINITY);
     rb_agenda_set(&links->agenda, links->count + channel, INFINITY);
-    if (queue.head) report_level(links, channel, now);
-    for (rb_packet *packet; (packet = pop(&line)) || (packet = pop(&queue));)
-        drop(links, channel, packet, now, RB_LINK_DOWN);
+    if (queue.head)
+        report_level(links, channel, now);
+    while (line.head)
+        drop(links, channel, pop(&line), now, RB_LINK_DOWN);
+    while (queue.head)
+        drop(links, channel, pop(&queue), now, RB_LINK_DOWN);
 }
 
 void rb_links_offer(rb_links *links, int channel, rb_packet *packet, double now) {
@@ -166,23 +185,27 @@ void rb_links_offer(rb_links *links, int channel, rb_packet *packet, double now)
         drop(links, channel, packet, now, RB_LINK_DOWN);
     } else if (!state->shape.rate_bps && !state->queue.head) {
         launch(links, channel, packet, now);
-    } else if (state->shape.rate_bps && full(state, packet)) {
+    } else if (state->shape.rate_bps && is_full(state, packet)) {
         drop(links, channel, packet, now, RB_QUEUE_FULL);
     } else {
         push(&state->queue, packet);
         state->frame_bytes += packet->frame_bytes;
         set_level(state, state->counters.level + 1, now);
-        if (state->queue.head == packet) start_sending(links, channel, now, 1);
+        if (state->queue.head == packet)
+            start_sending(links, channel, now, 1);
         report_level(links, channel, now);
     }
 }
 
-double rb_links_next(const rb_links *links) { return links->agenda.tree[1].time; }
+double rb_links_next(const rb_links *links) {
+    return links->agenda.tree[1].time;
+}
 
 void rb_links_step(rb_links *links) {
     rb_appointment next = links->agenda.tree[1];
     double now = next.time;
-    if (now == INFINITY) return;
+    if (now == INFINITY)
+        return;
     if (next.slot < links->count) {
         int channel = next.slot;
         channel_state *state = &links->channels[channel];

@@ -7,6 +7,7 @@
 #include "core.h"
 #include "support.h"
 
+/* A path is a shorter path and one more channel. */
 typedef struct {
     uint32_t parent;
     int32_t channel;
@@ -21,10 +22,12 @@ struct rb_log {
 };
 
 rb_log *rb_log_new(void) {
-    rb_log *log = rb_resize(NULL, 0, sizeof *log);
-    log->records = rb_resize(NULL, 0, (log->room = 256) * sizeof(rb_record));
-    log->paths = rb_resize(NULL, 0, (log->path_room = 64) * sizeof(step));
-    log->paths[log->path_count++] = (step){0, -1};
+    rb_log *log = rb_allocate(sizeof *log);
+    log->room = 256;
+    log->records = rb_allocate(log->room * sizeof(rb_record));
+    log->path_room = 64;
+    log->paths = rb_allocate(log->path_room * sizeof(step));
+    log->paths[log->path_count++] = (step){.parent = 0, .channel = -1};
     return log;
 }
 
@@ -47,24 +50,29 @@ void rb_log_add(rb_log *log, rb_record record) {
     log->records[log->added++] = record;
 }
 
-size_t rb_log_count(const rb_log *log) { return log->added - log->taken; }
+size_t rb_log_count(const rb_log *log) {
+    return log->added - log->taken;
+}
 
 size_t rb_log_take(rb_log *log, rb_record *out, size_t most) {
     size_t count = rb_log_count(log) < most ? rb_log_count(log) : most;
     memcpy(out, log->records + log->taken, count * sizeof *out);
     log->taken += count;
-    if (log->taken == log->added) log->taken = log->added = 0;
+    if (log->taken == log->added)
+        log->taken = log->added = 0;
     return count;
 }
 
 uint32_t rb_log_extend(rb_log *log, uint32_t path, int channel) {
-    uint64_t key = (uint64_t)path << 32 | (uint32_t)channel, number = rb_map_get(&log->numbers, key);
-    if (number) return number;
+    uint64_t key = (uint64_t)path << 32 | (uint32_t)channel;
+    uint64_t number = rb_map_get(&log->numbers, key);
+    if (number)
+        return number;
     if (log->path_count == log->path_room) {
         log->paths = rb_resize(log->paths, log->path_room * sizeof(step), 2 * log->path_room * sizeof(step));
         log->path_room *= 2;
     }
-    log->paths[log->path_count] = (step){path, channel};
+    log->paths[log->path_count] = (step){.parent = path, .channel = channel};
     rb_map_put(&log->numbers, key, log->path_count);
     return log->path_count++;
 }

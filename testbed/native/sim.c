@@ -14,13 +14,13 @@
 #define BATCH_RECORDS (1 << 14)
 #define MANY_PATHS (1 << 18)
 
-typedef struct packet {
+typedef struct sim_packet {
     rb_packet head;
-    struct packet *older, *newer; /* the list of all packets */
+    struct sim_packet *older, *newer; /* the list of all packets */
     rb_record record;
     int32_t source, destination, state, mark, ttl;
     char payload[];
-} packet;
+} sim_packet;
 
 typedef struct {
     int count, shares;
@@ -31,7 +31,7 @@ typedef struct {
 typedef struct {
     enum rb_stop kind;
     rb_event event;
-    packet *message;
+    sim_packet *message;
 } notice;
 
 struct rb_sim {
@@ -44,66 +44,79 @@ struct rb_sim {
     rb_map *entries; /* for each node, from destination and state to an entry's address */
     int32_t *levels; /* for each channel, its queue's length */
     bool *down;
-    packet *newest, *lent; /* Python is reading the lent one's payload */
+    sim_packet *newest;
+    sim_packet *lent; /* a message whose payload Python is reading; the next run frees it */
     size_t data_packets, steps;
-    notice *notices; /* all are of the present instant */
-    size_t told, noticed, room;
+    notice *notices; /* events of the present instant, waiting for the algorithm */
+    size_t notices_told, notice_count, notice_room;
     double instant;
     uint64_t messages_in_instant;
     bool muted;
 };
 
-static packet *create(rb_sim *sim, int source, int destination, int size_bytes, bool control) {
-    packet *one = rb_resize(NULL, 0, sizeof *one + (control ? size_bytes : 0));
-    one->head.frame_bytes = size_bytes + sim->config.header_bytes;
-    one->head.control = control;
-    one->source = source;
-    one->destination = destination;
-    one->ttl = sim->config.ttl;
-    if ((one->older = sim->newest)) one->older->newer = one;
-    sim->newest = one;
+static sim_packet *new_packet(rb_sim *sim, int source, int destination, int size_bytes, bool control) {
+    sim_packet *packet = rb_allocate(sizeof *packet + (control ? size_bytes : 0));
+    packet->head.frame_bytes = size_bytes + sim->config.header_bytes;
+    packet->head.control = control;
+    packet->source = source;
+    packet->destination = destination;
+    packet->ttl = sim->config.ttl;
+    packet->older = sim->newest;
+    if (packet->older)
+        packet->older->newer = packet;
+    sim->newest = packet;
     sim->data_packets += !control;
-    return one;
+    return packet;
 }
 
-static void finish(rb_sim *sim, packet *one, enum rb_fate fate) {
-    if (!one->head.control) {
-        one->record.ended = sim->now;
-        one->record.fate = fate;
-        rb_log_add(sim->log, one->record);
+static void finish(rb_sim *sim, sim_packet *packet, enum rb_fate fate) {
+    if (!packet->head.control) {
+        packet->record.ended = sim->now;
+        packet->record.fate = fate;
+        rb_log_add(sim->log, packet->record);
         sim->data_packets--;
     }
-    if (one->older) one->older->newer = one->newer;
-    if (one->newer) one->newer->older = one->older;
-    else sim->newest = one->older;
-    free(one);
+    if (packet->older)
+        packet->older->newer = packet->newer;
+    if (packet->newer)
+        packet->newer->older = packet->older;
+    else
+        sim->newest = packet->older;
+    free(packet);
 }
 
 static void notify(rb_sim *sim, notice news) {
-    if (sim->muted) return;
-    if (sim->noticed == sim->room) {
-        size_t bytes = sim->room * sizeof news;
-        sim->room = 2 * sim->room + 16;
-        sim->notices = rb_resize(sim->notices, bytes, sim->room * sizeof news);
+    if (sim->muted)
+        return;
+    if (sim->notice_count == sim->notice_room) {
+        size_t bytes = sim->notice_room * sizeof news;
+        sim->notice_room = 2 * sim->notice_room + 16;
+        sim->notices = rb_resize(sim->notices, bytes, sim->notice_room * sizeof news);
     }
     news.event.now = sim->now;
-    sim->notices[sim->noticed++] = news;
+    sim->notices[sim->notice_count++] = news;
 }
 
-static uint64_t entry_key(int destination, int state) { return (uint64_t)destination << 32 | state; }
+static uint64_t entry_key(int destination, int state) {
+    return (uint64_t)destination << 32 | state;
+}
 
 static entry *find_entry(const rb_sim *sim, int node, int destination, int state) {
     return (entry *)(uintptr_t)rb_map_get(&sim->entries[node], entry_key(destination, state));
 }
 
-static const rb_choice *choose(rb_sim *sim, int node, const packet *one) {
-    const entry *found = find_entry(sim, node, one->destination, one->state);
-    if (!found || !found->count) return NULL;
+/* Draws one of the entry's choices, then follows its backups and overflows. NULL drops the packet. */
+static const rb_choice *choose(rb_sim *sim, int node, const sim_packet *packet) {
+    const entry *found = find_entry(sim, node, packet->destination, packet->state);
+    if (!found || !found->count)
+        return NULL;
     const rb_choice *choice = found->choices;
     if (choice->weight < found->shares) {
-        rb_random hash, *random = &sim->random;
+        rb_random hash;
+        rb_random *random = &sim->random;
         if (found->per_flow) {
-            uint64_t flow = one->head.control ? ~entry_key(one->destination, one->source) : one->record.flow;
+            uint64_t flow =
+                packet->head.control ? ~entry_key(packet->destination, packet->source) : packet->record.flow;
             hash = rb_random_new(rb_random_new(sim->config.seed, HASH_STREAMS + node).state, flow);
             random = &hash;
         }
@@ -112,86 +125,112 @@ static const rb_choice *choose(rb_sim *sim, int node, const packet *one) {
     }
     for (;;) {
         int instead;
-        if (sim->down[choice->channel]) instead = choice->backup;
-        else if (sim->levels[choice->channel] >= choice->limit) instead = choice->overflow;
-        else return choice;
-        if (instead < 0) return NULL;
+        if (sim->down[choice->channel])
+            instead = choice->backup;
+        else if (sim->levels[choice->channel] >= choice->limit)
+            instead = choice->overflow;
+        else
+            return choice;
+        if (instead < 0)
+            return NULL;
         choice = &found->choices[instead];
     }
 }
 
-static void forward(rb_sim *sim, int node, int in_channel, packet *one) {
-    const rb_choice *choice = --one->ttl ? choose(sim, node, one) : NULL;
+static void forward(rb_sim *sim, int node, int in_channel, sim_packet *packet) {
+    packet->ttl--;
+    const rb_choice *choice = packet->ttl ? choose(sim, node, packet) : NULL;
     if (!choice) {
-        finish(sim, one, RB_SWITCH_DROP);
+        finish(sim, packet, RB_SWITCH_DROP);
         return;
     }
     if (choice->notify) {
-        rb_event event = {.channel = choice->channel, .value = one->destination, .state = one->state,
-                          .mark = one->mark, .in_channel = in_channel, .control = one->head.control};
-        notify(sim, (notice){RB_PACKET, event, NULL});
+        rb_event event = {
+            .channel = choice->channel,
+            .value = packet->destination,
+            .state = packet->state,
+            .mark = packet->mark,
+            .in_channel = in_channel,
+            .control = packet->head.control,
+        };
+        notify(sim, (notice){.kind = RB_PACKET, .event = event});
     }
-    one->state = choice->state;
-    one->mark = choice->mark;
-    if (!one->head.control) {
-        if (one->state < 32) one->record.states |= 1u << one->state;
-        one->record.path = rb_log_extend(sim->log, one->record.path, choice->channel);
+    packet->state = choice->state;
+    packet->mark = choice->mark;
+    if (!packet->head.control) {
+        if (packet->state < 32)
+            packet->record.states |= 1u << packet->state;
+        packet->record.path = rb_log_extend(sim->log, packet->record.path, choice->channel);
     }
-    rb_links_offer(sim->links, choice->channel, &one->head, sim->now);
+    rb_links_offer(sim->links, choice->channel, &packet->head, sim->now);
 }
 
-static void reach(rb_sim *sim, int node, int in_channel, packet *one) {
-    if (node != one->destination) {
-        forward(sim, node, in_channel, one);
-    } else if (one->head.control && !sim->muted) {
-        rb_event event = {.channel = in_channel, .value = one->source, .payload = one->payload,
-                          .payload_bytes = one->head.frame_bytes - sim->config.header_bytes};
-        notify(sim, (notice){RB_MESSAGE, event, one});
+static void arrive_at_node(rb_sim *sim, int node, int in_channel, sim_packet *packet) {
+    if (node != packet->destination) {
+        forward(sim, node, in_channel, packet);
+    } else if (packet->head.control && !sim->muted) {
+        rb_event event = {
+            .channel = in_channel,
+            .value = packet->source,
+            .payload = packet->payload,
+            .payload_bytes = packet->head.frame_bytes - sim->config.header_bytes,
+        };
+        notify(sim, (notice){.kind = RB_MESSAGE, .event = event, .message = packet});
     } else {
-        finish(sim, one, RB_DELIVERED);
+        finish(sim, packet, RB_DELIVERED);
     }
 }
 
 static void on_arrived(void *context, int channel, rb_packet *head, double now) {
     rb_sim *sim = context;
-    reach(sim, sim->config.heads[channel], channel, (packet *)head);
+    arrive_at_node(sim, sim->config.heads[channel], channel, (sim_packet *)head);
 }
 
 static void on_dropped(void *context, int channel, rb_packet *head, double now, enum rb_fate fate) {
-    finish(context, (packet *)head, fate);
+    finish(context, (sim_packet *)head, fate);
 }
 
 static void on_level(void *context, int channel, int packets, double now) {
     rb_sim *sim = context;
     sim->levels[channel] = packets;
-    if (sim->config.watch_queues) notify(sim, (notice){RB_QUEUE, {.channel = channel, .value = packets}, NULL});
+    if (sim->config.watch_queues) {
+        rb_event event = {.channel = channel, .value = packets};
+        notify(sim, (notice){.kind = RB_QUEUE, .event = event});
+    }
 }
 
-static void emit(rb_sim *sim) {
+static void send_from_host(rb_sim *sim) {
     uint32_t seq;
     int index = rb_sources_take(sim->sources, &seq);
     const rb_flow *flow = &sim->config.flows[index];
-    packet *one = create(sim, flow->source, flow->destination, flow->size_bytes, false);
-    one->record = (rb_record){.sent = sim->now, .flow = index, .seq = seq, .states = 1};
-    reach(sim, flow->source, -1, one);
+    sim_packet *packet = new_packet(sim, flow->source, flow->destination, flow->size_bytes, false);
+    packet->record = (rb_record){.sent = sim->now, .flow = index, .seq = seq, .states = 1};
+    arrive_at_node(sim, flow->source, -1, packet);
 }
 
-/* Flooding from every node over links with no delay is the most that a sound algorithm does in one instant. */
-static bool stuck(rb_sim *sim) {
-    if (sim->instant != sim->now) sim->messages_in_instant = 0;
+/* Counts a message, and says whether this instant has had too many. The limit leaves room for every node to
+ * flood over links with no delay, which is the most that a sound algorithm does. */
+static bool is_stuck(rb_sim *sim) {
+    if (sim->instant != sim->now)
+        sim->messages_in_instant = 0;
     sim->instant = sim->now;
-    return ++sim->messages_in_instant > 200000 + 20ull * sim->config.nodes * sim->config.channels;
+    sim->messages_in_instant++;
+    return sim->messages_in_instant > 200000 + 20ull * sim->config.nodes * sim->config.channels;
 }
 
 enum rb_stop rb_sim_run(rb_sim *sim, double until, rb_event *event) {
-    if (sim->lent) finish(sim, sim->lent, RB_DELIVERED);
+    if (sim->lent)
+        finish(sim, sim->lent, RB_DELIVERED);
     sim->lent = NULL;
-    while (sim->told == sim->noticed) {
-        sim->told = sim->noticed = 0;
-        if (++sim->steps % BATCH_STEPS == 0 || rb_log_count(sim->log) >= BATCH_RECORDS) return RB_PAUSED;
+    while (sim->notices_told == sim->notice_count) {
+        sim->notices_told = sim->notice_count = 0;
+        sim->steps++;
+        if (sim->steps % BATCH_STEPS == 0 || rb_log_count(sim->log) >= BATCH_RECORDS)
+            return RB_PAUSED;
         if (!sim->data_packets && sim->now >= sim->config.duration_s && until > sim->config.duration_s)
             return RB_DRAINED;
-        double link_time = rb_links_next(sim->links), source_time = rb_sources_next(sim->sources);
+        double link_time = rb_links_next(sim->links);
+        double source_time = rb_sources_next(sim->sources);
         if (link_time >= until && source_time >= until) {
             sim->now = until;
             return RB_REACHED;
@@ -201,32 +240,38 @@ enum rb_stop rb_sim_run(rb_sim *sim, double until, rb_event *event) {
             rb_links_step(sim->links);
         } else {
             sim->now = source_time;
-            emit(sim);
+            send_from_host(sim);
         }
     }
-    const notice *news = &sim->notices[sim->told++];
+    const notice *news = &sim->notices[sim->notices_told++];
     *event = news->event;
     sim->lent = news->message;
-    return news->message && stuck(sim) ? RB_STUCK : news->kind;
+    return news->message && is_stuck(sim) ? RB_STUCK : news->kind;
 }
 
 rb_sim *rb_sim_new(rb_sim_config config) {
-    rb_sim *sim = rb_resize(NULL, 0, sizeof *sim);
+    rb_sim *sim = rb_allocate(sizeof *sim);
     sim->config = config;
-    sim->links = rb_links_new(config.channels, config.seed, (rb_hooks){sim, on_arrived, on_dropped, on_level});
+    rb_hooks hooks = {.context = sim, .arrived = on_arrived, .dropped = on_dropped, .level = on_level};
+    sim->links = rb_links_new(config.channels, config.seed, hooks);
     sim->sources = rb_sources_new(config.flows, config.flow_count, config.seed);
     sim->log = rb_log_new();
     sim->random = rb_random_new(config.seed, SPLIT_STREAM);
-    sim->entries = rb_resize(NULL, 0, config.nodes * sizeof(rb_map));
-    sim->levels = rb_resize(NULL, 0, config.channels * sizeof(int32_t));
-    sim->down = rb_resize(NULL, 0, config.channels * sizeof(bool));
+    sim->entries = rb_allocate(config.nodes * sizeof(rb_map));
+    sim->levels = rb_allocate(config.channels * sizeof(int32_t));
+    sim->down = rb_allocate(config.channels * sizeof(bool));
     return sim;
 }
 
 void rb_sim_free(rb_sim *sim) {
-    for (packet *one; (one = sim->newest); free(one)) sim->newest = one->older;
+    while (sim->newest) {
+        sim_packet *packet = sim->newest;
+        sim->newest = packet->older;
+        free(packet);
+    }
     for (rb_map *map = sim->entries; map < sim->entries + sim->config.nodes; map++) {
-        for (size_t at = 0; at < map->size; at++) free((entry *)(uintptr_t)map->cells[at].value);
+        for (size_t at = 0; at < map->size; at++)
+            free((entry *)(uintptr_t)map->cells[at].value);
         free(map->cells);
     }
     rb_links_free(sim->links);
@@ -243,18 +288,21 @@ void rb_sim_set_entry(rb_sim *sim, int node, int destination, int state, const r
                       int shares, bool per_flow) {
     size_t bytes = sizeof(entry) + count * sizeof *choices;
     entry *set = rb_resize(find_entry(sim, node, destination, state), bytes, bytes);
-    *set = (entry){count, shares, per_flow};
-    if (count) memcpy(set->choices, choices, count * sizeof *choices);
+    *set = (entry){.count = count, .shares = shares, .per_flow = per_flow};
+    if (count)
+        memcpy(set->choices, choices, count * sizeof *choices);
     rb_map_put(&sim->entries[node], entry_key(destination, state), (uintptr_t)set);
 }
 
 void rb_sim_send(rb_sim *sim, int node, int destination, int channel, int state, const char *payload,
                  int payload_bytes) {
-    packet *one = create(sim, node, destination, payload_bytes, true);
-    memcpy(one->payload, payload, payload_bytes);
-    one->state = state;
-    if (channel < 0) forward(sim, node, -1, one);
-    else rb_links_offer(sim->links, channel, &one->head, sim->now);
+    sim_packet *packet = new_packet(sim, node, destination, payload_bytes, true);
+    memcpy(packet->payload, payload, payload_bytes);
+    packet->state = state;
+    if (channel < 0)
+        forward(sim, node, -1, packet);
+    else
+        rb_links_offer(sim->links, channel, &packet->head, sim->now);
 }
 
 void rb_sim_shape(rb_sim *sim, int channel, rb_shape shape) {
@@ -270,7 +318,7 @@ void rb_sim_set_up(rb_sim *sim, int link, bool up) {
 
 void rb_sim_mute(rb_sim *sim) {
     sim->muted = true;
-    sim->told = sim->noticed;
+    sim->notices_told = sim->notice_count;
 }
 
 void rb_sim_counters(const rb_sim *sim, rb_counters *out) {
@@ -278,36 +326,42 @@ void rb_sim_counters(const rb_sim *sim, rb_counters *out) {
         out[channel] = rb_links_counters(sim->links, channel, sim->now);
 }
 
-rb_log *rb_sim_log(const rb_sim *sim) { return sim->log; }
+rb_log *rb_sim_log(const rb_sim *sim) {
+    return sim->log;
+}
 
 static uint32_t copy_path(const rb_log *from, rb_log *to, uint32_t path) {
     uint32_t parent;
     int32_t channel;
-    if (!path) return 0;
+    if (!path)
+        return 0;
     rb_log_paths(from, path, &parent, &channel, 1);
     return rb_log_extend(to, copy_path(from, to, parent), channel);
 }
 
-/* Packets that wander never stop finding new paths. */
+/* Packets that wander keep finding new paths, whose numbering would otherwise fill the memory. */
 bool rb_sim_forget_paths(rb_sim *sim) {
     uint32_t parent;
     int32_t channel;
     size_t needed = sim->data_packets * sim->config.ttl;
-    if (rb_log_count(sim->log) || needed > UINT32_MAX - MANY_PATHS) return false;
-    if (!rb_log_paths(sim->log, MANY_PATHS + needed, &parent, &channel, 1)) return false;
+    if (rb_log_count(sim->log) || needed > UINT32_MAX - MANY_PATHS)
+        return false;
+    if (!rb_log_paths(sim->log, MANY_PATHS + needed, &parent, &channel, 1))
+        return false;
     rb_log *fresh = rb_log_new();
-    for (packet *one = sim->newest; one; one = one->older)
-        one->record.path = copy_path(sim->log, fresh, one->record.path);
+    for (sim_packet *packet = sim->newest; packet; packet = packet->older)
+        packet->record.path = copy_path(sim->log, fresh, packet->record.path);
     rb_log_free(sim->log);
     sim->log = fresh;
     return true;
 }
 
 void rb_sim_finish(rb_sim *sim) {
-    for (packet *one = sim->newest; one; one = one->older) {
-        if (one->head.control) continue;
-        one->record.ended = sim->now;
-        one->record.fate = RB_IN_FLIGHT;
-        rb_log_add(sim->log, one->record);
+    for (sim_packet *packet = sim->newest; packet; packet = packet->older) {
+        if (packet->head.control)
+            continue;
+        packet->record.ended = sim->now;
+        packet->record.fate = RB_IN_FLIGHT;
+        rb_log_add(sim->log, packet->record);
     }
 }

@@ -8,19 +8,20 @@ typedef struct {
 
 enum rb_stop {
     RB_REACHED, /* the time asked for */
-    RB_MESSAGE, /* these three are for the algorithm, and fill in the rb_event */
+    RB_MESSAGE, /* a message, a queue's change or a packet for the algorithm: see the rb_event */
     RB_QUEUE,
     RB_PACKET,
     RB_PAUSED,  /* after a batch of work, so that the log can be taken and signals heard */
     RB_DRAINED, /* the flows have stopped, and no data packet is on its way */
-    RB_STUCK    /* messages keep coming while no time passes */
+    RB_STUCK,   /* messages keep coming while no time passes */
 };
 
 typedef struct {
     double now;
     int32_t channel; /* that a message came by, whose queue changed, or that a packet left by */
     int32_t value;   /* a message's source, the queue's length, or the packet's destination */
-    int32_t state, mark, in_channel; /* -1 for a packet from the host, or the node's own message */
+    int32_t state, mark;
+    int32_t in_channel; /* -1 for a packet from the host, or the node's own message */
     bool control;
     int32_t payload_bytes;
     char *payload; /* valid until the next rb_sim_run */
@@ -51,5 +52,6 @@ void rb_sim_mute(rb_sim *sim); /* no more events for the algorithm */
 void rb_sim_counters(const rb_sim *sim, rb_counters *out);
 
 rb_log *rb_sim_log(const rb_sim *sim);
-bool rb_sim_forget_paths(rb_sim *sim); /* if the log is empty and has numbered very many paths, starts anew */
-void rb_sim_finish(rb_sim *sim);       /* logs the packets that are still on their way */
+/* If the log is empty and has numbered very many paths, replaces it with a new one and returns true. */
+bool rb_sim_forget_paths(rb_sim *sim);
+void rb_sim_finish(rb_sim *sim); /* logs the packets that are still on their way */

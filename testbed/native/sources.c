@@ -14,51 +14,61 @@ typedef struct {
     double time;     /* of the next packet */
     double origin;   /* constant: the time of the first packet */
     double on_until; /* onoff: the end of this on period */
-} source;
+} source_state;
 
 struct rb_sources {
-    source *all;
+    source_state *all;
     rb_agenda agenda;
 };
 
-static double exponential(source *one, double mean) { return -mean * log1p(-rb_random_uniform(&one->random)); }
+static double exponential(source_state *source, double mean) {
+    return -mean * log1p(-rb_random_uniform(&source->random));
+}
 
 /* An off period stops the flow's clock, so its mean rate is exact however short the on periods are. */
-static void skip_off_periods(source *one) {
-    while (one->time >= one->on_until && one->time < one->flow.stop_s) {
-        double off = exponential(one, one->flow.off_s);
-        one->time += off;
-        one->on_until += off + exponential(one, one->flow.on_s);
+static void skip_off_periods(source_state *source) {
+    while (source->time >= source->on_until && source->time < source->flow.stop_s) {
+        double off = exponential(source, source->flow.off_s);
+        source->time += off;
+        source->on_until += off + exponential(source, source->flow.on_s);
     }
 }
 
 static void schedule(rb_sources *sources, size_t index) {
-    source *one = &sources->all[index];
-    const rb_flow *flow = &one->flow;
+    source_state *source = &sources->all[index];
+    const rb_flow *flow = &source->flow;
     if (flow->pattern == RB_POISSON) {
-        one->time += exponential(one, flow->interval_s);
+        source->time += exponential(source, flow->interval_s);
     } else if (flow->pattern == RB_CONSTANT) {
-        one->time = one->origin + one->sent * flow->interval_s;
+        source->time = source->origin + source->sent * flow->interval_s;
     } else {
-        one->time = one->sent ? one->time + flow->interval_s : one->origin;
-        skip_off_periods(one);
+        source->time = source->sent ? source->time + flow->interval_s : source->origin;
+        skip_off_periods(source);
     }
-    rb_agenda_set(&sources->agenda, index, one->time < flow->stop_s ? one->time : INFINITY);
+    rb_agenda_set(&sources->agenda, index, source->time < flow->stop_s ? source->time : INFINITY);
 }
 
 rb_sources *rb_sources_new(const rb_flow *flows, int count, uint64_t seed) {
-    rb_sources *sources = rb_resize(NULL, 0, sizeof *sources);
-    sources->all = rb_resize(NULL, 0, count * sizeof(source));
+    rb_sources *sources = rb_allocate(sizeof *sources);
+    sources->all = rb_allocate(count * sizeof(source_state));
     sources->agenda = rb_agenda_new(count);
     for (int index = 0; index < count; index++) {
         const rb_flow *flow = &flows[index];
-        if (flow->stop_s <= flow->start_s) continue;
-        source *one = &sources->all[index];
-        *one = (source){*flow, rb_random_new(seed, index), .time = flow->start_s, .on_until = flow->start_s};
-        one->origin = flow->start_s + rb_random_uniform(&one->random) * flow->interval_s;
-        /* Starting on as often as the flow is on leaves no transient. */
-        if (flow->pattern == RB_ONOFF && rb_random_uniform(&one->random) * (flow->on_s + flow->off_s) < flow->on_s)
-            one->on_until += exponential(one, flow->on_s);
+        if (flow->stop_s <= flow->start_s)
+            continue;
+        source_state *source = &sources->all[index];
+        *source = (source_state){
+            .flow = *flow,
+            .random = rb_random_new(seed, index),
+            .time = flow->start_s,
+            .on_until = flow->start_s,
+        };
+        source->origin = flow->start_s + rb_random_uniform(&source->random) * flow->interval_s;
+        /* An on-off flow starts on with its long-run probability, so its rate is right from the first moment.
+         */
+        if (flow->pattern == RB_ONOFF &&
+            rb_random_uniform(&source->random) * (flow->on_s + flow->off_s) < flow->on_s)
+            source->on_until += exponential(source, flow->on_s);
         schedule(sources, index);
     }
     return sources;
@@ -70,11 +80,14 @@ void rb_sources_free(rb_sources *sources) {
     free(sources);
 }
 
-double rb_sources_next(const rb_sources *sources) { return sources->agenda.tree[1].time; }
+double rb_sources_next(const rb_sources *sources) {
+    return sources->agenda.tree[1].time;
+}
 
 int rb_sources_take(rb_sources *sources, uint32_t *seq) {
     size_t index = sources->agenda.tree[1].slot;
-    *seq = ++sources->all[index].sent;
+    sources->all[index].sent++;
+    *seq = sources->all[index].sent;
     schedule(sources, index);
     return index;
 }

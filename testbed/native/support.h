@@ -1,19 +1,26 @@
 /* Small containers for the C files of this folder. */
 
-/* realloc, with the new part zeroed. It ends the process if memory runs out. */
+/* As calloc and realloc, but the new bytes are always zero, and the process ends if memory runs out. */
+void *rb_allocate(size_t bytes);
 void *rb_resize(void *block, size_t old_bytes, size_t new_bytes);
 
-/* A fixed set of slots, each with a time, at first infinity. Of equal times, the lowest slot is first. */
-typedef struct { double time; size_t slot; } rb_appointment;
+/* An agenda finds the earliest of a fixed set of slots, each with a time that starts at infinity. Of equal
+ * times, the lowest slot is first. */
 typedef struct {
-    rb_appointment *tree; /* a tournament, whose winner is tree[1] */
+    double time;
+    size_t slot;
+} rb_appointment;
+typedef struct {
+    rb_appointment *tree; /* each entry is the earlier of its two children, so tree[1] is the earliest */
     size_t leaves;
 } rb_agenda;
 rb_agenda rb_agenda_new(size_t slots);
 void rb_agenda_set(rb_agenda *agenda, size_t slot, double time);
 
 /* A hash table that only grows. All zeros is an empty one. A missing key has the value 0. */
-typedef struct { uint64_t key, value; } rb_cell;
+typedef struct {
+    uint64_t key, value;
+} rb_cell;
 typedef struct {
     rb_cell *cells;
     size_t size, used;

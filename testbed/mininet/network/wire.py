@@ -1,11 +1,11 @@
-"""The wire (`native/wire.h`) from Python: the link back end, and the observer of every run."""
+"""The wire (`native/wire/wire.h`) from Python: the link back end, and the observer of every run."""
 
 from __future__ import annotations
 
 import mmap
 import os
 import socket
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,15 +23,21 @@ SINK_PORT = 9
 
 
 class Levels:
-    """Queue lengths on their way from the links to the controller. Make it before forking that.
+    """Queue lengths on their way from the links to the controller. Make it before forking the controller.
 
-    The controller sets `watch[channel]` to the length from which it wants to hear of changes, and reads
-    rb_level records from `reader`.
+    The controller sets `watch[channel]` to the length from which it wants to hear of changes, and calls
+    `read` when the descriptor `reader` is ready.
     """
 
     def __init__(self, channels: int) -> None:
         self.watch = memoryview(mmap.mmap(-1, 4 * max(channels, 1))).cast("i")
         self.reader, self.writer = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
+
+    def read(self) -> Iterator[tuple[float, int, int]]:
+        """The changes that are waiting, each as its monotonic time, its channel and the new length."""
+        records = ffi.from_buffer("rb_level[]", os.read(self.reader, 4096 * ffi.sizeof("rb_level")))
+        for level in records:
+            yield level.real_s, level.channel, level.packets
 
 
 class Wire:
@@ -56,6 +62,8 @@ class Wire:
             "control_port": frames.CONTROL_PORT,
             "first_flow_port": FIRST_FLOW_PORT,
             "sink_port": SINK_PORT,
+            "state_mask": frames.STATE_MASK,
+            "discard_address": frames.DISCARD,
             "seed": seed % 2**64,
             "time_scale": time_scale,
             "tap": tap,
@@ -76,7 +84,7 @@ class Wire:
         return counters
 
     def stamp(self, tags: Sequence[int]) -> None:
-        lib.rb_wire_stamp(self._wire, list(tags), len(tags))
+        lib.rb_wire_stamp(self._wire, [frames.source_field(tag=tag) for tag in tags], len(tags))
 
     def capture(self, link: int, path: Path) -> None:
         """Write the frames that come out of either end of a link to a pcap file."""

@@ -7,7 +7,6 @@ import multiprocessing
 import os
 import selectors
 import signal
-import struct
 import sys
 import time
 from array import array
@@ -28,8 +27,6 @@ from routebed.testbed.scenario import Scenario
 
 if TYPE_CHECKING:
     from routebed.testbed.mininet.network.builder import Network
-
-_LEVEL = struct.Struct("dii")  # rb_level
 
 
 @dataclass(frozen=True)
@@ -170,7 +167,7 @@ class _Loop:
 
     def _on_levels(self, now: float) -> None:
         latest: dict[int, tuple[int, float]] = {}
-        for changed_at_s, channel, packets in _LEVEL.iter_unpack(os.read(self._levels.reader, 1 << 16)):
+        for changed_at_s, channel, packets in self._levels.read():
             latest[channel] = packets, latest.get(channel, (0, changed_at_s))[1]
         for channel, (packets, changed_at_s) in latest.items():
             self._adapter.on_level(now, channel, packets, changed_at_s)

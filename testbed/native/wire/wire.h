@@ -8,10 +8,12 @@
 
 typedef struct {
     int32_t channels, link_channels, nodes, first_ifindex;
-    const int32_t *heads;     /* for each channel that leads to a switch, that switch */
-    const int32_t *watch;     /* for each channel, the queue length from which changes are reported, or 0 */
-    int32_t level_fd;         /* where an rb_level is written for each */
+    const int32_t *heads; /* for each channel that leads to a switch, that switch */
+    const int32_t *watch; /* for each channel, the queue length from which changes are reported, or 0 */
+    int32_t level_fd;     /* where an rb_level is written for each */
     int32_t control_port, first_flow_port, sink_port;
+    uint64_t state_mask;      /* the bits of a destination address that hold the packet's state */
+    uint64_t discard_address; /* the destination of a packet that a switch has dropped */
     uint64_t seed;
     double time_scale;
     bool tap;
@@ -33,9 +35,9 @@ typedef struct {
     rb_histogram crossings;  /* how long a data packet spent in a switch */
     rb_histogram senders;    /* how late a flow's packet was sent */
     uint64_t frames;
-    uint64_t missed;         /* frames that came faster than the wire took them */
-    uint64_t unsent;         /* frames and packets that the kernel refused */
-    uint64_t vanished;       /* data packets that a switch took and never gave back */
+    uint64_t missed;   /* frames that came faster than the wire took them */
+    uint64_t unsent;   /* frames and packets that the kernel refused */
+    uint64_t vanished; /* data packets that a switch took and never gave back */
     uint64_t in_flight;
     bool capture_failed;
 } rb_wire_stats;
@@ -46,14 +48,17 @@ void rb_wire_free(rb_wire *wire);
 void rb_wire_shape(rb_wire *wire, int channel, rb_shape shape);
 void rb_wire_set_up(rb_wire *wire, int link, bool up);
 void rb_wire_counters(rb_wire *wire, rb_counters *out); /* one for each channel */
-void rb_wire_stamp(rb_wire *wire, const uint16_t *tags, int count);
+/* From now on, each IPv4 frame that goes to a switch gets one of these source addresses, at random. */
+void rb_wire_stamp(rb_wire *wire, const uint64_t *addresses, int count);
 bool rb_wire_capture(rb_wire *wire, int link, const char *path);
 
 /* Time 0 is `real_s`. Flow i is tracked by its source port, and sent on its host's raw IP socket. */
 void rb_wire_begin(rb_wire *wire, double real_s, const rb_flow *flows, int count, const int32_t *sockets,
                    const uint32_t *addresses);
-void rb_wire_give_up(rb_wire *wire, int channel, double before_real_s); /* tap: its older packets were dropped */
-void rb_wire_finish(rb_wire *wire);                                     /* logs the packets still on their way */
+/* For a tap: logs as dropped the packets that entered a channel before that time, and never came out. */
+void rb_wire_give_up(rb_wire *wire, int channel, double before_real_s);
+void rb_wire_finish(rb_wire *wire); /* logs the packets still on their way */
 rb_wire_stats rb_wire_read_stats(rb_wire *wire);
-rb_log *rb_wire_collect(rb_wire *wire); /* adds what has finished to a log that the wire's thread leaves alone */
+/* Adds the packets that have finished to a log that the wire's thread leaves alone, and returns that log. */
+rb_log *rb_wire_collect(rb_wire *wire);
 uint32_t rb_wire_sent(rb_wire *wire, int flow);

@@ -1,19 +1,26 @@
 /* Follows each data packet from the frames that the wire sees, and logs how it ends. */
 
 typedef struct rb_tracker rb_tracker;
-typedef struct { uint32_t flow, seq; } rb_packet_id;
+typedef struct {
+    uint32_t flow, seq;
+} rb_packet_id;
+
+#define RB_IN_SWITCH (-1) /* in place of a channel, for a packet that is between two links */
 
 rb_tracker *rb_tracker_new(int nodes, rb_log *log);
 void rb_tracker_free(rb_tracker *tracker);
 void rb_tracker_sent(rb_tracker *tracker, rb_packet_id id, int node, double now);
-/* Both return the time since the packet was last seen, or a negative number for an unknown packet. */
+/* A packet has left a switch, for a link or for its end. Both functions return the time since it was last
+ * seen, or a negative number for an unknown packet. */
 double rb_tracker_enter(rb_tracker *tracker, rb_packet_id id, int channel, uint32_t state, double now);
 double rb_tracker_end(rb_tracker *tracker, rb_packet_id id, enum rb_fate fate, double now);
+/* A packet has left a link, for the switch `node`. */
 void rb_tracker_leave(rb_tracker *tracker, rb_packet_id id, int node, double now);
-/* A switch drops what it sends to a dead port without a word, so those losses are the network's. A port
- * that comes up still counts as dead for the packets that reach its switch before `settled`. */
+/* A port of `node` has gone down or come up. A switch silently drops what it sends to a dead port, so a
+ * packet that vanishes there counts as lost to the link. That holds until the time `settled` after the port
+ * is up. */
 void rb_tracker_port(rb_tracker *tracker, int node, bool up, double settled);
-/* Ends, as dropped, the packets that came to a channel (or with -1 to any switch) before a time. */
+/* Ends, as dropped, the packets that came to a channel (or with RB_IN_SWITCH to any switch) before a time. */
 void rb_tracker_expire(rb_tracker *tracker, int channel, double before, double now);
 void rb_tracker_finish(rb_tracker *tracker, double now);
 uint64_t rb_tracker_in_flight(const rb_tracker *tracker);

@@ -1,4 +1,5 @@
-/* The wire's one packet socket, on every interface of its namespace: a ring in, batches out. */
+/* The wire's one packet socket, on every interface of its namespace.
+ * It receives through a ring, and sends in batches. */
 
 typedef struct {
     uint8_t *bytes;
@@ -8,7 +9,8 @@ typedef struct {
 } rb_frame;
 
 typedef struct rb_socket rb_socket;
-rb_socket *rb_socket_new(bool outgoing); /* whether to see frames that leave, too; NULL and errno on failure */
+/* With `outgoing` it also sees the frames that leave. NULL and errno on failure. */
+rb_socket *rb_socket_new(bool outgoing);
 void rb_socket_free(rb_socket *sock);
 int rb_socket_fd(const rb_socket *sock);
 bool rb_socket_peek(rb_socket *sock, rb_frame *frame); /* the oldest frame, valid until it is popped */

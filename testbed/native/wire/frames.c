@@ -1,0 +1,91 @@
+#include <arpa/inet.h>
+#include <math.h>
+#include <net/ethernet.h>
+#include <netinet/ip.h>
+#include <netinet/udp.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+#include <sys/socket.h>
+
+#include "frames.h"
+
+/* The start of a flow's IP packet. The payload begins as iperf3's does, so one reader serves both senders. */
+typedef struct {
+    struct iphdr ip;
+    struct udphdr udp;
+    uint32_t seconds;
+    uint32_t microseconds;
+    uint32_t seq;
+} flow_packet;
+
+enum {
+    HEADER_BYTES = sizeof(struct iphdr) + sizeof(struct udphdr),
+    PLAIN_IP_WORDS = sizeof(struct iphdr) / 4, /* the length of an IP header with no options */
+};
+
+bool rb_frame_is_ipv4(const uint8_t *frame) {
+    uint16_t type;
+    memcpy(&type, frame + offsetof(struct ether_header, ether_type), sizeof type);
+    return ntohs(type) == ETHERTYPE_IP;
+}
+
+uint64_t rb_frame_destination(const uint8_t *frame) {
+    const uint8_t *field = frame + offsetof(struct ether_header, ether_dhost);
+    uint64_t address = 0;
+    for (int at = 0; at < ETH_ALEN; at++)
+        address = address << 8 | field[at];
+    return address;
+}
+
+void rb_frame_set_source(uint8_t *frame, uint64_t address) {
+    uint8_t *field = frame + offsetof(struct ether_header, ether_shost);
+    for (int at = 0; at < ETH_ALEN; at++)
+        field[at] = address >> 8 * (ETH_ALEN - 1 - at);
+}
+
+bool rb_frame_read_datagram(const uint8_t *frame, size_t frame_bytes, rb_datagram *datagram) {
+    if (frame_bytes < ETH_HLEN + HEADER_BYTES || !rb_frame_is_ipv4(frame))
+        return false;
+    /* A copy, because the IP header lies unaligned behind the Ethernet header. */
+    flow_packet packet = {0};
+    bool has_seq = frame_bytes >= ETH_HLEN + sizeof packet;
+    memcpy(&packet, frame + ETH_HLEN, has_seq ? sizeof packet : HEADER_BYTES);
+    bool plain_udp = packet.ip.version == IPVERSION && packet.ip.ihl == PLAIN_IP_WORDS;
+    plain_udp &= packet.ip.protocol == IPPROTO_UDP;
+    if (!plain_udp || ntohs(packet.ip.frag_off) & IP_OFFMASK)
+        return false;
+    *datagram = (rb_datagram){
+        .source_address = ntohl(packet.ip.saddr),
+        .destination_address = ntohl(packet.ip.daddr),
+        .source_port = ntohs(packet.udp.source),
+        .destination_port = ntohs(packet.udp.dest),
+        .has_seq = has_seq,
+        .seq = ntohl(packet.seq),
+    };
+    return true;
+}
+
+bool rb_datagram_send(int raw_socket, rb_datagram datagram, size_t payload_bytes, double real_s) {
+    size_t length = fmin(HEADER_BYTES + payload_bytes, ETH_DATA_LEN);
+    /* The kernel fills in the IP header's length and checksum. */
+    flow_packet start = {
+        .ip.version = IPVERSION,
+        .ip.ihl = PLAIN_IP_WORDS,
+        .ip.ttl = IPDEFTTL,
+        .ip.protocol = IPPROTO_UDP,
+        .ip.saddr = htonl(datagram.source_address),
+        .ip.daddr = htonl(datagram.destination_address),
+        .udp.source = htons(datagram.source_port),
+        .udp.dest = htons(datagram.destination_port),
+        .udp.len = htons(length - sizeof start.ip),
+        .seconds = htonl((uint32_t)real_s),
+        .microseconds = htonl((uint32_t)(fmod(real_s, 1) * 1e6)),
+        .seq = htonl(datagram.seq),
+    };
+    uint8_t bytes[ETH_DATA_LEN] = {0};
+    memcpy(bytes, &start, sizeof start);
+    struct sockaddr_in to = {.sin_family = AF_INET, .sin_addr.s_addr = start.ip.daddr};
+    return sendto(raw_socket, bytes, length, MSG_DONTWAIT, (struct sockaddr *)&to, sizeof to) >= 0;
+}

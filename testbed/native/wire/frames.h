@@ -1,0 +1,26 @@
+/* Reads and builds the frames that the wire carries.
+ *
+ * What the bits of an Ethernet address mean is defined only in controllers/openflow/frames.py, which hands
+ * the wire its masks and addresses. Here an address is a plain 48-bit number.
+ */
+
+/* The headers of a UDP frame, and the sequence number that a flow's payload carries. */
+typedef struct {
+    uint32_t source_address;
+    uint32_t destination_address;
+    uint16_t source_port;
+    uint16_t destination_port;
+    bool has_seq; /* false if the payload is too short for one */
+    uint32_t seq;
+} rb_datagram;
+
+bool rb_frame_is_ipv4(const uint8_t *frame);
+uint64_t rb_frame_destination(const uint8_t *frame);
+void rb_frame_set_source(uint8_t *frame, uint64_t address);
+
+/* False unless the frame is UDP over IPv4 with no options, and is whole or a first fragment. */
+bool rb_frame_read_datagram(const uint8_t *frame, size_t frame_bytes, rb_datagram *datagram);
+
+/* Sends a flow's packet on a raw IP socket, with `real_s` as its timestamp. False if the kernel refuses it.
+ */
+bool rb_datagram_send(int raw_socket, rb_datagram datagram, size_t payload_bytes, double real_s);
