@@ -9,7 +9,7 @@ AS_CALLER := tools/as-caller
 NUMBERS := 1 2 3 4 5 6 7
 EXPERIMENTS := $(addprefix experiment-,$(NUMBERS))
 
-.PHONY: help install $(EXPERIMENTS) experiments cli test test-netem lint benchmark lock
+.PHONY: help install $(EXPERIMENTS) experiments cli test test-netem test-sanitized lint benchmark lock
 .NOTPARALLEL:
 .SILENT:
 
@@ -18,7 +18,7 @@ help:
 	echo 'sudo make experiments    all seven'
 	echo 'sudo make cli            the Mininet prompt (TOPOLOGY=$(TOPOLOGY) ALGORITHM=$(ALGORITHM))'
 	echo 'sudo make install        only install; the command is then $(BIN)/routebed'
-	echo 'sudo make test           the tests; also test-netem, lint and benchmark'
+	echo 'sudo make test           the tests; also test-netem, test-sanitized, lint and benchmark'
 
 install:
 	$(AS_CALLER) tools/install run
@@ -43,12 +43,17 @@ test-netem:
 	$(AS_CALLER) tools/install run test netem
 	$(AS_CALLER) tools/test-netem $(ARGS)
 
+test-sanitized:
+	$(AS_CALLER) tools/install test
+	$(AS_CALLER) tools/test-sanitized $(ARGS)
+
 lint:
 	$(AS_CALLER) tools/install lint
 	$(AS_CALLER) $(BIN)/ruff check
 	$(AS_CALLER) $(BIN)/ruff format --check
 	$(AS_CALLER) $(BIN)/mypy
 	$(AS_CALLER) $(BIN)/lint-imports
+	tools/lint-c
 
 benchmark:
 	$(AS_CALLER) tools/install run benchmark
