@@ -24,12 +24,12 @@ _FENCED = re.compile(r"(\s*)```\w*(\n.*\n)```\s*", re.DOTALL)
 _BINARY = re.compile("[\x00-\x08\x0e-\x1f]")
 
 
-def counted(count: int, noun: str) -> str:
+def show_count(count: int, noun: str) -> str:
     """Like `1 link` or `2,000 links`."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def nearest(word: str, choices: list[str], otherwise: str) -> str:
+def suggest_nearest(word: str, choices: list[str], otherwise: str) -> str:
     """The remedy for an unknown word: the choice that is most like it, if any is."""
     folded = {choice.casefold(): choice for choice in choices}
     close = get_close_matches(word.casefold(), folded, n=1)
@@ -42,7 +42,9 @@ def _bytes(path: Path) -> bytes:
             raw = file.read(MAX_FILE_BYTES + 1)
     except FileNotFoundError:
         siblings = [each.name for each in path.parent.glob("*")]
-        raise InputError(f"{path}: no such file; {nearest(path.name, siblings, 'check the path')}") from None
+        raise InputError(
+            f"{path}: no such file; {suggest_nearest(path.name, siblings, 'check the path')}"
+        ) from None
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise InputError(f"{path}: cannot be read ({cause}); give a readable file") from None
@@ -61,7 +63,7 @@ def _marked_encoding(raw: bytes) -> str | None:
     return None
 
 
-def _legacy(raw: bytes) -> tuple[str, str]:
+def _guess_encoding(raw: bytes) -> tuple[str, str]:
     """The text of a file that is not Unicode, and the name of the encoding that was guessed."""
     with suppress(UnicodeError):
         text = raw.decode("cp932")
@@ -93,7 +95,7 @@ def _decode(raw: bytes) -> tuple[str, str | None]:
     mended = raw.decode(errors="replace")
     if 2 * mended.count("\ufffd") <= len(mended) - len(mended.encode("ascii", "ignore")):
         raise UnicodeError  # UTF-8 with a stray byte. Any guess would spoil all its other names.
-    return _legacy(raw)
+    return _guess_encoding(raw)
 
 
 def read_text(path: Path) -> tuple[str, tuple[str, ...]]:

@@ -16,7 +16,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
 from routebed.basics.errors import InputError
-from routebed.basics.text import nearest, read_text
+from routebed.basics.text import read_text, suggest_nearest
 
 MAX_DEPTH = 50
 MAX_VALUES = 1_000_000
@@ -107,7 +107,7 @@ def _cause(fault: ErrorDetails, model: type[BaseModel]) -> str:
         choices = f"the keys here are {', '.join(fields)}" if fields else "nothing can be set here"
         if re.match(r"\w+:\S", str(key)):
             return f"unknown key {key!r}; put a space after the colon"
-        return f"unknown key {key!r}; {nearest(str(key), list(fields), choices)}"
+        return f"unknown key {key!r}; {suggest_nearest(str(key), list(fields), choices)}"
     if kind == "missing":
         return "this is missing; add it"
     if kind in ("value_error", "assertion_error"):

@@ -12,7 +12,7 @@ from routebed.testbed.mininet.sandbox import launch
 T = TypeVar("T")
 
 
-def isolated(function: Callable[..., T], *arguments: Any) -> T:
+def run_isolated(function: Callable[..., T], *arguments: Any) -> T:
     """`function(folder, *arguments)` in a new sandbox, with a scratch folder."""
     root, name = str(Path(__file__).parent.parent), f"{function.__module__}:{function.__name__}"
     with TemporaryDirectory() as folder:

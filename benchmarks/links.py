@@ -11,7 +11,7 @@ import numpy as np
 from mininet.node import Host
 
 from benchmarks.figure import Figure
-from benchmarks.isolation import isolated
+from benchmarks.isolation import run_isolated
 from routebed.basics.errors import RunError
 from routebed.testbed.mininet.network.links import FIRST_IFINDEX, interface
 from routebed.testbed.mininet.network.wire import Levels, Wire
@@ -25,12 +25,12 @@ _RING_FRAMES = 4096
 
 
 def rate() -> Iterator[Figure]:
-    ours, theirs = isolated(_lossless_rates)
+    ours, theirs = run_isolated(_lossless_rates)
     yield Figure("Highest lossless rate, 10 ms link", "packets/s", ours, "wirefilter", theirs, at_least=3)
 
 
 def delay() -> Iterator[Figure]:
-    ours, theirs = isolated(_delay_errors_us)
+    ours, theirs = run_isolated(_delay_errors_us)
     yield Figure(
         "99th-percentile delay error, 10,000 packets/s", "µs", ours, "wirefilter", theirs, at_most=0.5
     )
@@ -58,7 +58,7 @@ def _both_links(folder: Path) -> Iterator[None]:
     plugs = f"{folder}/plug0:{folder}/plug1"
     arguments = ["wirefilter", "-v", plugs, "-d", f"{DELAY_S * 1000:g}"]
     with subprocess.Popen(arguments, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL) as peer:
-        with netns.entered(room.pid):
+        with netns.enter(room.pid):
             netns.quieten()
             for end in (0, 1):
                 netns.set_up(interface(end))

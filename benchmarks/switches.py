@@ -14,7 +14,7 @@ from mininet.node import OVSSwitch
 from mininet.topo import LinearTopo
 
 from benchmarks.figure import Figure
-from benchmarks.isolation import isolated
+from benchmarks.isolation import run_isolated
 from routebed.basics.errors import RunError
 from routebed.controllers.openflow import frames
 from routebed.testbed.mininet.network.builder import Network
@@ -31,7 +31,7 @@ PEER = "stock Mininet"
 def speed() -> Iterator[Figure]:
     few_us, _ = _time_ours(FEW)
     many_us, ours_s = _time_ours(MANY)
-    stock_us, stock_s = isolated(_stock, MANY)
+    stock_us, stock_s = run_isolated(_measure_stock, MANY)
     crossing = f"Delay per switch crossing, {MANY} switches"
     yield Figure(crossing, "µs", many_us, PEER, stock_us, at_most=1 / 15)
     yield Figure(crossing, "µs", many_us, f"ours at {FEW}", few_us, at_most=1.5)
@@ -41,7 +41,7 @@ def speed() -> Iterator[Figure]:
 def memory(counts: tuple[int, ...] = (10, 100, 200)) -> Iterator[Figure]:
     for count in counts:
         doctor.check_memory(_line(count))
-        empty_mb, full_mb = isolated(_memory_mb, count)
+        empty_mb, full_mb = run_isolated(_memory_mb, count)
         measure = f"Memory added per switch, {count} switches ({full_mb:,.0f} MB in all)"
         yield Figure(measure, "MB", (full_mb - empty_mb) / count, "the limit", 16, at_most=1)
 
@@ -59,17 +59,17 @@ def _time_ours(count: int) -> tuple[float, float]:
     """Start and stop are timed from outside, so they include Python's start and the sandbox's removal."""
     doctor.check_memory(_line(count))
     began_s = time.monotonic()
-    crossing_us, measuring_s = isolated(_ours, count)
+    crossing_us, measuring_s = run_isolated(_measure_ours, count)
     return crossing_us, time.monotonic() - began_s - measuring_s
 
 
-def _ours(folder: Path, count: int) -> tuple[float, float]:
+def _measure_ours(folder: Path, count: int) -> tuple[float, float]:
     with _network(folder, count) as network:
         began_s = time.monotonic()
         return _crossing_us(network.hosts[0], count), time.monotonic() - began_s
 
 
-def _stock(folder: Path, count: int) -> tuple[float, float]:
+def _measure_stock(folder: Path, count: int) -> tuple[float, float]:
     """Its daemons are a system service, so their own start is not timed."""
     daemons, database = Daemons(folder), str(RUN_FOLDER / "conf.db")
     command(["ovsdb-tool", "create", database])

@@ -179,7 +179,7 @@ class Runtime:
                 self._labels.hold(node, asked.ports)
                 choice = Choice(asked.ports[0], share, label, notify=asked.notify)
             else:
-                choice = replace(self._explicit(node, asked, action.state), weight=share)
+                choice = replace(self._fill_in_states(node, asked, action.state), weight=share)
             if share:
                 choices.append(choice)
         entry = Entry(tuple(choices), action.per_flow)
@@ -189,14 +189,14 @@ class Runtime:
             self._settled[key] = entry
         return entry
 
-    def _explicit(self, node: int, choice: Choice, state: int) -> Choice:
+    def _fill_in_states(self, node: int, choice: Choice, state: int) -> Choice:
         self._check_port(node, choice.port)
         new_state = state if choice.state is None else choice.state
         if not all(0 <= value < STATES for value in (state, new_state, choice.mark)):
             raise ValueError(f"{choice}: states and marks run from 0 to {STATES - 1}")
         self.limits_queues |= choice.limit is not None
-        backup = choice.backup and self._explicit(node, choice.backup, state)
-        overflow = choice.overflow and self._explicit(node, choice.overflow, state)
+        backup = choice.backup and self._fill_in_states(node, choice.backup, state)
+        overflow = choice.overflow and self._fill_in_states(node, choice.overflow, state)
         return Choice(choice.port, 1, new_state, choice.mark, backup, choice.limit, overflow, choice.notify)
 
     def _label(self, node: int, now: float, destination: int, route: Route) -> int:

@@ -84,7 +84,7 @@ def commands(app: typer.Typer) -> str:
     return "\n".join(_leaves(typer.main.get_command(app), "routebed"))
 
 
-def filled(page: str) -> str:
+def fill_blocks(page: str) -> str:
     kinds: dict[str, Any] = {"keys": keys, "tables": tables, "commands": commands}
     return BLOCK.sub(lambda block: block[1] + kinds[block[2]](resolve_name(block[3])) + block[4], page)
 
@@ -92,5 +92,5 @@ def filled(page: str) -> str:
 if __name__ == "__main__":
     for path in map(Path, sys.argv[1:] or map(str, Path(__file__).parent.rglob("*.md"))):
         before = path.read_text(encoding="utf-8")
-        if (after := filled(before)) != before:
+        if (after := fill_blocks(before)) != before:
             path.write_text(after, encoding="utf-8")

@@ -9,7 +9,7 @@ from pathlib import Path
 from routebed.basics.errors import InputError
 from routebed.basics.text import read_text
 from routebed.basics.units import parse_rate
-from routebed.topologies.draft import Draft, folded
+from routebed.topologies.draft import Draft, fold_name
 from routebed.topologies.file import topology_from
 from routebed.topologies.importers import import_topology, own_document
 from routebed.topologies.importers.attributes import Entry, Interpreter, is_blank, is_number
@@ -20,10 +20,10 @@ from routebed.topologies.model import Demand, Topology
 _SHAPES = "write rows of source,destination,rate under that header, or a square table headed by the nodes"
 
 
-def _labelled(table: Table, draft: Draft) -> list[Row] | None:
+def _matrix_rows(table: Table, draft: Draft) -> list[Row] | None:
     """The rows of a matrix from its header on, if the table is one. Labels are added if it has none."""
     names = [node.name for node in draft.nodes]
-    rows = [row for row in table.rows if row.filled > 1 or folded(row.cells[0]) in draft.spellings]
+    rows = [row for row in table.rows if row.filled > 1 or fold_name(row.cells[0]) in draft.spellings]
     square = len(rows) == len(names) and len(rows[0].cells) == len(names)
     if square and all(is_blank(cell) or cell[0].isdigit() for row in rows for cell in row.cells):
         head = rows[0].cells[1:]
@@ -35,13 +35,13 @@ def _labelled(table: Table, draft: Draft) -> list[Row] | None:
         # R leaves out the corner.
         head = (
             ["", *row.cells[:-1]]
-            if folded(row.cells[0]) in draft.spellings and not row.cells[-1]
+            if fold_name(row.cells[0]) in draft.spellings and not row.cells[-1]
             else row.cells
         )
-        columns = [folded(cell) for cell in head[1:] if cell and not is_total(cell)]
+        columns = [fold_name(cell) for cell in head[1:] if cell and not is_total(cell)]
         known = sum(cell in draft.spellings for cell in columns)
         # Three cells that start with a node are a demand, even if its rate looks like a node's name.
-        if len(head) == 3 and folded(head[0]) in draft.spellings:
+        if len(head) == 3 and fold_name(head[0]) in draft.spellings:
             break
         if 2 * known > len(columns):
             return [Row(row.line, head), *rows[index + 1 :]]
@@ -69,14 +69,14 @@ def _cells(table: Table, rows: list[Row], draft: Draft) -> list[Entry]:
 
 def _node(name: Hashable, draft: Draft) -> Hashable:
     """A name that is no node's may be one's in another case or width."""
-    return name if name in draft.indexes else draft.spellings.get(folded(name), name)
+    return name if name in draft.indexes else draft.spellings.get(fold_name(name), name)
 
 
 def _read_table(text: str, draft: Draft) -> None:
     table = Table(text, draft)
     if (start := table.header()) is not None:
         entries = table.entries(start, ("rate", "demand"))
-    elif rows := _labelled(table, draft):
+    elif rows := _matrix_rows(table, draft):
         entries = _cells(table, rows, draft)
     else:
         entries = []
@@ -88,7 +88,7 @@ def _read_table(text: str, draft: Draft) -> None:
             )
     interpreter = Interpreter(draft, entries, "demand")
     for entry in entries:
-        given = interpreter.given(entry)
+        given = interpreter.properties(entry)
         if rate := given.get("demand") or given.get("rate"):
             draft.demand(_node(entry.a, draft), _node(entry.b, draft), parse_rate(rate))
         else:
@@ -114,7 +114,7 @@ def load_demands(path: Path, topology: Topology) -> tuple[tuple[Demand, ...], tu
     numbered = re.match(r"\s*DEMANDS[ \t]+\d", text)
     for index, node in enumerate(topology.nodes):
         draft.node(str(index) if numbered else node.name)
-        draft.spellings[folded(node.name)] = node.name
+        draft.spellings[fold_name(node.name)] = node.name
     with draft.reading(path):
         if numbered:
             read_repetita(text, draft)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from routebed.basics.errors import InputError
-from routebed.basics.text import counted, nearest
+from routebed.basics.text import show_count, suggest_nearest
 from routebed.basics.units import show_rate
 from routebed.topologies.model import Demand, Link, Node, Shape, Topology
 
@@ -31,7 +31,7 @@ def clean(name: object) -> str:
     return " ".join(unicodedata.normalize("NFC", text).split())
 
 
-def folded(name: object) -> str:
+def fold_name(name: object) -> str:
     """What is left of a name when case, width, and a full stop at its end are ignored."""
     return unicodedata.normalize("NFKC", str(name)).casefold().rstrip(".")
 
@@ -102,12 +102,12 @@ class Draft:
         for key in keys:
             if key not in self.indexes:
                 self.node(key)
-                if (like := self.spellings.setdefault(folded(key), key)) != key:
+                if (like := self.spellings.setdefault(fold_name(key), key)) != key:
                     self.notes.append(f"{like!r} and {key!r} look alike, but were taken for two nodes")
 
     def index(self, key: Hashable) -> int:
         if key not in self.indexes:
-            remedy = nearest(str(key), list(map(str, self.indexes)), "add it to the nodes")
+            remedy = suggest_nearest(str(key), list(map(str, self.indexes)), "add it to the nodes")
             raise ValueError(f"there is no node {key!r}; {remedy}")
         return self.indexes[key]
 
@@ -141,7 +141,7 @@ class Draft:
         elif both := sum((b, a) in ways for a, b in ways) // 2:
             self.tallies["pair", "listed both ways, unlike the others; kept as parallel links"] = both
 
-    def _paired(self) -> list[Edge]:
+    def _join_directions(self) -> list[Edge]:
         edges: list[Edge] = []
         waiting: dict[tuple[Hashable, Hashable], list[Edge]] = {}
         for edge in self.edges:
@@ -158,7 +158,7 @@ class Draft:
                 self.tally("link", "given in one direction only; made two-way")
         return edges
 
-    def _named(self) -> tuple[Node, ...]:
+    def _rename_repeated_nodes(self) -> tuple[Node, ...]:
         taken, seen = {node.name for node in self.nodes}, Counter[str]()
         nodes = []
         for node in self.nodes:
@@ -200,16 +200,16 @@ class Draft:
             raise InputError(f"{where}: there are no nodes; give a network with at least one")
         slowest = min((edge.rate_bps for edge in self.edges if edge.rate_bps), default=None)
         links = []
-        for edge in self._paired() if self.directed else self.edges:
+        for edge in self._join_directions() if self.directed else self.edges:
             assumed: dict[str, None] = {}
             forward = self._shape(edge, slowest, assumed)
             reverse = self._shape(edge.back, slowest, assumed) if edge.back else forward
             links.append(Link(self.indexes[edge.a], self.indexes[edge.b], forward, reverse, edge.cost or 1.0))
             for assumption in assumed:
                 self.tally("link", assumption)
-        nodes = self._named()
+        nodes = self._rename_repeated_nodes()
         return Topology(name, nodes, tuple(links), tuple(self.demands), self.geographic, self.assumptions())
 
     def assumptions(self) -> tuple[str, ...]:
-        tallied = [f"{counted(count, noun)}: {text}" for (noun, text), count in self.tallies.items()]
+        tallied = [f"{show_count(count, noun)}: {text}" for (noun, text), count in self.tallies.items()]
         return tuple(dict.fromkeys(self.notes + tallied))

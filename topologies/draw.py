@@ -39,7 +39,7 @@ def style() -> dict[Any, Any]:
     return {"font.family": ["DejaVu Sans", *fallback], "text.parse_math": False, "text.usetex": False}
 
 
-def _automatic(topology: Topology) -> list[tuple[float, float]]:
+def _automatic_layout(topology: Topology) -> list[tuple[float, float]]:
     import networkx as nx
 
     graph = nx.Graph(topology.graph())
@@ -57,7 +57,7 @@ def positions(topology: Topology) -> list[tuple[float, float]]:
     """A point for every node, with x and y on one scale. One without a position goes near its neighbours."""
     known = {index: node.position for index, node in enumerate(topology.nodes) if node.position}
     if len(set(known.values())) < max(2, len(topology.nodes) / 4):
-        return _automatic(topology)
+        return _automatic_layout(topology)
     points = np.array(list(known.values()), dtype=float)
     if topology.geographic:
         # Cut the globe at the widest gap, so that a network across the Pacific stays whole.

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from routebed.basics.errors import InputError
-from routebed.basics.text import nearest, read_text
+from routebed.basics.text import read_text, suggest_nearest
 from routebed.topologies.generators import GENERATORS, generate, usage
 from routebed.topologies.importers import import_topology
 from routebed.topologies.model import Topology
@@ -48,5 +48,5 @@ def load_topology(source: str | os.PathLike[str], folder: Path = Path()) -> Topo
     if "." in kind or "/" in kind:
         return _read(path)
     choices = f"give a file, or one of {', '.join([*built_in(), *map(usage, GENERATORS)])}"
-    remedy = nearest(kind, [*built_in(), *GENERATORS], choices)
+    remedy = suggest_nearest(kind, [*built_in(), *GENERATORS], choices)
     raise InputError(f"{source}: there is no such file, built-in network or generator; {remedy}")

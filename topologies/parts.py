@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from routebed.basics.errors import InputError
-from routebed.basics.text import counted
+from routebed.basics.text import show_count
 from routebed.topologies.model import Demand, Topology
 
 LARGEST = "largest:"
@@ -26,9 +26,10 @@ def describe_parts(topology: Topology, source: str) -> str | None:
     names = [node.name for node in topology.nodes]
     pairs = (len(names) ** 2 - sum(len(part) ** 2 for part in found)) // 2
     examples = "; ".join(f"{names[largest[0]]} and {names[part[0]]}" for part in others[:3])
+    examples += "; ..." * (pairs > len(others[:3]))
     return (
-        f"the network has {len(found):,} separate parts, so there is no path for {counted(pairs, 'pair')} of "
-        f"nodes ({examples}{'; ...' * (pairs > len(others[:3]))}). Add links, or write {LARGEST}{source} for "
+        f"the network has {len(found):,} separate parts, so there is no path for "
+        f"{show_count(pairs, 'pair')} of nodes ({examples}). Add links, or write {LARGEST}{source} for "
         f"the largest part, which has {len(largest):,} of the {len(names):,} nodes"
     )
 
@@ -56,6 +57,6 @@ def largest_part(topology: Topology) -> Topology:
         demands=demands,
         notes=(
             *topology.notes,
-            f"{counted(len(topology.nodes) - len(kept), 'node')}: outside the largest part",
+            f"{show_count(len(topology.nodes) - len(kept), 'node')}: outside the largest part",
         ),
     )

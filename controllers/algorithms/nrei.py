@@ -97,9 +97,9 @@ class Nrei(Algorithm):
 
     def __init__(self, node: int, topology: Topology, params: NreiParameters, rng: random.Random) -> None:
         super().__init__(node, topology, params, rng)
-        reached = sorted(_by_delay(topology).distances(node).keys() - {node})
-        targets = self._named(params.destinations)
-        probing = node in self._named(params.sources)
+        reached = sorted(_paths_by_delay(topology).distances(node).keys() - {node})
+        targets = self._node_indexes(params.destinations)
+        probing = node in self._node_indexes(params.sources)
         self._probed = [destination for destination in reached if probing and destination in targets]
         self._table = {
             destination: [self._candidate(port, destination) for port in self.ports.values()]
@@ -156,7 +156,7 @@ class Nrei(Algorithm):
         return columns([("Dest", "Next hop", "Port", "Q (ms)", "Share"), *rows])
 
     def _probe(self, now: float, destination: int) -> Actions:
-        candidates = self._live(destination)
+        candidates = self._live_candidates(destination)
         for candidate in candidates:
             number = next(self._numbers)
             self._awaited[number] = (now + self.params.d_limit, candidate)
@@ -170,7 +170,7 @@ class Nrei(Algorithm):
             yield Count("probes_lost")
 
     def _entry(self, destination: int) -> SetEntry:
-        means = {candidate.port: candidate.mean_s() for candidate in self._live(destination)}
+        means = {candidate.port: candidate.mean_s() for candidate in self._live_candidates(destination)}
         # Relative to the best, so that no lambda overflows.
         best = min(means.values(), default=0)
         weights = [(best / mean) ** self.params.exponent for mean in means.values()]
@@ -179,11 +179,11 @@ class Nrei(Algorithm):
         percents = self._percents[destination] = {port: 100 * n // steps for port, n in shares if n}
         return SetEntry(destination, tuple(Choice(port, percent) for port, percent in percents.items()))
 
-    def _live(self, destination: int) -> list[Candidate]:
+    def _live_candidates(self, destination: int) -> list[Candidate]:
         return [candidate for candidate in self._table[destination] if candidate.port not in self._down]
 
     def _candidate(self, port: Port, destination: int) -> Candidate:
-        delay_s = _delay_s(port) + _by_delay(self.topology).distances(destination)[port.neighbour]
+        delay_s = _delay_s(port) + _paths_by_delay(self.topology).distances(destination)[port.neighbour]
         if destination not in self._probed:
             return Candidate(port.number, [], delay_s, 1)
         hops = configured_paths(self.topology, by_hops=True)
@@ -192,7 +192,7 @@ class Nrei(Algorithm):
             vias = [Route(ports) for ports in islice(_routes(hops, port, destination), MOST_ROUTES)]
         return Candidate(port.number, vias, delay_s, self.params.window)
 
-    def _named(self, names: tuple[str, ...] | None) -> set[int]:
+    def _node_indexes(self, names: tuple[str, ...] | None) -> set[int]:
         return set(range(len(self.topology.nodes)) if names is None else map(self.topology.index, names))
 
 
@@ -210,5 +210,5 @@ def _delay_s(port: Port) -> float:
 
 
 @lru_cache(maxsize=4)
-def _by_delay(topology: Topology) -> Paths:
+def _paths_by_delay(topology: Topology) -> Paths:
     return Paths(topology, {port.channel: _delay_s(port) for port in topology.channels})

@@ -80,7 +80,7 @@ class SbrLp(Algorithm):
         for destination, hops in self.table.items():
             yield self._normal_entry(destination, hops)
             for detour in detours:
-                if onwards := _by_backup(hops, detour, detour.threshold):
+                if onwards := _backup_choice(hops, detour, detour.threshold):
                     yield SetEntry(destination, (onwards,), detour.during)
                 limit = _limit(hops.primary, detour.threshold)
                 home = Choice(hops.primary.number, limit=limit, notify=detour.flags_links)
@@ -101,9 +101,9 @@ class SbrLp(Algorithm):
         limit = overflow = None
         if self.congestion and hops.backup and self._may_balance(hops.primary.number):
             limit = _limit(hops.primary, self.params.t1)
-            overflow = _by_backup(hops, self.congestion, self.congestion.threshold)
+            overflow = _backup_choice(hops, self.congestion, self.congestion.threshold)
         # The first hop round a failure has no threshold, so even a busy link gets its flag.
-        backup = _by_backup(hops, self.failure, None)
+        backup = _backup_choice(hops, self.failure, None)
         choice = Choice(hops.primary.number, backup=backup, limit=limit, overflow=overflow)
         return SetEntry(destination, (choice,))
 
@@ -138,13 +138,17 @@ class Sbr(SbrLp):
         known = port in self._flagged_until
         self._flagged_until[port] = now + self.params.hold
         # A later packet moves the deadline only; the timer catches up when it fires.
-        return () if known else [Count("flags"), SetTimer(port, self.params.hold), *self._entries_by(port)]
+        return (
+            ()
+            if known
+            else [Count("flags"), SetTimer(port, self.params.hold), *self._entries_leaving_by(port)]
+        )
 
     def on_timer(self, now: float, name: int) -> Actions:
         if (left_s := self._flagged_until[name] - now) > 0:
             return [SetTimer(name, left_s)]
         del self._flagged_until[name]
-        return self._entries_by(name)
+        return self._entries_leaving_by(name)
 
     def describe(self) -> str:
         notes = [f"The link to {self._name(port)} is flagged" for port in sorted(self._flagged_until)]
@@ -159,11 +163,11 @@ class Sbr(SbrLp):
     def _may_balance(self, port: int) -> bool:
         return self.params.without_failure or port in self._flagged_until
 
-    def _entries_by(self, port: int) -> list[SetEntry]:
+    def _entries_leaving_by(self, port: int) -> list[SetEntry]:
         return [self._normal_entry(*item) for item in self.table.items() if item[1].primary.number == port]
 
 
-def _by_backup(hops: Hops, detour: Detour, threshold: float | None) -> Choice | None:
+def _backup_choice(hops: Hops, detour: Detour, threshold: float | None) -> Choice | None:
     if hops.backup is None:
         return None
     state = detour.after if hops.last else detour.during

@@ -78,7 +78,7 @@ class Session:
             elif not self.established:
                 self._answer()
             else:
-                self._heard(now)
+                self._note_peer_alive(now)
                 if isinstance(message, gsmp.Unsupported):
                     self._out += gsmp.refusal(frame, Failure.NOT_IMPLEMENTED)
                 else:
@@ -99,14 +99,14 @@ class Session:
             # Once established, the timer's ACK is the one that a period allows.
             if not self.established:
                 self._enter(Step.ACK, message)
-            self._heard(now)
+            self._note_peer_alive(now)
         elif self.established:
             self._answer()
         elif step is Step.SYN:
             self._enter(Step.SYNACK, message)
         elif for_us:
             self._enter(Step.ACK, message)
-            self._heard(now)
+            self._note_peer_alive(now)
         else:
             self._refuse(message)
 
@@ -116,7 +116,7 @@ class Session:
             self.fresh = message.fresh
         self._say(state)
 
-    def _heard(self, now: float) -> None:
+    def _note_peer_alive(self, now: float) -> None:
         self._lost_at = now + _SILENT_PERIODS * self._peer_period_s
 
     def _reset(self) -> None:

@@ -21,7 +21,7 @@ class Database:
         self.lsas[lsa.key] = lsa
         self._born[lsa.key] = now - lsa.age_s
 
-    def aged(self, now: float, key: Hop) -> Lsa:
+    def lsa_to_send(self, now: float, key: Hop) -> Lsa:
         """An advertisement as it should be sent: older by its stay here, and by a second for the way."""
         return self.lsas[key]._replace(age_s=min(int(now - self._born[key]) + 1, MAX_AGE_S))
 
@@ -46,18 +46,18 @@ class Database:
         It lists each node but the destination, with the port by which to leave it.
         """
         links = self.links()
-        floor, fallback = _cheapest(links, source, destination)
+        floor, fallback = _cheapest_route(links, source, destination)
         best: tuple[float, Route | None] = inf, fallback
         for wavelength in sorted({wavelength for link in links for wavelength in link.free}):
             if best[0] <= floor:
                 break
-            found = _cheapest((link for link in links if wavelength in link.free), source, destination)
+            found = _cheapest_route((link for link in links if wavelength in link.free), source, destination)
             if found[0] < best[0]:
                 best = found
         return best[1]
 
 
-def _cheapest(links: Iterable[TeLink], source: int, destination: int) -> tuple[float, Route | None]:
+def _cheapest_route(links: Iterable[TeLink], source: int, destination: int) -> tuple[float, Route | None]:
     """Dijkstra's method. It runs for each wavelength of each request, too often to build a networkx graph."""
     leaving: dict[int, list[TeLink]] = {}
     for link in links:

@@ -149,7 +149,7 @@ class Lmp:
 
     def _on_hello(self, now: float, sent: int, received: int) -> None:
         # A Hello from the past, or one that echoes a number not yet sent, is from an earlier channel.
-        if _before(sent, self._received) or _before(self._sent, received):
+        if _precedes(sent, self._received) or _precedes(self._sent, received):
             return
         self._received = sent
         if received == self._sent:
@@ -283,6 +283,6 @@ class Lmp:
         return out
 
 
-def _before(a: int, b: int) -> bool:
+def _precedes(a: int, b: int) -> bool:
     """Order on sequence numbers that wrap."""
     return (a - b) % 2**32 >= 2**31

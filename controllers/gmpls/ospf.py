@@ -106,7 +106,7 @@ class Ospf:
             due = [key for key, time in waiting.items() if time <= now]
             waiting.update(dict.fromkeys(due, now + _RESEND_S))
             for at in range(0, len(due), _LSAS_PER_PACKET):
-                lsas = tuple(self.database.aged(now, key) for key in due[at : at + _LSAS_PER_PACKET])
+                lsas = tuple(self.database.lsa_to_send(now, key) for key in due[at : at + _LSAS_PER_PACKET])
                 packets.append((neighbour, encode(Packet(self._node, False, lsas))))
         return packets
 

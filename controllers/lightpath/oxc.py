@@ -111,7 +111,7 @@ class Oxc:
             reply = command.reply(errors)
         self._idle_at = start + busy_s
         if command.result is Result.ACK_ALL or reply.code:
-            self._at(self._idle_at, reply)
+            self._schedule(self._idle_at, reply)
 
     def _refusal(self, branch: Branch) -> int:
         out_port, out_label = output(branch)
@@ -159,20 +159,20 @@ class Oxc:
         self._plan = [
             (time, item)
             for time, item in self._plan
-            if not (isinstance(item, Gate) and item.branch == held and time > self._due(dark))
+            if not (isinstance(item, Gate) and item.branch == held and time > self._announce_time(dark))
         ]
         self._gate(dark, held, False)
         return 0
 
     def _gate(self, time: float, branch: Branch, on: bool) -> None:
-        due = self._due(time)
-        self._at(due, Gate(branch, on, due, time - due))
+        due = self._announce_time(time)
+        self._schedule(due, Gate(branch, on, due, time - due))
 
-    def _due(self, time: float) -> float:
+    def _announce_time(self, time: float) -> float:
         # Never before the request is taken up, so that a changing lead cannot reorder two requests' gates.
         return max(time - self.lead_s, self._idle_at)
 
-    def _at(self, time: float, item: Gate | Command) -> None:
+    def _schedule(self, time: float, item: Gate | Command) -> None:
         insort(self._plan, (time, item), key=lambda entry: entry[0])
 
 

@@ -49,7 +49,7 @@ class Reservations:
     def deadline(self) -> float:
         return self._expiries[0][0] if self._expiries else inf
 
-    def available(self, in_port: int, out_port: int) -> frozenset[int]:
+    def free_wavelengths(self, in_port: int, out_port: int) -> frozenset[int]:
         return self.free_in.get(in_port, self._all) & self.free_out.get(out_port, self._all)
 
     def is_new(self, now: float, key: Key, step: int) -> bool:

@@ -88,7 +88,7 @@ class Signaller:
         self._rng = rng
         self._find_route = find_route
         lifetime_s = rsvp.lifetime(settings.refresh)
-        self.reservations = Reservations(self._ports, settings.wavelengths, lifetime_s, self._freed)
+        self.reservations = Reservations(self._ports, settings.wavelengths, lifetime_s, self._on_free)
         self._towards = {(port.neighbour, port.neighbour_port): port.number for port in self._ports.values()}
         self._timers: list[tuple[float, int]] = []
         self._actions: list[Action] = []
@@ -138,7 +138,7 @@ class Signaller:
         if place is None or port != (place.in_port if signal.downstream else place.out_port):
             return
         new = self.reservations.is_new(now, signal.key, signal.step)
-        if signal.kind is not Kind.RLS and not (new and self._awaited(signal, place)):
+        if signal.kind is not Kind.RLS and not (new and self._is_awaited(signal, place)):
             return
         hold = self.reservations.holds.get(signal.key)
         if signal.kind in (Kind.ACK, Kind.REFRESH) and not (hold and self._matches(hold, signal)):
@@ -146,7 +146,7 @@ class Signaller:
             for downstream in (True, False):
                 self._send_release(signal, signal.step, downstream)
             return
-        available = self._available(signal.key, place)
+        available = self._usable_wavelengths(signal.key, place)
         if signal.free is not None:
             signal = replace(signal, free=signal.free & available)
         if place.role is Role.SENDER and signal.kind not in (Kind.RLS, Kind.REFRESH):
@@ -187,7 +187,9 @@ class Signaller:
                     )
                     self.reservations.is_new(now, key, signal.step)
                 case Do.ADD_PROBE:
-                    signal = replace(signal, free=self.reservations.available(place.in_port, place.out_port))
+                    signal = replace(
+                        signal, free=self.reservations.free_wavelengths(place.in_port, place.out_port)
+                    )
                 case Do.DROP_PROBE:
                     signal = replace(signal, free=None)
                 case Do.BEGIN if request:
@@ -208,8 +210,8 @@ class Signaller:
         assert signal.wavelength is not None
         self.reservations.reserve(since, Hold(signal, place.in_port, place.out_port, signal.wavelength))
 
-    def _available(self, key: Key, place: _Place) -> frozenset[int]:
-        available = self.reservations.available(place.in_port, place.out_port)
+    def _usable_wavelengths(self, key: Key, place: _Place) -> frozenset[int]:
+        available = self.reservations.free_wavelengths(place.in_port, place.out_port)
         # What an earlier step of this request still holds here is the request's to use again.
         hold = self.reservations.holds.get(key)
         if hold and (hold.in_port, hold.out_port) == (place.in_port, place.out_port):
@@ -239,7 +241,7 @@ class Signaller:
             release = replace(signal, kind=Kind.RLS, step=step, downstream=downstream, free=None)
             self._actions.append(Send(port, release))
 
-    def _freed(self, hold: Hold) -> None:
+    def _on_free(self, hold: Hold) -> None:
         if hold.connected:
             self._actions.append(Switch(hold, False))
             if hold.in_port == HOST_PORT and (request := self.requests.get(hold.signal.request)):
@@ -247,7 +249,7 @@ class Signaller:
 
     # The sender's own part.
 
-    def _awaited(self, signal: Signal, place: _Place) -> bool:
+    def _is_awaited(self, signal: Signal, place: _Place) -> bool:
         if place.role is not Role.SENDER:
             return True
         request = self.requests.get(signal.request)
@@ -282,7 +284,7 @@ class Signaller:
         request.attempts += 1
         request.started = now
         route = self._find_route(request.destination)
-        if not route or not self.reservations.available(HOST_PORT, route[0].port):
+        if not route or not self.reservations.free_wavelengths(HOST_PORT, route[0].port):
             self._retry(now, request, None)
             return
         step = request.last.step + 2 if request.last else 0

@@ -11,7 +11,7 @@ from typing import Any
 _lock = threading.RLock()
 
 
-def _locked(method: Callable[..., Any]) -> Callable[..., Any]:
+def _wrap_in_lock(method: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(method)
     def call(*arguments: Any, **options: Any) -> Any:
         with _lock:
@@ -31,4 +31,4 @@ def guard_tables() -> None:
     for table in (LinkState, PortDataState):
         for name, method in list(vars(table).items()):
             if callable(method) and name != "__init__":
-                setattr(table, name, _locked(method))
+                setattr(table, name, _wrap_in_lock(method))

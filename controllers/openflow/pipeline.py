@@ -76,9 +76,9 @@ class Pipeline:
         old = self._entries.pop((destination, state), None)
         if entry:
             self._entries[destination, state] = entry
-        self.outbox += _entry_flow(destination, state, self._hold(_simplest(entry)) if entry else None)
+        self.outbox += _entry_flow(destination, state, self._hold(_simplify(entry)) if entry else None)
         if old:
-            self._release(_simplest(old))
+            self._release(_simplify(old))
 
     def set_level(self, port: int, packets: int) -> None:
         self._levels[port] = packets
@@ -171,7 +171,7 @@ def _is_plain(choice: Choice) -> bool:
 
 
 @lru_cache(maxsize=16384)
-def _simplest(entry: Entry) -> Choice | Entry:
+def _simplify(entry: Entry) -> Choice | Entry:
     return replace(entry.choices[0], weight=1) if len(entry.choices) == 1 else entry
 
 

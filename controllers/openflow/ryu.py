@@ -32,7 +32,7 @@ _MODULE = "routebed_ryu_app"
 _PATIENCE_S = 60.0
 
 
-def _served(name: str) -> ModuleType | None:
+def _os_ken_module(name: str) -> ModuleType | None:
     """os-ken's twin of a Ryu module, with the classes that it renamed under their old names too."""
     twin = "os_ken" + name.removeprefix("ryu")
     try:
@@ -51,28 +51,28 @@ class _Aliases(MetaPathFinder, Loader):
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         if name.partition(".")[0] != "ryu":
             return None
-        if _served(name) is None:
+        if _os_ken_module(name) is None:
             raise ModuleNotFoundError(f"os-ken lacks {name}", name=name)
         return ModuleSpec(name, self)
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = _served(module.__name__) or module
+        sys.modules[module.__name__] = _os_ken_module(module.__name__) or module
 
 
-def _lacking(tree: ast.AST) -> Iterator[str]:
+def _missing_modules(tree: ast.AST) -> Iterator[str]:
     """The Ryu modules that os-ken does not have, less those whose import the app is ready to see fail."""
     for node in ast.iter_child_nodes(tree):
         if isinstance(node, ast.Import):
             names = [alias.name for alias in node.names]
-            yield from (name for name in names if name.startswith("ryu.") and not _served(name))
+            yield from (name for name in names if name.startswith("ryu.") and not _os_ken_module(name))
         elif isinstance(node, ast.ImportFrom) and (source := node.module or "").partition(".")[0] == "ryu":
-            if not (module := _served(source)):
+            if not (module := _os_ken_module(source)):
                 yield source
                 continue
             names = [alias.name for alias in node.names if alias.name not in ("*", *dir(module))]
-            yield from (f"{source}.{name}" for name in names if not _served(f"{source}.{name}"))
+            yield from (f"{source}.{name}" for name in names if not _os_ken_module(f"{source}.{name}"))
         elif not isinstance(node, ast.Try):
-            yield from _lacking(node)
+            yield from _missing_modules(node)
 
 
 def _remedy(lacking: list[str]) -> str:
@@ -96,11 +96,11 @@ def _load(path: Path) -> type[OSKenApp]:
     except (SyntaxError, ValueError) as error:
         where = f"{path}, line {error.lineno}" if isinstance(error, SyntaxError) and error.lineno else path
         raise InputError(f"{where}: not Python 3 ({error.args[0]}); correct it") from None
-    if lacking := list(dict.fromkeys(_lacking(tree))):
+    if lacking := list(dict.fromkeys(_missing_modules(tree))):
         raise InputError(
             f"{path}: os-ken, which stands in for Ryu, lacks {', '.join(lacking)}; {_remedy(lacking)}"
         )
-    _served("ryu.base.app_manager"), _served("ryu.exception")
+    _os_ken_module("ryu.base.app_manager"), _os_ken_module("ryu.exception")
     sys.meta_path.insert(0, _Aliases())
     sys.path.append(str(path.absolute().parent))
     module = sys.modules[_MODULE] = ModuleType(_MODULE)

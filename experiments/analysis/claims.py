@@ -42,7 +42,9 @@ def show(value: object) -> str:
 def judge(claim: Claim, data: Database, doubts: Mapping[str, Collection[int]]) -> list[Judgement]:
     """A judgement for each entry of `claim`. `doubts` gives reasons to distrust points, and those points."""
     measures, found = _measure(claim, data)
-    doubted = {key: reason for reason in doubts for key in _touched(claim, data, found, doubts[reason])}
+    doubted = {
+        key: reason for reason in doubts for key in _entries_drawing_on(claim, data, found, doubts[reason])
+    }
     judgements = []
     for key, papers, cause in claim.entries():
         for index, (measure, paper) in enumerate(zip(measures, papers, strict=True)):
@@ -105,7 +107,9 @@ def _measure(claim: Claim, data: Database) -> tuple[list[str], dict[Any, Any]]:
     return columns[first:], found
 
 
-def _touched(claim: Claim, data: Database, found: dict[Any, Any], points: Collection[int]) -> set[Any]:
+def _entries_drawing_on(
+    claim: Claim, data: Database, found: dict[Any, Any], points: Collection[int]
+) -> set[Any]:
     """The entries that draw on `points`.
 
     No query has to declare its points. It draws on these if it changes without them, or (as a maximum may
@@ -125,7 +129,7 @@ def _touched(claim: Claim, data: Database, found: dict[Any, Any], points: Collec
         if isinstance(paper, list)
     }
 
-    def used(trial: dict[Any, Any], cell: Any) -> Any:
+    def values_used(trial: dict[Any, Any], cell: Any) -> Any:
         if cell in ranked:
             return {
                 sample: value for sample, value in trial.get(cell, {}).items() if sample[0] in ranked[cell]
@@ -136,7 +140,8 @@ def _touched(claim: Claim, data: Database, found: dict[Any, Any], points: Collec
     return {
         cell
         for cell in found
-        if used(found, cell) != used(others, cell) or used(alone, cell) != used(nothing, cell)
+        if values_used(found, cell) != values_used(others, cell)
+        or values_used(alone, cell) != values_used(nothing, cell)
     }
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from routebed.basics.yaml_reader import Place
 from routebed.experiments.analysis.claims import Judgement, judge
-from routebed.experiments.analysis.figures import draw_figure, usable
+from routebed.experiments.analysis.figures import draw_figure, drawable_rows
 from routebed.experiments.analysis.report import write_report
 from routebed.experiments.spec.outputs import Outputs
 from routebed.experiments.spec.variables import Misplaced
@@ -24,7 +24,7 @@ MAX_SHOWN_ROWS = 200
 
 
 @contextmanager
-def _at(place: Place, fault: Callable[[Misplaced], None]) -> Iterator[None]:
+def _report_fault_at(place: Place, fault: Callable[[Misplaced], None]) -> Iterator[None]:
     try:
         yield
     except QueryError as error:
@@ -33,7 +33,7 @@ def _at(place: Place, fault: Callable[[Misplaced], None]) -> Iterator[None]:
 
 def _add_views(outputs: Outputs, data: Database, fault: Callable[[Misplaced], None]) -> None:
     for name, query in outputs.views.items():
-        with _at(("views", name), fault):
+        with _report_fault_at(("views", name), fault):
             data.add_view(name, query)
 
 
@@ -45,14 +45,14 @@ def rehearse(outputs: Outputs, data: Database) -> None:
 
     _add_views(outputs, data, fault)
     for index, claim in enumerate(outputs.claims):
-        with _at(("claims", index, "query"), fault):
+        with _report_fault_at(("claims", index, "query"), fault):
             judge(claim, data, {})
     for index, table in enumerate(outputs.tables):
-        with _at(("tables", index, "query"), fault):
+        with _report_fault_at(("tables", index, "query"), fault):
             data.query(table.query)
     for index, figure in enumerate(outputs.figures):
-        with _at(("figures", index, "query"), fault):
-            usable(figure, data.query(figure.query))
+        with _report_fault_at(("figures", index, "query"), fault):
+            drawable_rows(figure, data.query(figure.query))
 
 
 def _doubts(points: list[dict[str, Any]]) -> dict[str, list[int]]:
@@ -114,7 +114,7 @@ def conclude(results: Results) -> list[Misplaced]:
                     Judgement(claim.id, claim.text, None, None, claim.unit, "", "inconclusive", str(error))
                 )
         for index, table in enumerate(outputs.tables):
-            with _at(("tables", index, "query"), faults.append):
+            with _report_fault_at(("tables", index, "query"), faults.append):
                 columns, rows = data.query(table.query)
                 if not rows:
                     notes.append(f"the table {table.id} has no data")
@@ -131,8 +131,8 @@ def conclude(results: Results) -> list[Misplaced]:
                     }
                 )
         for index, figure in enumerate(outputs.figures):
-            with _at(("figures", index, "query"), faults.append):
-                if drawable := usable(figure, data.query(figure.query)):
+            with _report_fault_at(("figures", index, "query"), faults.append):
+                if drawable := drawable_rows(figure, data.query(figure.query)):
                     draw_figure(figure, drawable, results.topology, folder / "figures")
                     figures.append({"id": figure.id, "title": figure.title})
                 else:

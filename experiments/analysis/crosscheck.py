@@ -8,7 +8,7 @@ from statistics import fmean
 from typing import Any
 
 from routebed.basics.errors import InputError
-from routebed.experiments.analysis.figures import Row, draw_figure, means, usable
+from routebed.experiments.analysis.figures import Row, draw_figure, drawable_rows, means
 from routebed.experiments.spec.outputs import Figure
 from routebed.experiments.store.database import QueryError, Rows
 from routebed.experiments.store.results import Results
@@ -77,7 +77,7 @@ def cross_check(runs: Pair, folder: Path) -> tuple[Rows, Rows]:
     )
     for figure in runs[0].outputs.figures:
         try:
-            sides = [usable(figure, run.viewed.query(figure.query)) for run in runs]
+            sides = [drawable_rows(figure, run.viewed.query(figure.query)) for run in runs]
             if all(sides):
                 _draw(figure, sides, names, runs, folder)
         except QueryError as error:

@@ -40,14 +40,14 @@ _NUMBERS = ("y", "sent", "arrived", "point", "link", "value")
 Row = dict[str, Any]
 
 
-def _grouped(rows: Iterable[Row], column: str) -> dict[Any, list[Row]]:
+def _group_by(rows: Iterable[Row], column: str) -> dict[Any, list[Row]]:
     groups = defaultdict(list)
     for row in rows:
         groups[row.get(column)].append(row)
     return groups
 
 
-def usable(figure: Figure, found: Rows) -> list[Row]:
+def drawable_rows(figure: Figure, found: Rows) -> list[Row]:
     """The rows that can be drawn. Raises QueryError if the query does not suit the kind of figure."""
     needed = _NEEDED.get(figure.kind, ("x", "y"))
     optional = ("panel",) if figure.kind == "map" else ("series", "panel")
@@ -71,7 +71,7 @@ def usable(figure: Figure, found: Rows) -> list[Row]:
 
 def means(rows: Iterable[Row]) -> dict[Any, tuple[float, float | None]]:
     """For each x, the mean y and half its 95% interval."""
-    samples = {x: [row["y"] for row in group] for x, group in _grouped(rows, "x").items()}
+    samples = {x: [row["y"] for row in group] for x, group in _group_by(rows, "x").items()}
     return {x: (fmean(ys), ci95(ys)) for x, ys in samples.items()}
 
 
@@ -91,7 +91,7 @@ class _Painter:
 
     def __init__(self, figure: Figure, rows: list[Row], topology: Callable[[int], Topology]) -> None:
         self.figure, self.rows, self.topology = figure, rows, topology
-        self.series = list(_grouped(rows, "series"))
+        self.series = list(_group_by(rows, "series"))
         self.legend: dict[Any, Any] = {}
         self.intervals = False
 
@@ -123,7 +123,7 @@ class _Painter:
                 # The default labels are mathtext, which is off so that users' text stays text.
                 axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
                 axis.set_minor_formatter(NullFormatter())
-        groups = _grouped(rows, "series")
+        groups = _group_by(rows, "series")
         tops: dict[int, float] = defaultdict(float)
         for order, name in enumerate(name for name in self.series if name in groups):
             index = self.series.index(name)
@@ -136,7 +136,7 @@ class _Painter:
             self.legend.setdefault(name, drawn)
 
     def _by_position(self, ax: Axes, rows: list[Row]) -> list[Row]:
-        names = list(_grouped(rows, "x"))
+        names = list(_group_by(rows, "x"))
         if not any(isinstance(name, str | bytes) for name in names):
             names.sort()
         step = math.ceil(len(names) / 15)
@@ -236,15 +236,18 @@ class _Painter:
         draw(
             network,
             ax,
-            [0.4 + 9 * max(0, values.get(link, 0)) / self.widest() for link in range(len(network.links))],
+            [
+                0.4 + 9 * max(0, values.get(link, 0)) / self.largest_link_value()
+                for link in range(len(network.links))
+            ],
         )
 
     @staticmethod
     def _link_values(rows: list[Row]) -> dict[int, float]:
-        return {link: fmean(row["value"] for row in group) for link, group in _grouped(rows, "link").items()}
+        return {link: fmean(row["value"] for row in group) for link, group in _group_by(rows, "link").items()}
 
-    def widest(self) -> float:
-        panels = _grouped(self.rows, "panel").values()
+    def largest_link_value(self) -> float:
+        panels = _group_by(self.rows, "panel").values()
         return max(0, *(value for rows in panels for value in self._link_values(rows).values())) or 1
 
 
@@ -255,7 +258,7 @@ def draw_figure(figure: Figure, rows: list[Row], topology: Callable[[int], Topol
 
     from routebed.topologies.draw import style
 
-    panels = _grouped(rows, "panel")
+    panels = _group_by(rows, "panel")
     down = math.ceil(len(panels) / figure.columns)
     across = math.ceil(len(panels) / down)
     width, height = (7.0, 4.2) if len(panels) == 1 else (7.0, 2.6) if across == 1 else (4.2, 3.4)
@@ -276,7 +279,7 @@ def draw_figure(figure: Figure, rows: list[Row], topology: Callable[[int], Topol
         canvas.suptitle(figure.title, wrap=True)
         note = "Means, with 95% confidence intervals" if painter.intervals else None
         if figure.kind == "map":
-            note = f"{figure.y or 'Value'}: the widest line is {show(float(painter.widest()))}"
+            note = f"{figure.y or 'Value'}: the widest line is {show(float(painter.largest_link_value()))}"
         names = [name for name in painter.series if name is not None]
         if names or note:
             canvas.legend(

@@ -20,16 +20,16 @@ _FIGURES = {"mininet-quick": 3, "sim-paper": 2}
 _FOLDERS = re.compile(r"(?<![^\s'\"`(=\[])/(?:[\w.+@-]+/)+")
 
 
-def _portable(value: Any) -> Any:
+def _strip_folders(value: Any) -> Any:
     """The same data, with only the last name of each absolute path."""
     if isinstance(value, dict):
-        return {key: _portable(item) for key, item in value.items()}
+        return {key: _strip_folders(item) for key, item in value.items()}
     if isinstance(value, list):
-        return list(map(_portable, value))
+        return list(map(_strip_folders, value))
     return _FOLDERS.sub("", value) if isinstance(value, str) else value
 
 
-def _small(path: Path) -> bytes:
+def _shrink_png(path: Path) -> bytes:
     """A figure in a palette of 64 colours, which is about a third of its size."""
     from PIL import Image
 
@@ -47,9 +47,11 @@ def _extract(results: Results) -> tuple[Path, dict[str, bytes]]:
         raise InputError(f"{results.folder}: {name}/{kind} cannot name a folder; use letters, digits and -")
     summary["figures"] = summary["figures"][: _FIGURES.get(kind, 0)]
     summary["run"] = {key: results.run[key] for key in ("command", "started", "versions", "machine")}
-    files = {"summary.json": (json.dumps(_portable(summary), indent=1, ensure_ascii=False) + "\n").encode()}
+    files = {
+        "summary.json": (json.dumps(_strip_folders(summary), indent=1, ensure_ascii=False) + "\n").encode()
+    }
     for figure in summary["figures"]:
-        files[f"{figure['id']}.png"] = _small(results.folder / "figures" / f"{figure['id']}.png")
+        files[f"{figure['id']}.png"] = _shrink_png(results.folder / "figures" / f"{figure['id']}.png")
     return Path(name, kind), files
 
 

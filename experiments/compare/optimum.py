@@ -58,14 +58,14 @@ class _Program:
         offsets = [sources[demand.source] * nodes for demand in demands]
         ends = [(at + d.destination, at + d.source) for at, d in zip(offsets, demands, strict=True)]
         balance = [sparse.kron(sparse.eye(len(sources)), incidence), _incidence(ends, len(sources) * nodes)]
-        self.balance = _with_last(sparse.kron(sparse.eye(len(phases)), sparse.hstack(balance)), 0)
+        self.balance = _append_column(sparse.kron(sparse.eye(len(phases)), sparse.hstack(balance)), 0)
         framed = [(size_bytes + HEADER_BYTES + port.shape.overhead_bytes) / size_bytes for port in channels]
         costs = np.array(framed) * self.unit_bps / [port.shape.rate_bps or np.inf for port in channels]
         use = sparse.kron(np.ones((1, len(sources))), sparse.diags(costs))
         use = sparse.hstack([use, sparse.csr_matrix((len(channels), len(demands)))])
         shares = np.array([phase.share for phase in phases])
-        self.use_in_phase = _with_last(sparse.kron(sparse.eye(len(phases)), use), 0)
-        self.excess_use = _with_last(sparse.kron(shares[None], use), -1)
+        self.use_in_phase = _append_column(sparse.kron(sparse.eye(len(phases)), use), 0)
+        self.excess_use = _append_column(sparse.kron(shares[None], use), -1)
         self.delivered = np.append(np.kron(shares, np.append(np.zeros(flows), np.ones(len(demands)))), 0)
         limits = [
             [
@@ -99,7 +99,7 @@ def _incidence(arcs: list[tuple[int, int]], nodes: int) -> Any:
     return sparse.csr_matrix((np.tile([1.0, -1.0], len(arcs)), places), (nodes, len(arcs)))
 
 
-def _with_last(matrix: Any, value: float) -> Any:
+def _append_column(matrix: Any, value: float) -> Any:
     return sparse.hstack([matrix, np.full((matrix.shape[0], 1), value)]).tocsr()
 
 

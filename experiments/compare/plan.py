@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from routebed.basics.errors import InputError, RunError
-from routebed.basics.text import counted, nearest
+from routebed.basics.text import show_count, suggest_nearest
 from routebed.basics.units import parse_time, show_rate
 from routebed.basics.yaml_reader import Document
 from routebed.controllers.registry import AlgorithmSpec
@@ -62,11 +62,13 @@ class Comparison:
     settings: Sequence[tuple[str, Any]] = ()
 
 
-def _noted(network: Topology, *notes: str) -> Topology:
+def _add_notes(network: Topology, *notes: str) -> Topology:
     return replace(network, notes=(*network.notes, *notes))
 
 
-def _scaled(network: Topology, demands: float, rates: float = 1, unlimited: float | None = None) -> Topology:
+def _scale_rates(
+    network: Topology, demands: float, rates: float = 1, unlimited: float | None = None
+) -> Topology:
     def shape(old: Shape) -> Shape:
         return replace(old, rate_bps=old.rate_bps * rates if old.rate_bps else unlimited)
 
@@ -79,11 +81,11 @@ def _scaled(network: Topology, demands: float, rates: float = 1, unlimited: floa
     )
 
 
-def _loaded(network: Topology, file: Path | None, load: float | None) -> Topology:
+def _set_load(network: Topology, file: Path | None, load: float | None) -> Topology:
     """The network with the demands to offer, at the load that was asked for."""
     if file:
         demands, notes = load_demands(file, network)
-        network = _noted(replace(network, demands=demands), *notes)
+        network = _add_notes(replace(network, demands=demands), *notes)
     given = tuple(demand for demand in network.demands if demand.rate_bps)
     count = len(given) or len(network.nodes) * (len(network.nodes) - 1)
     if not 0 < count <= MAX_FLOWS:
@@ -91,25 +93,27 @@ def _loaded(network: Topology, file: Path | None, load: float | None) -> Topolog
             f"{network.name} has {count:,} pairs to serve; give --demands for 1 to {MAX_FLOWS:,}"
         )
     if not given:
-        network = _noted(network, "there are no demands, so every node sends equally to every other")
+        network = _add_notes(network, "there are no demands, so every node sends equally to every other")
     rate_bps = DEFAULT_RATE_BPS / count
     pairs = permutations(range(len(network.nodes)), 2)
     network = replace(network, demands=given or tuple(Demand(a, b, rate_bps) for a, b in pairs))
     if (found := least_load(network, SIZE_BYTES)) <= 0:
-        network = _scaled(network, 1, unlimited=DEFAULT_RATE_BPS)
-        network = _noted(network, f"links without a rate were given {show_rate(DEFAULT_RATE_BPS)}")
+        network = _scale_rates(network, 1, unlimited=DEFAULT_RATE_BPS)
+        network = _add_notes(network, f"links without a rate were given {show_rate(DEFAULT_RATE_BPS)}")
         found = least_load(network, SIZE_BYTES)
     meaning = "the best routing fills its busiest link to"
     if load is None and given and found <= MAX_KEPT_LOAD:
-        return _noted(network, f"the demands are a load of {found:.3g}: {meaning} {found:.1%}")
+        return _add_notes(network, f"the demands are a load of {found:.3g}: {meaning} {found:.1%}")
     load = load or DEFAULT_LOAD
     change = (
         f"the demands, a load of {found:.3g}, were scaled to {load:g}" if given else f"the load is {load:g}"
     )
-    return _noted(_scaled(network, load / found), f"{change}: {meaning} {load:.0%}; --load changes it")
+    return _add_notes(
+        _scale_rates(network, load / found), f"{change}: {meaning} {load:.0%}; --load changes it"
+    )
 
 
-def _emulable(network: Topology, scale: float | None) -> Topology:
+def _scale_for_emulation(network: Topology, scale: float | None) -> Topology:
     """Both engines get the same rates, so that their results can be compared."""
     import networkx as nx
 
@@ -122,18 +126,18 @@ def _emulable(network: Topology, scale: float | None) -> Topology:
     factor = scale or float(f"{min(max(crossings, _FEWEST_CROSSINGS_PER_S), allowed) / crossings:.2g}")
     if factor == 1:
         return network
-    network = _scaled(network, factor, factor)
+    network = _scale_rates(network, factor, factor)
     fastest = max(port.shape.rate_bps or 0 for port in network.channels)
     aim = "what a small machine can emulate" if factor < 1 else "enough packets to measure"
     why = "" if scale else f", to {aim} (--scale changes it)"
-    return _noted(
+    return _add_notes(
         network,
         f"link rates and demands were scaled by {factor:g}{why}. The fastest link has {show_rate(fastest)};"
         " delays, queue limits and control traffic are not scaled",
     )
 
 
-def _in_whole_packets(network: Topology, duration_s: float) -> Topology:
+def _round_to_packets(network: Topology, duration_s: float) -> Topology:
     """With whole packets in the measured time, a flow offers exactly what the optimum is given."""
     packet_bps = 8 * SIZE_BYTES / duration_s
     demands, owed = [], 0.0
@@ -147,13 +151,13 @@ def _in_whole_packets(network: Topology, duration_s: float) -> Topology:
             f"the demands come to no packet in {duration_s:g} s; raise --duration, --load or --scale"
         )
     if lost := len(network.demands) - len(demands):
-        network = _noted(
-            network, f"{counted(lost, 'demand')}: under one packet in {duration_s:g} s; left out"
+        network = _add_notes(
+            network, f"{show_count(lost, 'demand')}: under one packet in {duration_s:g} s; left out"
         )
     return replace(network, demands=tuple(demands))
 
 
-def _failures(network: Topology, written: Sequence[str]) -> list[tuple[float, int]]:
+def _parse_failures(network: Topology, written: Sequence[str]) -> list[tuple[float, int]]:
     """The time and the index of each link that fails."""
     names = [node.name for node in network.nodes]
     found = []
@@ -172,7 +176,7 @@ def _failures(network: Topology, written: Sequence[str]) -> list[tuple[float, in
                 break
         else:
             known = [f"{names[port.node]}-{names[port.neighbour]}" for port in network.channels]
-            remedy = nearest(link, known, f"name its ends, like {known[0]}, or give its index")
+            remedy = suggest_nearest(link, known, f"name its ends, like {known[0]}, or give its index")
             raise InputError(f"--fail {text}: {network.name} has no link {link!r}; {remedy}")
     return sorted(found)
 
@@ -185,12 +189,12 @@ def _phases(failures: list[tuple[float, int]], duration_s: float) -> list[Phase]
     ]
 
 
-def _literal(value: Any) -> Any:
+def _escape_dollars(value: Any) -> Any:
     """`value` with no text that an experiment would take for a variable."""
     if isinstance(value, dict):
-        return {key: _literal(each) for key, each in value.items()}
+        return {key: _escape_dollars(each) for key, each in value.items()}
     if isinstance(value, list):
-        return list(map(_literal, value))
+        return list(map(_escape_dollars, value))
     return value.replace("$", "$$") if isinstance(value, str) else value
 
 
@@ -220,20 +224,20 @@ def plan_comparison(wanted: Comparison, engine: Engine, seed: int = 1, links: Ba
         AlgorithmSpec.find(algorithm)
     network = load_topology(wanted.topology)
     check_connected(network, wanted.topology)
-    network = _emulable(_loaded(network, wanted.demands, wanted.load), wanted.scale)
-    failures = _failures(network, wanted.failures)
+    network = _scale_for_emulation(_set_load(network, wanted.demands, wanted.load), wanted.scale)
+    failures = _parse_failures(network, wanted.failures)
     last_s = failures[-1][0] if failures else 0
     duration_s = wanted.duration_s or last_s + DEFAULT_DURATION_S
     if last_s >= duration_s:
         raise InputError(
             f"--fail: {last_s:g} s is not within the {duration_s:g} s measured; raise --duration"
         )
-    network = _in_whole_packets(network, duration_s)
+    network = _round_to_packets(network, duration_s)
     best = optimum(network, SIZE_BYTES, _phases(failures, duration_s))
     data = {
         "title": f"Routing methods on {network.name}",
-        "topology": _literal(topology_data(network)),
-        "sweep": {"method": _literal(list(wanted.algorithms))},
+        "topology": _escape_dollars(topology_data(network)),
+        "sweep": {"method": _escape_dollars(list(wanted.algorithms))},
         "algorithm": "$method",
         "traffic": [{"pairs": "demands", "size": SIZE_BYTES}],
         "warmup": f"{wanted.warmup_s}s",
@@ -261,7 +265,9 @@ def plan_comparison(wanted: Comparison, engine: Engine, seed: int = 1, links: Ba
     doctor.check_memory(network)
     trial = plan("sim", "auto")
     slowdowns = {method: _slowdown(trial, number) for number, method in enumerate(wanted.algorithms, 1)}
-    data["sweep"] = {"method": {_literal(method): {"slowdown": times} for method, times in slowdowns.items()}}
+    data["sweep"] = {
+        "method": {_escape_dollars(method): {"slowdown": times} for method, times in slowdowns.items()}
+    }
     data["time_scale"] = "$slowdown"
     slowed = ", ".join(f"{method} {times:g} times" for method, times in slowdowns.items() if times > 1)
     notes = [f"the clock is slowed for methods that the machine could not keep up with: {slowed}"]

@@ -23,7 +23,7 @@ from routebed.experiments.spec import overrides
 from routebed.experiments.spec.default_outputs import default_outputs
 from routebed.experiments.spec.experiment import Experiment
 from routebed.experiments.spec.overrides import MAX_POINTS, Data
-from routebed.experiments.spec.settings import Settings, Sweeping, checked
+from routebed.experiments.spec.settings import Settings, Sweeping, validate_at
 from routebed.experiments.spec.variables import Misplaced, Scalar, Scope, suggest
 from routebed.experiments.store.database import Database
 from routebed.experiments.store.results import as_row, describe
@@ -105,19 +105,24 @@ class Plan:
         names = {
             name: place
             for part in self.experiment.left_out
-            for name, place in overrides.defined(part).items()
+            for name, place in overrides.variable_places(part).items()
         }
         for name, part in self.experiment.parts.items():
             try:
-                names |= overrides.defined(part)
+                names |= overrides.variable_places(part)
                 overrides.check_names(names, columns)
-                if (total := sum(map(overrides.size, self.experiment.parts.values()))) > MAX_POINTS:
+                if (
+                    total := sum(map(overrides.count_combinations, self.experiment.parts.values()))
+                ) > MAX_POINTS:
                     raise Misplaced(("sweep",), f"that makes {total:,} points; the most is {MAX_POINTS:,}")
                 for variables in overrides.combinations(part):
                     own = {key: part[key] for key in ("repeats", "engine") if key in part}
-                    sweeping = checked(Sweeping, Scope(variables).fill(own))
+                    sweeping = validate_at(Sweeping, Scope(variables).fill(own))
                     if (
-                        max(len(self.points) + sweeping.repeats, sweeping.repeats * overrides.size(part))
+                        max(
+                            len(self.points) + sweeping.repeats,
+                            sweeping.repeats * overrides.count_combinations(part),
+                        )
                         > MAX_POINTS
                     ):
                         raise Misplaced(("repeats",), f"that makes over {MAX_POINTS:,} points; take fewer")
@@ -164,7 +169,7 @@ class Plan:
 
     @staticmethod
     def _settings(part: Data, scope: Scope) -> Settings:
-        return checked(
+        return validate_at(
             Settings, scope.fill({key: value for key, value in part.items() if key in Settings.model_fields})
         )
 
@@ -217,7 +222,7 @@ class Plan:
             ("--seed", str(self.seed), "1"),
         ):
             words += [flag, value] * (value != usual)
-        settings = [f"{key}={_typed(value)}" for key, value in experiment.settings]
+        settings = [f"{key}={_flag_text(value)}" for key, value in experiment.settings]
         for flag, values in (
             ("--set", settings),
             ("--algorithm", experiment.algorithms),
@@ -227,6 +232,6 @@ class Plan:
         return words
 
 
-def _typed(value: Any) -> str:
+def _flag_text(value: Any) -> str:
     text = yaml.safe_dump(value, default_flow_style=True, allow_unicode=True, sort_keys=False, width=math.inf)
     return text.removesuffix("...\n").strip()

@@ -28,7 +28,7 @@ from routebed.testbed.scenario import Result
 _LOCK = ".lock"
 
 
-class _Plain(yaml.SafeDumper):
+class _NoAliasDumper(yaml.SafeDumper):
     def ignore_aliases(self, data: Any) -> bool:
         return True
 
@@ -36,7 +36,13 @@ class _Plain(yaml.SafeDumper):
 def save_experiment(folder: Path, resolved: dict[str, Any]) -> None:
     with saving(folder / "experiment.yaml") as file:
         yaml.dump(
-            resolved, file, _Plain, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
+            resolved,
+            file,
+            _NoAliasDumper,
+            sort_keys=False,
+            allow_unicode=True,
+            default_flow_style=None,
+            width=110,
         )
 
 
@@ -51,7 +57,7 @@ def _versions() -> dict[str, str]:
 def new_folder(name: str) -> Path:
     """Make a folder under results/ that no other run has."""
     stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
-    with _creating(Path("results")):
+    with _explain_write_errors(Path("results")):
         make_folder(Path("results"))
         for count in itertools.count(1):
             folder = Path("results", stem if count == 1 else f"{stem}-{count}")
@@ -63,7 +69,7 @@ def new_folder(name: str) -> Path:
 
 
 @contextmanager
-def _creating(folder: Path) -> Iterator[None]:
+def _explain_write_errors(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -76,9 +82,9 @@ def _creating(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def holding(folder: Path) -> Iterator[None]:
+def lock_folder(folder: Path) -> Iterator[None]:
     """Keep other runs out of `folder`, and leave what is written there to the calling user."""
-    with _creating(folder):
+    with _explain_write_errors(folder):
         make_folder(folder)
         lock = os.open(folder / _LOCK, os.O_WRONLY | os.O_CREAT | os.O_NOFOLLOW, 0o666)
     try:
@@ -97,7 +103,7 @@ def holding(folder: Path) -> Iterator[None]:
 
 def refuse_foreign(folder: Path, resumable: bool = True) -> None:
     """Refuse a folder that holds anything but a run, before touching it."""
-    with _creating(folder):
+    with _explain_write_errors(folder):
         entries = {path.name for path in folder.iterdir()} if folder.is_dir() else set()
     if not (resumable and "run.json" in entries) and not entries <= {_LOCK, ".run.json.partial"}:
         raise InputError(f"{folder} is not empty, and nothing is overwritten; give --out a new folder")
@@ -160,7 +166,7 @@ def clear_logs(folder: Path, number: int) -> None:
     make_folder(log_folder(folder, number))
 
 
-def _plain(value: Any) -> Any:
+def _json_value(value: Any) -> Any:
     """What JSON can hold: numpy's numbers become Python's, and one that is not finite is missing."""
     value = value.item() if hasattr(value, "item") else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
@@ -171,7 +177,7 @@ def save_point(folder: Path, number: int, outcome: Result | RunError, compress: 
     if isinstance(outcome, RunError):
         lines = [{"status": "failed", "reasons": [str(outcome)], "engine": {}}]
     else:
-        engine = {name: _plain(value) for name, value in outcome.engine.items()}
+        engine = {name: _json_value(value) for name, value in outcome.engine.items()}
         lines = [
             {
                 "status": "degraded" if outcome.degraded else "ok",
@@ -185,7 +191,7 @@ def save_point(folder: Path, number: int, outcome: Result | RunError, compress: 
                     row["time_s"] = round(time_s * compress, 9)
             if rows:
                 columns = list(dict.fromkeys(key for row in rows for key in row))
-                cells = [[_plain(row.get(column)) for column in columns] for row in rows]
+                cells = [[_json_value(row.get(column)) for column in columns] for row in rows]
                 lines.append({"table": name, "columns": columns, "rows": cells})
     with saving(point_file(folder, number)) as file:
         file.writelines(json.dumps(line, separators=(",", ":")) + "\n" for line in lines)

@@ -70,9 +70,9 @@ def require_machine(plan: Plan) -> None:
 
 
 @contextmanager
-def writing(folder: Path, remedy: str) -> Iterator[None]:
+def write_into(folder: Path, remedy: str) -> Iterator[None]:
     """Hold `folder`, and turn a failure to write there into a message."""
-    with recorder.holding(folder):
+    with recorder.lock_folder(folder):
         try:
             yield
         except OSError as error:
@@ -105,7 +105,7 @@ def execute(
         else:
             require_machine(plan)
         folder = out or recorder.new_folder(f"{plan.experiment.name}-{plan.engine}")
-        stack.enter_context(writing(folder, f"run the same command with --out {folder}"))
+        stack.enter_context(write_into(folder, f"run the same command with --out {folder}"))
         left = recorder.begin(folder, plan)
         job = Job(plan.engine, plan.setup, partial(recorder.log_folder, folder))
         prepare = partial(recorder.clear_logs, folder)
@@ -144,7 +144,7 @@ def conclude_again(folder: Path, using: str | None = None) -> Results:
     results = Results(folder)
     stored = Experiment(str(folder / "experiment.yaml"))
     experiment = Experiment(using, results.run["profile"]) if using else stored
-    with writing(folder, "run the same command"):
+    with write_into(folder, "run the same command"):
         if using:
             with closing(results.database(measured=False)) as data:
                 try:

@@ -14,7 +14,7 @@ from routebed.basics.yaml_reader import Document, Place
 from routebed.controllers import registry
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.experiments.spec import lightpaths
-from routebed.experiments.spec.settings import LinkChange, Settings, checked
+from routebed.experiments.spec.settings import LinkChange, Settings, validate_at
 from routebed.experiments.spec.variables import Misplaced, suggest
 from routebed.testbed.scenario import (
     MAX_FLOWS,
@@ -43,7 +43,7 @@ def tables_of(part: Mapping[str, Any]) -> Mapping[str, Mapping[str, str]]:
 
 
 @contextmanager
-def _at(*place: str | int) -> Iterator[None]:
+def _place_errors_at(*place: str | int) -> Iterator[None]:
     try:
         yield
     except InputError as error:
@@ -68,7 +68,7 @@ def with_parameters(
             settings |= parameters[key]
             places |= dict.fromkeys(parameters[key], (key,))
     try:
-        checked(model, settings)
+        validate_at(model, settings)
     except Misplaced as fault:
         prefix = places.get(str(fault.place[0]), ()) if fault.place else ()
         raise Misplaced((*prefix, *fault.place), f"for {name}: {fault}") from None
@@ -100,7 +100,7 @@ def _channels(change: LinkChange, topology: Topology, seed: int) -> list[int]:
     return first if change.one_way else [channel ^ back for channel in first for back in (0, 1)]
 
 
-def _captured(topology: Topology, wanted: Sequence[str]) -> tuple[int, ...]:
+def _links_to_capture(topology: Topology, wanted: Sequence[str]) -> tuple[int, ...]:
     names = [node.name for node in topology.nodes]
     found: set[int] = set()
     for text in wanted:
@@ -116,7 +116,7 @@ def _captured(topology: Topology, wanted: Sequence[str]) -> tuple[int, ...]:
     return tuple(sorted(found))
 
 
-class _Inline(Document):
+class _InlineNetwork(Document):
     """A network written out under `topology`. Its faults get their line from the experiment file."""
 
     def error(self, place: Place, cause: str) -> InputError:
@@ -137,7 +137,7 @@ class Builder:
         self.algorithms: set[str] = set()
         self.uses_files = False
 
-    def _once(self, make: Callable[[], Any], *key: object) -> Any:
+    def _make_once(self, make: Callable[[], Any], *key: object) -> Any:
         if (known := tuple(map(repr, key))) not in self._kept:
             self._kept[known] = make()
         return self._kept[known]
@@ -148,8 +148,8 @@ class Builder:
 
     def build(self, settings: Settings, seed: int) -> Setup:
         drawn = any(change.link == "random" and change.seed is None for change in settings.links)
-        topology: Topology = self._once(
-            lambda: self._changed(settings, seed),
+        topology: Topology = self._make_once(
+            lambda: self._apply_link_changes(settings, seed),
             "changed",
             settings.topology,
             [change.model_dump(exclude_unset=True) for change in settings.links],
@@ -163,11 +163,11 @@ class Builder:
             "events": tuple(self._events(settings, topology, seed)),
             "time_scale": settings.time_scale,
             "links": self._links,
-            "pcap": _captured(topology, self._pcap),
+            "pcap": _links_to_capture(topology, self._pcap),
         }
         warmup_s, bin_s = settings.warmup / compress, settings.bin_s / compress
         if settings.lightpaths is not None:
-            with _at("lightpaths"):
+            with _place_errors_at("lightpaths"):
                 return settings.lightpaths.setup(common, warmup_s, bin_s, compress)
         return Scenario(
             **common,
@@ -188,9 +188,9 @@ class Builder:
         return [sorted(value) if isinstance(value, set | frozenset) else value for value in values.values()]
 
     def _network(self, written: Any) -> Topology:
-        with _at("topology"):
+        with _place_errors_at("topology"):
             if isinstance(written, dict):
-                topology = topology_from(_Inline("the network", written), written)
+                topology = topology_from(_InlineNetwork("the network", written), written)
             elif isinstance(written, str):
                 name = written.removeprefix(LARGEST)
                 self.uses_files |= name not in built_in() and name.partition(":")[0] not in GENERATORS
@@ -201,13 +201,13 @@ class Builder:
         self.notes |= dict.fromkeys(topology.notes)
         return topology
 
-    def _changed(self, settings: Settings, seed: int) -> Topology:
-        topology: Topology = self._once(
+    def _apply_link_changes(self, settings: Settings, seed: int) -> Topology:
+        topology: Topology = self._make_once(
             lambda: self._network(settings.topology), "network", settings.topology
         )
         shapes = [port.shape for port in topology.channels]
         for index, change in enumerate(settings.links):
-            with _at("links", index, "link"):
+            with _place_errors_at("links", index, "link"):
                 for channel in _channels(change, topology, seed):
                     shapes[channel] = change.apply(shapes[channel])
         links = (
@@ -219,7 +219,7 @@ class Builder:
     def _events(self, settings: Settings, topology: Topology, seed: int) -> Iterator[Event]:
         shapes: dict[int, Shape] = {}
         for index, event in sorted(enumerate(settings.events), key=lambda pair: pair[1].at):
-            with _at("events", index, "link"):
+            with _place_errors_at("events", index, "link"):
                 channels = [] if event.link is None else _channels(event, topology, seed)
             if event.at >= settings.duration:
                 self.notes["events at or after the end of the duration are left out"] = None
@@ -235,8 +235,8 @@ class Builder:
 
     def _algorithm(self, settings: Settings) -> AlgorithmSpec:
         self.algorithms.add(name := str(settings.algorithm))
-        with _at("algorithm"):
-            spec: AlgorithmSpec = self._once(
+        with _place_errors_at("algorithm"):
+            spec: AlgorithmSpec = self._make_once(
                 lambda: AlgorithmSpec.find(str(self._file(name)) if name.endswith(".py") else name),
                 "algorithm",
                 name,
@@ -251,7 +251,7 @@ class Builder:
     def _demands(self, matrix: str | None, topology: Topology) -> Sequence[Demand]:
         if matrix is None:
             return topology.demands
-        demands, notes = self._once(
+        demands, notes = self._make_once(
             lambda: load_demands(self._file(matrix), topology), "matrix", matrix, topology.nodes
         )
         self.notes |= dict.fromkeys(notes)
@@ -265,7 +265,7 @@ class Builder:
                     ("traffic", index, "protocol"),
                     "the simulator has no TCP; use --engine mininet, or give this part `engine: mininet`",
                 )
-            with _at("traffic", index):
+            with _place_errors_at("traffic", index):
                 found = entry.flows(
                     topology, self._demands(entry.matrix, topology), f"{seed} {index}", settings.compress
                 )

@@ -12,9 +12,9 @@ from routebed.basics.yaml_reader import Document, Place, read_yaml
 from routebed.controllers import registry
 from routebed.experiments.spec import overrides
 from routebed.experiments.spec.catalogue import find_experiment, path_exists
-from routebed.experiments.spec.outputs import Outputs, listed
+from routebed.experiments.spec.outputs import Outputs, as_list
 from routebed.experiments.spec.overrides import Data, mapping
-from routebed.experiments.spec.settings import Frame, Settings, Sweeping, checked
+from routebed.experiments.spec.settings import Frame, Settings, Sweeping, validate_at
 from routebed.experiments.spec.variables import Misplaced, suggest
 
 PROFILES = ("quick", "paper")
@@ -32,7 +32,7 @@ def is_experiment(name: str) -> bool:
     return False
 
 
-def _reach(data: Any, place: Place) -> int:
+def _existing_depth(data: Any, place: Place) -> int:
     """How many steps of `place` exist in `data`."""
     for depth, step in enumerate(place):
         if not isinstance(data, dict | list):
@@ -91,7 +91,7 @@ class Experiment:
         top = mapping(self._document.data, ())
         if "nodes" in top:
             raise Misplaced((), "this is a topology; name it under `topology` in an experiment file")
-        frame = checked(Frame, {key: top[key] for key in Frame.model_fields if top.get(key) is not None})
+        frame = validate_at(Frame, {key: top[key] for key in Frame.model_fields if top.get(key) is not None})
         self.folder /= frame.folder
         self.profiles = list(frame.profiles)
         if self.profile not in (known := dict.fromkeys([*PROFILES, *self.profiles])):
@@ -111,7 +111,7 @@ class Experiment:
             merged = overrides.overlay(merged, layer, place)
         self._written = {key: merged[key] for key in Outputs.model_fields if key in merged}
         try:
-            self.outputs = checked(Outputs, self._written)
+            self.outputs = validate_at(Outputs, self._written)
         except Misplaced as fault:
             raise self.refusal(fault) from None
         common = {key: value for key, value in merged.items() if key in _PART_KEYS}
@@ -132,14 +132,14 @@ class Experiment:
         first, *rest = key.split(".")
         chosen = list(self.parts)
         if key == "part":
-            wanted = [self._part(str(name)) for name in listed(value)]
+            wanted = [self._part(str(name)) for name in as_list(value)]
             self._leave_out([name for name in self.parts if name not in wanted])
             if not self.parts:
                 raise Misplaced((), "this leaves no part; name one")
             return
         if first == "parts" and len(rest) > 1:
             chosen, key, first = [self._part(rest[0])], ".".join(rest[1:]), rest[1]
-        variables = {name: overrides.defined(self.parts[name]) for name in chosen}
+        variables = {name: overrides.variable_places(self.parts[name]) for name in chosen}
         if having := [name for name in chosen if first in variables[name]]:
             chosen = having
         elif first not in _PART_KEYS:
@@ -169,7 +169,7 @@ class Experiment:
             if "lightpaths" in part:
                 raise InputError("--algorithm: this experiment sets up lightpaths; change it with --set")
             written = str(part.get("algorithm"))
-            if written[:1] == "$" and written[1:] in overrides.defined(part):
+            if written[:1] == "$" and written[1:] in overrides.variable_places(part):
                 self.parts[name] = overrides.sweep_over(part, written[1:], names)
             elif len(names) > 1 and self.outputs.concludes:
                 raise InputError("--algorithm: this file's queries are for one algorithm; give only one")
@@ -184,7 +184,7 @@ class Experiment:
 
     def folder_of(self, name: str) -> Path:
         """Where the path `name` starts: for one typed on the command line, in the current folder."""
-        typed = [*self.algorithms, *(each for _, value in self.settings for each in listed(value))]
+        typed = [*self.algorithms, *(each for _, value in self.settings for each in as_list(value))]
         return Path() if name in typed and path_exists(name) else self.folder
 
     @property
@@ -206,8 +206,10 @@ class Experiment:
             ):
                 return InputError(f"--set {key}: {cause}")
         own = self._layers.get(part, []) if part else []
-        prefix, _ = max(reversed(self._layers[None] + own), key=lambda layer: _reach(layer[1], fault.place))
-        if not any(_reach(layer, fault.place) for _, layer in self._layers[None] + own):
+        prefix, _ = max(
+            reversed(self._layers[None] + own), key=lambda layer: _existing_depth(layer[1], fault.place)
+        )
+        if not any(_existing_depth(layer, fault.place) for _, layer in self._layers[None] + own):
             prefix = own[0][0] if own else ()
         return self._document.error((*prefix, *fault.place), cause)
 

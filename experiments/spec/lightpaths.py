@@ -11,7 +11,7 @@ from routebed.basics.errors import InputError
 from routebed.basics.units import Fraction, Rate, Size, Time
 from routebed.basics.yaml_reader import Section
 from routebed.controllers.lightpath.settings import METHODS, Positive, Signalling
-from routebed.experiments.spec.outputs import listed
+from routebed.experiments.spec.outputs import as_list
 from routebed.experiments.spec.traffic import MAX_SIZE_BYTES, Nodes
 from routebed.testbed.optical import scenario
 from routebed.testbed.optical.tables import TABLES
@@ -63,7 +63,7 @@ class Switching(Section):
     size: Annotated[Size, Field(ge=MIN_SIZE_BYTES, le=MAX_SIZE_BYTES)] = 1000
     """Payload bytes in a packet"""
 
-    def resolved(self, topology: Topology) -> scenario.Switching:
+    def resolve(self, topology: Topology) -> scenario.Switching:
         source, destination, at = map(topology.index, (self.source, self.destination, self.at))
         if source == destination:
             raise InputError("`switching` has the same node at both ends; give two different nodes")
@@ -81,7 +81,7 @@ class Lightpaths(Signalling):
     """Of each direction of each control link"""
     routes: list[Annotated[list[str], Field(min_length=2)]] = Field([])
     """For `fixed` routing: lists of nodes, sender first. Other pairs take the cheapest path"""
-    requests: Annotated[list[Requests], BeforeValidator(listed)] = Field([])
+    requests: Annotated[list[Requests], BeforeValidator(as_list)] = Field([])
     """The streams of requests"""
     switching: Switching | None = None
     """Measures an OXC by the gaps that it makes in a flow of traffic"""
@@ -104,7 +104,7 @@ class Lightpaths(Signalling):
                 **{key: getattr(self, key) for key in Signalling.model_fields}
             ),
             streams=streams,
-            switching=self.switching.resolved(topology) if self.switching else None,
+            switching=self.switching.resolve(topology) if self.switching else None,
             routes=dict(_route(topology, names) for names in self.routes),
             round_trip_s=self.round_trip,
             control_loss=self.control_loss,

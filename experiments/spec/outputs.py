@@ -21,12 +21,12 @@ def _identifier(text: str) -> str:
     return text
 
 
-def listed(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     """Lets one item stand for a list of one."""
     return value if isinstance(value, list | tuple) else [value]
 
 
-def _unquoted(value: Any) -> Any:
+def _parse_number(value: Any) -> Any:
     with suppress(ValueError):
         return float(value) if isinstance(value, str) else value
     return value
@@ -46,15 +46,15 @@ class Claim(Section):
     """What the paper says"""
     query: str
     """The SQL that measures it"""
-    paper: Annotated[Any, BeforeValidator(_unquoted)] = None
+    paper: Annotated[Any, BeforeValidator(_parse_number)] = None
     """The paper's value, or a ranking"""
     unit: str = ""
     """The unit of the paper's value and of the query's"""
     range: tuple[float | None, float | None] | None = None
     """`[low, high]`, in which the measured value must lie"""
-    tolerance: Annotated[Any, BeforeValidator(_unquoted)] = None
+    tolerance: Annotated[Any, BeforeValidator(_parse_number)] = None
     """How far it may lie from the paper's value: a percentage of that value, or a number in its unit"""
-    by: Annotated[list[str], BeforeValidator(listed)] = Field([])
+    by: Annotated[list[str], BeforeValidator(as_list)] = Field([])
     """The query's first columns, which tell the rows apart"""
     rows: list[list[Any]] = Field([])
     """For each row: the `by` values, the paper's values, and optionally a text that replaces `cause`"""
@@ -133,7 +133,7 @@ class Figure(Table):
     """The label of the x axis, with its unit"""
     y: str = ""
     """The label of the y axis, with its unit"""
-    log: Annotated[list[Literal["x", "y"]], BeforeValidator(listed)] = Field([])
+    log: Annotated[list[Literal["x", "y"]], BeforeValidator(as_list)] = Field([])
     """The logarithmic axes"""
     columns: Annotated[int, Field(ge=1, le=8)] = 3
     """The most panels side by side"""

@@ -97,7 +97,9 @@ def overlay(below: Data, layer: Data, place: Place) -> Data:
         if value is None:
             sweep.pop(name, None)
         else:
-            if name not in below.get("sweep", {}) and not any(name in names(each) for each in axes.values()):
+            if name not in below.get("sweep", {}) and not any(
+                name in bundle_variables(each) for each in axes.values()
+            ):
                 _unbundle(sweep, name)
             sweep[name] = _axis(value, sweep.get(name), (*place, "sweep", name))
     for key, value in layer.items():
@@ -111,22 +113,22 @@ def overlay(below: Data, layer: Data, place: Place) -> Data:
 def _unbundle(sweep: Data, name: str) -> None:
     """Keep bundles from overriding a variable that a higher layer sets."""
     for key, axis in sweep.items():
-        if name in names(axis):
+        if name in bundle_variables(axis):
             sweep[key] = {
                 label: {k: v for k, v in bundle.items() if k != name} for label, bundle in axis.items()
             }
 
 
-def names(axis: Any) -> list[str]:
+def bundle_variables(axis: Any) -> list[str]:
     """The variables that an axis's bundles set."""
     return [str(name) for bundle in axis.values() for name in bundle or ()] if _is_bundles(axis) else []
 
 
-def defined(settings: Data) -> dict[str, Place]:
+def variable_places(settings: Data) -> dict[str, Place]:
     """Every variable of a part, with its place."""
     found: dict[str, Place] = {name: ("variables", name) for name in settings["variables"]}
     for key, axis in settings["sweep"].items():
-        found.update(dict.fromkeys([key, *names(axis)], ("sweep", key)))
+        found.update(dict.fromkeys([key, *bundle_variables(axis)], ("sweep", key)))
     return found
 
 
@@ -148,7 +150,7 @@ def assign(settings: Data, key: str, value: Any) -> Data:
     first, *rest = key.split(".")
     if first in ("variables", "sweep") and len(rest) == 1:
         return overlay(settings, {first: {rest[0]: value}}, ())
-    if first in defined(settings) and not rest:
+    if first in variable_places(settings) and not rest:
         # A list is an axis, unless the variable holds lists itself.
         nested = isinstance(next(combinations(settings)).get(first), list | dict)
         if first in settings["sweep"] or (isinstance(value, list | dict) and not nested):
@@ -186,7 +188,7 @@ def sweep_over(settings: Data, variable: str, values: list[str]) -> Data:
     If bundles set it, each value gets a bundle: its own if there is one, or else a copy of the first.
     """
     sweep = dict(settings["sweep"])
-    key = next((key for key, axis in sweep.items() if variable in (key, *names(axis))), variable)
+    key = next((key for key, axis in sweep.items() if variable in (key, *bundle_variables(axis))), variable)
     if _is_bundles(axis := sweep.get(key, [])):
         own = {bundle.get(variable, label): bundle for label, bundle in reversed(axis.items())}
         first = next(iter(axis.values()))
@@ -196,7 +198,7 @@ def sweep_over(settings: Data, variable: str, values: list[str]) -> Data:
     return {**settings, "sweep": sweep}
 
 
-def size(settings: Data) -> int:
+def count_combinations(settings: Data) -> int:
     return math.prod(map(len, settings["sweep"].values()))
 
 

@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, Field, ValidationError, model_v
 from routebed.basics.units import Time
 from routebed.basics.yaml_reader import Place, Section, explain
 from routebed.experiments.spec.lightpaths import Lightpaths
-from routebed.experiments.spec.outputs import listed
+from routebed.experiments.spec.outputs import as_list
 from routebed.experiments.spec.traffic import Traffic
 from routebed.experiments.spec.variables import Misplaced, suggest
 from routebed.testbed.tables import OPTIONAL
@@ -20,7 +20,7 @@ MAX_BINS = 1_000_000
 M = TypeVar("M", bound=BaseModel)
 
 
-def checked(model: type[M], data: Any, place: Place = ()) -> M:
+def validate_at(model: type[M], data: Any, place: Place = ()) -> M:
     """`data`, which stands at `place`, as a `model`."""
     try:
         return model.model_validate(data)
@@ -37,11 +37,11 @@ def _link(value: Any) -> Any:
     raise ValueError(f"{value!r} is no link; write its ends like [a, b], its index, all or random")
 
 
-def _recordable(value: Any) -> Any:
-    for name in listed(value):
+def _check_optional_tables(value: Any) -> Any:
+    for name in as_list(value):
         if not isinstance(name, str) or name not in OPTIONAL:
             raise ValueError(f"{name!r} is no optional table; {suggest(str(name), sorted(OPTIONAL))}")
-    return listed(value)
+    return as_list(value)
 
 
 LinkChoice = Annotated[Literal["all", "random"] | int | tuple[Name, Name], BeforeValidator(_link)]
@@ -93,7 +93,7 @@ class Settings(Section):
     """An algorithm's name, or a `.py` file"""
     parameters: dict[str, Any] = Field({})
     """The algorithm's parameters. Those under an algorithm's name are for that one alone"""
-    traffic: Annotated[list[Traffic], BeforeValidator(listed)] = Field([])
+    traffic: Annotated[list[Traffic], BeforeValidator(as_list)] = Field([])
     """The flows"""
     lightpaths: Lightpaths | None = None
     """Sets up lightpaths, in place of `algorithm` and `traffic`"""
@@ -107,7 +107,7 @@ class Settings(Section):
     """The step of the tables over time; by default 1 s, or a 10,000th of a longer duration"""
     drain: Time = 30.0
     """The longest wait, after the duration, for packets on their way"""
-    record: Annotated[list[str], BeforeValidator(_recordable)] = Field([])
+    record: Annotated[list[str], BeforeValidator(_check_optional_tables)] = Field([])
     """The optional tables to keep: `paths`, `link_series`, `weights`"""
     compress: Annotated[float, Field(ge=1e-3, le=1e6)] = 1
     """Divides the timeline and the algorithm's periods"""

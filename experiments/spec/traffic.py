@@ -11,14 +11,14 @@ from pydantic import BeforeValidator, Field, model_validator
 from routebed.basics.errors import InputError
 from routebed.basics.units import Rate, Size, Time
 from routebed.basics.yaml_reader import Section
-from routebed.experiments.spec.outputs import listed
+from routebed.experiments.spec.outputs import as_list
 from routebed.testbed.scenario import MAX_FLOWS, MIN_SIZE_BYTES, Flow
 from routebed.topologies.file import Name
 from routebed.topologies.model import Demand, Topology
 
 MAX_SIZE_BYTES = 1472
 
-Nodes = Annotated[list[Name], BeforeValidator(listed), Field(min_length=1)]
+Nodes = Annotated[list[Name], BeforeValidator(as_list), Field(min_length=1)]
 Pairs = list[tuple[Name, Name]]
 
 
@@ -75,13 +75,13 @@ class Traffic(Section):
     """The UDP sender on Mininet. iperf3 takes a process for each flow, and sends at a constant rate only"""
 
     @property
-    def demanded(self) -> bool:
+    def uses_demands(self) -> bool:
         return self.matrix is not None or self.pairs == "demands"
 
     @model_validator(mode="after")
     def _is_clear(self) -> Self:
         rates = sum(rate is not None for rate in (self.rate, self.packets_per_s, self.total))
-        if rates > 1 or not (rates or self.demanded or self.protocol == "tcp"):
+        if rates > 1 or not (rates or self.uses_demands or self.protocol == "tcp"):
             raise ValueError("give one of `rate`, `packets_per_s` and `total`")
         if self.matrix is not None and "pairs" in self.model_fields_set:
             raise ValueError("give `matrix` or `pairs`, not both")
@@ -102,7 +102,7 @@ class Traffic(Section):
             dict.fromkeys(everyone if names is None else map(topology.index, names))
             for names in (self.sources, self.destinations)
         )
-        if self.demanded:
+        if self.uses_demands:
             pairs = [(d.source, d.destination, d.rate_bps) for d in demands if d.rate_bps]
         elif isinstance(self.pairs, list):
             pairs = [(topology.index(a), topology.index(b), 1.0) for a, b in self.pairs]
@@ -145,7 +145,7 @@ class Traffic(Section):
         if len(pairs) * self.count > MAX_FLOWS:
             raise InputError(f"that makes {len(pairs) * self.count:,} flows; the most is {MAX_FLOWS:,}")
         each = self.rate if self.packets_per_s is None else self.packets_per_s * self.size * 8
-        unlimited = each is None and self.total is None and not self.demanded
+        unlimited = each is None and self.total is None and not self.uses_demands
         share = 1 if self.total is None else self.total / (sum(weight for _, _, weight in pairs) or 1)
         offsets = Random(f"stagger {seed if self.seed is None else self.seed}")
         flows = [

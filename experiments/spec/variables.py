@@ -14,7 +14,7 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
-from routebed.basics.text import nearest
+from routebed.basics.text import suggest_nearest
 from routebed.basics.units import parse_fraction, parse_rate, parse_time
 from routebed.basics.yaml_reader import MAX_VALUES, Place
 
@@ -48,7 +48,7 @@ def suggest(name: str, known: Any) -> str:
     """The remedy for a name that is not among `known`."""
     names = [str(each) for each in known]
     shown = ", ".join(names[:40] + ["..."] * (len(names) > 40))
-    return nearest(name, names, f"use one of {shown}" if names else "none is defined")
+    return suggest_nearest(name, names, f"use one of {shown}" if names else "none is defined")
 
 
 def tidy(number: float) -> int | float:

@@ -62,7 +62,7 @@ def _or_null(function: Callable[..., float], *values: float | None) -> float | N
         return None
 
 
-def _quoted(name: str) -> str:
+def _quote(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
@@ -86,8 +86,8 @@ class Database:
         db.execute("BEGIN")
         for name, columns in {"points": shared[1:], **tables}.items():
             self._columns[name] = list(columns)
-            listed = "".join(f", {_quoted(column)}" for column in columns)
-            db.execute(f"CREATE TABLE {_quoted('_' + name)} (point INTEGER{listed})")
+            listed = "".join(f", {_quote(column)}" for column in columns)
+            db.execute(f"CREATE TABLE {_quote('_' + name)} (point INTEGER{listed})")
         for point in points:
             self._insert(point["point"], "points", Rows(shared[1:], [[point.get(k) for k in shared[1:]]]))
         for number, name, rows in measured:
@@ -104,44 +104,44 @@ class Database:
         for column in rows.columns:
             if column not in self._columns[name]:
                 self._columns[name].append(column)
-                self._db.execute(f"ALTER TABLE {_quoted('_' + name)} ADD {_quoted(column)}")
+                self._db.execute(f"ALTER TABLE {_quote('_' + name)} ADD {_quote(column)}")
         if name not in ("points", "engine"):
             for column, value in zip(rows.columns, rows.rows[0], strict=True):
                 if isinstance(value, str):
                     self._texts.add((name, column))
         self._db.executemany(
-            f"INSERT INTO {_quoted('_' + name)} (point, {', '.join(map(_quoted, rows.columns))})"
+            f"INSERT INTO {_quote('_' + name)} (point, {', '.join(map(_quote, rows.columns))})"
             f" VALUES ({int(point)}{', ?' * len(rows.columns)})",
             rows.rows,
         )
 
     def _publish(self, name: str, shared: list[str]) -> None:
-        stored = _quoted("_" + name)
-        self._db.execute(f"CREATE INDEX {_quoted('_by_point_' + name)} ON {stored} (point)")
+        stored = _quote("_" + name)
+        self._db.execute(f"CREATE INDEX {_quote('_by_point_' + name)} ON {stored} (point)")
         if name == "points":
             select = "* FROM _points WHERE point NOT IN _unused"
         else:
             # The cast lets `source = 4` find the node whose name is the text 4.
             own = [
-                f"CAST(t.{_quoted(column)} AS TEXT) AS {_quoted(column)}"
+                f"CAST(t.{_quote(column)} AS TEXT) AS {_quote(column)}"
                 if (name, column) in self._texts
-                else f"t.{_quoted(column)}"
+                else f"t.{_quote(column)}"
                 for column in self._columns[name]
             ]
-            listed = [f"p.{_quoted(column)}" for column in shared if column not in self._columns[name]]
+            listed = [f"p.{_quote(column)}" for column in shared if column not in self._columns[name]]
             select = f"{', '.join(listed + own)} FROM points p JOIN {stored} t ON t.point = p.point"
-        self._db.execute(f"CREATE VIEW {_quoted(name)} AS SELECT {select}")
+        self._db.execute(f"CREATE VIEW {_quote(name)} AS SELECT {select}")
 
     def close(self) -> None:
         self._db.close()
 
     def add_view(self, name: str, query: str) -> None:
         try:
-            self._db.execute(f"CREATE VIEW {_quoted(name)} AS {query}")
+            self._db.execute(f"CREATE VIEW {_quote(name)} AS {query}")
         except (sqlite3.Error, ValueError) as error:
             raise QueryError(f"{error}; a view is one SELECT, under a name that no table has") from None
         self.names.append(name)
-        self.query(f"SELECT * FROM {_quoted(name)} LIMIT 0")
+        self.query(f"SELECT * FROM {_quote(name)} LIMIT 0")
 
     @contextmanager
     def without(self, points: Collection[int]) -> Iterator[None]:
@@ -154,7 +154,7 @@ class Database:
 
     def whole(self, name: str) -> sqlite3.Cursor:
         """Every row of a table, however many, in the order of the points."""
-        return self._db.execute(f"SELECT * FROM {_quoted(name)} ORDER BY point")
+        return self._db.execute(f"SELECT * FROM {_quote(name)} ORDER BY point")
 
     def query(self, query: str) -> Rows:
         deadline = time.process_time() + TIME_LIMIT_S

@@ -43,7 +43,7 @@ def as_row(point: dict[str, Any], names: list[str]) -> dict[str, Any]:
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[Path]:
+def _explain_read_errors(path: Path) -> Iterator[Path]:
     try:
         yield path
     except OSError as error:
@@ -60,14 +60,14 @@ class Results:
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
-        with _reading(self.folder / "run.json") as path:
+        with _explain_read_errors(self.folder / "run.json") as path:
             self.run: dict[str, Any] = json.loads(path.read_bytes())
             if self.run["format"] != FORMAT:
                 raise InputError(f"{path} has format {self.run['format']}; read it with a newer routebed")
-            self.points: list[dict[str, Any]] = [self._ending(point) for point in self.run["points"]]
+            self.points: list[dict[str, Any]] = [self._add_outcome(point) for point in self.run["points"]]
 
-    def _ending(self, point: dict[str, Any]) -> dict[str, Any]:
-        with _reading(point_file(self.folder, point["point"])) as path:
+    def _add_outcome(self, point: dict[str, Any]) -> dict[str, Any]:
+        with _explain_read_errors(point_file(self.folder, point["point"])) as path:
             if not path.exists():
                 return {**point, "status": "missing", "reasons": [], "engine": {}}
             with path.open("rb") as file:
@@ -77,7 +77,7 @@ class Results:
     @property
     def summary(self) -> dict[str, Any]:
         """summary.json: the fidelity verdict and the claims."""
-        with _reading(self.folder / "summary.json") as path:
+        with _explain_read_errors(self.folder / "summary.json") as path:
             return dict(json.loads(path.read_bytes()))
 
     def query(self, sql: str) -> list[dict[str, Any]]:
@@ -91,12 +91,14 @@ class Results:
         """The network of a point, as it was at the start."""
         if not 1 <= point <= len(self.points):
             raise InputError(f"{self.folder} has no point {point}; they run from 1 to {len(self.points)}")
-        with _reading(self.folder / "topologies" / f"{int(self.points[point - 1]['topology'])}.json") as path:
+        with _explain_read_errors(
+            self.folder / "topologies" / f"{int(self.points[point - 1]['topology'])}.json"
+        ) as path:
             return TOPOLOGY.validate_json(path.read_bytes())
 
     @cached_property
     def outputs(self) -> Outputs:
-        with _reading(self.folder / "experiment.yaml") as path:
+        with _explain_read_errors(self.folder / "experiment.yaml") as path:
             written = yaml.safe_load(path.read_bytes())
             return Outputs.model_validate(
                 {key: written[key] for key in Outputs.model_fields if key in written}
@@ -122,6 +124,6 @@ class Results:
             if point["engine"]:
                 yield number, "engine", Rows(["name", "value"], list(point["engine"].items()))
             if point["status"] in ("ok", "degraded"):
-                with _reading(point_file(self.folder, number)) as path:
+                with _explain_read_errors(point_file(self.folder, number)) as path:
                     for table in map(json.loads, path.read_bytes().splitlines()[1:]):
                         yield number, table["table"], Rows(table["columns"], table["rows"])

@@ -12,7 +12,7 @@ def check(
     """Check an experiment, in every profile, or a topology. It runs nothing."""
     from datetime import timedelta
 
-    from routebed.basics.text import counted
+    from routebed.basics.text import show_count
     from routebed.cli.terminal import note, say
     from routebed.experiments.running.plan import Plan
     from routebed.experiments.spec.experiment import Experiment, is_experiment
@@ -35,7 +35,7 @@ def check(
         plan = Plan(first if profile == "quick" else Experiment(file, profile, pairs), None)
         notes |= dict.fromkeys(plan.notes)
         emulated = timedelta(seconds=round(plan.emulation_s))
-        lines.append(f"  {profile}: {counted(len(plan.points), 'point')}; about {emulated} on Mininet")
+        lines.append(f"  {profile}: {show_count(len(plan.points), 'point')}; about {emulated} on Mininet")
     for text in notes:
         note(f"Note: {text}")
     say("\n".join([f"{file}: a valid experiment", *lines]))

@@ -26,7 +26,7 @@ def cross_check(
     from routebed.experiments.analysis import crosscheck
     from routebed.experiments.running import recorder
     from routebed.experiments.running.plan import Plan
-    from routebed.experiments.running.runner import require_machine, writing
+    from routebed.experiments.running.runner import require_machine, write_into
     from routebed.experiments.spec.experiment import Experiment
     from routebed.experiments.store.results import Results
 
@@ -44,7 +44,7 @@ def cross_check(
     if out:
         recorder.refuse_foreign(out, resumable=False)
     folder = out or recorder.new_folder(f"{name}-cross-check")
-    with writing(folder, "run it again"):
+    with write_into(folder, "run it again"):
         runs += [watch(plan, folder / plan.engine, None) for plan in plans]
         figures, claims = crosscheck.cross_check((runs[0], runs[1]), folder)
     for table in figures, claims:

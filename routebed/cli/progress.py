@@ -10,7 +10,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
-from routebed.basics.text import counted
+from routebed.basics.text import show_count
 from routebed.cli.terminal import note
 from routebed.experiments.running.plan import Plan
 from routebed.experiments.running.runner import Watcher, execute
@@ -52,7 +52,7 @@ class _Bar(Watcher):
         for text in self.plan.notes:
             note(f"Note: {text}")
         again = f", after the {self.finished} already there" if self.finished else ""
-        note(f"Running {counted(len(left), 'point')} on {self.plan.engine} into {folder}{again}")
+        note(f"Running {show_count(len(left), 'point')} on {self.plan.engine} into {folder}{again}")
         if self.plan.engine == "mininet" and not self.scheduler:
             from routebed.testbed.mininet.sandbox.doctor import choose
 

@@ -36,13 +36,13 @@ def _cells(shape: Shape) -> list[str]:
 
 
 def _print(network: Topology) -> None:
-    from routebed.basics.text import counted
+    from routebed.basics.text import show_count
     from routebed.basics.units import show_rate
     from routebed.cli.terminal import print_table, say
 
     offered = f" of {show_rate(sum(d.rate_bps for d in network.demands))} in all" if network.demands else ""
-    sizes = f"{counted(len(network.nodes), 'node')}, {counted(len(network.links), 'link')}"
-    say(f"{network.name}: {sizes}, {counted(len(network.demands), 'demand')}{offered}\n")
+    sizes = f"{show_count(len(network.nodes), 'node')}, {show_count(len(network.links), 'link')}"
+    say(f"{network.name}: {sizes}, {show_count(len(network.demands), 'demand')}{offered}\n")
     names = [node.name for node in network.nodes]
     nodes = [
         (f"s{i}", f"h{i}", name, len(network.ports[i - 1])) for i, name in enumerate(names[:_MAX_ROWS], 1)

@@ -80,7 +80,7 @@ class Bench:
                 self.plant.send(index, action.port, action.protocol, action.data)
         if data := node.session.outgoing():
             self.plant.write(index, True, data)
-        self._arm(node, self._tick_node, index)
+        self._schedule_tick(node, self._tick_node, index)
         for action in actions:
             for watcher in self.watchers:
                 watcher(now, index, action)
@@ -99,15 +99,17 @@ class Bench:
             self.plant.gate(index, gate)
         if data := oxc.session.outgoing():
             self.plant.write(index, False, data)
-        self._arm(oxc, self._tick_oxc, index)
+        self._schedule_tick(oxc, self._tick_oxc, index)
 
-    def _arm(self, machine: Node | Oxc, tick: Callable[[int], None], index: int) -> None:
+    def _schedule_tick(self, machine: Node | Oxc, tick: Callable[[int], None], index: int) -> None:
         deadline = machine.deadline
         if deadline < self._due[machine]:
             self._due[machine] = deadline
-            self.plant.at(deadline, self._ring, machine, tick, index, deadline)
+            self.plant.at(deadline, self._tick_if_due, machine, tick, index, deadline)
 
-    def _ring(self, machine: Node | Oxc, tick: Callable[[int], None], index: int, deadline: float) -> None:
+    def _tick_if_due(
+        self, machine: Node | Oxc, tick: Callable[[int], None], index: int, deadline: float
+    ) -> None:
         if self._due[machine] == deadline:
             self._due[machine] = inf
             tick(index)

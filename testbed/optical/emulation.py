@@ -173,16 +173,16 @@ class Emulation(Plant):
     def _convert(self, monotonic: float) -> float:
         return (monotonic - self._origin) / self.setup.time_scale
 
-    def _inside(self, kind: str, node: int) -> contextlib.AbstractContextManager[None]:
-        return netns.entered(self.network.net[f"{kind}{node + 1}"].pid)
+    def _enter_node(self, kind: str, node: int) -> contextlib.AbstractContextManager[None]:
+        return netns.enter(self.network.net[f"{kind}{node + 1}"].pid)
 
     def _open_node(self, node: int) -> None:
-        with self._inside("h", node):
+        with self._enter_node("h", node):
             self._hosts.append(sockets.tap(f"h{node + 1}-eth0", 12, _DATA_TYPE))
         self.watch(self._hosts[node], partial(self._read_data, node))
-        with self._inside("x", node):
+        with self._enter_node("x", node):
             listener = socket.create_server((_OXC_ADDRESS, gsmp.PORT))
-        with listener, self._inside("c", node):
+        with listener, self._enter_node("c", node):
             self._streams[node, False] = socket.create_connection((_OXC_ADDRESS, gsmp.PORT), _PATIENCE_S)
             self._streams[node, True] = listener.accept()[0]
         for at_oxc in (False, True):
@@ -194,9 +194,9 @@ class Emulation(Plant):
 
     def _open_link(self, port: Port) -> None:
         node, number = port.node, port.number
-        with self._inside("c", node):
+        with self._enter_node("c", node):
             opened = {protocol: sockets.control(f"ctl{number}", protocol) for protocol in sockets.PORTS}
-        with self._inside("s", node):
+        with self._enter_node("s", node):
             opened[Protocol.TEST] = sockets.tap(f"s{node + 1}-eth{number}", 0, _EVERYONE[:4])
         for protocol, handle in opened.items():
             self._links[node, number, protocol] = handle

@@ -140,7 +140,7 @@ class _OpticalPrompt(Prompt):
     def do_release(self, line: str) -> None:
         """Release lightpaths by their numbers, or all of them. A pending request is withdrawn.
         Usage: release 1 [2 ...] | release all"""
-        live = {str(record.request.number): record for record in self._loop.call(self._live)}
+        live = {str(record.request.number): record for record in self._loop.call(self._live_records)}
         words = self.words(line)
         if not words:
             raise InputError("write it like `release 1` or `release all`")
@@ -160,7 +160,7 @@ class _OpticalPrompt(Prompt):
 
         def lines() -> list[str]:
             lost = [record for record in self._requests.records.values() if record.outcome == "lost"]
-            return [self._describe(record) for record in [*self._live(), *lost]]
+            return [self._describe(record) for record in [*self._live_records(), *lost]]
 
         print("\n".join(self._loop.call(lines)) or "no lightpaths; `setup h1 h2` makes one")
 
@@ -185,7 +185,7 @@ class _OpticalPrompt(Prompt):
         for link in range(len(self.network.topology.links)):
             self._loop.call(partial(self._plant.apply, SetLink(0, link, link not in self.network.down)))
 
-    def _live(self) -> list[Record]:
+    def _live_records(self) -> list[Record]:
         records = self._requests.records.values()
         return [r for r in records if r.ended is None and r.source not in self._bench.stopped]
 
@@ -209,7 +209,7 @@ class _OpticalPrompt(Prompt):
 def _table(bench: Bench, index: int) -> str:
     node, ports = bench.nodes[index], bench.plant.setup.topology.ports[index]
 
-    def listed(wavelengths: frozenset[int]) -> str:
+    def show_wavelengths(wavelengths: frozenset[int]) -> str:
         return " ".join(map(str, sorted(wavelengths))) or "none"
 
     def end(port: int, label: int) -> str:
@@ -218,12 +218,12 @@ def _table(bench: Bench, index: int) -> str:
     lines = [f"s{index + 1} {bench.name(index)}{' (crashed)' * (index in bench.stopped)}"]
     for number, link in node.lmp.items():
         state = "up" if link.up else f"down ({link.problem or 'being verified'})"
-        free = listed(node.signaller.reservations.free_out[number])
+        free = show_wavelengths(node.signaller.reservations.free_out[number])
         lines.append(f"  link to s{ports[number].neighbour + 1}: {state}, free: {free}")
     for branch in bench.oxcs[index].connections.values():
         target = f" for h{branch.wavelength // TRANSCEIVERS + 1}" * (branch.in_port == HOST_PORT)
         lines.append(f"  connects {end(branch.in_port, branch.wavelength)}{target} to {end(*output(branch))}")
     for known in sorted(node.ospf.database.links(), key=lambda known: known.source):
         ends = f"s{known.source.node + 1} > s{known.destination.node + 1}"
-        lines.append(f"  database: {ends}, free: {listed(known.free)}")
+        lines.append(f"  database: {ends}, free: {show_wavelengths(known.free)}")
     return "\n".join(lines)

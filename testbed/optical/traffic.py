@@ -62,9 +62,9 @@ class Traffic:
         self._times = array("d")
         self._segments: list[tuple[float, bytes]] = []
         host = network.hosts[switching.destination]
-        with netns.entered(host.pid):
+        with netns.enter(host.pid):
             self._data = _Arrivals(sockets.tap(f"{host.name}-eth0", *_IPV4, keep=1))
-        with netns.entered(network.net[f"c{switching.at + 1}"].pid):
+        with netns.enter(network.net[f"c{switching.at + 1}"].pid):
             self._gsmp = sockets.tap("oxc", *_IPV4, outgoing=True)
         flow = Flow(
             switching.source,

@@ -77,8 +77,8 @@ def test_a_later_or_damaged_directory_is_named(command, name, text, message):
 
 
 def test_the_generated_parts_of_the_manual_are_current():
-    filled = runpy.run_path(str(DOCS / "generate.py"))["filled"]
-    stale = [page.name for page in DOCS.rglob("*.md") if filled(page.read_text()) != page.read_text()]
+    fill_blocks = runpy.run_path(str(DOCS / "generate.py"))["fill_blocks"]
+    stale = [page.name for page in DOCS.rglob("*.md") if fill_blocks(page.read_text()) != page.read_text()]
     assert not stale, "run `python docs/generate.py`"
     assert "| `duration` | required |" in (DOCS / "experiment-file.md").read_text()
 

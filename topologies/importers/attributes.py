@@ -120,7 +120,7 @@ class Interpreter:
         rate_unit = "bit/s" if max(rates, default=0) >= 1e6 else "Mbit/s"
         self.bare_units = {**_BARE_UNITS, "rate": rate_unit, "demand": rate_unit}
 
-    def given(self, entry: Entry) -> dict[str, str]:
+    def properties(self, entry: Entry) -> dict[str, str]:
         """The entry's properties as text, each with a unit if it takes one."""
         self.draft.line = entry.line
         found: dict[str, str] = {}
@@ -153,7 +153,7 @@ class Interpreter:
         return rate or None
 
     def link(self, entry: Entry) -> None:
-        given = self.given(entry)
+        given = self.properties(entry)
 
         def read(kind: str, parse: Callable[[str], Any], default: Any = None) -> Any:
             return parse(given[kind]) if kind in given else default

@@ -8,7 +8,7 @@ from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
-from routebed.basics.text import counted, nearest
+from routebed.basics.text import show_count, suggest_nearest
 from routebed.topologies.draft import Draft
 from routebed.topologies.importers.attributes import Entry, add_links, add_nodes
 
@@ -26,7 +26,7 @@ def add_mininet(draft: Draft, switches: Named, hosts: Named, links: list[Entry])
     add_nodes(draft, [(name, attributes, None) for name, attributes in ordered])
     add_links(draft, links)
     if hosts:
-        draft.notes.append(f"{counted(len(hosts), 'host')}: each became a node, after the switches")
+        draft.notes.append(f"{show_count(len(hosts), 'host')}: each became a node, after the switches")
 
 
 def _build(text: str, path: Path, choice: str) -> Any:
@@ -80,7 +80,7 @@ def read(text: str, draft: Draft, path: Path, choice: str) -> None:
     if isinstance(topo, list):
         if not topo:
             raise ValueError(no_topo)
-        remedy = nearest(choice.partition(",")[0], topo, f"choose one, like {path.name}:{topo[0]}")
+        remedy = suggest_nearest(choice.partition(",")[0], topo, f"choose one, like {path.name}:{topo[0]}")
         raise ValueError(f"its topologies are {', '.join(topo)}; {remedy}")
     links = [Entry(a, b, info) for a, b, info in topo.links(sort=True, withInfo=True)]
     add_mininet(

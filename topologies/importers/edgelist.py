@@ -22,7 +22,7 @@ def _kind(value: str) -> str:
     raise ValueError(_UNKNOWN)
 
 
-def _headless(table: Table, bare: str) -> Iterator[Entry]:
+def _entries_without_header(table: Table, bare: str) -> Iterator[Entry]:
     """Two nodes, then values that their units explain. One bare number is allowed, and means `bare`."""
     for row in table.body(0):
         a, b, *rest = row.cells
@@ -43,7 +43,7 @@ def read(text: str, draft: Draft, latencies: bool) -> None:
     table = Table(text, draft)
     if (start := table.header()) is None:
         draft.notes.append("there is no header; each row was read as a link between its first two cells")
-        entries = list(_headless(table, "delay (ms)" if latencies else "cost"))
+        entries = list(_entries_without_header(table, "delay (ms)" if latencies else "cost"))
     else:
         entries = table.entries(start, _WANTED)
     if not entries:

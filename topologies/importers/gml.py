@@ -20,7 +20,7 @@ class _Block:
     values: dict[str, str] = field(default_factory=dict)
     blocks: list[_Block] = field(default_factory=list)
 
-    def named(self, key: str) -> list[_Block]:
+    def blocks_named(self, key: str) -> list[_Block]:
         return [block for block in self.blocks if block.key == key]
 
 
@@ -53,16 +53,16 @@ def _parse(text: str, draft: Draft) -> _Block:
 
 
 def read(text: str, draft: Draft) -> None:
-    graphs = _parse(text, draft).named("graph")
+    graphs = _parse(text, draft).blocks_named("graph")
     if len(graphs) != 1:
         raise ValueError(f"the file has {len(graphs)} graphs; save the network on its own")
     draft.directed = graphs[0].values.get("directed") == "1"
-    nodes = graphs[0].named("node")
+    nodes = graphs[0].blocks_named("node")
     for node in nodes:
-        for graphics in node.named("graphics"):
+        for graphics in node.blocks_named("graphics"):
             node.values = graphics.values | node.values
     add_nodes(draft, [(node.values.get("id", ""), node.values, node.line) for node in nodes])
-    edges = [(edge.values, edge.line) for edge in graphs[0].named("edge")]
+    edges = [(edge.values, edge.line) for edge in graphs[0].blocks_named("edge")]
     add_links(
         draft, [Entry(each.get("source", ""), each.get("target", ""), each, line) for each, line in edges]
     )

@@ -17,7 +17,7 @@ from routebed.topologies.importers.custom import add_mininet
 Data = dict[str, Any]
 
 
-def _unique(pairs: list[tuple[str, Any]]) -> Data:
+def _refuse_repeated_keys(pairs: list[tuple[str, Any]]) -> Data:
     found: Data = {}
     for key, value in pairs:
         if key in found:
@@ -30,7 +30,7 @@ def parse(text: str, path: Path) -> Data | None:
     """The data, or `None` if the text may still be YAML."""
     check_limits(text.count(","))
     try:
-        data: Data = json.loads(text, object_pairs_hook=_unique)
+        data: Data = json.loads(text, object_pairs_hook=_refuse_repeated_keys)
     except RecursionError:
         check_limits(0, MAX_DEPTH + 1)
     except json.JSONDecodeError as error:
@@ -78,7 +78,7 @@ def _read_miniedit(data: Data, draft: Draft) -> None:
     def options(each: Data) -> Data:
         return found if isinstance(found := each.get("opts"), dict) else {}
 
-    def named(key: str) -> list[tuple[str, Data]]:
+    def nodes_under(key: str) -> list[tuple[str, Data]]:
         return [
             (
                 str(options(each).get("hostname", f"{key[0]}{each.get('number')}")),
@@ -91,7 +91,7 @@ def _read_miniedit(data: Data, draft: Draft) -> None:
         Entry(str(each["src"]), str(each["dest"]), options(each))
         for each in _objects(data, "links", "src", "dest")
     ]
-    add_mininet(draft, named("switches"), named("hosts"), links)
+    add_mininet(draft, nodes_under("switches"), nodes_under("hosts"), links)
     draft.notes.append("MiniEdit's controllers, addresses and commands were ignored")
 
 

@@ -29,12 +29,12 @@ def backup_tables(topology: Topology) -> tuple[dict[int, Hops], ...]:
     paths = configured_paths(topology)
     tables: tuple[dict[int, Hops], ...] = tuple({} for _ in topology.nodes)
     for destination in range(len(topology.nodes)):
-        for node, hops in _towards(topology, paths, destination).items():
+        for node, hops in _hops_towards(topology, paths, destination).items():
             tables[node][destination] = hops
     return tables
 
 
-def _towards(topology: Topology, paths: Paths, destination: int) -> dict[int, Hops]:
+def _hops_towards(topology: Topology, paths: Paths, destination: int) -> dict[int, Hops]:
     distance = paths.distances(destination)
     root_first = sorted(distance.keys() - {destination}, key=distance.__getitem__)
     up = {node: paths.next_ports(node, destination)[0] for node in root_first}
@@ -45,7 +45,7 @@ def _towards(topology: Topology, paths: Paths, destination: int) -> dict[int, Ho
     others.sort(key=lambda port: distance[port.node] + port.cost + distance[port.neighbour])
     exits: dict[int, Port] = {}
     for port in others:
-        for node in _left_by(port, up, distance):
+        for node in _subtrees_left_by(port, up, distance):
             exits.setdefault(node, port)
 
     # A detour that leaves u's subtree leaves those within it too, so all nodes on the way share it.
@@ -65,7 +65,7 @@ def _towards(topology: Topology, paths: Paths, destination: int) -> dict[int, Ho
     return found
 
 
-def _left_by(port: Port, up: Mapping[int, Port], distance: Mapping[int, float]) -> Iterator[int]:
+def _subtrees_left_by(port: Port, up: Mapping[int, Port], distance: Mapping[int, float]) -> Iterator[int]:
     """The nodes whose subtree holds the near end of `port` and not its far end."""
     near, far = port.node, port.neighbour
     while near != far:

@@ -57,17 +57,17 @@ class Operators:
 
     def _find_through(self, source: int, via: int, destination: int) -> list[int]:
         if via in (source, destination):
-            return self._shortest(source, destination, [])
+            return self._shortest_nodes(source, destination, [])
         # Two shortest halves may meet, so one is laid first and the other kept off it. Either may be first.
-        found = self._halves(source, via, destination), self._halves(destination, via, source)[::-1]
+        found = self._join_halves(source, via, destination), self._join_halves(destination, via, source)[::-1]
         return min(filter(None, found), key=len, default=[])
 
-    def _halves(self, start: int, via: int, end: int) -> list[int]:
-        head = self._shortest(start, via, [end])[:-1]
-        tail = self._shortest(via, end, head)
+    def _join_halves(self, start: int, via: int, end: int) -> list[int]:
+        head = self._shortest_nodes(start, via, [end])[:-1]
+        tail = self._shortest_nodes(via, end, head)
         return head + tail if head and tail else []
 
-    def _shortest(self, start: int, end: int, avoid: list[int]) -> list[int]:
+    def _shortest_nodes(self, start: int, end: int, avoid: list[int]) -> list[int]:
         try:
             return list(nx.shortest_path(nx.restricted_view(self._graph, avoid, []), start, end))
         except nx.NetworkXNoPath:

@@ -51,12 +51,14 @@ def compare_runs(summaries: Iterable[Summary]) -> str:
     for runs in experiments.values():
         counts = {_kind(run): _outcome(run) for run in runs}
         anchor = re.sub(r"[^\w -]", "", _heading(runs).lower()).replace(" ", "-")
-        overview.append([f"[{_text(_heading(runs))}](#{anchor})", *(counts.get(k, "not run") for k in kinds)])
+        overview.append(
+            [f"[{_escape(_heading(runs))}](#{anchor})", *(counts.get(k, "not run") for k in kinds)]
+        )
     sections = [block for runs in experiments.values() for block in _section(runs)]
     return "\n".join([_OPENING, _table(["Experiment", *kinds], overview), *sections, _CLOSING])
 
 
-def _text(text: str) -> str:
+def _escape(text: str) -> str:
     """One line in which nothing is markup."""
     return re.sub(r"[\\`*|\[\]$~&]|<(?=\S)|(?<!\w)_|_(?!\w)", r"\\\g<0>", " ".join(text.split()))
 
@@ -80,18 +82,18 @@ def _outcome(run: Summary) -> str:
 
 
 def _section(runs: list[Summary]) -> list[str]:
-    blocks = [f"## {_text(_heading(runs))}\n"]
-    blocks += [f"{_text(runs[0][key])}\n" for key in ("paper", "description") if runs[0][key]]
+    blocks = [f"## {_escape(_heading(runs))}\n"]
+    blocks += [f"{_escape(runs[0][key])}\n" for key in ("paper", "description") if runs[0][key]]
     blocks += _claims(runs)
     blocks.append(_table(["Run", "Command", "Points", "Fidelity", "Date and machine"], map(_facts, runs)))
     for run in runs:
         remarks = [*run["failures"], *run["fidelity"]["reasons"], *run["notes"]]
         if remarks:
-            blocks.append("".join(f"- {_kind(run)}: {_text(remark)}\n" for remark in remarks))
+            blocks.append("".join(f"- {_kind(run)}: {_escape(remark)}\n" for remark in remarks))
     for run in runs:
         for figure in run["figures"]:
             path = f"reference/{run['name']}/{run['engine']}-{run['profile']}/{figure['id']}.png"
-            blocks.append(f"{_kind(run)}:\n\n![{_text(figure['title'] or figure['id'])}]({path})\n")
+            blocks.append(f"{_kind(run)}:\n\n![{_escape(figure['title'] or figure['id'])}]({path})\n")
     return blocks
 
 
@@ -118,7 +120,9 @@ def _claims(runs: list[Summary]) -> list[str]:
     def cell(claim: dict[str, Any] | None) -> str:
         if claim is None:
             return "not run"
-        value = "" if claim["measured"] is None else _text(quantity(claim["measured"], claim["unit"])) + ", "
+        value = (
+            "" if claim["measured"] is None else _escape(quantity(claim["measured"], claim["unit"])) + ", "
+        )
         if claim["verdict"] == "reproduced":
             return f"{value}reproduced"
         number = notes.setdefault(claim["note"] or "The cause is not known.", len(notes) + 1)
@@ -132,10 +136,10 @@ def _claims(runs: list[Summary]) -> list[str]:
             for c in sides.values()
         )
         accepted = (claim["accepted"] for claim in sides.values())
-        terms = [_text(" / ".join(dict.fromkeys(each))) for each in (papers, accepted)]
+        terms = [_escape(" / ".join(dict.fromkeys(each))) for each in (papers, accepted)]
         text = next(iter(sides.values()))["text"]
-        label = _text(text or name)
+        label = _escape(text or name)
         rows.append([label, *terms, *(cell(sides.get(_kind(run))) for run in runs)])
     table = _table(["Claim", "Paper", "Accepted", *map(_kind, runs)], rows) if rows else ""
-    causes = "".join(f"{number}. {_text(note)}\n" for note, number in notes.items())
+    causes = "".join(f"{number}. {_escape(note)}\n" for note, number in notes.items())
     return [block for block in (table, causes) if block]

@@ -44,7 +44,7 @@ def gather(results: Results) -> tuple[dict[int, Map], list[Scene]]:
 def _choose(results: Results) -> list[Row]:
     """An even spread over each part, with one repeat of each setting."""
     parts: dict[str, dict[str, Row]] = defaultdict(dict)
-    for point in [point for point in results.points if _measured(point)] or results.points[:1]:
+    for point in [point for point in results.points if _has_results(point)] or results.points[:1]:
         parts[point["part"]].setdefault(str(point["variables"]), point)
     chosen = []
     for settings in parts.values():
@@ -56,13 +56,15 @@ def _choose(results: Results) -> list[Row]:
     return chosen
 
 
-def _measured(point: Row) -> bool:
+def _has_results(point: Row) -> bool:
     return point["status"] in ("ok", "degraded")
 
 
 def _tables(results: Results, point: Row) -> dict[str, list[Row]]:
     lines = (
-        point_file(results.folder, point["point"]).read_bytes().splitlines()[1:] if _measured(point) else []
+        point_file(results.folder, point["point"]).read_bytes().splitlines()[1:]
+        if _has_results(point)
+        else []
     )
     return {
         table["table"]: [dict(zip(table["columns"], row, strict=True)) for row in table["rows"]]

@@ -153,7 +153,7 @@ class Network:
             self.wire.set_up(link, up)
         self.links.set_up(link, up)
         for end in (self.net.links[link].intf1, self.net.links[link].intf2):
-            with netns.entered(end.node.pid):
+            with netns.enter(end.node.pid):
                 netns.set_up(end.name, up)
 
     def apply(self, event: Reshape | SetLink) -> None:
@@ -175,7 +175,7 @@ class Network:
             ends = [(self.net[end.node], end.interface, None) for end in (extra.a, extra.b)]
             self.net.links.append(_Link(*ends))
         for node in self.net.values():
-            with netns.entered(node.pid):
+            with netns.enter(node.pid):
                 netns.quieten()
         lines = [
             f"link add {links.interface(channel)} index {links.FIRST_IFINDEX + channel} up type veth"
@@ -187,7 +187,7 @@ class Network:
     def _address(self, arp: bool, extra_links: Sequence[ExtraLink]) -> None:
         def configure(interface: Any, address: str, prefix: int, arp: bool) -> None:
             interface.ip, interface.prefixLen = address, prefix
-            with netns.entered(interface.node.pid):
+            with netns.enter(interface.node.pid):
                 netns.stop_offload(interface.name)
                 netns.set_address(interface.name, address, str(ipaddress.IPv4Network((0, prefix)).netmask))
                 netns.set_up(interface.name, arp=arp)
@@ -199,7 +199,7 @@ class Network:
             for end in (extra.a, extra.b):
                 configure(self.net[end.node].intf(end.interface), end.address, 24, arp=True)
         for switch in self.switches:
-            with netns.entered(switch.pid):
+            with netns.enter(switch.pid):
                 for name in switch.intfNames():
                     netns.set_up(name)
 

@@ -105,5 +105,5 @@ def _empty_database() -> bytes:
 
 def dial(pid: int) -> socket.socket:
     """An OpenFlow connection to the switch whose shell is `pid`. Raises OSError if it is not listening."""
-    with netns.entered(pid):
+    with netns.enter(pid):
         return socket.create_connection(("127.0.0.1", _OPENFLOW_PORT))

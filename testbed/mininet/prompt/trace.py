@@ -17,9 +17,9 @@ _SLACK_S = 2.0
 def trace(network: Network, source: int, destination: int) -> Iterator[str]:
     """A line for each step of the packet, as it happens."""
     topology, token = network.topology, os.urandom(16)
-    with netns.entered(network.hosts[destination].pid):
+    with netns.enter(network.hosts[destination].pid):
         sink = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-    with netns.entered(network.hosts[source].pid):
+    with netns.enter(network.hosts[source].pid):
         sender = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     with sink, sender, netns.packet_socket(None) as watcher:
         sink.bind((frames.address_text(destination), 0))

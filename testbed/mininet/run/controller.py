@@ -22,7 +22,7 @@ from routebed.controllers import failure
 from routebed.testbed.mininet.network.switch import dial
 from routebed.testbed.mininet.network.wire import Levels
 from routebed.testbed.mininet.sandbox import netns
-from routebed.testbed.mininet.sandbox.daemons import ending
+from routebed.testbed.mininet.sandbox.daemons import describe_exit
 from routebed.testbed.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ class Child:
             answer = self._channel.recv()
         except (EOFError, ConnectionError):
             self.process.join()
-            how = ending(self.process.exitcode or 0)
+            how = describe_exit(self.process.exitcode or 0)
             raise RunError(
                 f"the controller {how}; the switches kept forwarding by their last rules"
             ) from None
@@ -123,7 +123,7 @@ class _Loop:
         connections = Connections.open([partial(dial, pid) for _, pid in switches])
         self._ports = []
         for name, pid in switches:
-            with netns.entered(pid):
+            with netns.enter(pid):
                 netns.set_up(name, arp=False)
                 self._ports.append(netns.packet_socket(name))
         self._adapter = Adapter(

@@ -44,7 +44,7 @@ class Iperf:
         self._ended: list[Process] = []
         self._common = ["iperf3", "--version4", "--port", str(self._server_port)]
         if flow.protocol == "tcp":
-            self._common += ["--json", "--interval", str(_within(bin_s * self._scale, _INTERVAL_S))]
+            self._common += ["--json", "--interval", str(_clamp(bin_s * self._scale, _INTERVAL_S))]
         else:
             self._common += ["--interval", "0"]
         self._lay_side_cable(serial)
@@ -56,23 +56,23 @@ class Iperf:
         self._await_socket(1, "tcp", self._server_port)
         if self.flow.protocol == "udp":
             # By default iperf3 sends one burst a millisecond, which would overflow a short queue.
-            pace_us = _within(8e6 * self.flow.size_bytes / self.flow.rate_bps * self._scale, _PACE_US)
+            pace_us = _clamp(8e6 * self.flow.size_bytes / self.flow.rate_bps * self._scale, _PACE_US)
             self._start_client(
                 "--udp", "--length", str(self.flow.size_bytes), "--pacing-timer", f"{pace_us:.0f}"
             )
             self._await_socket(0, "udp", self._client_port)
-            with netns.entered(self._pids[0]):
+            with netns.enter(self._pids[0]):
                 self._router = subprocess.Popen(_IP, stdin=subprocess.PIPE, bufsize=0)
         else:
-            command(_IP, inside=self._pids[1], lines=[self._turn("dport")])
-            command(_IP, inside=self._pids[0], lines=[self._turn("sport")])
+            command(_IP, inside=self._pids[1], lines=[self._network_rule("dport")])
+            command(_IP, inside=self._pids[0], lines=[self._network_rule("sport")])
 
     def start(self) -> None:
         if self.flow.protocol == "udp":
             assert self._router.stdin
-            self._router.stdin.write(f"{self._turn('sport')}\n".encode())
+            self._router.stdin.write(f"{self._network_rule('sport')}\n".encode())
             return
-        segment = str(int(_within(self.flow.size_bytes, _TCP_SEGMENT_BYTES)))
+        segment = str(int(_clamp(self.flow.size_bytes, _TCP_SEGMENT_BYTES)))
         # Hosts differ in their default congestion control, and results should not.
         self._start_client(
             "--congestion",
@@ -141,7 +141,7 @@ class Iperf:
         nodes = self.flow.source, self.flow.destination
         for side, selector in enumerate(("dport", "sport")):
             here, there = frames.address_text(nodes[side]), frames.address_text(nodes[1 - side])
-            with netns.entered(self._pids[side]):
+            with netns.enter(self._pids[side]):
                 netns.set_up(name, arp=False)
             lines = [
                 f"route add {there} dev {name} src {here} table {table}",
@@ -149,7 +149,7 @@ class Iperf:
             ]
             command(_IP, inside=self._pids[side], lines=lines)
 
-    def _turn(self, selector: str) -> str:
+    def _network_rule(self, selector: str) -> str:
         return f"rule add priority 10 ipproto {self.flow.protocol} {selector} {self._client_port} lookup main"
 
     def _await_socket(self, side: int, protocol: str, port: int) -> None:
@@ -157,5 +157,5 @@ class Iperf:
         self._daemons.wait_for(lambda: f":{port:04X} " in sockets.read_text(), self._names[side])
 
 
-def _within(value: float, limits: tuple[float, float]) -> float:
+def _clamp(value: float, limits: tuple[float, float]) -> float:
     return min(max(value, limits[0]), limits[1])

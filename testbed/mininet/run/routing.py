@@ -60,7 +60,7 @@ class Run:
                 sent.stop_s = sent.start_s
         self._senders, self._sinks = [], []
         for host in network.hosts:
-            with netns.entered(host.pid):
+            with netns.enter(host.pid):
                 self._senders.append(socket.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_RAW))
                 self._sinks.append(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
             self._senders[-1].setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, 4 << 20)

@@ -17,14 +17,14 @@ _PATIENCE_S = 90.0
 
 def command(arguments: Sequence[str], *, inside: int | None = None, lines: Sequence[str] = ()) -> str:
     """Run a command to its end, in the namespace of the process `inside`, with `lines` as its input."""
-    with netns.entered(inside or os.getpid()):
+    with netns.enter(inside or os.getpid()):
         done = subprocess.run(arguments, input="\n".join([*lines, ""]), capture_output=True, text=True)
     if done.returncode:
         raise RunError(f"`{' '.join(arguments)}` failed: {(done.stderr or done.stdout).strip()}")
     return done.stdout
 
 
-def ending(status: int) -> str:
+def describe_exit(status: int) -> str:
     """How a process ended, from its return code."""
     return f"was killed by {signal.Signals(-status).name}" if status < 0 else f"exited with status {status}"
 
@@ -41,7 +41,7 @@ class Daemons:
         self, name: str, arguments: Sequence[str], *, inside: int, env: Mapping[str, str] | None = None
     ) -> Process:
         """Start a daemon in the namespace of the process `inside`."""
-        with self.log(name).open("ab") as log, netns.entered(inside):
+        with self.log(name).open("ab") as log, netns.enter(inside):
             self._watched[name] = subprocess.Popen(
                 arguments,
                 stdin=subprocess.DEVNULL,
@@ -66,7 +66,7 @@ class Daemons:
             if process.poll() is not None:
                 del self._watched[name]
                 said = " / ".join(self.log(name).read_text(errors="replace").strip().splitlines()[-3:])
-                raise RunError(f"{name} {ending(process.returncode)}" + (f": {said}" if said else ""))
+                raise RunError(f"{name} {describe_exit(process.returncode)}" + (f": {said}" if said else ""))
 
     def wait_for(self, ready: Callable[[], object], what: str) -> None:
         deadline = time.monotonic() + _PATIENCE_S

@@ -23,7 +23,7 @@ _libc = ctypes.CDLL(None, use_errno=True)
 
 
 @contextlib.contextmanager
-def entered(pid: int) -> Iterator[None]:
+def enter(pid: int) -> Iterator[None]:
     """Move this thread into the namespace of `pid`. Sockets and processes made meanwhile stay there."""
     with Path("/proc/thread-self/ns/net").open("rb") as home, Path(f"/proc/{pid}/ns/net").open("rb") as there:
         _setns(there.fileno())

@@ -95,7 +95,7 @@ def test_the_state_is_in_the_header_and_gone_on_delivery(example, in_sandbox, tm
         """A packet from h1 as it reaches s8 and h8: first by the shortest path, then by the detour."""
 
         def tap(node, interface):
-            with netns.entered(node.pid):
+            with netns.enter(node.pid):
                 handle = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(3))
                 handle.bind((interface, 0))
             handle.settimeout(0.2)
@@ -116,7 +116,7 @@ def test_the_state_is_in_the_header_and_gone_on_delivery(example, in_sandbox, tm
             controller.begin(time.monotonic())
             controller.stop()
             taps = tap(network.switches[7], "s8-eth2"), tap(network.hosts[7], "h8-eth0")
-            with netns.entered(network.hosts[0].pid):
+            with netns.enter(network.hosts[0].pid):
                 sender = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
             before = cross(b"direct")
             network.set_link(2, False)

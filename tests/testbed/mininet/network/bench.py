@@ -124,7 +124,7 @@ class Bench:
     def _sockets(self, channel, hosts):
         made = []
         for node in (channel, 1 - channel):
-            with netns.entered((self.network.hosts if hosts else self.network.switches)[node].pid):
+            with netns.enter((self.network.hosts if hosts else self.network.switches)[node].pid):
                 made.append(
                     socket.socket(type=socket.SOCK_DGRAM)
                     if hosts
