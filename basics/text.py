@@ -112,7 +112,7 @@ def read_text(path: Path) -> tuple[str, tuple[str, ...]]:
             f"{path}, line {line}: a byte here is not text in a known encoding; save the file as UTF-8 text"
             " (a spreadsheet as CSV), or unpack it if it is an archive"
         )
-    # Both come along with text that was copied from a web page.
+    # Text copied from a web page can bring no-break spaces and a Markdown code fence.
     text = text.replace("\xa0", " ")
     if fenced := _FENCED.fullmatch(text):
         text = fenced[1] + fenced[2]

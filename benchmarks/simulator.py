@@ -48,7 +48,7 @@ def _scenario(duration_s: float) -> Scenario:
 
 
 def _tcl(scenario: Scenario) -> str:
-    """With no tracing. It prints the packets delivered times the lengths of their shortest paths."""
+    """The scenario as an ns-2 script with no tracing, which prints the packet-hops that it delivered."""
     import networkx as nx
 
     topology, graph = scenario.topology, scenario.topology.graph()

@@ -70,7 +70,10 @@ def _measure_ours(folder: Path, count: int) -> tuple[float, float]:
 
 
 def _measure_stock(folder: Path, count: int) -> tuple[float, float]:
-    """Its daemons are a system service, so their own start is not timed."""
+    """Stock Mininet's delay per crossing, and its time to start and stop.
+
+    Its Open vSwitch daemons are normally a system service, so their own start is not timed.
+    """
     daemons, database = Daemons(folder), str(RUN_FOLDER / "conf.db")
     command(["ovsdb-tool", "create", database])
     daemons.start("database", ["ovsdb-server", database, f"--remote=punix:{RUN_FOLDER}/db.sock"], inside=1)

@@ -27,6 +27,8 @@ class _Path:
 
 
 class Labels:
+    """The labels of all source routes in use. It lays a route's entries, and removes them when idle."""
+
     def __init__(self, topology: Topology, install: Install) -> None:
         self._topology = topology
         self._install = install

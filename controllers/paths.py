@@ -18,7 +18,7 @@ class Paths:
         self._distances: dict[int, dict[int, float]] = {}
         self._reversed = nx.DiGraph()
         self._reversed.add_nodes_from(range(len(topology.nodes)))
-        # The dearest first, so that the cheapest of parallel links stays.
+        # Of parallel links the graph keeps the one added last, so add the dearest first.
         for channel in sorted(costs, key=costs.__getitem__, reverse=True):
             port = topology.channels[channel]
             self._reversed.add_edge(port.neighbour, port.node, weight=costs[channel])

@@ -165,7 +165,8 @@ class Runtime:
                 self._labels.release(node, old.ports, now)
 
     def _settle(self, node: int, now: float, action: SetEntry) -> Entry:
-        # Algorithms that follow queues flip among a few entries at every packet.
+        # The result is cached, because algorithms that follow queues flip among a few entries at every
+        # packet.
         key = (node, action.state, action.choices, action.per_flow)
         if known := self._settled.get(key):
             return known

@@ -67,7 +67,10 @@ def _rows(table: str, whole: Iterable[str] = (), **columns: Any) -> list[Row]:
 
 
 class Meter:
-    """Call `take` as often as suits, `sample` at each of `sample_times`, and `tables` at the end."""
+    """The measurements of one routing run.
+
+    Call `take` whenever packets have finished, `sample` at each of `sample_times`, and `tables` at the end.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
@@ -106,7 +109,7 @@ class Meter:
         while count := min(lib.rb_log_count(log), _BATCH):
             records = np.empty(count, _RECORD)
             lib.rb_log_take(log, ffi.from_buffer("rb_record[]", records.data), count)
-            # By flow, then by finishing. MAX_FLOWS fits 16 bits, for which numpy has a radix sort.
+            # Sort by flow, keeping the order of finishing. MAX_FLOWS fits 16 bits, which numpy sorts fastest.
             self._add(records.take(np.argsort(records["flow"].astype(np.uint16), kind="stable")))
 
     def forget_paths(self) -> None:

@@ -20,7 +20,7 @@ HEADER_BYTES = 42
 MIN_SIZE_BYTES = 16
 """A payload holds at least a timestamp and a sequence number."""
 MAX_FLOWS = 50_000
-"""An emulated flow is known by its source port."""
+"""The limit comes from the 16-bit source port, which identifies an emulated flow."""
 
 
 @dataclass(frozen=True)

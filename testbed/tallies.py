@@ -103,7 +103,8 @@ class Outages:
         first, last, began, ended, lost = first[heads], last[tails], began[heads], ended[tails], lost[heads]
         flows = first[lost] >> 32
         np.maximum.at(self.longest_s, flows, (ended - began)[lost] + self._intervals_s[flows])
-        # A stretch with both neighbours known cannot grow. Calling it delivered lets it merge away.
+        # A lost stretch between two known ones is final, and has been counted. Marking it as delivered merges
+        # it with them next time, which keeps the list short.
         touching = first[1:] == last[:-1] + 1
         lost[1:-1] &= ~(touching[:-1] & touching[1:])
         self._kept = [first, last, began, ended, lost]

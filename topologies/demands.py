@@ -32,7 +32,7 @@ def _matrix_rows(table: Table, draft: Draft) -> list[Row] | None:
             body = [Row(row.line, [name, *row.cells]) for name, row in zip(names, rows, strict=True)]
             return [Row(rows[0].line, ["", *names]), *body]
     for index, row in enumerate(rows[:10]):
-        # R leaves out the corner.
+        # R writes a header without the empty top-left cell, so its names stand one column too far left.
         head = (
             ["", *row.cells[:-1]]
             if fold_name(row.cells[0]) in draft.spellings and not row.cells[-1]

@@ -16,7 +16,7 @@ from routebed.topologies.file import LinkFields
 from routebed.topologies.model import Link, Node, Shape, Topology
 
 MAX_WAXMAN_NODES = 5_000
-"""Every pair of nodes is weighed."""
+"""Lower than MAX_NODES, because the time to generate grows with the square of the nodes."""
 
 Layout = tuple[list[Position], list[tuple[int, int]]]
 
@@ -29,7 +29,7 @@ def _check_size(nodes: int, links: int) -> None:
 
 
 class Generator(LinkFields):
-    """A subclass's own fields may be given in order, without their names."""
+    """Base of the generators. The user may give a subclass's own fields in order, without their names."""
 
     def layout(self) -> Layout:
         raise NotImplementedError
@@ -45,7 +45,7 @@ class Ring(Generator):
 
 
 class Ladder(Generator):
-    """With diagonals, like the built-in ladder. A plain one is a grid of two rows."""
+    """A ladder with diagonals, like the built-in one. A ladder without them is a grid of two rows."""
 
     nodes: Annotated[int, Field(ge=2, le=MAX_NODES)]
 

@@ -204,7 +204,8 @@ class Lbr(LinkState):
 
     def _limit_table(self, keep: int) -> Actions:
         while sum(len(block.delays) for block in self.table.values()) > self.params.table_size:
-            # A newcomer is always the least used, and could otherwise never enter a full table.
+            # `keep` is spared: a new destination is always the least used, and could never enter a full
+            # table.
             least_used = min(self.table.keys() - {keep}, key=lambda other: self.table[other].frequency)
             del self.table[least_used]
             yield Count("destinations_evicted")

@@ -79,7 +79,8 @@ class Candidate:
     def __init__(self, port: int, vias: list[int] | list[Route], delay_s: float, window: int) -> None:
         self.port = port
         self.vias: Iterator[int | Route] = cycle(vias)
-        # A full list gives routes from the first moment, and one early loss weighs no more than a late one.
+        # The list starts full, with the configured delay. So there are routes from the first moment, and an
+        # early lost probe weighs no more than a late one.
         self.scores = deque([delay_s] * window, maxlen=window)
 
     def mean_s(self) -> float:
@@ -171,7 +172,7 @@ class Nrei(Algorithm):
 
     def _entry(self, destination: int) -> SetEntry:
         means = {candidate.port: candidate.mean_s() for candidate in self._live_candidates(destination)}
-        # Relative to the best, so that no lambda overflows.
+        # Scores are taken relative to the best, so that a large lambda cannot overflow.
         best = min(means.values(), default=0)
         weights = [(best / mean) ** self.params.exponent for mean in means.values()]
         steps = round(1 / self.params.step)

@@ -13,7 +13,10 @@ _SILENT_PERIODS = 3.5  # The peer is lost after more than three of its periods.
 
 
 class Session:
-    """`fresh` tells a switch whether the controller asked it to clear its connections."""
+    """One end of a GSMP connection.
+
+    `fresh` tells a switch whether the controller asked it to clear its connections.
+    """
 
     def __init__(
         self, node: int, controller: bool, now: float, period_s: float = 1.0, instance: int = 1
@@ -96,7 +99,8 @@ class Session:
             if self._state is Step.SYN or not for_us or message.sender != self._peer:
                 self._refuse(message)
                 return
-            # Once established, the timer's ACK is the one that a period allows.
+            # An established session sends no answer here: the RFC allows one ACK a period, and the timer
+            # sends it.
             if not self.established:
                 self._enter(Step.ACK, message)
             self._note_peer_alive(now)

@@ -52,7 +52,10 @@ class End(NamedTuple):
 
 @dataclass(frozen=True)
 class Adjacency:
-    """`controller` is the sender's role. `fresh` asks the switch to clear its connections."""
+    """A message of GSMP's adjacency protocol.
+
+    `controller` is the sender's role. `fresh` asks the switch to clear its connections.
+    """
 
     step: Step
     sender: End
@@ -87,7 +90,10 @@ class AddBranch:
 
 @dataclass(frozen=True)
 class DeleteBranches:
-    """`errors` is empty, or holds a failure code for each branch, 0 for those that were deleted."""
+    """A request to break cross-connects, or its reply.
+
+    `errors` is empty, or holds a failure code for each branch, 0 for those that were deleted.
+    """
 
     transaction: int
     branches: tuple[Branch, ...]

@@ -47,7 +47,11 @@ class Send(NamedTuple):
 
 
 class Lmp:
-    """`alive`: Hellos pass both ways. `up`: the fibre is verified and agreed too. `problem` says why not."""
+    """LMP for one port.
+
+    `alive` means that Hellos pass both ways, and `up` that the fibre is verified and agreed too. While the
+    link is not up, `problem` says why.
+    """
 
     def __init__(
         self,
@@ -124,7 +128,8 @@ class Lmp:
     def _on_config(self, now: float, message: Message) -> None:
         number, router = message.number(Object.MESSAGE_ID), message.number(Object.LOCAL_NODE)
         if self._request and self._request.kind is Kind.CONFIG and router < router_id(self._node):
-            return  # Both ends asked, and the lower one is to answer.
+            # Both ends sent a Config. The end with the lower router id answers, and that is the neighbour.
+            return
         reply = self._port, router_id(self._node), message.number(Object.LOCAL_CCID), number, router
         hello_ms, dead_ms = message.objects[Object.CONFIG]
         if not 0 < hello_ms < dead_ms:

@@ -89,7 +89,9 @@ class Ospf:
                 self._flood(now, lsa)
                 waiting.pop(lsa.key, None)
                 if lsa.key.node == self._node:
-                    self._change(now, lsa.key.port)  # It is from before a restart: outbid it.
+                    # This node sent the advertisement before it restarted, so it replaces it with a newer
+                    # one.
+                    self._change(now, lsa.key.port)
         acks = [] if packet.is_ack else [(packet.node, encode(Packet(self._node, True, packet.lsas)))]
         return acks + self.tick(now)
 

@@ -52,7 +52,7 @@ class Lsp(NamedTuple):
 
 
 class Error(NamedTuple):
-    """`removed` says that the sender has dropped its own state for the lightpath."""
+    """An RSVP error. `removed` says that the sender has dropped its own state for the lightpath."""
 
     node: int
     code: int

@@ -47,7 +47,7 @@ class Protocol(Enum):
 
 
 class Datagram(NamedTuple):
-    """For the neighbour on `port`. `signal` is what an RSVP message says."""
+    """A packet for the neighbour on `port`. For an RSVP message, `signal` is what it says."""
 
     port: int
     protocol: Protocol
@@ -72,7 +72,10 @@ Action = Datagram | Heard | Switched | Changed
 
 
 class Node:
-    """After each call, read `actions()` and write `session.outgoing()` to the OXC."""
+    """The control plane of one optical node.
+
+    After each call, read `actions()` and write `session.outgoing()` to the OXC.
+    """
 
     def __init__(
         self,
@@ -190,7 +193,11 @@ class Node:
             del self.branches[key]
 
     def _transceiver(self, destination: int) -> int:
-        """Taken in rotation, so that new data cannot slip through a cross-connect that is being deleted."""
+        """The label of a free transceiver for `destination`.
+
+        Transceivers are taken in rotation, so that new data cannot slip through a cross-connect that is still
+        being deleted.
+        """
         used = {branch.wavelength for branch in self.branches.values() if branch.in_port == HOST_PORT}
         for _ in range(TRANSCEIVERS):
             label = destination * TRANSCEIVERS + next(self._transceivers) % TRANSCEIVERS

@@ -50,7 +50,7 @@ def output(branch: Branch) -> tuple[int, int]:
 
 
 class Oxc:
-    """Gates are announced `lead_s` early, the time that the engine takes to move one."""
+    """One cross-connect. It announces each gate `lead_s` early, the time an engine takes to move one."""
 
     def __init__(
         self,

@@ -15,7 +15,10 @@ from routebed.topologies.model import HOST_PORT
 
 @dataclass(slots=True, eq=False)
 class Hold:
-    """`signal` is the RESV that made it. The host's port has room for any number of lightpaths."""
+    """A wavelength reserved through one node, by the RESV `signal`.
+
+    The host's port has room for any number of lightpaths.
+    """
 
     signal: Signal
     in_port: int
@@ -31,7 +34,7 @@ class _Memory:
 
 
 class Reservations:
-    """`on_free` hears of each hold that ends."""
+    """One node's holds, and the wavelengths that they leave free. `on_free` is called as a hold ends."""
 
     def __init__(
         self, ports: Iterable[int], wavelengths: int, lifetime_s: float, on_free: Callable[[Hold], None]

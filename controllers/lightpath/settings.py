@@ -22,7 +22,7 @@ class Settings(Parameters):
 
 
 class Timing(Settings):
-    """Each delay runs from the moment that the OXC takes up a request."""
+    """An OXC's delays. Each runs from the moment that the OXC takes up a request."""
 
     add: Time = 6.878e-3
     """Add Branch, until light passes."""

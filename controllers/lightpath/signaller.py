@@ -69,7 +69,10 @@ class _Place(NamedTuple):
 
 
 class Signaller:
-    """`find_route` gives a round's route, or None if there is none. Read `actions()` after each call."""
+    """The reservation protocol at one node.
+
+    `find_route` gives a round's route, or None if there is none. Read `actions()` after each call.
+    """
 
     def __init__(
         self,
@@ -268,7 +271,7 @@ class Signaller:
             request.attempts += 1
         if hold and signal.kind is not Kind.ACK:
             self.reservations.free(signal.key)  # its own RESV failed, and the RLS for it was lost
-        # Later rounds would weigh the busy moments more than the idle ones.
+        # Only a first round updates the load. Retries happen when links are busy, and would bias it upwards.
         if request.rounds == 1 and signal.method is not Method.FORWARD:
             taken = 1 - min(signal.seen / self._settings.wavelengths, 1)
             load = self.load.get(request.destination, taken)
@@ -316,7 +319,7 @@ class Signaller:
         elif answer and not self._looks_full(request, answer):
             self._start_round(now, request, answer)
         else:
-            # On a short round trip the sender would otherwise spin until a lightpath ends.
+            # No wavelength is free, so pause. On a short round trip, retrying at once would flood the route.
             self._wait(request, max(now, request.started + self._settings.pause))
 
     def _looks_full(self, request: Request, answer: Signal) -> bool:

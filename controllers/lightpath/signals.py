@@ -40,7 +40,9 @@ class Method(IntEnum):
 
 @dataclass(frozen=True, slots=True)
 class Signal:
-    """`step` counts a request's trips: even ones go downstream, and each is answered by the next.
+    """One message of the reservation protocol.
+
+    `step` counts a request's trips: even ones go downstream, and each is answered by the next.
 
     An RLS goes either way, and frees what its step or an earlier one reserved. `free` is a PROBE's set of
     candidates. `seen` tells the sender how many candidates its own PROBE ended with.

@@ -56,7 +56,7 @@ def to_group(group: int) -> bytes:
 TO_ALGORITHM = output(ofp.OFPP_LOCAL)
 DECREMENT_TTL = _action(parser.OFPActionDecNwTtl())
 FORGET_IN_PORT = _action(parser.OFPActionSetField(in_port_nxm=0))
-"""Otherwise a switch would silently skip an output to the port that the packet came in by."""
+"""Clears the in port, since a switch silently skips an output to the port that a packet came in by."""
 
 
 def hash_on(fields: Sequence[tuple[int, bytes]], basis: int) -> Encoded:
@@ -71,14 +71,18 @@ BY_TAG = hash_on([(ofp.OXM_OF_ETH_SRC, frames.TAG_MASK.to_bytes(6))], 0)
 
 
 def by_flow(node: int) -> Encoded:
-    """Each node hashes differently, or the flows that one sends together would never part at the next."""
+    """The selection method that hashes on addresses and ports.
+
+    Each node has its own hash. With a shared one, flows that took one port together would never be split at
+    the next node.
+    """
     addresses = [(header, b"\xff" * 4) for header in (ofp.OXM_OF_IPV4_SRC, ofp.OXM_OF_IPV4_DST)]
     ports = (ofp.OXM_OF_TCP_SRC, ofp.OXM_OF_TCP_DST, ofp.OXM_OF_UDP_SRC, ofp.OXM_OF_UDP_DST)
     return hash_on(addresses + [(header, b"\xff" * 2) for header in ports], node + 1)
 
 
 def _match(fields: dict[str, Any]) -> Any:
-    """os-ken would sort Open vSwitch's own fields ahead of the Ethernet type that they need."""
+    """A match with the Ethernet type first. os-ken would put it after fields that depend on it."""
     return parser.OFPMatch(_ordered_fields=sorted(fields.items(), key=lambda field: field[0] != "eth_type"))
 
 

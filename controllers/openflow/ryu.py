@@ -46,7 +46,10 @@ def _os_ken_module(name: str) -> ModuleType | None:
 
 
 class _Aliases(MetaPathFinder, Loader):
-    """A module must be the same object under both names, or its events would be other classes."""
+    """Serves `import ryu.x` with the module `os_ken.x`.
+
+    Both names must give the same object, or the app and os-ken would see different event classes.
+    """
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         if name.partition(".")[0] != "ryu":
@@ -144,7 +147,7 @@ class _Handshaker(OFPHandler):  # type: ignore[misc]
 
 
 class _Flush(EventBase):  # type: ignore[misc]
-    """Reaches an app once it has handled all earlier events."""
+    """A marker event. When the app receives it, the app has handled all earlier events."""
 
 
 class _Watcher(OSKenApp):  # type: ignore[misc]

@@ -16,7 +16,7 @@ _BATCH = 64
 
 
 def learn_tags(connections: Connections, local_port: socket.socket) -> list[int]:
-    """Uses node 0, which must be given its own rules afterwards."""
+    """One tag for each bucket. It borrows node 0's switch, whose own rules must be installed afterwards."""
     answers = [messages.set_field("eth_dst", number) + messages.TO_ALGORITHM for number in range(SHARES)]
     buckets = tuple(messages.bucket(number, answer, weighted=True) for number, answer in enumerate(answers))
     rules = messages.set_group(1, ofp.OFPGT_SELECT, buckets, messages.BY_TAG)

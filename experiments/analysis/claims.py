@@ -110,10 +110,11 @@ def _measure(claim: Claim, data: Database) -> tuple[list[str], dict[Any, Any]]:
 def _entries_drawing_on(
     claim: Claim, data: Database, found: dict[Any, Any], points: Collection[int]
 ) -> set[Any]:
-    """The entries that draw on `points`.
+    """The entries of a claim whose value depends on `points`.
 
-    No query has to declare its points. It draws on these if it changes without them, or (as a maximum may
-    not) if they alone give another answer than no points at all.
+    A query does not declare its points, so it is run again with some hidden. An entry depends on `points` if
+    hiding them changes it. A maximum might not change, so an entry also counts if `points` alone give it
+    another value than no points at all.
     """
     if not points:
         return set()

@@ -56,7 +56,8 @@ def rehearse(outputs: Outputs, data: Database) -> None:
 
 
 def _doubts(points: list[dict[str, Any]]) -> dict[str, list[int]]:
-    # A point without results shows in no query, so those beside it stand in for it.
+    # No query can be seen to use a point that has no results. So when one is missing, every claim that uses
+    # any point of the same part is doubted.
     gaps = {point["part"] for point in points if point["status"] in ("failed", "missing")}
     return {
         "it draws on a degraded point": [point["point"] for point in points if point["status"] == "degraded"],
@@ -67,7 +68,7 @@ def _doubts(points: list[dict[str, Any]]) -> dict[str, list[int]]:
 
 
 def _reasons(points: list[dict[str, Any]], status: str) -> list[str]:
-    """Each reason once, with the first point that it struck."""
+    """A line for each distinct reason why points have `status`, naming the first such point."""
     struck = defaultdict(list)
     for point in points:
         for reason in point["reasons"] if point["status"] == status else ():

@@ -38,7 +38,9 @@ class Optimum:
 
 
 class _Program:
-    """Each phase's variables are each source's flow on each channel, then each demand's delivered rate.
+    """The linear program of a network's demands.
+
+    Each phase's variables are each source's flow on each channel, then each demand's delivered rate.
 
     The last variable is the highest utilisation. Rates are in units of the mean demand.
     """

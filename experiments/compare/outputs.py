@@ -19,7 +19,8 @@ _MEASURES = {
 
 def outputs(best: Optimum, offered_bps: float, duration_s: float) -> dict[str, Any]:
     throughput, utilisation = f"{best.throughput_bps:.9e}", f"{best.utilisation:.9e}"
-    # What does not fit may wait in queues until the traffic stops, so a shortfall is no bound on loss.
+    # The optimum's loss is known only when it carries everything. Otherwise the excess may sit in queues
+    # until the traffic stops and arrive then, so lost throughput does not bound the loss.
     loss = 0 if best.throughput_bps > offered_bps * (1 - 1e-7) else "NULL"
     # A flow's outage includes one interval between its packets, which for a thin flow is seconds.
     losing = (

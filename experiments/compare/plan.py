@@ -32,16 +32,19 @@ from routebed.topologies.parts import check_connected
 SIZE_BYTES = 1000
 DEFAULT_LOAD = 0.8
 MAX_KEPT_LOAD = 2
-"""Demands beyond this were written for a network that has yet to be built, as SNDlib's are."""
+"""Given demands above this load are scaled down. SNDlib's are so high: they are for planning upgrades."""
 DEFAULT_DURATION_S = 10
 CROSSINGS_PER_S = 6000
-"""What a small machine emulates safely."""
+"""The switch crossings a second that a small machine emulates on time."""
 _DATA_CROSSINGS_PER_S = 5000
 _FEWEST_CROSSINGS_PER_S = 400
 _CROSSINGS_PER_LINK = 200
-"""A large network keeps this many a second and is emulated slowly, or control would fill its links."""
+"""Rates are never scaled below this many data crossings a second for each link.
+
+Control traffic is not scaled, and would fill slower links. A large network gets a slowed clock instead.
+"""
 _ENTRY_CHANGES_PER_S = 3000
-"""What the controller makes without falling behind."""
+"""The entry changes a second that the controller can make without falling behind."""
 _REACTION_S = 0.008
 """A method that follows queues needs a packet's sending to take this long, or its rules come too late."""
 _MAX_QUEUE_SLOWDOWN = 4
@@ -114,7 +117,10 @@ def _set_load(network: Topology, file: Path | None, load: float | None) -> Topol
 
 
 def _scale_for_emulation(network: Topology, scale: float | None) -> Topology:
-    """Both engines get the same rates, so that their results can be compared."""
+    """The network with its rates and demands scaled to what a small machine can emulate and measure.
+
+    The simulator gets the same scaling, so that the two engines' results can be compared.
+    """
     import networkx as nx
 
     graph = network.graph()
@@ -138,7 +144,10 @@ def _scale_for_emulation(network: Topology, scale: float | None) -> Topology:
 
 
 def _round_to_packets(network: Topology, duration_s: float) -> Topology:
-    """With whole packets in the measured time, a flow offers exactly what the optimum is given."""
+    """The network with each demand rounded to whole packets in the measured time.
+
+    A flow then offers exactly the rate that the optimum is computed for.
+    """
     packet_bps = 8 * SIZE_BYTES / duration_s
     demands, owed = [], 0.0
     for demand in network.demands:
@@ -199,7 +208,10 @@ def _escape_dollars(value: Any) -> Any:
 
 
 def _slowdown(plan: Plan, number: int) -> float:
-    """How far to slow a point's emulation. A simulation counts its work, and serves for nothing else."""
+    """The `time_scale` at which the machine can emulate a point.
+
+    A trial simulation counts the point's frames and entry changes. None of its figures reach the results.
+    """
     setup = plan.setup(number)
     assert isinstance(setup, Scenario)
     try:
@@ -209,7 +221,7 @@ def _slowdown(plan: Plan, number: int) -> float:
         return 1  # The real run will meet the same fault, and report it.
     tables = trial.tables
     frames = sum(int(row[key] or 0) for row in tables["links"] for key in ("packets", "control_packets"))
-    # That counts a control message twice, for its ways to and from the controller.
+    # `frames` counts a control message twice, because it also travels to and from the controller.
     crossings = frames + int(tables["totals"][0]["sent"] or 0)
     times = crossings / (setup.duration_s - setup.warmup_s) / CROSSINGS_PER_S
     times = max(times, int(trial.engine["entry_changes"] or 0) / setup.duration_s / _ENTRY_CHANGES_PER_S)

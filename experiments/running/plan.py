@@ -56,7 +56,10 @@ def _packets(setup: Setup) -> float:
 
 
 class Plan:
-    """Points are numbered from 1. With no `engine`, every part is checked as for Mininet."""
+    """Every point of an experiment, checked and ready to run.
+
+    Points are numbered from 1. With no `engine`, every part is checked as for Mininet.
+    """
 
     def __init__(
         self,
@@ -188,7 +191,7 @@ class Plan:
                 raise self.experiment.refusal(fault) from None
 
     def setup(self, number: int) -> Setup:
-        """What the engine runs for a point. It is built anew, since a large sweep's would fill the memory."""
+        """What the engine runs for a point. It is built on demand, to keep a large sweep out of memory."""
         point = self.points[number - 1]
         scope = Scope({**self.facts[number].variables, "repeat": point["repeat"], "seed": point["seed"]})
         return self.builder.build(self._settings(self.experiment.parts[point["part"]], scope), point["seed"])

@@ -125,7 +125,7 @@ def begin(folder: Path, plan: Plan) -> list[int]:
                 f"{folder} holds a finished run, and nothing is overwritten; give --out a new folder,"
                 " or see it again with `routebed report`"
             )
-        # It describes fewer points than there will be, and would make the run look finished.
+        # The old report lacks the points still to run, and its presence would mark the run as finished.
         (folder / "report.html").unlink(missing_ok=True)
     else:
         run = {

@@ -24,7 +24,7 @@ from routebed.testbed.scenario import Engine
 
 
 class Watcher:
-    """Is told how a run goes. This one says nothing."""
+    """Hooks for a run's progress. This base class ignores them all."""
 
     def started(self, folder: Path, left: list[int]) -> None:
         """These points are about to run."""

@@ -47,7 +47,9 @@ def _existing_depth(data: Any, place: Place) -> int:
 
 
 class Experiment:
-    """`source` is a built-in number, a path, or a document made in memory.
+    """An experiment file, with its profile and the command line's overrides applied.
+
+    `source` is a built-in number, a path, or a document made in memory.
 
     `settings` are the `--set` pairs, and `algorithms` the `--algorithm` values. `parts` holds each part's
     merged settings, with its variables not yet put in. A file without parts has one, whose name is empty.
@@ -197,7 +199,7 @@ class Experiment:
         return {"format": 1, **parts.get("", {"parts": parts}), **self._written}
 
     def refusal(self, fault: Misplaced, part: str | None = None, context: str = "") -> InputError:
-        """The message for a fault in merged settings, at the place that had the last word on them."""
+        """The message for a fault in merged settings. It names the flag or line that last set them."""
         steps, cause = [str(step) for step in fault.place], f"{fault}{context}"
         for key, _ in reversed(self.settings):
             path = key.removeprefix(f"parts.{part}.").split(".")

@@ -67,7 +67,10 @@ def _quote(name: str) -> str:
 
 
 class Database:
-    """`points` has a row for each point; `tables` names each table's columns; `measured` gives their rows."""
+    """The measurements of one run, ready for queries.
+
+    `points` has a row for each point; `tables` names each table's columns; `measured` gives their rows.
+    """
 
     def __init__(
         self,

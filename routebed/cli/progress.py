@@ -59,7 +59,8 @@ class _Bar(Watcher):
             note("Using {} links and the {} datapath".format(*choose(self.plan.links)))
         if self.console.is_terminal:
             self.bar.start()
-            self.console.show_cursor()  # After SIGKILL nothing would bring it back.
+            # Rich hides the cursor, and after SIGKILL nothing would show it again.
+            self.console.show_cursor()
 
     def advanced(self, number: int, done: float) -> None:
         self.running[number] = min(done, 1)

@@ -74,7 +74,7 @@ def _picture(network: Topology, suffix: str) -> bytes:
 
 
 def _save(network: Topology, out: Path | None) -> Path:
-    """By default under results/, beside any different drawing of the same name."""
+    """Save the drawing to `out`, or else under results/ with a name that no different drawing has."""
     from routebed.experiments.store.saving import saving
 
     picture = _picture(network, out.suffix.lower() if out else ".png")

@@ -18,7 +18,10 @@ _POLL_S = 0.02
 
 
 class Bench:
-    """`watchers` hear of what each node does, and `on_data` of each data packet that reaches a host."""
+    """Runs every node and OXC on a plant.
+
+    `watchers` hear of what each node does, and `on_data` of each data packet that reaches a host.
+    """
 
     def __init__(self, plant: Plant) -> None:
         self.plant = plant

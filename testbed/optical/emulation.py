@@ -69,7 +69,8 @@ class Emulation(Plant):
         topology = setup.topology
         if len(topology.nodes) > _MOST_NODES:
             raise InputError(f"lightpaths are emulated on up to {_MOST_NODES} nodes; use --engine sim")
-        # Made first, because select() takes only low descriptors, and epoll alone rounds up to milliseconds.
+        # `wait` calls select() on this epoll, because epoll's own timeout rounds up to milliseconds. It is
+        # made before the network, because select() takes only descriptors below 1024.
         self._selector = selectors.EpollSelector()
         self.network = network = _build(setup, folder)
         self._origin = time.monotonic()

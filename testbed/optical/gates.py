@@ -40,9 +40,11 @@ def label_address(label: int) -> int:
 
 
 class Gates:
-    """A change takes a while to act, and longer under traffic. `lag_s` follows that, so it can begin early.
+    """Moves one OXC's gates by changing its switch's rules.
 
-    `errors_s` holds how late each change still was, by the switch's answer to a barrier. Times are real.
+    A rule takes a while to act, and longer under traffic. `lag_s` tracks that delay, so that a change can be
+    sent early. `errors_s` holds how late each change still was, by the switch's answer to a barrier. Times
+    are real.
     """
 
     def __init__(self, node: int, pid: int) -> None:

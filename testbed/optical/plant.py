@@ -18,7 +18,7 @@ from routebed.testbed.scenario import Reshape, Row, SetLink
 from routebed.topologies.model import Shape
 
 PACKET_BYTES = 60
-"""Of the frames that `emit` sends."""
+"""The length of the frames that `emit` sends."""
 
 
 def sending_s(shape: Shape, frame_bytes: int) -> float:
@@ -46,7 +46,10 @@ class Listener(typing.Protocol):
 
 
 class Plant(ABC):
-    """Times are the experiment's seconds since the plant was built. What arrives is handed to `bench`."""
+    """The equipment under a lightpath run: real on Mininet, modelled in the simulator.
+
+    Times are the experiment's seconds since the plant was built. What arrives is handed to `bench`.
+    """
 
     bench: Listener
 

@@ -16,7 +16,7 @@ from routebed.testbed.optical.scenario import Stream
 from routebed.testbed.scenario import Row
 
 PACKET_INTERVAL_S = 0.2e-3
-"""Of the data that finds the end of a set-up. The report trusts its own times to the same 0.2 ms."""
+"""Between the data packets that detect when a lightpath is lit. Ohashi's times are no more precise."""
 _SPARSE_S = 1e-3
 _DARK_S = 5.0  # longer than a relock and a stall together
 
@@ -39,7 +39,10 @@ class Record:
 
 
 class Requests:
-    """The first `trace` requests from the time `counted_from` have their signals recorded."""
+    """A run's requests for lightpaths, and what became of each.
+
+    The first `trace` requests from the time `counted_from` have their signals recorded.
+    """
 
     def __init__(self, bench: Bench, trace: int = 0) -> None:
         self.records: dict[int, Record] = {}
@@ -50,7 +53,7 @@ class Requests:
         bench.on_data = self._on_data
 
     def generate(self, streams: tuple[Stream, ...], start: float, stop: float) -> None:
-        """Each stream draws from its own source, so all methods meet the same requests."""
+        """Schedule the streams' requests. Each has its own seed, so all methods meet the same requests."""
 
         def arrivals(index: int, stream: Stream) -> Iterator[tuple[float, int, int, float]]:
             rng, time = self._bench.rng(f"stream {index}"), start
@@ -145,7 +148,7 @@ class Requests:
             return _SPARSE_S
         if opens_in_s > -_SPARSE_S / 2 or not record.request.last:
             return PACKET_INTERVAL_S
-        # They may be passing now, and must not fill the queue of a slow fibre.
+        # The gates may be open by now, and these packets must not fill the queue of a slow fibre.
         ports = [setup.topology.ports[node][port] for node, port in record.request.last.route[:-1]]
         return max(PACKET_INTERVAL_S, *(4 * sending_s(port.shape, PACKET_BYTES) for port in ports))
 

@@ -13,7 +13,7 @@ from routebed.testbed.scenario import Engine, Setup
 from routebed.topologies.model import Port, Shape
 
 OXC_LINK = Shape(delay_s=0.079e-3, queue_packets=None)
-"""Between a node and its OXC: half the report's round trip."""
+"""The link between a node and its OXC. Its delay is half the round trip in Ohashi's report."""
 _LONGEST_ROUND_TRIP_S = 0.4
 
 

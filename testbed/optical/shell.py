@@ -78,15 +78,15 @@ class _Loop:
         self.ended: Future[None] = Future()
         self._plant = plant
         self._jobs: SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = SimpleQueue()
-        self._bell, self._rope = socket.socketpair()
+        self._wake_reader, self._wake_writer = socket.socketpair()
         self._stopping = False
-        plant.watch(self._bell, self._answer)
+        plant.watch(self._wake_reader, self._run_job)
         threading.Thread(target=self._serve, daemon=True).start()
 
     def call(self, job: Callable[[], T]) -> T:
         result: Future[T] = Future()
         self._jobs.put((job, result))
-        self._rope.send(b"!")
+        self._wake_writer.send(b"!")
         futures: list[Future[Any]] = [result, self.ended]
         wait(futures, return_when="FIRST_COMPLETED")
         if not result.done():
@@ -95,10 +95,11 @@ class _Loop:
 
     def stop(self) -> None:
         self._stopping = True
-        self.ended.exception()  # some timer is always near, so the loop soon looks
+        # This waits for the thread. A timer is always due soon, so the loop soon sees `_stopping`.
+        self.ended.exception()
 
-    def _answer(self) -> None:
-        self._bell.recv(1)
+    def _run_job(self) -> None:
+        self._wake_reader.recv(1)
         job, result = self._jobs.get()
         result.set_result(job())
 

@@ -43,7 +43,8 @@ def tap(
     handle.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, struct.pack("HP", 4, ctypes.addressof(program)))
     handle.setsockopt(netns.SOL_PACKET, _PACKET_IGNORE_OUTGOING, not outgoing)
     stamp(handle)
-    while receive(handle):  # what came before the filter did
+    # Discard the frames that arrived before the filter was attached.
+    while receive(handle):
         pass
     return handle
 

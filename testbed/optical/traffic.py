@@ -31,7 +31,10 @@ _STATUS, _SECONDS, _NANOSECONDS = 0, 4, 5  # words of a slot
 
 
 class _Arrivals:
-    """The times of a tap's frames, from a ring that the kernel fills. A call for each takes half a core."""
+    """The arrival times of a tap's frames.
+
+    They are read from a ring that the kernel fills, since a system call for each frame takes half a core.
+    """
 
     def __init__(self, handle: socket.socket) -> None:
         self.socket, size = handle, _SLOTS * _SLOT_BYTES
@@ -55,7 +58,10 @@ class _Arrivals:
 
 
 class Traffic:
-    """`convert` turns a monotonic time into the plant's. Call `drain` often."""
+    """One iperf3 flow over a lightpath, with its captures.
+
+    `convert` turns a monotonic time into the plant's. Call `drain` often, or the captures overflow.
+    """
 
     def __init__(self, network: Network, switching: Switching, convert: Callable[[float], float]) -> None:
         self._switching, self._convert = switching, convert

@@ -116,7 +116,7 @@ class Interpreter:
             for name, value in entry.attributes.items()
             if meaning(name) in (("rate", ""), ("demand", "")) and name != "LinkSpeedRaw" and is_number(value)
         ]
-        # Mininet's unit, unless that would make a terabit a second.
+        # A bare rate is in Mbit/s, as in Mininet, unless that would make some rate a terabit a second.
         rate_unit = "bit/s" if max(rates, default=0) >= 1e6 else "Mbit/s"
         self.bare_units = {**_BARE_UNITS, "rate": rate_unit, "demand": rate_unit}
 

@@ -20,7 +20,7 @@ class _Started(BaseException):
 
 
 def add_mininet(draft: Draft, switches: Named, hosts: Named, links: list[Entry]) -> None:
-    """Switches come first, in their natural order, so that s1 stays s1."""
+    """Add a Mininet network to the draft. Switches come first, in their natural order, so s1 stays s1."""
     draft.emulator = True
     ordered = [node for group in (switches, hosts) for node in sorted(group, key=lambda n: (len(n[0]), n[0]))]
     add_nodes(draft, [(name, attributes, None) for name, attributes in ordered])

@@ -33,7 +33,8 @@ class _Parser:
         line = 1
         for count, match in enumerate(_TOKEN.finditer(text)):
             self.draft.line = line
-            check_limits(count // 2)  # Signs and spaces lie between the values.
+            # About every other token is punctuation or space, and does not count as a value.
+            check_limits(count // 2)
             line += match[0].count("\n")
             if match.lastgroup == "quoted":
                 yield "name", match["quoted"].replace("\\\n", "").replace('\\"', '"')

@@ -39,7 +39,10 @@ def _entries_without_header(table: Table, bare: str) -> Iterator[Entry]:
 
 
 def read(text: str, draft: Draft, latencies: bool) -> None:
-    """Rocketfuel's two lists differ only in their names, so `latencies` comes from the file's."""
+    """Read a list of links. With `latencies`, a bare number is a delay and not a cost.
+
+    Rocketfuel's weights and latencies look alike, so the caller tells them apart by the file's name.
+    """
     table = Table(text, draft)
     if (start := table.header()) is None:
         draft.notes.append("there is no header; each row was read as a link between its first two cells")

@@ -115,7 +115,8 @@ class Table:
                 c.lower() for c in row.cells[:2]
             ] == ["a", "b"]
             named = found >= {"source", "target"} or (short and found - {None})
-            # A link between nodes called src and dst has numbers, or stands among rows like it.
+            # A row can look like a header and be a link between nodes called src and dst. It then has
+            # numbers, or follows rows of the same shape.
             like = index > 1 and all(above.filled == row.filled for above in self.rows[:index])
             if named and not like and not any(cell[:1].isdigit() for cell in row.cells):
                 return index

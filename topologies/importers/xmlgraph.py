@@ -72,7 +72,7 @@ def _read_graphml(root: Element, lines: dict[Element, int], draft: Draft) -> Non
 def read(text: str, draft: Draft) -> None:
     builder = _Builder(draft)
     try:
-        # Nothing may come before the declaration, but the lines keep their numbers.
+        # XML allows no blank lines before its declaration. Moving them behind it keeps the line numbers.
         head, bracket, rest = text.partition("<")
         builder.parser.feed(bracket + rest.replace(">", ">" + head, 1))
         root = builder.parser.close()

@@ -40,7 +40,10 @@ class Spot:
 
 @dataclass(frozen=True)
 class Map:
-    """`scale` shrinks the marks of a crowded map. One too large to read has no lanes or spots."""
+    """A network laid out for the page.
+
+    `scale` shrinks the marks of a crowded map. A network too large to read gets no lanes or spots.
+    """
 
     topology: Topology
     width: int

@@ -125,7 +125,7 @@ class Network:
         return self
 
     def __exit__(self, *_: object) -> None:
-        """Namespaces and interfaces need no undoing: they go with the sandbox."""
+        """Stop the links and the daemons. Namespaces and interfaces go with the sandbox."""
         priority.set_nice(priority.BUILDING)
         if self.links is not self.wire:
             self.links.close()
@@ -223,5 +223,6 @@ class Network:
                     raise RunError(f"{switch} forwards nothing; see {self.daemons.folder}") from None
                 samples.append((seconds * 10**9 + nanoseconds - sent_ns) / 1e9)
         command(["ovs-ofctl", "del-flows", switch, rule])
-        # The lower quartile, since a busy moment here would shorten every link for the whole run.
+        # This time is taken off every link's delay, so a busy moment must not inflate it: take the lower
+        # quartile.
         return float(statistics.quantiles(samples)[0])

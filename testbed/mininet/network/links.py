@@ -10,7 +10,11 @@ from typing import Any, Protocol
 from routebed.topologies.model import Shape
 
 FIRST_IFINDEX = 100_000
-"""Of `w0`. The kernel reports a lost carrier at once only if the two ends' indexes differ."""
+"""The interface index of `w0`.
+
+It is far from the nodes' own indexes, because the kernel reports a veth's lost carrier at once only if its
+two ends' indexes differ.
+"""
 
 
 def interface(channel: int) -> str:
@@ -18,7 +22,7 @@ def interface(channel: int) -> str:
 
 
 class Links(Protocol):
-    """Shapes are in the experiment's units: the back end applies the time scale."""
+    """A link back end. Shapes are in the experiment's units: the back end applies the time scale."""
 
     def shape(self, channel: int, shape: Shape) -> None:
         """Change a channel while it runs. Channels start up and unshaped."""

@@ -44,12 +44,15 @@ def _stages(channel: int) -> tuple[str, str, str]:
 
 
 def _layout(shape: Shape) -> object:
-    """What the kernel cannot change in a queue without making it anew."""
+    """The properties of a queue that the kernel can change only by making the qdisc anew."""
     return shape.overhead_bytes, bool(shape.queue_bytes), shape.queue_bytes and shape.queue_packets
 
 
 def _tc_lines(channel: int, shape: Shape, scale: float, *, new: bool) -> list[str]:
-    """Each line gives every option, because netem keeps those that a change leaves out."""
+    """The tc commands that shape a channel.
+
+    Each gives every option, because netem keeps the old value of one that a change leaves out.
+    """
     queue, transmitter, line = _stages(channel)
     rate = (
         min(max(round(shape.rate_bps / scale / 8) * 8, 8), _NO_RATE_BPS) if shape.rate_bps else _NO_RATE_BPS
@@ -58,7 +61,7 @@ def _tc_lines(channel: int, shape: Shape, scale: float, *, new: bool) -> list[st
         min(given, _NO_LIMIT) if given and shape.rate_bps else _NO_LIMIT
         for given in (shape.queue_packets, shape.queue_bytes)
     )
-    # With one place there is no waiting, and the transmitter alone decides.
+    # A queue of one frame has no waiting room. HTB then passes everything, and the transmitter drops.
     paced, waiting, sending = (_NO_RATE_BPS, _NO_LIMIT, 1) if limit == 1 else (rate, limit - 1, _NO_LIMIT)
     burst = max(round(paced / 8 * _SLACK_S), 1)
     verb, overhead = "add" if new else "change", shape.overhead_bytes
@@ -131,7 +134,8 @@ class _Channel:
         drops = self.counters.queue_drops + self.counters.lost
         if not (mark := self.mark):
             if drops > self.given_up:
-                # A reading can miss a frame between two stages: hence the 2, and the second poll below.
+                # A reading can miss a frame between two qdiscs. So the target allows for two such frames, and
+                # must be met in two polls in a row.
                 self.mark = _Mark(real_s, self.gone + self.held + 2, drops)
             return None
         mark.clear_polls = mark.clear_polls + 1 if self.gone >= mark.target or not self.held else 0
@@ -297,7 +301,10 @@ class Netem:
                     self._wire.give_up(channel, settled_s)
 
     def _report_level(self, state: _Channel, since_s: float) -> None:
-        """By the wire's rule. A change is dated to the poll before, so its lag is never understated."""
+        """Tell the controller of a queue's new length, in the same cases as `on_level` in wire.c.
+
+        The change is dated to the previous poll, so that the controller's lag is never understated.
+        """
         levels, level = self._wire.levels, state.counters.level
         watch = levels.watch[state.number]
         if level != state.reported and (not level or 0 < watch <= max(level, state.reported)):

@@ -17,7 +17,10 @@ _ROOT, _TCA_STATS = 0xFFFFFFFF, 3
 
 
 class Stats(NamedTuple):
-    """`bytes` and `packets` have left the qdisc, and `held` are in it. Packets and drops wrap at 2**32."""
+    """One qdisc's counters.
+
+    `bytes` and `packets` have left the qdisc, and `held` are in it. Packets and drops wrap at 2**32.
+    """
 
     bytes: int = 0
     packets: int = 0
@@ -26,7 +29,7 @@ class Stats(NamedTuple):
 
 
 class Reader:
-    """It stays with the namespace that it was made in."""
+    """A netlink socket, which reads the namespace that it was made in."""
 
     def __init__(self) -> None:
         self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)

@@ -42,7 +42,7 @@ class Switch(node.Switch):  # type: ignore[misc]
         return (self.folder / f"{self.name}.mgmt").exists()
 
     def start_database(self, daemons: Daemons, *, kernel: bool) -> None:
-        """The database is written whole beforehand, which saves a round of ovs-vsctl for each switch."""
+        """Start ovsdb-server on a database that is already filled in, which saves running ovs-vsctl."""
         record = json.dumps(self._configuration(kernel)).encode() + b"\n"
         header = f"OVSDB JSON {len(record)} {hashlib.sha1(record).hexdigest()}\n".encode()
         database = self.folder / "conf.db"

@@ -69,7 +69,10 @@ def _run(
 
 
 def _await_routes(controller: Controller) -> None:
-    """Some algorithms learn their routes from messages. One that never does still gets its prompt."""
+    """Wait until connected nodes have routes to each other, which some algorithms learn from messages.
+
+    After a deadline the prompt opens anyway.
+    """
     deadline_s = time.monotonic() + _SETTLE_S
     while not controller.query(_has_routes):
         if time.monotonic() > deadline_s:

@@ -40,7 +40,11 @@ class Report:
 
 
 class Child:
-    """Make it before the network: it is forked while there are no threads, and loads os-ken meanwhile."""
+    """A controller in a forked process, which answers requests over a pipe.
+
+    Make it before the network: forking is safe only while there are no threads, and the child then loads
+    os-ken while the network is built.
+    """
 
     def __init__(self, serve: Callable[[Connection], None]) -> None:
         self._channel, theirs = multiprocessing.Pipe()
@@ -185,5 +189,5 @@ class _Loop:
 
 
 def _low_descriptor(descriptor: int) -> int:
-    """A copy that select can take, however many switches there are. The controller reads no input."""
+    """A copy of `descriptor` below select's limit of 1024. It replaces stdin, which is never read."""
     return os.dup2(descriptor, 0)

@@ -31,9 +31,10 @@ _REMEDY = "raise time_scale, lower the load, or use an idle machine"
 
 
 class Fidelity:
-    """Make it as the run begins, which also raises the run's priority.
+    """Collects the reasons to call a run degraded.
 
-    At the end call `judge_network` and any further checks, then `result`.
+    Make it as the run begins, which also raises the run's priority. At the end call `judge_network` and any
+    further checks, then `result`.
     """
 
     def __init__(self, network: Network) -> None:
@@ -138,7 +139,7 @@ class Fidelity:
 
 
 def _percentile_s(histogram: Any, part: float) -> float | None:
-    """From an rb_histogram. With few samples the single worst one is passed over: it may be a lone hiccup."""
+    """A percentile of an rb_histogram. The single worst sample never decides it: it may be a lone hiccup."""
     totals = list(accumulate(histogram.bins))
     if not totals[-1]:
         return None

@@ -85,7 +85,8 @@ class Iperf:
     def stop(self) -> None:
         self._daemons.check()
         if self.flow.protocol == "udp":
-            # Frozen, because its end would close the server, which would answer late packets with ICMP.
+            # The client is paused, not ended. Its end would close the server, whose host would then answer
+            # the packets still in flight with ICMP errors.
             self._client.send_signal(signal.SIGSTOP)
             self._router.communicate()
             if self._router.returncode:

@@ -57,16 +57,15 @@ class Run:
             if wanted and flow.start_s < stop_s:
                 self._iperfs.append(Iperf(network, index, len(self._iperfs), flow, scenario.bin_s))
                 self._spans.append((flow.start_s, stop_s))
-                sent.stop_s = sent.start_s
+                sent.stop_s = sent.start_s  # so that the wire only tracks this flow, and iperf3 sends it
         self._senders, self._sinks = [], []
         for host in network.hosts:
             with netns.enter(host.pid):
                 self._senders.append(socket.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_RAW))
                 self._sinks.append(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
             self._senders[-1].setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, 4 << 20)
-            self._sinks[-1].bind(
-                ("", SINK_PORT)
-            )  # never read: it only keeps the host from answering with ICMP
+            # The sink is never read. Without it the host would answer each packet with an ICMP error.
+            self._sinks[-1].bind(("", SINK_PORT))
         for iperf in self._iperfs:
             iperf.prepare()
 
@@ -111,7 +110,10 @@ class Run:
         return sorted((item for item in agenda if item[0] <= scenario.duration_s), key=lambda item: item[0])
 
     def _wait_until(self, at_s: float) -> float:
-        """Returns how late it then is, in real seconds. Chores are done when nothing else is close."""
+        """Sleep until an experiment time, and return how many real seconds late it woke.
+
+        Meanwhile it calls `_tick`, but puts that off while the time is near.
+        """
         due_s = self._origin_s + at_s * self._scenario.time_scale
         while True:
             now_s = time.monotonic()

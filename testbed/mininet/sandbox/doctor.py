@@ -31,7 +31,10 @@ _SIM = "or use --engine sim"
 
 @dataclass(frozen=True)
 class Finding:
-    """`fix` is empty where nothing is lacking. Emulation cannot run without a finding that is `needed`."""
+    """One check of the machine.
+
+    `fix` is empty where nothing is lacking. Emulation cannot run unless every `needed` finding is ok.
+    """
 
     name: str
     ok: bool

@@ -82,7 +82,7 @@ def _await(channel: Connection, progress: Progress) -> object:
 
 @contextlib.contextmanager
 def _interrupts_ignored(wanted: bool) -> Iterator[None]:
-    """At the prompt, Ctrl-C is for the command that is running there."""
+    """Ignore Ctrl-C in this process if `wanted`: at the prompt it is meant for the command running there."""
     if not wanted or threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -63,7 +63,10 @@ def set_address(interface: str, address: str, mask: str) -> None:
 
 
 def stop_offload(interface: str) -> None:
-    """A packet socket would see unfinished checksums and 64 kB frames, and TCP would hang."""
+    """Turn off transmit offload.
+
+    With it, a packet socket would see unfinished checksums and 64 kB frames, and TCP would hang.
+    """
     request = array.array("I", [_ETHTOOL_STXCSUM, 0])
     _ioctl(_SIOCETHTOOL, interface, struct.pack("P", request.buffer_info()[0]))
 

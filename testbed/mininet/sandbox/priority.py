@@ -12,7 +12,8 @@ def set_nice(nice: int) -> None:
     for thread in Path("/proc").glob("[0-9]*/task/*"):
         with contextlib.suppress(OSError):
             os.setpriority(os.PRIO_PROCESS, int(thread.name), nice)
-    # The scheduler weighs whole sessions first. A session from outside shows as 0, and is left alone.
+    # Linux shares the processors among sessions before threads, so the session is reniced too. One that began
+    # outside the sandbox has the id 0 here, and is left alone.
     if os.getsid(0) == 1:
         with contextlib.suppress(OSError):
             Path("/proc/self/autogroup").write_text(str(nice))
