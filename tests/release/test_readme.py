@@ -12,10 +12,10 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "results/README.md", *ROOT.glob("docs/**/*.md")]
 
 
-def test_the_readme_shows_the_commands_that_are_tested_here():
+def test_the_readme_opens_with_the_main_job_and_the_tests():
     (block,) = re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
     commands = [line.partition("#")[0].strip() for line in block.splitlines()]
-    assert commands == ["sudo make experiment-1", "sudo make cli"]
+    assert commands == ["sudo make experiment-1", "sudo make test"]
 
 
 def make(target, arguments="", **options):
@@ -44,6 +44,12 @@ def test_make_cli():
     printed = make("cli", input="h4 ping -c 1 -w 10 h1\ntable s4\n")
     assert "1 received" in printed
     assert re.search(r"to h1: \d+% s2, \d+% s3", printed)
+
+
+def test_the_architecture_page_names_files_that_exist():
+    text = (ROOT / "docs/architecture.md").read_text()
+    paths = re.findall(r"\b(?:routebed|experiments|testbed|controllers)/[\w/.-]*[\w/]", text)
+    assert paths and not [path for path in paths if not (ROOT / path).exists()]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
