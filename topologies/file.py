@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
@@ -70,6 +70,8 @@ class LinkFields(Section):
     """Packets (`50`), bytes (`64kB`), both (`[50, 64kB]`) or `unlimited`; by default 100 packets"""
     overhead: Annotated[int, Field(ge=-42, le=65_535)] | None = None
     """Bytes charged to a frame beyond its Ethernet length; by default 0. -42 charges UDP payload alone"""
+    duplex: Literal["full", "half"] | None = None
+    """With `half` the two directions take turns; by default `full`. It holds both ways, for a whole run"""
 
     def apply(self, shape: Shape) -> Shape:
         """`shape` with the properties that were given."""
@@ -77,6 +79,8 @@ class LinkFields(Section):
         changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
         if self.overhead is not None:
             changes["overhead_bytes"] = self.overhead
+        if self.duplex is not None:
+            changes["half_duplex"] = self.duplex == "half"
         if "rate" in self.model_fields_set:
             changes["rate_bps"] = self.rate
         if self.queue is not None:
@@ -96,6 +100,12 @@ class LinkEntry(Defaults):
     """Properties of the way from the first end to the second only"""
     reverse: LinkFields = LinkFields()
     """Properties of the way back only"""
+
+    @model_validator(mode="after")
+    def _has_one_duplex(self) -> Self:
+        if self.forward.duplex or self.reverse.duplex:
+            raise ValueError("`duplex` holds for both directions; move it up, beside `ends`")
+        return self
 
 
 class NodeEntry(Section):
@@ -208,7 +218,7 @@ def shape_data(shape: Shape) -> dict[str, Any]:
         "loss": _quantity(shape.loss, {"%": 0.01}),
         "queue": limits[0] if len(limits) == 1 else limits or UNLIMITED,
         "overhead": shape.overhead_bytes,
-    }
+    } | ({"duplex": "half"} if shape.half_duplex else {})
 
 
 def _node_data(node: Node, geographic: bool) -> dict[str, Any]:

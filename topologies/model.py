@@ -26,6 +26,7 @@ class Shape:
     The queue limits count the frame being sent, but not frames in flight. `None` is no limit.
     A frame is charged its Ethernet length plus `overhead_bytes`; -42 charges the UDP payload alone.
     Jitter adds a uniform draw within +-`jitter_s` and never reorders.
+    If both directions of a link are `half_duplex`, only one sends at a time.
     """
 
     rate_bps: float | None = None
@@ -35,11 +36,13 @@ class Shape:
     queue_packets: int | None = 100
     queue_bytes: int | None = None
     overhead_bytes: int = 0
+    half_duplex: bool = False
 
     def longest_crossing_s(self) -> float:
         """The longest that a frame can take, behind a full queue. No limit counts as 10,000 frames."""
         frame_bytes = 1514 + max(self.overhead_bytes, 0)
         queue_bytes = self.queue_bytes or (self.queue_packets or 10_000) * frame_bytes
+        queue_bytes *= 1 + self.half_duplex  # the queue of the other direction may be as full
         return self.delay_s + self.jitter_s + (8 * queue_bytes / self.rate_bps if self.rate_bps else 0)
 
 

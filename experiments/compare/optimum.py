@@ -66,7 +66,11 @@ class _Program:
         use = sparse.kron(np.ones((1, len(sources))), sparse.diags(costs))
         use = sparse.hstack([use, sparse.csr_matrix((len(channels), len(demands)))])
         shares = np.array([phase.share for phase in phases])
-        self.use_in_phase = _append_column(sparse.kron(sparse.eye(len(phases)), use), 0)
+        # Each direction of a half-duplex link has only the time that the other leaves.
+        halves = sparse.diags([float(link.forward.half_duplex) for link in topology.links])
+        medium_use = use + sparse.kron(halves, [[0, 1], [1, 0]]) @ use
+        self.use_in_phase = _append_column(sparse.kron(sparse.eye(len(phases)), medium_use), 0)
+        self.excess_medium_use = _append_column(sparse.kron(shares[None], medium_use), -1)
         self.excess_use = _append_column(sparse.kron(shares[None], use), -1)
         self.delivered = np.append(np.kron(shares, np.append(np.zeros(flows), np.ones(len(demands)))), 0)
         limits = [
@@ -109,7 +113,7 @@ def least_load(topology: Topology, size_bytes: int) -> float:
     """The lowest use of the busiest link at which all the demands are carried. Above 1 they do not fit."""
     program = _Program(topology, size_bytes, [Phase()])
     lower = np.where(program.delivered > 0, program.upper, 0)
-    return program.minimum(program.highest, lower, (program.excess_use, 0))
+    return program.minimum(program.highest, lower, (program.excess_medium_use, 0))
 
 
 def optimum(topology: Topology, size_bytes: int, phases: Sequence[Phase] = (Phase(),)) -> Optimum:

@@ -63,6 +63,8 @@ class LinkChange(LinkFields):
     def _is_complete(self) -> Self:
         if self.link is None or not self.reshapes:
             raise ValueError("give `link` and what to change, like {link: all, delay: 5ms}")
+        if self.duplex and self.one_way:
+            raise ValueError("`duplex` holds for both directions; give it an entry without `one_way`")
         return self
 
 
@@ -79,6 +81,8 @@ class Event(LinkChange):
         changes = self.reshapes or self.state is not None
         if (self.link is not None) != changes or not (changes or self.controller):
             raise ValueError("give `link` with `state` or what to change, or else `controller: stop`")
+        if self.duplex:
+            raise ValueError("`duplex` cannot change during a run; set it under `links`")
         if self.state and self.one_way:
             raise ValueError("a link goes down in both directions; for one, write `loss: 100%`")
         return self

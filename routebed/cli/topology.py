@@ -28,7 +28,7 @@ def _cells(shape: Shape) -> list[str]:
     limits += [f"{shape.queue_bytes} B"] * bool(shape.queue_bytes)
     delay = f"{shape.delay_s * 1e3:.4g}" + (f" +-{shape.jitter_s * 1e3:.4g}" if shape.jitter_s else "")
     return [
-        show_rate(shape.rate_bps),
+        show_rate(shape.rate_bps) + ", half duplex" * shape.half_duplex,
         f"{delay} ms",
         f"{shape.loss * 100:.4g}%",
         ", ".join(limits) or "unlimited",

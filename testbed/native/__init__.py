@@ -15,7 +15,7 @@ _PATTERNS = {"constant": lib.RB_CONSTANT, "poisson": lib.RB_POISSON, "onoff": li
 def shape(of: Shape) -> Any:
     """An rb_shape."""
     limits = [min(limit or 0, INT32_MAX) for limit in (of.queue_packets, of.queue_bytes)]
-    values = [of.rate_bps or 0, of.delay_s, of.jitter_s, of.loss, *limits, of.overhead_bytes]
+    values = [of.rate_bps or 0, of.delay_s, of.jitter_s, of.loss, *limits, of.overhead_bytes, of.half_duplex]
     return ffi.new("rb_shape *", values)[0]
 
 

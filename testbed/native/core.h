@@ -22,10 +22,12 @@ typedef struct rb_packet {
     bool control;
 } rb_packet;
 
-/* A rate or a limit of 0 is none. */
+/* A rate or a limit of 0 is none. Channels c and c ^ 1 take turns if both are `half_duplex`, which must not
+ * change while either holds a frame. */
 typedef struct {
     double rate_bps, delay_s, jitter_s, loss;
     int32_t queue_packets, queue_bytes, overhead_bytes;
+    bool half_duplex;
 } rb_shape;
 
 /* Sums since time 0. Frames count when their sending ends, at their charged size. */

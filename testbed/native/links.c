@@ -1,4 +1,5 @@
-/* A channel is a drop-tail queue whose head is being sent, and then a delay line.
+/* A channel is a drop-tail queue whose head is being sent, and then a delay line. On a half-duplex link
+ * a head waits while the other direction sends, and the frame that has waited longest goes next.
  *
  * A hook may offer packets, so it is called only after the channel's state has been brought up to date.
  */
@@ -25,6 +26,7 @@ typedef struct {
     double counted;      /* the time up to which the counters' integrals run */
     int64_t frame_bytes; /* of the whole queue, before overhead */
     fifo queue, line;
+    bool sending;
     rb_random random;
 } channel_state;
 
@@ -58,15 +60,16 @@ static int64_t charged_bytes(const channel_state *state, const rb_packet *packet
     return bytes > 0 ? bytes : 1;
 }
 
-static void integrate(rb_counters *counters, double span_s) {
+static void integrate(rb_counters *counters, bool sending, double span_s) {
     if (counters->level && span_s > 0) {
-        counters->busy_s += span_s;
+        if (sending)
+            counters->busy_s += span_s;
         counters->queue_area += span_s * counters->level;
     }
 }
 
 static void set_level(channel_state *state, int level, double now) {
-    integrate(&state->counters, now - state->counted);
+    integrate(&state->counters, state->sending, now - state->counted);
     state->counted = now;
     state->counters.level = level;
 }
@@ -90,9 +93,31 @@ static void start_sending(rb_links *links, int channel, double now, double part)
     channel_state *state = &links->channels[channel];
     rb_packet *packet = state->queue.head;
     double rate = state->shape.rate_bps;
+    state->sending = packet != NULL;
     if (packet)
         packet->due = rate ? now + part * 8 * charged_bytes(state, packet) / rate : now;
     rb_agenda_set(&links->agenda, channel, packet ? packet->due : INFINITY);
+}
+
+/* The opposite direction if it shares this one's medium, or else NULL. */
+static channel_state *rival_of(rb_links *links, int channel) {
+    if (!links->channels[channel].shape.half_duplex || !links->channels[channel ^ 1].shape.half_duplex)
+        return NULL;
+    return &links->channels[channel ^ 1];
+}
+
+/* A channel has ended a frame. Starts its next, or hands the medium to the opposite direction. */
+static void start_next(rb_links *links, int channel, double now) {
+    channel_state *state = &links->channels[channel];
+    channel_state *rival = rival_of(links, channel);
+    const rb_packet *own = state->queue.head;
+    if (rival && rival->queue.head && (!own || rival->queue.head->entered <= own->entered)) {
+        state->sending = false;
+        rb_agenda_set(&links->agenda, channel, INFINITY);
+        set_level(rival, rival->counters.level, now); /* so that its wait does not count as sending */
+        channel ^= 1;
+    }
+    start_sending(links, channel, now, 1);
 }
 
 /* Counts a frame whose sending has ended, and puts it on the delay line unless it is lost. */
@@ -151,7 +176,7 @@ void rb_links_free(rb_links *links) {
 
 void rb_links_shape(rb_links *links, int channel, rb_shape shape, double now) {
     channel_state *state = &links->channels[channel];
-    rb_packet *head = state->queue.head;
+    rb_packet *head = state->sending ? state->queue.head : NULL;
     double part = head ? (head->due - now) * state->shape.rate_bps / (8 * charged_bytes(state, head)) : 0;
     state->shape = shape;
     if (head)
@@ -168,6 +193,7 @@ void rb_links_set_up(rb_links *links, int channel, bool up, double now) {
     state->line = state->queue = (fifo){0};
     state->frame_bytes = 0;
     set_level(state, 0, now);
+    state->sending = false;
     rb_agenda_set(&links->agenda, channel, INFINITY);
     rb_agenda_set(&links->agenda, links->count + channel, INFINITY);
     if (queue.head)
@@ -191,7 +217,8 @@ void rb_links_offer(rb_links *links, int channel, rb_packet *packet, double now)
         push(&state->queue, packet);
         state->frame_bytes += packet->frame_bytes;
         set_level(state, state->counters.level + 1, now);
-        if (state->queue.head == packet)
+        const channel_state *rival = rival_of(links, channel);
+        if (!state->sending && !(rival && rival->sending))
             start_sending(links, channel, now, 1);
         report_level(links, channel, now);
     }
@@ -212,7 +239,7 @@ void rb_links_step(rb_links *links) {
         rb_packet *packet = pop(&state->queue);
         state->frame_bytes -= packet->frame_bytes;
         set_level(state, state->counters.level - 1, now);
-        start_sending(links, channel, now, 1);
+        start_next(links, channel, now);
         launch(links, channel, packet, now);
         report_level(links, channel, now);
     } else {
@@ -227,6 +254,6 @@ void rb_links_step(rb_links *links) {
 rb_counters rb_links_counters(const rb_links *links, int channel, double now) {
     const channel_state *state = &links->channels[channel];
     rb_counters counters = state->counters;
-    integrate(&counters, now - state->counted);
+    integrate(&counters, state->sending, now - state->counted);
     return counters;
 }

@@ -1,12 +1,6 @@
 """The kernel's link back end: HTB for the queue and the rate, and netem for delay, jitter and loss.
 
-A shaped channel c is three qdiscs in a row, joined by nftables rules and the veth pair `q<c>`, `t<c>`:
-
-    w<c>  ->  q<c>: HTB and a FIFO  ->  t<c>: netem rate  ->  w<c ^ 1>: netem delay
-              the frames that wait      the frame being sent  the frames in flight
-
-HTB lets a frame go when its sending would begin. The second stage adds the sending time, so that a link
-stores and forwards as the wire's does. The kernel reports no queue's changes, so a thread polls the qdiscs.
+`tc.py` lays out the qdiscs. The kernel reports no queue's changes, so a thread polls them.
 """
 
 from __future__ import annotations
@@ -22,68 +16,18 @@ from typing import Any
 
 from routebed.basics.errors import RunError
 from routebed.controllers.openflow import frames
+from routebed.testbed.mininet.network import tc
 from routebed.testbed.mininet.network.links import interface
-from routebed.testbed.mininet.network.qdiscs import Reader, Stats
+from routebed.testbed.mininet.network.qdiscs import ROOT, Reader, Stats
 from routebed.testbed.mininet.network.wire import Wire
 from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.mininet.sandbox.daemons import command
 from routebed.testbed.native import ffi
 from routebed.topologies.model import Shape, Topology
 
-_NO_RATE_BPS = 10**12
-_NO_LIMIT = 2**31 - 1
-_SLACK_S = 0.001
-"""How late HTB's timer may be before the link loses capacity."""
 _WATCHED_POLL_S, _POLL_S = 0.0005, 0.005
 _POLL_CPU_SHARE = 0.15
 _GRACE_S = 0.05
-
-
-def _stages(channel: int) -> tuple[str, str, str]:
-    return f"q{channel}", f"t{channel}", interface(channel ^ 1)
-
-
-def _layout(shape: Shape) -> object:
-    """The properties of a queue that the kernel can change only by making the qdisc anew."""
-    return shape.overhead_bytes, bool(shape.queue_bytes), shape.queue_bytes and shape.queue_packets
-
-
-def _tc_lines(channel: int, shape: Shape, scale: float, *, new: bool) -> list[str]:
-    """The tc commands that shape a channel.
-
-    Each gives every option, because netem keeps the old value of one that a change leaves out.
-    """
-    queue, transmitter, line = _stages(channel)
-    rate = (
-        min(max(round(shape.rate_bps / scale / 8) * 8, 8), _NO_RATE_BPS) if shape.rate_bps else _NO_RATE_BPS
-    )
-    limit, limit_bytes = (
-        min(given, _NO_LIMIT) if given and shape.rate_bps else _NO_LIMIT
-        for given in (shape.queue_packets, shape.queue_bytes)
-    )
-    # A queue of one frame has no waiting room. HTB then passes everything, and the transmitter drops.
-    paced, waiting, sending = (_NO_RATE_BPS, _NO_LIMIT, 1) if limit == 1 else (rate, limit - 1, _NO_LIMIT)
-    burst = max(round(paced / 8 * _SLACK_S), 1)
-    verb, overhead = "add" if new else "change", shape.overhead_bytes
-    charge = f"stab linklayer ethernet overhead {overhead}"
-    lines = [f"qdisc add dev {queue} root handle 1: {charge} htb default 1"] * new
-    htb = f"htb rate {paced} burst {burst} cburst {burst} quantum 1514"
-    lines.append(f"class {verb} dev {queue} parent 1: classid 1:1 {htb}")
-    leaf = f"dev {queue} parent 1:1 handle 2:"
-    if shape.queue_bytes and shape.queue_packets:
-        # A FIFO has one limit. SFB, with its own dropping turned off, sets the other one in front of it.
-        lines += [f"qdisc add {leaf} sfb limit {waiting} max 65536 target 65535 increment 0"] * new
-        leaf = f"dev {queue} parent 2:1 handle 3:"
-    fifo = f"bfifo limit {limit_bytes}" if shape.queue_bytes else f"pfifo limit {waiting}"
-    delay = f"delay {round(shape.delay_s * scale * 1e6)}us {round(shape.jitter_s * scale * 1e6)}us"
-    return [
-        *lines,
-        f"qdisc {verb} {leaf} {fifo}",
-        f"qdisc replace dev {transmitter} root handle 1: netem limit {sending} rate {rate} {overhead}",
-        # A netem with a rate keeps its frames in order, whatever the jitter.
-        f"qdisc replace dev {line} root handle 1: netem limit {_NO_LIMIT} {delay}"
-        f" loss {shape.loss * 100:.8f}% rate {_NO_RATE_BPS}",
-    ]
 
 
 @dataclass
@@ -99,10 +43,13 @@ class _Mark:
 class _Channel:
     """Keeps one rb_counters from the readings of a channel's three qdiscs."""
 
-    def __init__(self, number: int, counters: Any) -> None:
+    def __init__(self, number: int, sharers: range, counters: Any) -> None:
         self.number = number
         self.counters = counters
-        self.indexes = [socket.if_nametoindex(name) for name in _stages(number)]
+        self.qdiscs = [(socket.if_nametoindex(name), ROOT) for name in tc.stages(number)]
+        if len(sharers) > 1:
+            htb_class = 1 << 16 | sharers.index(number) + 1
+            self.qdiscs[0] = socket.if_nametoindex(tc.stages(sharers[0])[0]), htb_class
         self.shape = Shape()
         self.stats = [Stats()] * 3
         self.reported = self.gone = self.given_up = 0
@@ -152,13 +99,16 @@ class Netem:
         self._wire = wire
         self._scale = time_scale
         self._link_channels = len(topology.channels)
+        self._halves = {port.channel for port in topology.channels if port.shape.half_duplex}
         hosts = range(self._link_channels, self._link_channels + 2 * len(topology.nodes))
         shaped = [channel for channel in range(channels) if channel not in hosts]
         self._cable(shaped, hosts)
         self._counters = ffi.new("rb_counters[]", [{"up": True}] * channels)
         self._tapped = self._wire.counters()
-        self._channels = {channel: _Channel(channel, self._counters[channel]) for channel in shaped}
-        self._reader = Reader()
+        self._channels = {
+            channel: _Channel(channel, self._sharers(channel), self._counters[channel]) for channel in shaped
+        }
+        self._reader = Reader({qdisc for state in self._channels.values() for qdisc in state.qdiscs})
         self._polled_s = time.monotonic()
         self._failure: Exception | None = None
         self._lock = threading.Lock()
@@ -166,13 +116,21 @@ class Netem:
         self._thread = threading.Thread(target=self._watch, daemon=True)
         self._thread.start()
 
+    def _sharers(self, channel: int) -> range:
+        """The channels that wait under the same HTB as this one. It is the first one's."""
+        return (
+            range(channel & ~1, (channel | 1) + 1) if channel in self._halves else range(channel, channel + 1)
+        )
+
     def _cable(self, shaped: list[int], hosts: range) -> None:
-        pairs = [_stages(channel)[:2] for channel in shaped]
+        pairs = [tc.stages(channel)[:2] for channel in shaped]
         lines = [f"link add {queue} up type veth peer name {transmitter}" for queue, transmitter in pairs]
         command(
             ["ip", "-batch", "-"], lines=lines + [f"link set {transmitter} up" for _, transmitter in pairs]
         )
-        first = [line for channel in shaped for line in _tc_lines(channel, Shape(), self._scale, new=True)]
+        first = [line for channel in shaped for line in tc.netem_lines(channel, Shape(), self._scale)]
+        for sharers in dict.fromkeys(map(self._sharers, shaped)):
+            first += tc.queue_lines(sharers[0], [Shape()] * len(sharers), self._scale, new=True)
         command(["tc", "-batch", "-"], lines=first)
         rules = {
             interface(
@@ -181,11 +139,19 @@ class Netem:
             for channel in hosts
         }
         for channel in shaped:
-            queue, transmitter, line = _stages(channel)
+            queue, transmitter, line = tc.stages(channel)
             stamp = "jump to_switch;" * (channel < self._link_channels)
             # Queue a copy: the frame itself would count against its sender's socket, and throttle it.
             rules[interface(channel)] = f"{stamp} dup to {queue} drop"
             rules |= {transmitter: f"fwd to {transmitter}", queue: f"fwd to {line}"}
+            if channel in self._halves and channel % 2:
+                # The priority picks this direction's class in the even channel's HTB. The mark brings the
+                # frame back to its own transmitter, and is then cleared.
+                shared, way_out, _ = tc.stages(channel - 1)
+                rules[interface(channel)] = (
+                    f"{stamp} meta priority set 1:2 meta mark set 1 dup to {shared} drop"
+                )
+                rules[way_out] = f"meta mark 1 meta mark set 0 fwd to {transmitter}; {rules[way_out]}"
         chains = [
             f"chain {device} {{ type filter hook ingress device {device} priority 0; {rule}; }}"
             for device, rule in rules.items()
@@ -197,16 +163,19 @@ class Netem:
         state = self._channels.get(channel)
         if not state or shape == state.shape:
             return
-        new = _layout(shape) != _layout(state.shape)
-        lines = [f"qdisc del dev {_stages(channel)[0]} root"] * new
+        sharers = [self._channels[number] for number in self._sharers(channel)]
+        shapes = [shape if each is state else each.shape for each in sharers]
+        new = tc.layout(shape) != tc.layout(state.shape)
+        lines = [f"qdisc del dev {tc.stages(sharers[0].number)[0]} root"] * new
+        lines += tc.queue_lines(sharers[0].number, shapes, self._scale, new=new)
         with self._lock:
             self._poll()
             self._count_control()
-            command(["tc", "-batch", "-"], lines=lines + _tc_lines(channel, shape, self._scale, new=new))
+            command(["tc", "-batch", "-"], lines=lines + tc.netem_lines(channel, shape, self._scale))
             state.shape = shape
-            if new:
-                state.counters.lost += state.stats[0].held
-                state.stats[0] = Stats()
+            for emptied in sharers if new else ():
+                emptied.counters.lost += emptied.stats[0].held
+                emptied.stats[0] = Stats()
 
     def set_up(self, link: int, up: bool) -> None:
         channels = (2 * link, 2 * link + 1)
@@ -218,7 +187,7 @@ class Netem:
                     state.counters.lost += state.held
             # An interface that goes down empties its qdisc. The switches' own ends go first.
             inner = [
-                name for channel in channels if channel in self._channels for name in _stages(channel)[:2]
+                name for channel in channels if channel in self._channels for name in tc.stages(channel)[:2]
             ]
             names = [*map(interface, channels), *inner]
             for name in reversed(names) if up else names:
@@ -289,10 +258,10 @@ class Netem:
         found = self._reader.read()
         for channel, state in self._channels.items():
             try:
-                stats = [found[index] for index in state.indexes]
+                stats = [found[qdisc] for qdisc in state.qdiscs]
             except KeyError:
                 raise RunError(
-                    f"something removed a qdisc from one of {', '.join(_stages(channel))}"
+                    f"something removed a qdisc from one of {', '.join(tc.stages(channel))}"
                 ) from None
             state.update(stats, (self._polled_s - before_s) / self._scale)
             if channel < self._link_channels:

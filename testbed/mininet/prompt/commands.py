@@ -111,6 +111,8 @@ class Prompt(CLI):  # type: ignore[misc]
         except ValidationError as error:
             place, cause = explain(error, LinkFields, given)
             raise InputError(f"{'.'.join(map(str, place))}: {cause}") from None
+        if change.duplex:
+            raise InputError("`duplex` cannot change while the network runs; set it in the topology file")
         for forward in self.channels(*words[:2]):
             for channel, ends in ((forward, words[:2]), (forward ^ 1, words[1::-1])):
                 if channel == forward or "one-way" not in words[2:]:

@@ -48,6 +48,14 @@ def test_one_demand_gets_the_maximum_flow(seed, rates):
     assert least_load(network, 1000) == pytest.approx(1e9 / most)
 
 
+@pytest.mark.parametrize(("duplex", "load", "most_bps"), [("full", 0.8, 1.4e6), ("half", 1.4, 1e6)])
+def test_opposite_demands_share_a_half_duplex_link(duplex, load, most_bps):
+    network = load_topology(f"grid:1,2,rate=1Mbps,overhead=-42,duplex={duplex}")
+    network = replace(network, demands=(Demand(0, 1, 8e5), Demand(1, 0, 6e5)))
+    assert least_load(network, 1000) == pytest.approx(load)
+    assert optimum(network, 1000).throughput_bps == pytest.approx(most_bps)
+
+
 def test_demands_share_links_and_headers_count():
     network = replace(
         load_topology("grid:1,3"), demands=(Demand(0, 2, 3e6), Demand(1, 2, 2e6), Demand(2, 0, 4e6))

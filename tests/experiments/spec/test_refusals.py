@@ -39,6 +39,12 @@ def claim(text):
         ("  - {rate: $(lod)Mbps}\nvariables: {load: 1}", "no variable 'lod'; did you mean 'load'?"),
         ("events: [{at: 0, link: [Kochi, Sapporo], state: down}]", "events.0.link: no link joins"),
         ("events: [{at: 0, link: all}]", "events.0: give `link` with `state`"),
+        ("events: [{at: 0, link: all, duplex: half}]", "cannot change during a run"),
+        ("links: [{link: all, one_way: true, duplex: half}]", "`duplex` holds for both directions"),
+        (
+            "parts: {p: {topology: {nodes: [a, b], links: [{ends: [a, b], reverse: {duplex: half}}]}}}",
+            "move it up, beside `ends`",
+        ),
         ("parts:\n  p:\n    bin: soon", "line 8, parts.p.bin: 'soon' is not a time"),
         ("profiles:\n  quick:\n    repeats: 0", "line 8, profiles.quick.repeats:"),
         ("parts: {p: {claims: []}}", "move it to the top level"),

@@ -1,5 +1,7 @@
 """The simulator against queueing theory and its own invariants."""
 
+from dataclasses import replace
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -49,6 +51,7 @@ shapes = st.builds(
     queue_packets=st.sampled_from([None, 1, 20]),
     queue_bytes=st.sampled_from([None, 3000]),
     overhead_bytes=st.sampled_from([-42, 0, 24]),
+    half_duplex=st.booleans(),
 )
 times = st.floats(0, 3)
 ends = st.permutations(range(4))
@@ -94,3 +97,13 @@ def test_the_seed_alone_decides_the_result(network, simulate):
     )
     assert first == again
     assert first["totals"] != other["totals"]
+
+
+@pytest.mark.parametrize("loads", [(0.3, 0.3), (0.1, 0.6)])
+def test_a_half_duplex_link_is_one_md1_queue_for_both_ways(network, simulate, loads):
+    flows = tuple(Flow(a, 1 - a, load * 1e6, pattern="poisson") for a, load in enumerate(loads))
+    hub = network("ab", replace(LINK, half_duplex=True))
+    tables = simulate(hub, flows=flows, duration_s=10_000, bin_s=1000)
+    wait_s = sum(loads) * SERVICE_S / (2 * (1 - sum(loads)))
+    assert [flow["delay_s"] - SERVICE_S for flow in tables["flows"]] == approx([wait_s] * 2, rel=0.04)
+    assert [link["utilisation"] for link in tables["links"]] == approx(loads, rel=0.02)

@@ -77,3 +77,21 @@ def test_a_slowed_run_measures_its_queue_as_the_simulator_does(emulate, back_end
     }.items():
         for column in columns:
             assert real[table][0][column] == approx(simulated[table][0][column], rel=0.15), column
+
+
+def test_a_half_duplex_link_shares_its_rate_as_in_the_simulator(emulate, back_end, tmp_path):
+    hub = Shape(1e6, 0.005, queue_packets=10, overhead_bytes=-42, half_duplex=True)
+    scenario = Scenario(
+        topology=Topology("pair", (Node("a"), Node("b")), (Link(0, 1, hub, hub),)),
+        algorithm=AlgorithmSpec("static"),
+        flows=(Flow(0, 1, 9e5), Flow(1, 0, 3e5)),
+        duration_s=3,
+        warmup_s=0.5,
+        links=back_end,
+    )
+    real, simulated = emulate(scenario).tables, run(scenario, "sim", tmp_path).tables
+    for tables in real, simulated:
+        # Either flow alone would fit. Together they fill the link, and the heavier one's queue overflows.
+        assert [flow["loss"] for flow in tables["flows"]] == approx([2 / 9, 0], abs=0.05)
+        assert [link["utilisation"] for link in tables["links"]] == approx([0.7, 0.3], abs=0.04)
+        assert [link["queue_drops"] > 30 for link in tables["links"]] == [True, False]
