@@ -44,7 +44,8 @@ class Choice:
     `state` is the packet's new state; `None` keeps it. `mark` rides to the next node only.
     If the port is down the switch takes `backup`, with no help from the controller. Otherwise, if the port's
     queue holds `limit` packets or more, it takes `overflow`. Where either is `None` it drops the packet.
-    With `notify`, each packet that leaves by this choice raises `on_packet`.
+    With `notify`, each packet that leaves by this choice raises `on_packet`. With `notify_drop`, so does
+    each that is dropped at `limit` for want of an `overflow`.
     """
 
     port: int
@@ -55,6 +56,7 @@ class Choice:
     limit: int | None = None
     overflow: Choice | None = None
     notify: bool = False
+    notify_drop: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,7 +128,7 @@ class Message:
 
 @dataclass(frozen=True, slots=True)
 class Packet:
-    """A packet that left by a `notify` choice, with the state and mark it arrived with.
+    """A packet that a choice notified of, with the state and mark it arrived with.
 
     `in_port` is 1 for a packet from the node's own host, and 0 for the node's own control message.
     """
@@ -177,7 +179,7 @@ class Algorithm:
         return ()
 
     def on_packet(self, now: float, packet: Packet) -> Actions:
-        """A packet has left by a `notify` choice."""
+        """A packet has left by a `notify` choice, or was dropped by a `notify_drop` one."""
         return ()
 
     def describe(self) -> str:

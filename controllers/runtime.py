@@ -198,7 +198,7 @@ class Runtime:
         self.limits_queues |= choice.limit is not None
         backup = choice.backup and self._fill_in_states(node, choice.backup, state)
         overflow = choice.overflow and self._fill_in_states(node, choice.overflow, state)
-        return Choice(choice.port, 1, new_state, choice.mark, backup, choice.limit, overflow, choice.notify)
+        return replace(choice, weight=1, state=new_state, backup=backup, overflow=overflow)
 
     def _label(self, node: int, now: float, destination: int, route: Route) -> int:
         label, new = self._labels.use(node, route.ports, destination, now)

@@ -59,7 +59,7 @@ def _compile(entry: Entry, ports: dict[int, Port]) -> Any:
             choices += [other] if other else []
         limit = INT32_MAX if choice.limit is None else max(0, math.ceil(min(choice.limit, INT32_MAX)))
         out = ports[choice.port].channel, int(choice.weight), choice.state, choice.mark
-        rows.append((*out, places[0], limit, places[1], bool(choice.notify)))
+        rows.append((*out, places[0], limit, places[1], bool(choice.notify), bool(choice.notify_drop)))
     return ffi.new("rb_choice[]", rows)
 
 

@@ -2,17 +2,19 @@
 Reroute Scheme SBR), and the two methods that it grew from.
 
 Only a packet in the normal state may start a detour. It follows backup hops until it has crossed one with
-the s label, and primary hops from there. States never go back, so no set of failures makes a packet loop.
+the s label, and primary hops from there. `detours` goes beyond the paper: it lets such a packet detour again,
+in a new pair of states. States never go back, so no set of failures makes a packet loop.
 
 The switch applies every rule by itself. All that happens here during a run is the raising and lowering of
 a link's flag.
 """
 
 import random
+from dataclasses import replace
 from math import floor
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from routebed.basics.units import Fraction
 from routebed.controllers.algorithms.support.backups import Hops, backup_tables, describe_table
@@ -43,6 +45,9 @@ class Detour(NamedTuple):
     after: int
     threshold: float | None = None
     flags_links: bool = False
+    flags_when_dropped: bool = False
+    then: "Detour | None" = None
+    """The detour that a packet takes, after this one, where it would otherwise be dropped."""
 
 
 class Thresholds(Parameters):
@@ -63,6 +68,10 @@ class SbrParameters(Thresholds):
     """How long a link stays flagged after a packet that detoured round a failure has used it"""
     without_failure: bool = False
     """Allow congestion detours on every link, flagged or not"""
+    flag_on: Literal["sent", "offered"] = "sent"
+    """With `offered`, a link is also flagged when it drops a packet that detoured round a failure"""
+    detours: int = Field(1, ge=1, le=8)
+    """The most detours that one packet may take"""
 
 
 class SbrLp(Algorithm):
@@ -77,13 +86,15 @@ class SbrLp(Algorithm):
         yield Count("unprotected", sum(hops.backup is None for hops in self.table.values()))
         yield Count("bridges", len(self._bridges()))
         detours = [detour for detour in dict.fromkeys((self.failure, self.congestion)) if detour]
+        while further := detours[-1].then:
+            detours.append(further)
         for destination, hops in self.table.items():
             yield self._normal_entry(destination, hops)
             for detour in detours:
                 if onwards := _backup_choice(hops, detour, detour.threshold):
                     yield SetEntry(destination, (onwards,), detour.during)
-                limit = _limit(hops.primary, detour.threshold)
-                home = Choice(hops.primary.number, limit=limit, notify=detour.flags_links)
+                again = detour.then and _backup_choice(hops, detour.then, detour.then.threshold)
+                home = replace(_choice(hops.primary, detour, detour.threshold), overflow=again)
                 yield SetEntry(destination, (home,), detour.after)
 
     def describe(self) -> str:
@@ -155,9 +166,14 @@ class Sbr(SbrLp):
         return "\n".join([super().describe(), *notes])
 
     def _detours(self) -> tuple[Detour, Detour | None]:
+        params, further = self.params, None
+        for after in range(CONGESTION_DONE + 2 * (params.detours - 1), CONGESTION_DONE, -2):
+            further = Detour(after - 1, after, params.t2, then=further)
+        flags = not params.without_failure
+        when_dropped = flags and params.flag_on == "offered"
         return (
-            Detour(FAILURE_DETOUR, FAILURE_DONE, self.params.t1, not self.params.without_failure),
-            Detour(CONGESTION_DETOUR, CONGESTION_DONE, self.params.t2),
+            Detour(FAILURE_DETOUR, FAILURE_DONE, params.t1, flags, when_dropped, further),
+            Detour(CONGESTION_DETOUR, CONGESTION_DONE, params.t2, then=further),
         )
 
     def _may_balance(self, port: int) -> bool:
@@ -170,9 +186,17 @@ class Sbr(SbrLp):
 def _backup_choice(hops: Hops, detour: Detour, threshold: float | None) -> Choice | None:
     if hops.backup is None:
         return None
-    state = detour.after if hops.last else detour.during
-    limit = _limit(hops.backup, threshold)
-    return Choice(hops.backup.number, state=state, limit=limit, notify=detour.flags_links)
+    return _choice(hops.backup, detour, threshold, detour.after if hops.last else detour.during)
+
+
+def _choice(port: Port, detour: Detour, threshold: float | None, state: int | None = None) -> Choice:
+    return Choice(
+        port.number,
+        state=state,
+        limit=_limit(port, threshold),
+        notify=detour.flags_links,
+        notify_drop=detour.flags_when_dropped,
+    )
 
 
 def _limit(port: Port, threshold: float | None) -> int | None:

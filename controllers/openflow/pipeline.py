@@ -6,7 +6,7 @@ Table 0 notes where a packet came in. Table 1 delivers it, or looks up (destinat
   takes the highest hash x weight, which is not proportional, so only equal weights are safe;
 - a backup: a fast-failover group;
 - a queue limit: an indirect group, turned to the overflow while the queue is that long;
-- notify: a group that also sends a copy to the algorithm.
+- notify, notify_drop: a group that also sends a copy to the algorithm.
 
 Equal groups are shared, and deleted with their last user. An entry changes with one flow-mod, so no packet
 meets half of a change.
@@ -30,11 +30,21 @@ _ARRIVAL, _FORWARDING = 0, 1
 _DISCARD = set_field("eth_dst", frames.DISCARD) + output(HOST_PORT)
 
 
+@dataclass(frozen=True)
+class _NotifiedDrop:
+    """What a `notify_drop` choice does above its limit."""
+
+    port: int
+
+
+_Step = Choice | Entry | _NotifiedDrop
+
+
 @dataclass
 class _Group:
     number: int
     users: int = 0
-    uses: list[Choice | Entry] = field(default_factory=list)
+    uses: list[_Step] = field(default_factory=list)
 
 
 @dataclass
@@ -56,7 +66,7 @@ class Pipeline:
         self._node = node
         self._ports = topology.ports[node]
         self._entries: dict[tuple[int, int], Entry] = {}
-        self._groups: dict[Choice | Entry, _Group] = {}
+        self._groups: dict[_Step, _Group] = {}
         self._gates: dict[int, dict[Choice, _Gate]] = {port: {} for port in self._ports}
         self._levels = dict.fromkeys(self._ports, 0)
         self._free: list[int] = []
@@ -114,7 +124,7 @@ class Pipeline:
         ]
         return b"".join(flows)
 
-    def _hold(self, what: Choice | Entry) -> bytes:
+    def _hold(self, what: _Step) -> bytes:
         """The actions that carry out `what`. Each call needs its `_release`."""
         if isinstance(what, Choice) and _is_plain(what):
             return set_field("eth_dst", frames.destination_field(what.state or 0, what.mark)) + output(
@@ -127,13 +137,15 @@ class Pipeline:
         self._groups[what].users += 1
         return messages.to_group(self._groups[what].number)
 
-    def _define(self, what: Choice | Entry, group: _Group) -> bytes:
-        def part(choice: Choice | None) -> bytes:
-            if choice is None:
+    def _define(self, what: _Step, group: _Group) -> bytes:
+        def part(step: Choice | _NotifiedDrop | None) -> bytes:
+            if step is None:
                 return _DISCARD
-            group.uses.append(replace(choice, weight=1))
+            group.uses.append(replace(step, weight=1) if isinstance(step, Choice) else step)
             return self._hold(group.uses[-1])
 
+        if isinstance(what, _NotifiedDrop):
+            return _notifying_group(group.number, _DISCARD, what.port)
         if isinstance(what, Entry):
             slots = [actions for one in what.choices for actions in [part(one)] * int(one.weight)]
             buckets = tuple(bucket(number, actions, weighted=True) for number, actions in enumerate(slots))
@@ -144,15 +156,14 @@ class Pipeline:
             second = bucket(1, part(what.backup), watch=HOST_PORT)
             return messages.set_group(group.number, ofp.OFPGT_FF, (first, second))
         if what.limit is not None:
-            below, above = part(replace(what, limit=None, overflow=None)), part(what.overflow)
+            below = part(replace(what, limit=None, overflow=None))
+            above = part(what.overflow or (_NotifiedDrop(what.port) if what.notify_drop else None))
             shut = self._levels[what.port] >= what.limit
             self._gates[what.port][what] = _Gate(group.number, what.limit, below, above, shut)
             return _gate_group(group.number, above if shut else below, new=True)
-        copy = set_field("eth_src", frames.source_field(out_port=what.port), frames.OUT_MASK)
-        buckets = bucket(0, part(replace(what, notify=False))), bucket(1, copy + messages.TO_ALGORITHM)
-        return messages.set_group(group.number, ofp.OFPGT_ALL, buckets)
+        return _notifying_group(group.number, part(replace(what, notify=False)), what.port)
 
-    def _release(self, what: Choice | Entry) -> None:
+    def _release(self, what: _Step) -> None:
         if not (group := self._groups.get(what)):
             return
         group.users -= 1
@@ -189,3 +200,8 @@ def _entry_flow(destination: int, state: int, actions: bytes | None) -> bytes:
 
 def _gate_group(number: int, actions: bytes, *, new: bool) -> bytes:
     return messages.set_group(number, ofp.OFPGT_INDIRECT, (bucket(0, actions),), new=new)
+
+
+def _notifying_group(number: int, actions: bytes, port: int) -> bytes:
+    copy = set_field("eth_src", frames.source_field(out_port=port), frames.OUT_MASK) + messages.TO_ALGORITHM
+    return messages.set_group(number, ofp.OFPGT_ALL, (bucket(0, actions), bucket(1, copy)))

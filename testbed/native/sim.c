@@ -105,8 +105,20 @@ static entry *find_entry(const rb_sim *sim, int node, int destination, int state
     return (entry *)(uintptr_t)rb_map_get(&sim->entries[node], entry_key(destination, state));
 }
 
+static void notify_packet(rb_sim *sim, const rb_choice *choice, int in_channel, const sim_packet *packet) {
+    rb_event event = {
+        .channel = choice->channel,
+        .value = packet->destination,
+        .state = packet->state,
+        .mark = packet->mark,
+        .in_channel = in_channel,
+        .control = packet->head.control,
+    };
+    notify(sim, (notice){.kind = RB_PACKET, .event = event});
+}
+
 /* Draws one of the entry's choices, then follows its backups and overflows. NULL drops the packet. */
-static const rb_choice *choose(rb_sim *sim, int node, const sim_packet *packet) {
+static const rb_choice *choose(rb_sim *sim, int node, int in_channel, const sim_packet *packet) {
     const entry *found = find_entry(sim, node, packet->destination, packet->state);
     if (!found || !found->count)
         return NULL;
@@ -131,30 +143,24 @@ static const rb_choice *choose(rb_sim *sim, int node, const sim_packet *packet) 
             instead = choice->overflow;
         else
             return choice;
-        if (instead < 0)
+        if (instead < 0) {
+            if (choice->notify_drop && !sim->down[choice->channel])
+                notify_packet(sim, choice, in_channel, packet);
             return NULL;
+        }
         choice = &found->choices[instead];
     }
 }
 
 static void forward(rb_sim *sim, int node, int in_channel, sim_packet *packet) {
     packet->ttl--;
-    const rb_choice *choice = packet->ttl ? choose(sim, node, packet) : NULL;
+    const rb_choice *choice = packet->ttl ? choose(sim, node, in_channel, packet) : NULL;
     if (!choice) {
         finish(sim, packet, RB_SWITCH_DROP);
         return;
     }
-    if (choice->notify) {
-        rb_event event = {
-            .channel = choice->channel,
-            .value = packet->destination,
-            .state = packet->state,
-            .mark = packet->mark,
-            .in_channel = in_channel,
-            .control = packet->head.control,
-        };
-        notify(sim, (notice){.kind = RB_PACKET, .event = event});
-    }
+    if (choice->notify)
+        notify_packet(sim, choice, in_channel, packet);
     packet->state = choice->state;
     packet->mark = choice->mark;
     if (!packet->head.control) {

@@ -3,7 +3,7 @@
 /* One way out of a node. `backup` and `overflow` index the entry's array; -1 drops the packet. */
 typedef struct {
     int32_t channel, weight, state, mark, backup, limit, overflow;
-    bool notify;
+    bool notify, notify_drop;
 } rb_choice;
 
 enum rb_stop {

@@ -51,27 +51,30 @@ class Switches:
             assert (node, state) not in seen, f"a loop: {nodes}"
             seen.add((node, state))
             entry = self.runtime.entries[node].get((destination - 1, state))
-            choice = entry and self._usable(node, entry.choices[0])
-            if not choice:
-                return Trip(nodes, states, False)
-            if choice.notify:
+            choice, dropped = self._usable(node, entry and entry.choices[0])
+            if choice and (choice.notify_drop if dropped else choice.notify):
                 packet = Packet(destination - 1, state, 0, HOST_PORT, choice.port, False)
                 self.runtime.packet(self.now, node, packet)
+            if dropped:
+                return Trip(nodes, states, False)
             node, state = self.topology.ports[node][choice.port].neighbour, choice.state
             nodes.append(node + 1)
             states.append(state)
         return Trip(nodes, states, True)
 
     def _usable(self, node, choice):
+        """The choice that takes the packet, and whether it drops it."""
         while choice:
             port = self.topology.ports[node][choice.port]
             if port.link in self.down:
                 choice = choice.backup
             elif choice.limit and self.queues.get((node + 1, port.neighbour + 1), 0) >= choice.limit:
+                if not choice.overflow:
+                    return choice, True
                 choice = choice.overflow
             else:
-                break
-        return choice
+                return choice, False
+        return None, True
 
 
 @pytest.fixture(scope="session")

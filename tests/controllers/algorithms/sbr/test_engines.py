@@ -87,6 +87,22 @@ def test_early_drops_keep_a_congestion_detour_from_harming_others(two_stage, eng
     assert bystander["dropped"] == 0 and bystander["delay_s"] < 0.1  # a full queue would take 0.4 s
 
 
+@both_engines
+@pytest.mark.parametrize(("flag_on", "detoured"), [("sent", False), ("offered", True)])
+def test_whether_a_full_link_is_flagged_by_the_packets_it_drops(
+    two_stage, engine, flag_on, detoured, tmp_path
+):
+    scenario = Scenario(
+        topology=two_stage,
+        algorithm=AlgorithmSpec("sbr", {"flag_on": flag_on}),
+        flows=(Flow(0, 1, 100e3), Flow(2, 3, 1.8e6)),
+        events=(SetLink(0.8, 0, False),),  # by then 3-4 is full
+        duration_s=1.5,
+    )
+    tables = run(scenario, engine, tmp_path).tables
+    assert tables["flows"][1]["max_hops"] == (3 if detoured else 1)
+
+
 @pytest.mark.emulation
 def test_the_state_is_in_the_header_and_gone_on_delivery(example, in_sandbox, tmp_path):
     scenario = Scenario(topology=example, algorithm=AlgorithmSpec("sbr"), duration_s=1)

@@ -1,9 +1,14 @@
 """The paper's examples and its table of states. With 50 packets, T1 is 25 and T2 is 2.5."""
 
+from itertools import permutations
+
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from routebed.controllers.registry import AlgorithmSpec
+from routebed.topologies.load import load_topology
 from routebed.topologies.model import Shape
 
 
@@ -96,6 +101,39 @@ def test_the_flag_falls_one_hold_after_the_last_detoured_packet(flagged):
     assert flagged.send(3, 4).nodes == [3, 4]
     assert "flagged" not in flagged.runtime.nodes[2].describe()
     assert flagged.runtime.counters[2, "flags"] == 1
+
+
+@pytest.mark.parametrize(("flag_on", "path"), [("sent", [3, 4]), ("offered", [3, 5, 6, 4])])
+def test_a_link_that_drops_the_detour_is_flagged_only_by_the_other_reading(
+    switches, two_stage, flag_on, path
+):
+    net = switches(two_stage, "sbr", flag_on=flag_on)
+    net.down = {0}
+    net.queues[3, 4] = 26
+    assert not net.send(1, 2).delivered
+    assert net.send(3, 4).nodes == path
+
+
+@pytest.mark.parametrize(("detours", "nodes"), [(1, [1, 3, 4]), (2, [1, 3, 4, 5, 2])])
+def test_a_further_detour_takes_a_packet_that_would_be_dropped(network, switches, detours, nodes):
+    twice = network([(1, 2), (1, 3), (3, 4), (4, 2), (4, 5), (5, 2)])
+    net = switches(twice, "sbr", detours=detours)
+    net.down = {0}
+    net.queues[4, 2] = 26
+    trip = net.send(1, 2)
+    assert (trip.nodes, trip.delivered) == (nodes, detours == 2)
+
+
+@settings(max_examples=25)
+@given(st.integers(1, 8), st.randoms(use_true_random=False))
+def test_no_congestion_makes_repeated_detours_loop(switches, detours, random):
+    topology = load_topology(f"waxman:8,14,seed={random.randrange(99)},queue=50")
+    net = switches(topology, "sbr", detours=detours, without_failure=True)
+    net.down = {random.randrange(14)}
+    net.queues = {hop: random.choice([0, 10, 40]) for hop in permutations(range(1, 9), 2)}
+    for pair in permutations(range(1, 9), 2):
+        states = net.send(*pair).states
+        assert states == sorted(states)
 
 
 @pytest.mark.parametrize(
