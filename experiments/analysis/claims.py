@@ -5,17 +5,20 @@ from __future__ import annotations
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from statistics import fmean
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
-from routebed.experiments.spec.outputs import Claim, Ranking, tiers
+from routebed.experiments.spec.outputs import Cause, Claim, Kind, Ranking, tiers
 from routebed.experiments.spec.variables import column_value, tidy
 from routebed.experiments.store.aggregates import ci95
 from routebed.experiments.store.database import Database, QueryError
 
 Verdict = Literal["reproduced", "differs", "inconclusive"]
+NO_DATA = "no data"
+NEVER = "never"
+"""What an infinite value is shown as: the query looked for a time or a level that was not reached."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,21 @@ class Judgement:
     accepted: str
     verdict: Verdict
     note: str
+    kind: Kind = "result"
+    evidence: str | None = None
+    """The command that shows the cause of a difference. Without one the cause is a guess."""
+    answered_by: str | None = None
+    """If the run did not attempt the claim, the command that does."""
+
+
+class Entry(NamedTuple):
+    """One value of a claim, which gets a verdict of its own. `cell` finds it in the query's rows."""
+
+    id: str
+    text: str
+    cell: tuple[tuple[str, ...], int]
+    paper: Any
+    cause: Cause
 
 
 def show(value: object) -> str:
@@ -39,37 +57,40 @@ def show(value: object) -> str:
     return "-" if value is None else str(value)
 
 
-def judge(claim: Claim, data: Database, doubts: Mapping[str, Collection[int]]) -> list[Judgement]:
-    """A judgement for each entry of `claim`. `doubts` gives reasons to distrust points, and those points."""
+def judge(
+    claim: Claim, data: Database, doubts: Mapping[str, Collection[int]]
+) -> list[tuple[Entry, Judgement]]:
+    """Each entry of `claim`, and its verdict. `doubts` gives reasons to distrust points, and those points."""
     measures, found = _measure(claim, data)
     doubted = {
         key: reason for reason in doubts for key in _entries_drawing_on(claim, data, found, doubts[reason])
     }
-    judgements = []
+    judged = []
+    for entry in _entries(claim, measures):
+        blank = Judgement(
+            entry.id, entry.text, entry.paper, None, claim.unit, "", "inconclusive", NO_DATA, claim.kind
+        )
+        if claim.ranks:
+            result = _rank(blank, entry.paper, found.get(entry.cell, {}))
+        else:
+            result = _compare(blank, claim.bounds(entry.paper), found.get(entry.cell))
+        if result.measured is not None and entry.cell in doubted:
+            result = replace(result, verdict="inconclusive", note=doubted[entry.cell])
+        judged.append(
+            (entry, replace(result, note=entry.cause.text) if result.verdict == "differs" else result)
+        )
+    return judged
+
+
+def _entries(claim: Claim, measures: list[str]) -> Iterator[Entry]:
     for key, papers, cause in claim.entries():
         for index, (measure, paper) in enumerate(zip(measures, papers, strict=True)):
-            if claim.rows and paper is None:
-                continue
-            names = [*map(str, key), *[measure] * (len(measures) > 1)]
-            cell = tuple(map(_label, key)), index
-            blank = Judgement(
-                id="/".join([claim.id, *names]),
-                text=": ".join(filter(None, [claim.text, ", ".join(names)])),
-                paper=paper,
-                measured=None,
-                unit=claim.unit,
-                accepted="",
-                verdict="inconclusive",
-                note="no data",
-            )
-            if claim.ranks:
-                result = _rank(blank, paper, found.get(cell, {}))
-            else:
-                result = _compare(blank, claim.bounds(paper), found.get(cell))
-            if result.measured is not None and cell in doubted:
-                result = replace(result, verdict="inconclusive", note=doubted[cell])
-            judgements.append(replace(result, note=cause) if result.verdict == "differs" else result)
-    return judgements
+            if paper is not None or not claim.rows:
+                names = [*map(str, key), *[measure] * (len(measures) > 1)]
+                text = ": ".join(filter(None, [claim.text, ", ".join(names)]))
+                yield Entry(
+                    "/".join([claim.id, *names]), text, (tuple(map(_label, key)), index), paper, cause
+                )
 
 
 def _label(value: Any) -> str:
@@ -97,7 +118,7 @@ def _measure(claim: Claim, data: Database) -> tuple[list[str], dict[Any, Any]]:
         for index, value in enumerate(row[first:]):
             if isinstance(value, str | bytes):
                 raise QueryError(f"the query returns the text {value!r}; it must return a number")
-            if value is None or not math.isfinite(value):
+            if value is None or value == -math.inf or (value == math.inf and claim.ranks):
                 continue
             cell = identity[:keys], index
             if claim.ranks:
@@ -155,9 +176,9 @@ def _compare(blank: Judgement, bounds: tuple[float | None, float | None], value:
     if value is None:
         return replace(blank, accepted=accepted)
     inside = (low is None or low <= value) and (high is None or value <= high)
-    return replace(
-        blank, measured=value, accepted=accepted, verdict="reproduced" if inside else "differs", note=""
-    )
+    verdict: Verdict = "reproduced" if inside else "differs"
+    measured = NEVER if value == math.inf else value
+    return replace(blank, measured=measured, accepted=accepted, verdict=verdict, note="")
 
 
 def _rank(blank: Judgement, ranking: Ranking, found: dict[tuple[str, str], float]) -> Judgement:

@@ -11,6 +11,7 @@ from typing import Any
 from routebed.basics.yaml_reader import Place
 from routebed.experiments.analysis.claims import Judgement, judge
 from routebed.experiments.analysis.figures import draw_figure, drawable_rows
+from routebed.experiments.analysis.follow_ups import add_commands
 from routebed.experiments.analysis.report import write_report
 from routebed.experiments.spec.outputs import Outputs
 from routebed.experiments.spec.variables import Misplaced
@@ -55,7 +56,8 @@ def rehearse(outputs: Outputs, data: Database) -> None:
             drawable_rows(figure, data.query(figure.query))
 
 
-def _doubts(points: list[dict[str, Any]]) -> dict[str, list[int]]:
+def doubted_points(points: list[dict[str, Any]]) -> dict[str, list[int]]:
+    """Reasons to distrust points, each with those points."""
     # No query can be seen to use a point that has no results. So when one is missing, every claim that uses
     # any point of the same part is doubted.
     gaps = {point["part"] for point in points if point["status"] in ("failed", "missing")}
@@ -105,14 +107,24 @@ def conclude(results: Results) -> list[Misplaced]:
                     folder / "data" / f"{name}.csv", [column[0] for column in cursor.description], cursor
                 )
         _add_views(outputs, data, faults.append)
-        doubts = _doubts(points)
+        doubts = doubted_points(points)
         for index, claim in enumerate(outputs.claims):
             try:
-                claims += judge(claim, data, doubts)
+                claims += [add_commands(results, claim, *each) for each in judge(claim, data, doubts)]
             except QueryError as error:
                 faults.append(Misplaced(("claims", index, "query"), str(error)))
                 claims.append(
-                    Judgement(claim.id, claim.text, None, None, claim.unit, "", "inconclusive", str(error))
+                    Judgement(
+                        claim.id,
+                        claim.text,
+                        None,
+                        None,
+                        claim.unit,
+                        "",
+                        "inconclusive",
+                        str(error),
+                        claim.kind,
+                    )
                 )
         for index, table in enumerate(outputs.tables):
             with _report_fault_at(("tables", index, "query"), faults.append):

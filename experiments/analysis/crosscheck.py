@@ -9,6 +9,7 @@ from typing import Any
 
 from routebed.basics.errors import InputError
 from routebed.experiments.analysis.figures import Row, draw_figure, drawable_rows, means
+from routebed.experiments.analysis.wording import by_kind
 from routebed.experiments.spec.outputs import Figure
 from routebed.experiments.store.database import QueryError, Rows
 from routebed.experiments.store.results import Results
@@ -83,12 +84,14 @@ def cross_check(runs: Pair, folder: Path) -> tuple[Rows, Rows]:
         except QueryError as error:
             raise InputError(f"the figure {figure.id}: {error}; give two runs of one experiment") from None
         figures.rows.extend(_differences(figure, sides, names, folder))
-    claims = Rows(["claim", "paper", *(name + suffix for name in names for suffix in ("", " verdict"))], [])
+    sides_of_claim = [name + suffix for name in names for suffix in ("", " verdict")]
+    claims = Rows(["claim", "paper", *sides_of_claim, "kind"], [])
     others = {claim["id"]: claim for claim in runs[1].summary["claims"]}
-    for claim in runs[0].summary["claims"]:
-        both = claim, others.get(claim["id"], {})
-        found = [side.get(key) for side in both for key in ("measured", "verdict")]
-        claims.rows.append([claim["id"], claim["paper"], *found])
+    for kind, group in by_kind(runs[0].summary["claims"]).items():
+        for claim in group:
+            both = claim, others.get(claim["id"], {})
+            found = [side.get(key) for side in both for key in ("measured", "verdict")]
+            claims.rows.append([claim["id"], claim["paper"], *found, kind])
     save_csv(folder / "differences.csv", *figures)
     save_csv(folder / "claims.csv", *claims)
     return figures, claims

@@ -13,13 +13,12 @@ from importlib.metadata import version
 from random import Random
 from typing import Any, NamedTuple
 
-import yaml
-
 from routebed.basics.errors import InputError
 from routebed.controllers import registry
 from routebed.experiments.analysis.conclusions import rehearse
 from routebed.experiments.running.setups import Builder, tables_of
 from routebed.experiments.spec import overrides
+from routebed.experiments.spec.command import run_command
 from routebed.experiments.spec.default_outputs import default_outputs
 from routebed.experiments.spec.experiment import Experiment
 from routebed.experiments.spec.overrides import MAX_POINTS, Data
@@ -99,7 +98,16 @@ class Plan:
         self.fingerprint = self._digest.hexdigest()
         """Equal for two plans only if their points are the same runs."""
         self.resolved = experiment.resolved | default_outputs(experiment.outputs, self.points, self.tables)
-        self.command = self._command()
+        self.command = run_command(
+            experiment.path,
+            self.engine,
+            experiment.profile,
+            seed,
+            experiment.settings,
+            links=links,
+            algorithms=experiment.algorithms,
+            pcap=pcap,
+        )
         """The words that run this plan again."""
         self._rehearse()
 
@@ -214,27 +222,3 @@ class Plan:
                 lanes[lanes.index(min(lanes))] += self.facts[number].cost
             total += max(lanes)
         return total
-
-    def _command(self) -> list[str]:
-        experiment = self.experiment
-        words = ["routebed", "run", experiment.path]
-        for flag, value, usual in (
-            ("--engine", self.engine, "mininet"),
-            ("--links", self.links, "auto"),
-            ("--profile", experiment.profile, "quick"),
-            ("--seed", str(self.seed), "1"),
-        ):
-            words += [flag, value] * (value != usual)
-        settings = [f"{key}={_flag_text(value)}" for key, value in experiment.settings]
-        for flag, values in (
-            ("--set", settings),
-            ("--algorithm", experiment.algorithms),
-            ("--pcap", self.pcap),
-        ):
-            words += [word for value in values for word in (flag, value)]
-        return words
-
-
-def _flag_text(value: Any) -> str:
-    text = yaml.safe_dump(value, default_flow_style=True, allow_unicode=True, sort_keys=False, width=math.inf)
-    return text.removesuffix("...\n").strip()

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from routebed.basics.units import parse_fraction
 from routebed.basics.yaml_reader import Section
 
+Kind = Literal["result", "calibration", "extension"]
 Ranking = list[Any]
 """Labels, lowest first. An inner list holds labels that are not ranked among themselves."""
 
@@ -39,11 +40,50 @@ def tiers(ranking: Ranking) -> list[list[str]]:
     return [[str(label) for label in (tier if isinstance(tier, list) else [tier])] for tier in ranking]
 
 
+class Needs(Section):
+    engine: Literal["mininet", "sim"] | None = None
+    """The engine that can answer the claim"""
+    profile: str | None = None
+    """The profile that can"""
+
+
+class Trial(Section):
+    set: Annotated[dict[str, Any], Field(min_length=1)]
+    """The one thing to change, as `--set` pairs"""
+    only: dict[str, Any] = Field({})
+    """`--set` pairs that merely leave out points, to save time"""
+    engine: Literal["mininet", "sim"] = "sim"
+    """The engine to try it on"""
+    profile: str = "quick"
+    """The profile to try it in"""
+
+
+class Cause(Section):
+    text: str = ""
+    """Why the claim differs"""
+    trial: Trial | None = None
+    """A run that shows it. Without one, the cause is labelled a guess"""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_text(cls, written: Any) -> Any:
+        return {"text": written} if isinstance(written, str | int | float) else written
+
+
+def _read_cause(written: Any) -> Cause:
+    try:
+        return Cause.model_validate(written)
+    except ValidationError:
+        raise ValueError("write a row's cause as a text, or like {text: ..., trial: {set: {...}}}") from None
+
+
 class Claim(Section):
     id: Id
     """Its name in the results"""
     text: str = ""
     """What the paper says"""
+    kind: Kind = "result"
+    """`result`: the paper measured it. `calibration`: it was configured or fitted. `extension`: it is new"""
     query: str
     """The SQL that measures it"""
     paper: Annotated[Any, BeforeValidator(_parse_number)] = None
@@ -57,18 +97,20 @@ class Claim(Section):
     by: Annotated[list[str], BeforeValidator(as_list)] = Field([])
     """The query's first columns, which tell the rows apart"""
     rows: list[list[Any]] = Field([])
-    """For each row: the `by` values, the paper's values, and optionally a text that replaces `cause`"""
-    cause: str = ""
-    """Why it differs; shown only if it does"""
+    """For each row: the `by` values, the paper's values, and optionally a cause that replaces `cause`"""
+    cause: Cause = Cause()
+    """Why it differs, as a text or with a trial; shown only if it does"""
+    needs: Needs = Needs()
+    """Which run answers it, for the message of a run that has no data for it"""
 
-    def entries(self) -> Iterator[tuple[tuple[Any, ...], list[Any], str]]:
+    def entries(self) -> Iterator[tuple[tuple[Any, ...], list[Any], Cause]]:
         """Each row as its key, the paper's values and the cause. A plain claim is one row with no key."""
         if not self.rows:
             yield (), [self.paper], self.cause
         for row in self.rows:
             key, values = tuple(row[: len(self.by)]), row[len(self.by) :]
-            if values and isinstance(values[-1], str):
-                yield key, values[:-1], values[-1]
+            if values and isinstance(values[-1], str | dict):
+                yield key, values[:-1], _read_cause(values[-1])
             else:
                 yield key, values, self.cause
 

@@ -11,7 +11,7 @@ import re
 import sqlite3
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -158,6 +158,25 @@ class Database:
     def whole(self, name: str) -> sqlite3.Cursor:
         """Every row of a table, however many, in the order of the points."""
         return self._db.execute(f"SELECT * FROM {_quote(name)} ORDER BY point")
+
+    def columns_read(self, queries: Iterable[str]) -> dict[str, set[str]]:
+        """The tables that these queries read, directly or through views, each with the columns used."""
+        read: dict[str, set[str]] = {}
+
+        def note(action: int, table: str | None, column: str | None, *_: object) -> int:
+            if action == sqlite3.SQLITE_READ and table and (name := table.removeprefix("_")) in self._columns:
+                # A table's own view reads every stored column, so only reads of that view count.
+                read.setdefault(name, set()).update([column] if column and name == table else [])
+            return sqlite3.SQLITE_OK
+
+        self._db.set_authorizer(note)
+        try:
+            for query in queries:
+                with suppress(sqlite3.Error):  # A faulty query has no verdict to work out again.
+                    self._db.execute(f"EXPLAIN {query}")
+        finally:
+            self._db.set_authorizer(None)
+        return read
 
     def query(self, query: str) -> Rows:
         deadline = time.process_time() + TIME_LIMIT_S

@@ -98,8 +98,8 @@ class Results:
 
     @cached_property
     def outputs(self) -> Outputs:
-        with _explain_read_errors(self.folder / "experiment.yaml") as path:
-            written = yaml.safe_load(path.read_bytes())
+        written = _read_experiment(self.folder)
+        with _explain_read_errors(self.folder / "experiment.yaml"):
             return Outputs.model_validate(
                 {key: written[key] for key in Outputs.model_fields if key in written}
             )
@@ -113,17 +113,31 @@ class Results:
 
     def database(self, measured: bool = True) -> Database:
         """A new database of the points and their measurements, without the experiment's views."""
-        rows = self._measurements() if measured else ()
+        rows = read_measurements(self) if measured else ()
         return Database(
             [as_row(point, self.run["variables"]) for point in self.points], self.run["tables"], rows
         )
 
-    def _measurements(self) -> Iterator[tuple[int, str, Rows]]:
-        for point in self.points:
-            number = point["point"]
-            if point["engine"]:
-                yield number, "engine", Rows(["name", "value"], list(point["engine"].items()))
-            if point["status"] in ("ok", "degraded"):
-                with _explain_read_errors(point_file(self.folder, number)) as path:
-                    for table in map(json.loads, path.read_bytes().splitlines()[1:]):
-                        yield number, table["table"], Rows(table["columns"], table["rows"])
+
+def _read_experiment(folder: Path) -> dict[str, Any]:
+    with _explain_read_errors(folder / "experiment.yaml") as path:
+        return dict(yaml.safe_load(path.read_bytes()))
+
+
+def parts_left_out(results: Results) -> set[str]:
+    """The experiment's parts that need the other engine."""
+    return set(_read_experiment(results.folder).get("parts", ())) - {
+        point["part"] for point in results.points
+    }
+
+
+def read_measurements(results: Results) -> Iterator[tuple[int, str, Rows]]:
+    """Each point's number, with the name and the rows of each of its tables."""
+    for point in results.points:
+        number = point["point"]
+        if point["engine"]:
+            yield number, "engine", Rows(["name", "value"], list(point["engine"].items()))
+        if point["status"] in ("ok", "degraded"):
+            with _explain_read_errors(point_file(results.folder, number)) as path:
+                for table in map(json.loads, path.read_bytes().splitlines()[1:]):
+                    yield number, table["table"], Rows(table["columns"], table["rows"])

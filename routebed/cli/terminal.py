@@ -11,8 +11,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from routebed.experiments.analysis import wording
 from routebed.experiments.analysis.claims import show
-from routebed.experiments.analysis.report import quantity, tally
 
 _COLOURS = {
     "reproduced": "green",
@@ -50,22 +50,27 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[obje
 
 
 def _print_claims(claims: list[dict[str, Any]]) -> None:
-    notes = list(dict.fromkeys(claim["note"] for claim in claims if claim["note"]))
-    rows = [
-        [
-            claim["id"],
-            quantity(claim["paper"], claim["unit"]),
-            quantity(claim["measured"], claim["unit"]),
-            claim["accepted"],
-            claim["verdict"],
-            f"({notes.index(claim['note']) + 1})" if claim["note"] else "",
+    kinds, headings = wording.by_kind(wording.attempted(claims)), wording.headings(claims)
+    notes = wording.remarks(wording.attempted(claims))
+    for kind, group in kinds.items():
+        rows = [
+            [
+                claim["id"],
+                wording.quantity(claim["paper"], claim["unit"]),
+                wording.quantity(claim["measured"], claim["unit"]),
+                claim["accepted"],
+                claim["verdict"],
+                f"({notes.index(remark) + 1})" if (remark := wording.remark(claim)) else "",
+            ]
+            for claim in group
         ]
-        for claim in claims
-    ]
-    print_table("", ["Claim", "Paper", "Measured", "Accepted", "Verdict", ""], rows)
+        print_table(headings[kind], ["Claim", "Paper", "Measured", "Accepted", "Verdict", ""], rows)
     for number, text in enumerate(notes, 1):
-        say(f"({number}) {text.strip()}")
-    say("Claims: " + ", ".join(f"{count} {verdict}" for verdict, count in tally(claims).items()))
+        say(f"({number}) {text}")
+    for kind, group in kinds.items():
+        say(f"Claims{f' ({kind})' if headings[kind] else ''}: {wording.counted(group)}")
+    for line in wording.unattempted(claims):
+        say(line)
 
 
 def print_summary(summary: dict[str, Any], told: Sequence[str] = ()) -> None:

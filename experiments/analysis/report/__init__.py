@@ -4,29 +4,14 @@ from __future__ import annotations
 
 import shlex
 from base64 import b64encode
-from collections import Counter
-from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, get_args
 
-from routebed.experiments.analysis.claims import Verdict, show
+from routebed.experiments.analysis import wording
+from routebed.experiments.analysis.claims import show
 from routebed.experiments.store.results import Results
 from routebed.experiments.store.saving import saving
 
 ENGINES = {"mininet": "Mininet", "sim": "Simulator"}
-
-
-def quantity(value: object, unit: str) -> str:
-    """A claim's value with its unit. A ranking without numbers has none."""
-    if value is None or not unit or (isinstance(value, str) and not value[-1:].isdigit()):
-        return show(value)
-    return f"{show(value)}{'' if unit == '%' else ' '}{unit}"
-
-
-def tally(claims: Iterable[dict[str, Any]]) -> dict[str, int]:
-    """How many claims have each verdict, leaving out those that none has."""
-    counts = Counter(claim["verdict"] for claim in claims)
-    return {verdict: counts[verdict] for verdict in get_args(Verdict) if counts[verdict]}
 
 
 def write_report(folder: Path) -> None:
@@ -44,19 +29,27 @@ def write_report(folder: Path) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"show": show, "quantity": quantity}
+    environment.filters |= {
+        "show": show,
+        "quantity": wording.quantity,
+        "remark": wording.remark,
+        "tally": wording.tally,
+    }
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     pictures = {
         figure["id"]: b64encode((folder / "figures" / f"{figure['id']}.png").read_bytes()).decode()
         for figure in summary["figures"]
     }
     maps, scenes = gather(results)
+    attempted = wording.attempted(summary["claims"])
     page = environment.get_template("report.html.j2").render(
         summary=summary,
         run=results.run,
         engine=ENGINES[summary["engine"]],
-        tally=tally(summary["claims"]),
-        notes=list(dict.fromkeys(claim["note"] for claim in summary["claims"] if claim["note"])),
+        kinds=wording.by_kind(attempted),
+        headings=wording.headings(summary["claims"]),
+        notes=wording.remarks(attempted),
+        unattempted=wording.unattempted(summary["claims"]),
         pictures=pictures,
         maps=maps,
         scenes=scenes,

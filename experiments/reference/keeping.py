@@ -1,22 +1,24 @@
-"""The reference results in results/reference/, and the page that is made from them."""
+"""Takes runs into results/reference/, and reads them back."""
 
 from __future__ import annotations
 
 import io
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from routebed.basics.errors import InputError
-from routebed.experiments.analysis.report.comparison import compare_runs
+from routebed.experiments.reference import measurements, trials
+from routebed.experiments.reference.page import MARKER, write_pages
 from routebed.experiments.store.results import Results
-from routebed.experiments.store.saving import saving
+from routebed.experiments.store.saving import save_json, saving
 
 MAX_BYTES = 3_000_000
 _FIGURES = {"mininet-quick": 3, "sim-paper": 2}
 """How many of a run's figures are kept, from the first on."""
+_LAG = re.compile(r"_(p\d\d|lag|lag_mean|excess)_s$")
 _FOLDERS = re.compile(r"(?<![^\s'\"`(=\[])/(?:[\w.+@-]+/)+")
 
 
@@ -39,6 +41,17 @@ def _shrink_png(path: Path) -> bytes:
     return data.getvalue()
 
 
+def _engine_facts(results: Results) -> dict[str, Any]:
+    """The back ends that the points used, and the worst of each lag."""
+    facts = [fact for point in results.points for fact in point["engine"].items()]
+    lags: dict[str, float] = {}
+    for name, value in facts:
+        if _LAG.search(name):
+            lags[name] = max(value, lags.get(name, value))
+    back_ends = {f"{value} {name}" for name, value in facts if name in ("links", "datapath")}
+    return {"back_ends": sorted(back_ends), "lags": lags}
+
+
 def _extract(results: Results) -> tuple[Path, dict[str, bytes]]:
     """Where a run belongs under reference/, and its files there."""
     summary = results.summary
@@ -47,9 +60,13 @@ def _extract(results: Results) -> tuple[Path, dict[str, bytes]]:
         raise InputError(f"{results.folder}: {name}/{kind} cannot name a folder; use letters, digits and -")
     summary["figures"] = summary["figures"][: _FIGURES.get(kind, 0)]
     summary["run"] = {key: results.run[key] for key in ("command", "started", "versions", "machine")}
-    files = {
-        "summary.json": (json.dumps(_strip_folders(summary), indent=1, ensure_ascii=False) + "\n").encode()
-    }
+    files = {}
+    if summary["engine"] == "mininet":
+        summary["run"] |= _engine_facts(results)
+        files[measurements.FILE] = measurements.encode(_strip_folders(measurements.extract(results)))
+    files["summary.json"] = (
+        json.dumps(_strip_folders(summary), indent=1, ensure_ascii=False) + "\n"
+    ).encode()
     for figure in summary["figures"]:
         files[f"{figure['id']}.png"] = _shrink_png(results.folder / "figures" / f"{figure['id']}.png")
     return Path(name, kind), files
@@ -59,13 +76,23 @@ def read_summaries(root: Path) -> list[dict[str, Any]]:
     return [json.loads(path.read_bytes()) for path in sorted(root.glob("reference/*/*/summary.json"))]
 
 
-def page(root: Path) -> str:
-    """The text of `root`/README.md."""
-    return compare_runs(read_summaries(root))
+def read_trials(root: Path) -> dict[str, list[trials.Record]]:
+    return {
+        path.parent.name: json.loads(path.read_bytes()) for path in root.glob(f"reference/*/{trials.FILE}")
+    }
 
 
-def update(root: Path, folders: Sequence[Path]) -> None:
-    """Take in the runs in `folders`. Nothing changes unless all of them can be taken."""
+def pages(root: Path) -> dict[str, str]:
+    """The text of each page in `root`. README.md keeps its opening, which is written by hand."""
+    written = (root / "README.md").read_text(encoding="utf-8") if (root / "README.md").exists() else ""
+    opening, marker, _ = written.partition(MARKER)
+    return write_pages(opening if marker else "# Results\n\n", read_summaries(root), read_trials(root))
+
+
+def update(
+    root: Path, folders: Sequence[Path], tried: Mapping[str, list[trials.Record]] | None = None
+) -> None:
+    """Take in the runs in `folders`, and the trials. Nothing changes unless all can be taken."""
     runs: dict[Path, dict[str, bytes]] = {}
     for folder in folders:
         place, files = _extract(Results(folder))
@@ -85,5 +112,8 @@ def update(root: Path, folders: Sequence[Path]) -> None:
     for path in present:
         if path.parent in runs and path.suffix == ".png" and path.name not in runs[path.parent]:
             path.unlink()
-    with saving(root / "README.md") as file:
-        file.write(page(root))
+    for name, records in (tried or {}).items():
+        save_json(root / "reference" / name / trials.FILE, records)
+    for name, text in pages(root).items():
+        with saving(root / name) as file:
+            file.write(text)
