@@ -3,8 +3,9 @@ title: NREI under rising load
 paper: "Kashiwazaki et al.: An Adaptive Load Balancing for Network Traffic by Using One-way Delay"
 description: >-
   UDP runs from Kochi to Sapporo over two paths that carry about 3 Mbit/s each (the paper's figure 5).
-  The paper measures NREI and one fixed path, and argues how ECMP would do. The hubs' limit and queue,
-  d_limit and the length of a run are reconstructed.
+  The paper measures NREI and one fixed path. It only argues how ECMP would do, and what lambda does to delay
+  and jitter. The hubs, d_limit and the length of a run are reconstructed. The hubs were rebuilt after first
+  results, from the paper's link data alone, so the simulator also shows how the results move with their buffer.
 
 variables:
   probe_ms: 100
@@ -46,6 +47,20 @@ parts:
     compress: 1
     warmup: 1s
     duration: 6s
+  lambda:   # sections 4.2 and 5, at a load that one path can carry and at one that needs both
+    variables: {method: nrei}
+    sweep:
+      load: [2, 4]
+      exponent: [1, 2, 4, 8, 16, 32]
+    parameters: {nrei: {lambda: $exponent}}
+  buffer:
+    engine: sim
+    sweep:
+      method: [static, nrei]
+      load: [3, 4, 5, 6, 7, 8]
+      frames: [1, 2, 3, 5, 10, 20]
+    links:
+      - {link: all, queue: $frames}
 
 profiles:
   paper: {}
@@ -56,14 +71,20 @@ profiles:
     variables: {probe_ms: 500}
     sweep:
       load: [3, 4, 5, 6, 7, 8, 10]
+    parts:
+      lambda: {sweep: {exponent: [1, 4, 16]}, duration: 120s}
 
 views:
   runs: >-
     SELECT method, load, repeat, 100 * loss AS percent, 1000 * delay_s AS delay_ms, 1000 * delay_sd_s AS sd_ms
     FROM totals WHERE part = 'load'
+  exponents: >-
+    SELECT load, exponent, 100 * loss AS percent, 1000 * delay_s AS delay_ms, 1000 * delay_sd_s AS sd_ms,
+    100.0 * looped / sent AS looping FROM totals WHERE part = 'lambda'
 
 claims:
   - id: fixed-path-limit
+    kind: calibration
     text: The fixed path's loss climbs above this load
     query: SELECT crossing(load, percent, 1) FROM runs WHERE method = 'static'
     paper: 3
@@ -88,16 +109,15 @@ claims:
       Once both paths lose probes, the penalties swing the split from side to side, and one path is
       underused at a time. A compressed timeline widens the swing, since queues and d_limit keep their pace.
   - id: steady-delay
+    kind: calibration
     text: NREI's mean delay changes little with load; at 8 Mbit/s over that at 3
     query: >-
       SELECT avg(delay_ms) FILTER (WHERE load = 8) / avg(delay_ms) FILTER (WHERE load = 3)
       FROM runs WHERE method = 'nrei'
     paper: 1
     range: [null, 1.5]
-    cause: >-
-      The reconstructed hub is a drop-tail queue, which stays nearly full once both paths are overloaded.
-      The paper's hubs had almost no buffer.
   - id: ecmp-many-flows
+    kind: extension
     text: ECMP of many flows loses nothing up to 6 Mbit/s (argued in the paper)
     query: SELECT avg(percent) FROM runs WHERE method = 'ecmp-many-flows' AND load = 6
     paper: 0
@@ -107,12 +127,30 @@ claims:
       A hash does not split flows exactly in half, and at 6 Mbit/s a path overflows with 52% of them.
       Packets of independent flows also arrive in bursts, which the short queue cannot hold.
   - id: ecmp-one-flow
+    kind: extension
     text: At 20% loss, the load that ECMP carries in one flow over the fixed path's (argued in the paper)
     query: >-
       SELECT (SELECT crossing(load, percent, 20) FROM runs WHERE method = 'ecmp-one-flow')
       / (SELECT crossing(load, percent, 20) FROM runs WHERE method = 'static')
     paper: 1
     range: [0.95, 1.05]
+  - id: lambda-mean
+    kind: extension
+    text: A larger lambda lowers the mean delay (argued in the paper); at 16 over that at 1, at 4 Mbit/s
+    query: >-
+      SELECT avg(delay_ms) FILTER (WHERE exponent = 16) / avg(delay_ms) FILTER (WHERE exponent = 1)
+      FROM exponents WHERE load = 4
+    range: [null, 0.95]
+  - id: lambda-jitter
+    kind: extension
+    text: It also raises the delay's deviation (argued in the paper); the same ratio
+    query: >-
+      SELECT avg(sd_ms) FILTER (WHERE exponent = 16) / avg(sd_ms) FILTER (WHERE exponent = 1)
+      FROM exponents WHERE load = 4
+    range: [1.05, null]
+    cause: >-
+      With a small lambda the relays send some packets back to Kochi, and those loops spread the delay far more
+      than a swinging split does.
 
 tables:
   - id: load
@@ -125,6 +163,23 @@ tables:
     query: >-
       SELECT 100.0 * sum(control_bytes) / sum(bytes) AS of_bytes,
       100.0 * sum(control_packets) / sum(packets) AS of_packets FROM links WHERE part = 'probes'
+  - id: lambda
+    title: Delay, jitter and loss as lambda varies
+    query: >-
+      SELECT load AS load_mbps, exponent AS lambda, avg(delay_ms) AS delay_ms, avg(sd_ms) AS jitter_ms,
+      avg(percent) AS loss_percent, avg(looping) AS looped_percent FROM exponents GROUP BY 1, 2
+  - id: buffer
+    title: The claims by the hubs' buffer in frames, which is 3 in the other parts
+    query: >-
+      SELECT frames,
+      100 * avg(loss) FILTER (WHERE method = 'static' AND load = 3) AS "fixed path's loss at 3 (%)",
+      100 * avg(loss) FILTER (WHERE method = 'nrei' AND load = 4)
+        / avg(loss) FILTER (WHERE method = 'static' AND load = 4) AS "loss-at-4 (%)",
+      crossing(load, loss, 0.2) FILTER (WHERE method = 'nrei')
+        / crossing(load, loss, 0.2) FILTER (WHERE method = 'static') AS "load-ratio",
+      avg(delay_s) FILTER (WHERE method = 'nrei' AND load = 8)
+        / avg(delay_s) FILTER (WHERE method = 'nrei' AND load = 3) AS "steady-delay"
+      FROM totals WHERE part = 'buffer' GROUP BY frames
 
 figures:
   - id: loss
@@ -139,3 +194,12 @@ figures:
       UNION ALL SELECT load, sd_ms, method, 'Standard deviation' FROM runs
     x: Offered load (Mbit/s)
     y: One-way delay (ms)
+  - id: lambda
+    title: Mean delay against jitter as lambda varies
+    query: >-
+      SELECT exponent AS x, delay_ms AS y, load || ' Mbit/s' AS series, 'Mean' AS panel FROM exponents
+      UNION ALL SELECT exponent, sd_ms, load || ' Mbit/s', 'Standard deviation' FROM exponents
+    x: Lambda
+    y: One-way delay (ms)
+    log: x
+    share_y: false

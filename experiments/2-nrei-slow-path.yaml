@@ -3,7 +3,8 @@ title: NREI as one path slows down
 paper: "Kashiwazaki et al.: An Adaptive Load Balancing for Network Traffic by Using One-way Delay"
 description: >-
   UDP runs from Kochi to Sapporo. The path by Toyama gains 10 ms every 300 s, up to 100 ms, and loses it all
-  at 3,300 s (the paper's figures 6 to 8). The hubs' limit and queue, and d_limit, are reconstructed.
+  at 3,300 s (the paper's figures 6 to 8). The hubs and d_limit are reconstructed. The hubs were rebuilt after
+  first results, from the paper's link data alone, so the simulator also shows how the results move with their buffer.
 
 variables: {probe_ms: 100}
 sweep:
@@ -21,21 +22,33 @@ parameters:
     destinations: [Sapporo]
 traffic:
   - {from: Kochi, to: Sapporo, rate: $(load)Mbps, size: 1470, tool: iperf3}
-events:   # the link's own 12.75 ms, plus the delay generator
-  - {at: 300s, link: [Kochi, Toyama], one_way: true, delay: 22.75ms}
-  - {at: 600s, link: [Kochi, Toyama], one_way: true, delay: 32.75ms}
-  - {at: 900s, link: [Kochi, Toyama], one_way: true, delay: 42.75ms}
-  - {at: 1200s, link: [Kochi, Toyama], one_way: true, delay: 52.75ms}
-  - {at: 1500s, link: [Kochi, Toyama], one_way: true, delay: 62.75ms}
-  - {at: 1800s, link: [Kochi, Toyama], one_way: true, delay: 72.75ms}
-  - {at: 2100s, link: [Kochi, Toyama], one_way: true, delay: 82.75ms}
-  - {at: 2400s, link: [Kochi, Toyama], one_way: true, delay: 92.75ms}
-  - {at: 2700s, link: [Kochi, Toyama], one_way: true, delay: 102.75ms}
-  - {at: 3000s, link: [Kochi, Toyama], one_way: true, delay: 112.75ms}
-  - {at: 3300s, link: [Kochi, Toyama], one_way: true, delay: 12.75ms}
+events:   # the link's own 10.85 ms, plus the delay generator
+  - {at: 300s, link: [Kochi, Toyama], one_way: true, delay: 20.85ms}
+  - {at: 600s, link: [Kochi, Toyama], one_way: true, delay: 30.85ms}
+  - {at: 900s, link: [Kochi, Toyama], one_way: true, delay: 40.85ms}
+  - {at: 1200s, link: [Kochi, Toyama], one_way: true, delay: 50.85ms}
+  - {at: 1500s, link: [Kochi, Toyama], one_way: true, delay: 60.85ms}
+  - {at: 1800s, link: [Kochi, Toyama], one_way: true, delay: 70.85ms}
+  - {at: 2100s, link: [Kochi, Toyama], one_way: true, delay: 80.85ms}
+  - {at: 2400s, link: [Kochi, Toyama], one_way: true, delay: 90.85ms}
+  - {at: 2700s, link: [Kochi, Toyama], one_way: true, delay: 100.85ms}
+  - {at: 3000s, link: [Kochi, Toyama], one_way: true, delay: 110.85ms}
+  - {at: 3300s, link: [Kochi, Toyama], one_way: true, delay: 10.85ms}
 duration: 3600s
 bin: 5s
 record: [paths, weights, link_series]
+
+parts:
+  timeline: {}
+  buffer:
+    engine: sim
+    sweep:
+      load: [4, 5]
+      frames: [1, 2, 3, 5, 10, 20]
+    links:
+      - {link: all, queue: $frames}
+    bin: 10s
+    record: [paths]
 
 profiles:
   paper: {}
@@ -46,15 +59,18 @@ profiles:
     variables: {probe_ms: 500}
 
 views:
-  relayed: >-
-    SELECT *, CASE WHEN path LIKE 'Kochi>Toyama%' THEN 'Toyama' ELSE 'Yamanashi' END AS relay,
+  routed: >-
+    SELECT part, frames, load, repeat, delivered, dropped, delay_s, delay_sd_s,
+    CASE WHEN path LIKE 'Kochi>Toyama%' THEN 'Toyama' ELSE 'Yamanashi' END AS relay,
     floor(time_s / 10 + 0.01) * 10 AS since_s
     FROM paths WHERE path LIKE 'Kochi>%' AND time_s < 3600
+  relayed: SELECT * FROM routed WHERE part != 'buffer'
   # The part of the packets sent to Yamanashi, lost ones included, between two updates.
-  shares: >-
-    SELECT load, repeat, since_s,
+  splits: >-
+    SELECT part, frames, load, repeat, since_s,
     100.0 * total(delivered + dropped) FILTER (WHERE relay = 'Yamanashi') / total(delivered + dropped) AS percent
-    FROM relayed GROUP BY load, repeat, since_s
+    FROM routed GROUP BY part, frames, load, repeat, since_s
+  shares: SELECT load, repeat, since_s, percent FROM splits WHERE part != 'buffer'
   late: SELECT * FROM shares WHERE since_s >= 1200 AND since_s < 3300
 
 claims:
@@ -67,12 +83,12 @@ claims:
   - id: all-on-yamanashi
     text: At 3 Mbit/s, the added delay that puts all traffic on Yamanashi
     query: >-
-      SELECT min(added) FROM (
-        SELECT 10 * floor(since_s / 300) AS added FROM shares
-        WHERE load = 3 AND since_s < 3300 AND since_s % 300 >= 150 GROUP BY added HAVING avg(percent) >= 99.5)
+      SELECT min(iif(percent >= 99.5, added, 9e999)) FROM (
+        SELECT 10 * floor(since_s / 300) AS added, avg(percent) AS percent FROM shares
+        WHERE load = 3 AND since_s < 3300 AND since_s % 300 >= 150 GROUP BY added)
     paper: 50
     unit: ms
-    range: [null, 50]
+    range: [40, 50]   # the paper's own formula gives 40
     cause: >-
       All the traffic fills 97% of the hub, so any burst from the sender queues there, which raises the delay by
       Yamanashi and gives Toyama a share back.
@@ -80,9 +96,8 @@ claims:
     text: At 3 Mbit/s, the time from the reset until the split is 60:40 again
     query: >-
       SELECT avg(seconds) FROM (
-        SELECT min(time_s) + 5 - 3300 AS seconds FROM weights
-        WHERE load = 3 AND time_s >= 3300 AND node = 'Kochi' AND next_hop = 'Toyama' AND percent >= 60
-        GROUP BY repeat)
+        SELECT min(iif(percent >= 60, time_s, 9e999)) - 3300 AS seconds FROM weights
+        WHERE load = 3 AND time_s >= 3300 AND node = 'Kochi' AND next_hop = 'Toyama' GROUP BY repeat)
     paper: 95
     unit: s
     range: [80, 110]
@@ -91,16 +106,16 @@ claims:
     query: SELECT load, avg(percent) FROM late GROUP BY load
     by: [load]
     unit: "%"
-    tolerance: 10
+    tolerance: 5
     rows:
       - [4, 73.9]
       - [5, 56.5]
   - id: swing
-    text: The standard deviation of that share, by load in Mbit/s
+    text: The standard deviation of that share within a run, by load in Mbit/s
     query: SELECT load, stdev(percent) FROM late GROUP BY load
     by: [load]
     unit: points
-    tolerance: 5
+    tolerance: 50%
     rows:
       - [4, 7.15]
       - [5, 5.32]
@@ -108,13 +123,32 @@ claims:
       The reconstructed hub is a drop-tail queue. One step too many fills it, it then drops a large part of
       the probes, and their penalties throw the split several steps back. The quick profile widens the swing,
       since each of its fewer probes weighs more. The paper may also give the deviation of a mean of five runs.
+  - id: swing-of-mean
+    text: The same, read as the deviation of the mean of five runs
+    query: >-
+      SELECT load, stdev(percent) FROM (
+        SELECT load, avg(percent) AS percent FROM late WHERE repeat <= 5 GROUP BY load, since_s HAVING count(*) = 5)
+      GROUP BY load
+    by: [load]
+    unit: points
+    tolerance: 50%
+    needs: {engine: sim, profile: paper}
+    rows:
+      - [4, 7.15]
+      - [5, 5.32]
 
 tables:
   - id: shares
     title: Yamanashi's share from 1,200 to 3,300 s, and loss over the whole run (%)
     query: >-
       SELECT load AS load_mbps, avg(percent) AS mean, stdev(percent) AS sd,
-      (SELECT 100 * avg(loss) FROM totals WHERE totals.load = late.load) AS loss FROM late GROUP BY load
+      (SELECT 100 * avg(loss) FROM totals WHERE part != 'buffer' AND totals.load = late.load) AS loss
+      FROM late GROUP BY load
+  - id: buffer
+    title: That share by the hubs' buffer in frames, which is 3 in the other part (%)
+    query: >-
+      SELECT load AS load_mbps, frames, avg(percent) AS mean, stdev(percent) AS sd FROM splits
+      WHERE part = 'buffer' AND since_s >= 1200 AND since_s < 3300 GROUP BY load, frames
 
 figures:
   - id: shares

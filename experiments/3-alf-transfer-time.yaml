@@ -3,8 +3,9 @@ title: ALF against SQ+B and Periodic Updating
 paper: "Nishigaki, Ikeda, Ikegaya: Route Selection in Store-and-Forward Networks and Its Evaluation by Simulation"
 description: >-
   Transfer time, hops and queueing of three adaptive methods on 4,800 bit/s links, under uniform and biased
-  load. The ladder and Japan networks are reconstructed. The methods run with their defaults, which are the
-  winners of alf-tuning.yaml.
+  load. The ladder and Japan networks are reconstructed. The paper tuned each method and gives no values. Here they run with
+  their defaults, the winners of alf-tuning.yaml. The simulator also runs the baselines plain: with settings that
+  detour more readily, picked after first results to see whether the paper's order returns.
 
 variables: {level: 1}                       # the uniform load, as a part of the paper's `high` bit/s
 sweep:
@@ -35,13 +36,22 @@ parts:
   biased:
     duration: 256s
     time_scale: 0.3
-    traffic:
+    traffic: &biased
       - {pairs: $hot, packets_per_s: 4, size: 57, pattern: poisson, start: 8s}
       - {pairs: all, except: $hot, packets_per_s: 0.25, size: 57, pattern: poisson, start: 8s}
   lighter:
     sweep: {level: [0.3, 0.65]}
     repeats: 1
     duration: 96s
+  plain-uniform: &plain
+    engine: sim
+    compress: 1                             # PU's updates would otherwise fill the links
+    duration: 64s
+    parameters: {sqb: {bias: 0.75}, pu: {bias: 1, interval: 0.5s}}
+  plain-biased:
+    <<: *plain
+    duration: 128s
+    traffic: *biased
 
 profiles:
   quick: {}
@@ -51,19 +61,37 @@ profiles:
     parts:
       uniform: {duration: 332s}
       biased: {duration: 832s}
+      plain-uniform: {duration: 332s}
+      plain-biased: {duration: 832s}
       lighter: {duration: 182s, repeats: 2, sweep: {level: [0.1, 0.3, 0.5, 0.7, 0.85]}}
 
 views:
-  whole: >-
+  every: >-
     SELECT point, part, network, method, repeat, level * high AS offered, 1000 * delay_s AS transfer, hops,
       looped, sent, 100.0 * control_bytes / (control_bytes + data_bytes) AS control,
       (SELECT 1000 * sum(queue_time_s * (l.packets - l.control_packets)) / sum(l.packets - l.control_packets)
        FROM links l WHERE l.point = totals.point) AS queue
     FROM totals
-  watched: >-
-    SELECT network, method, repeat, 1000 * delay_s AS transfer, hops, delivered FROM flows
-    WHERE part = 'biased'
+  whole: SELECT * FROM every WHERE part NOT LIKE 'plain-%'
+  pairs: >-
+    SELECT part, network, method, repeat, 1000 * delay_s AS transfer, hops, delivered FROM flows
+    WHERE part LIKE '%biased'
       AND network || ' ' || source || '>' || destination IN ('ladder 4>3', 'ring 4>1', 'japan Kitakyushu>Sendai')
+  watched: SELECT * FROM pairs WHERE part = 'biased'
+  # The paper's nine transfer times, with the baselines tuned and plain.
+  transfers: >-
+    SELECT iif(part LIKE 'plain-%', 'plain', 'tuned') AS baselines, network,
+      replace(part, 'plain-', '') || ' transfer ms' AS measure, method, repeat, transfer
+    FROM every WHERE part != 'lighter'
+    UNION ALL SELECT iif(part LIKE 'plain-%', 'plain', 'tuned'), network, 'pair transfer ms', method, repeat, transfer
+    FROM pairs
+  quickest: >-
+    SELECT baselines, network, measure, avg(transfer) FILTER (WHERE method = 'sqb') AS sqb,
+      avg(transfer) FILTER (WHERE method = 'pu') AS pu, avg(transfer) FILTER (WHERE method = 'alf') AS alf
+    FROM transfers GROUP BY 1, 2, 3
+  wins: >-
+    SELECT baselines, sum(alf < min(sqb, pu)) AS times FROM quickest WHERE network != 'ring'
+    GROUP BY baselines HAVING count(alf + sqb + pu) = 6
   hot_queues: >-
     SELECT network, source || '>' || destination AS way, method, repeat, 1000 * queue_time_s AS queue FROM links
     WHERE part = 'biased'
@@ -85,7 +113,27 @@ views:
     FROM cells GROUP BY network, measure
 
 claims:
+  - id: quickest
+    text: Of the six transfer times on the ladder and Japan, those in which ALF is the quickest method
+    query: SELECT times FROM wins WHERE baselines = 'tuned'
+    paper: 6
+    range: [5, 6]
+    cause: &tuning
+      text: The order depends on how the baselines are tuned. Tuned here, they turn aside only where it clearly pays.
+      trial:
+        profile: paper
+        only: {part: [uniform, biased]}
+        set: {parameters: {sqb: {bias: 0.75}, pu: {bias: 1, interval: 0.5s}}}
+  - id: quickest-plain
+    kind: extension
+    text: The same, against plain baselines
+    query: SELECT times FROM wins WHERE baselines = 'plain'
+    paper: 6
+    range: [5, 6]
+    needs: {engine: sim}
+  # Any adaptive method comes within 15% of most entries, and `japan` was fitted to table 3.
   - id: table
+    kind: calibration
     text: Tables 1-3
     query: SELECT * FROM means
     by: [network, measure]
@@ -157,9 +205,25 @@ claims:
       - [japan, pair hops, [alf, pu, sqb], *idle]
       - [japan, queue Osaka>Nagoya ms, [alf, pu, sqb]]
       - [japan, queue Hiroshima>Kanazawa ms, [alf, pu, sqb]]
+  - id: ranking-plain
+    kind: extension
+    text: The methods, from least to most, with plain baselines
+    query: SELECT network, measure, method, repeat, transfer FROM transfers WHERE baselines = 'plain'
+    by: [network, measure]
+    needs: {engine: sim}
+    rows:
+      - [ladder, uniform transfer ms, [[alf, sqb], pu]]
+      - [ladder, biased transfer ms, [alf, sqb, pu]]
+      - [ladder, pair transfer ms, [alf, sqb, pu]]
+      - [ring, uniform transfer ms, [pu, [sqb, alf]]]
+      - [ring, biased transfer ms, [pu, alf, sqb]]
+      - [ring, pair transfer ms, [pu, alf, sqb]]
+      - [japan, uniform transfer ms, [alf, sqb, pu]]
+      - [japan, biased transfer ms, [alf, pu, sqb]]
+      - [japan, pair transfer ms, [alf, pu, sqb]]
   - id: alf-never-loops
     text: No message of ALF's comes to a node twice
-    query: SELECT sum(looped) FROM totals WHERE method = 'alf'
+    query: SELECT sum(looped) FROM whole WHERE method = 'alf'
     paper: 0
     unit: messages
     range: [0, 0]
@@ -170,6 +234,9 @@ claims:
     range: [1, null]
 
 tables:
+  - id: transfers
+    title: Mean transfer time against tuned and plain baselines (ms)
+    query: SELECT network, measure, baselines, sqb, pu, alf FROM quickest ORDER BY 1, 2, 3 DESC
   - id: loops
     title: Messages that came to a node twice, and control traffic, at the paper's loads
     query: >-

@@ -4,8 +4,9 @@ paper: "Imura, Yoshihiro: Load Balancing in Failure State under IP Fast Reroute 
 description: >-
   One link fails in a Waxman network of 30 nodes and 60 links that carries constant flows. sbr-lp only
   detours round the failure; sbr also moves traffic off the links that this congests. The paper gives no packet
-  size, queue size or flag time: 1,000 bytes, 50 packets and 1 s are reconstructed. Two small networks measure
-  the outage of each method, and what the reordering does to TCP.
+  size, queue size or flag time: 1,000 bytes, 50 packets and 1 s are reconstructed. The simulator also runs the
+  other reading of the paper's flag, and repeated detours for several congested links. Two small networks
+  measure the outage of each method, and what the reordering does to TCP.
 
 variables: {graph: 1, flow_count: 70}
 topology: waxman:30,60,seed=$graph
@@ -41,6 +42,24 @@ parts:
       flow_count: {from: 20, to: 150, step: 5}
       graph: [1, 2, 3, 4, 5]
     repeats: 6
+
+  # The survey's cases again. A link is also flagged when it drops a packet that detoured round the failure.
+  offered:
+    engine: sim
+    sweep: &cases
+      flow_count: {from: 20, to: 150, step: 5}
+      graph: [1, 2, 3, 4, 5]
+    repeats: 6
+    algorithm: sbr
+    parameters: {sbr: {flag_on: offered}}
+
+  # And with up to four detours for a packet, for the cases with several congested links (sections 4.2, 4.3).
+  several:
+    engine: sim
+    sweep: *cases
+    repeats: 6
+    algorithm: sbr
+    parameters: {sbr: {detours: 4}}
 
   # Figure 2.1, reconstructed. Towards 1, node 6 has a loop-free alternate; towards 8, node 3 has none.
   outage:
@@ -113,14 +132,18 @@ parts:
 
 views:
   # The cases of a family differ only by added flows. They are not independent, so rankings pair families.
-  runs: >-
-    SELECT replace(t.part, 'sample', 'survey') AS part, t.method, t.flow_count, t.point, t.dropped,
-      t.graph || '/' || t.repeat AS family, t.part || '/' || t.graph || '/' || t.flow_count || '/' || t.repeat AS id,
+  measured: >-
+    SELECT t.part, t.method, t.flow_count, t.point, t.dropped, t.graph || '/' || t.repeat AS family,
+      (t.part = 'case') || '/' || t.graph || '/' || t.flow_count || '/' || t.repeat AS id,
       100 * t.mean_utilisation AS used,
       (SELECT avg(throughput_bps) FROM series WHERE point = t.point AND time_s >= 2 AND time_s < 6) AS before_bps,
       (SELECT avg(throughput_bps) FROM series WHERE point = t.point AND time_s >= 6 AND time_s < 11) AS after_bps,
-      (SELECT coalesce(max((state + 1) / 2), 0) FROM states WHERE point = t.point AND packets > 0) AS stage
-    FROM totals t WHERE t.part IN ('case', 'survey', 'sample')
+      (SELECT min(2, coalesce(max((state + 1) / 2), 0)) FROM states WHERE point = t.point AND packets > 0) AS stage
+    FROM totals t WHERE t.part NOT IN ('outage', 'tcp')
+  runs: >-
+    SELECT replace(part, 'sample', 'survey') AS part, method, flow_count, point, dropped, family, id, used,
+      before_bps, after_bps, stage
+    FROM measured WHERE part IN ('case', 'survey', 'sample')
   # A case is classed by the last stage of detour that sbr took in it.
   cases: >-
     SELECT part, id, flow_count, max(CASE method WHEN 'sbr' THEN stage END) AS stage,
@@ -133,15 +156,31 @@ views:
     SELECT *, 100 * after_bps / before_bps AS kept FROM runs
     WHERE id IN (SELECT id FROM runs WHERE method = 'sbr' AND stage = 2)
   # A few cases cannot stand for the paper's 810, so the claims on the survey see none below 100.
-  judged: >-
-    SELECT * FROM congested WHERE part = 'survey'
+  surveyed: >-
+    SELECT * FROM cases WHERE part = 'survey'
     AND (SELECT count(*) FROM totals WHERE part IN ('survey', 'sample') AND method = 'sbr') >= 100
+  judged: SELECT * FROM congested WHERE part = 'survey' AND EXISTS (SELECT * FROM surveyed)
+  # Each survey case that the variants also ran: the part of its throughput that each method keeps (%).
+  variants: >-
+    SELECT id, family, max(stage) FILTER (WHERE method = 'sbr') AS stage,
+      max(stage) FILTER (WHERE part = 'offered') AS offered_stage,
+      max(100 * after_bps / before_bps) FILTER (WHERE method = 'sbr-lp') AS lp,
+      max(100 * after_bps / before_bps) FILTER (WHERE method = 'sbr') AS sbr,
+      max(100 * after_bps / before_bps) FILTER (WHERE part = 'offered') AS offered,
+      max(100 * after_bps / before_bps) FILTER (WHERE part = 'several') AS several,
+      max(point) FILTER (WHERE method = 'sbr-lp') AS lp_point
+    FROM measured WHERE part != 'case' GROUP BY id HAVING count(*) > 2
+  # A link counts as congested if its queue overflows under sbr-lp.
+  crowded: >-
+    SELECT *, (SELECT count(*) FROM links WHERE point = lp_point AND queue_drops > 0) AS congested_links
+    FROM variants WHERE stage = 2
   outages: >-
     SELECT repair, source || ' to ' || destination AS direction, 1000 * max(gap_s, outage_s) AS ms, dropped
     FROM flows WHERE part = 'outage'
 
 claims:
   - id: same-before
+    kind: calibration
     text: Before the failure both methods carry the same
     query: SELECT gain_before FROM cases WHERE part = 'case'
     paper: 0
@@ -167,6 +206,7 @@ claims:
       It saves fewer packets on Mininet, where a threshold acts a little late.
   - id: mean-gain
     text: Over the cases with a congestion detour, sbr keeps more of its throughput than sbr-lp
+    needs: {engine: sim}
     query: >-
       SELECT avg(CASE method WHEN 'sbr' THEN kept END) - avg(CASE method WHEN 'sbr-lp' THEN kept END) FROM judged
     paper: 2
@@ -178,47 +218,70 @@ claims:
       The paper's graphs, packet size and queue size are not published.
   - id: ranking
     text: In those cases sbr keeps the larger part of its throughput (%)
+    needs: {engine: sim}
     query: SELECT method, family, avg(kept) FROM judged GROUP BY 1, 2
     paper: [sbr-lp, sbr]
   - id: mostly-kept
     text: In most of those cases sbr keeps 99% of its throughput or more
+    needs: {engine: sim}
     query: SELECT 100 * avg(kept >= 99) FROM judged WHERE method = 'sbr'
     unit: "% of cases"
     range: [75, null]
     cause: *crowded
   - id: fewer-drops
     text: In those cases sbr drops fewer packets
+    needs: {engine: sim}
     query: SELECT method, family, avg(dropped) FROM judged GROUP BY 1, 2
     paper: [sbr, sbr-lp]
   - id: drops-spread
     text: The drops are spread, so the worst-hit flow loses fewer packets under sbr
+    needs: {engine: sim}
     query: >-
       SELECT method, family, avg((SELECT max(dropped) FROM flows WHERE point = j.point)) FROM judged j GROUP BY 1, 2
     paper: [sbr, sbr-lp]
   - id: onset
     text: The fewest flows with which a congestion detour occurs
-    query: SELECT min(flow_count) FROM judged
+    needs: {engine: sim}
+    query: SELECT min(iif(stage = 2, flow_count, 9e999)) FROM surveyed
     paper: 40
     unit: flows
     tolerance: 10
     cause: Congestion detours are rare at light load, so a run with few draws of flows and failure misses them.
   - id: more-with-load
-    text: Cases with a congestion detour grow more common with the number of flows (correlation)
+    text: Cases with a congestion detour grow more common with the number of flows (correlation; 0 if none occur)
+    needs: {engine: sim}
     query: >-
-      SELECT corr(flow_count, share) FROM
-      (SELECT flow_count, avg(stage = 2) AS share FROM cases WHERE part = 'survey' GROUP BY flow_count)
-      WHERE EXISTS (SELECT * FROM judged)
+      SELECT iif(max(share) = 0, 0, corr(flow_count, share)) FROM
+      (SELECT flow_count, avg(stage = 2) AS share FROM surveyed GROUP BY flow_count)
     range: [0.7, null]
   - id: no-correlation
+    kind: calibration
     text: The throughput kept does not correlate with link utilisation
+    needs: {engine: sim}
     query: SELECT method, corr(used, kept) FROM judged GROUP BY method
     by: [method]
     tolerance: 0.3
     rows:
       - [sbr, 0]
       - [sbr-lp, 0]
+  - id: mean-gain-offered
+    kind: extension
+    text: The mean gain under the other reading of the flag
+    needs: {engine: sim}
+    query: SELECT avg(offered - lp) FROM variants WHERE offered_stage = 2 AND EXISTS (SELECT * FROM surveyed)
+    paper: 2
+    unit: points
+    tolerance: 50%
+  - id: further-detours
+    kind: extension
+    text: Further detours help, but by under 2 points (expected in section 4.3); the mean gain of up to four over one
+    needs: {engine: sim}
+    query: SELECT avg(several - sbr) FROM crowded WHERE EXISTS (SELECT * FROM surveyed)
+    unit: points
+    range: [0.1, 2]
   - id: recovery
-    text: With no controller, traffic is back within 50 ms
+    kind: extension
+    text: With no controller, traffic is back within 50 ms (a remark in the paper's background)
     query: SELECT repair, max(ms) FROM outages GROUP BY repair
     by: [repair]
     unit: ms
@@ -229,6 +292,21 @@ claims:
       - [sbr, 50]
 
 tables:
+  - id: flag
+    title: The two readings of the flag, over the cases with a congestion detour under each
+    query: >-
+      SELECT * FROM (
+        SELECT 'sent' AS flag_on, count(*) AS cases, avg(sbr - lp) AS "gain (points)", max(sbr - lp) AS "largest"
+        FROM variants WHERE stage = 2
+        UNION ALL SELECT 'offered', count(offered), avg(offered - lp), max(offered - lp)
+        FROM variants WHERE offered_stage = 2)
+      WHERE cases > 0
+  - id: several
+    title: Gain over sbr-lp in points, by the number of links that overflow under sbr-lp
+    query: >-
+      SELECT CASE WHEN congested_links < 2 THEN '0 or 1' WHEN congested_links < 5 THEN '2 to 4' ELSE '5 or more' END
+        AS "congested links", count(*) AS cases, avg(sbr - lp) AS "one detour", avg(several - lp) AS "up to four"
+      FROM crowded GROUP BY 1
   - id: case
     title: The case of 70 flows
     query: >-
@@ -315,6 +393,8 @@ profiles:
           method: [sbr-lp, sbr]
           flow_count: {from: 20, to: 150, step: 5}
           graph: [2, 3, 4, 5]
+      offered: &sampled {sweep: {graph: [2, 3, 4, 5]}, repeats: 1}
+      several: *sampled
       tcp: {parallel: 3}
   paper:
     parts:

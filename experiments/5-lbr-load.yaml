@@ -4,7 +4,8 @@ paper: "Munetomo, Takai and Sato: A Load Sharing Mechanism of Adaptive Routing A
 description: >-
   Six nodes send Poisson traffic to all the others. The network is reconstructed, and so is the load, since the
   paper gives no packet size. `load` is each source's Mbit/s. Routes of fewest hops fill the link 11-13 at 0.95,
-  so 0.9 stands for the paper's interval of 2,000 ms, and 1 for its 1,800 ms.
+  so 0.9 stands for the paper's interval of 2,000 ms, and 1 for its 1,800 ms. SPF and LBR are tuned;
+  the simulator also runs them plain, with their defaults.
 
 variables: {probe_every: 100, breed_every: 1, interval: 1s, gain: 0.02, map_load: 0.9}
 sweep:
@@ -27,6 +28,10 @@ time_scale: $(max(1, 0.65 * work * load))
 
 parts:
   load: {}
+  plain:
+    engine: sim
+    sweep: {method: [spf, lbr], load: [0.9, 1]}
+    parameters: {lbr: null, spf: null}
   waxman:   # the first five seeds, whatever they show
     engine: sim
     topology: waxman:20,40,seed=$graph,rate=1.5Mbps,delay=1ms,queue=1000
@@ -71,12 +76,13 @@ profiles:
   quick:
     compress: 12.5
     repeats: 1
-    variables: {probe_every: 8, map_load: 1}
+    variables: {probe_every: 8}
     parts:
       load:
         sweep:
           level:
             light: {load: 0.5, seconds: 100}
+            near: {load: 0.9, seconds: 150}
             medium: {load: 1, seconds: 300}
             heavy: {load: 1.6, seconds: 75}
         warmup: $(seconds / 2)s
@@ -88,12 +94,17 @@ views:
     SELECT load, avg(ms) FILTER (WHERE method = 'lbr') / avg(ms) FILTER (WHERE method = 'rip') AS to_rip,
     avg(ms) FILTER (WHERE method = 'lbr') / avg(ms) FILTER (WHERE method = 'spf') AS to_spf
     FROM waits GROUP BY load
+  settings: >-
+    SELECT load, method, iif(part = 'plain', 'plain', 'tuned') AS tuning, 1000 * avg(delay_s) AS ms FROM totals
+    WHERE part IN ('load', 'plain') AND load IN (0.9, 1) GROUP BY 1, 2, 3
   queues: SELECT * FROM links WHERE part = 'load' AND load = map_load
   costs: SELECT method, load, control_bytes, data_bytes FROM totals WHERE part = 'load'
   sizes: SELECT method, size, control_bytes / (seconds / 2.0) AS bytes_per_s FROM totals WHERE part = 'size'
 
 claims:
+  # We chose the loads that count as light and heavy, and there any method behaves so.
   - id: light
+    kind: calibration
     text: At light load all methods are alike; LBR's mean wait over each baseline's
     query: SELECT to_rip AS rip, to_spf AS spf FROM ratios WHERE load = 0.5
     range: [0.5, 2]
@@ -114,7 +125,21 @@ claims:
     cause: >-
       SPF here smooths its costs enough to settle on a balanced set of shortest paths, while LBR keeps sending
       on long detours. With little smoothing SPF oscillates, and its wait is far above LBR's, as in the paper.
+  - id: medium-spf-plain
+    kind: extension
+    text: The same, against plain SPF
+    query: >-
+      SELECT avg(ms) FILTER (WHERE method = 'lbr' AND tuning = 'tuned')
+      / avg(ms) FILTER (WHERE method = 'spf' AND tuning = 'plain') FROM settings WHERE load = 1
+    paper: 0.1
+    range: [null, 0.2]
+    needs: {engine: sim}
+  - id: near-capacity
+    text: Between light load and overload LBR waits less; at load 0.9, its mean wait over RIP's
+    query: SELECT to_rip FROM ratios WHERE load = 0.9
+    range: [null, 0.9]
   - id: heavy
+    kind: calibration
     text: In overload every method's wait shoots up; the least growth from light load
     query: >-
       SELECT min(growth) FROM (
@@ -122,7 +147,7 @@ claims:
         FROM waits GROUP BY method)
     range: [10, null]
   - id: even-queues
-    text: LBR leaves no link far more loaded than the rest; its longest mean queue over RIP's
+    text: LBR leaves no link far more loaded than the rest; at load 0.9, its longest mean queue over RIP's
     query: >-
       WITH longest AS (SELECT method, max(queue_packets) AS packets FROM queues GROUP BY method, repeat)
       SELECT avg(packets) FILTER (WHERE method = 'lbr') / avg(packets) FILTER (WHERE method = 'rip')
@@ -132,7 +157,8 @@ claims:
       Below its capacity RIP's busiest link has only a short queue, and LBR's weights of 1 / delay keep much of
       the traffic on that same link.
   - id: control
-    text: LBR costs less control traffic; its bytes at medium load over those of the cheaper baseline
+    kind: extension
+    text: LBR costs less control traffic (argued in the paper); its bytes at medium load over those of the cheaper baseline
     query: >-
       SELECT min(bytes) FILTER (WHERE method = 'lbr') / min(bytes) FILTER (WHERE method != 'lbr')
       FROM (SELECT method, avg(control_bytes) AS bytes FROM costs WHERE load = 1 GROUP BY method)
@@ -140,8 +166,18 @@ claims:
     cause: >-
       LBR probes after so many packets, so its cost follows the packet rate, and the baselines' follows the clock.
       Packets that fit an Ethernet frame must come about 150 times as often as the paper's to fill these links.
+  - id: control-at-20
+    kind: extension
+    text: The same at the paper's own packet rate, on a Waxman graph of the paper's 20 nodes
+    query: >-
+      SELECT avg(bytes_per_s) FILTER (WHERE method = 'lbr') / min(bytes_per_s) FILTER (WHERE method != 'lbr')
+      FROM sizes WHERE size = 20
+    range: [null, 1]
+    needs: {engine: sim}
   - id: control-at-scale
-    text: The same on 80 nodes at the paper's own packet rate (simulated only)
+    kind: extension
+    text: The same on 80 nodes
+    needs: {engine: sim}
     query: >-
       SELECT avg(bytes_per_s) FILTER (WHERE method = 'lbr') / min(bytes_per_s) FILTER (WHERE method != 'lbr')
       FROM sizes WHERE size = 80
@@ -153,6 +189,11 @@ tables:
     query: >-
       SELECT load, method, avg(ms) AS wait_ms, ci95(ms) AS ci95, avg(percent) AS loss_percent
       FROM waits GROUP BY load, method
+  - id: plain
+    title: Mean wait with tuned and with plain parameters (ms); RIP has none to tune
+    query: >-
+      SELECT load, method, avg(ms) FILTER (WHERE tuning = 'tuned') AS tuned,
+      avg(ms) FILTER (WHERE tuning = 'plain') AS plain FROM settings GROUP BY 1, 2
   - id: waxman
     title: Mean wait on five Waxman graphs (ms)
     query: >-
@@ -183,7 +224,7 @@ figures:
     y: Mean wait (ms)
     log: y
   - id: queues
-    title: Queues at medium load (the paper's figures 5 to 7)
+    title: Queues at load 0.9 (the paper's figures 5 to 7)
     kind: map
     query: >-
       SELECT min(point) AS point, link, ln(1 + avg(queue_packets) * 2) AS value, method AS panel

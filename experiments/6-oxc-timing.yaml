@@ -60,42 +60,49 @@ views:
 
 claims:
   - id: delete-to-dark
+    kind: calibration
     text: Delete Branches to dark (median)
     query: SELECT median(to_dark) FROM cycles WHERE part = 'switch'
     paper: 3.386
     unit: ms
     tolerance: 1
   - id: delete-ack
+    kind: calibration
     text: Delete Branches to its ack (median; the report's four were 5.06 to 5.35 ms)
     query: SELECT median(d2) FROM cycles WHERE part = 'switch'
     paper: 5.164
     unit: ms
     tolerance: 1
   - id: add-to-light
+    kind: calibration
     text: Add Branch to light, 0.7 ms after that ack (median)
     query: SELECT median(to_light) FROM cycles WHERE part = 'switch'
     paper: 6.878
     unit: ms
     tolerance: 1
   - id: add-ack
+    kind: calibration
     text: Add Branch to its ack (median; the report's four were 10.86 to 11.18 ms)
     query: SELECT median(d4) FROM cycles WHERE part = 'switch'
     paper: 11.071
     unit: ms
     tolerance: 1
   - id: cold-add-ack
+    kind: calibration
     text: After 1 s of darkness, Add Branch to its ack (median)
     query: SELECT median(d4) FROM relocks
     paper: 6.358
     unit: ms
     tolerance: 1
   - id: relock
+    kind: calibration
     text: After 1 s of darkness, Add Branch to light (median; the report's two were 611 and 941 ms)
     query: SELECT median(to_light) FROM relocks
     paper: 776
     unit: ms
     range: [600, 950]
   - id: erratic
+    kind: calibration
     text: The least darkness after which the time to light becomes erratic, with a deviation over 10 ms
     query: >-
       SELECT min(dark_ms) FROM
@@ -104,26 +111,28 @@ claims:
     unit: ms
     tolerance: 0
   - id: gap-short-hold
+    kind: calibration
     text: The gap in the traffic when paths are held for 300 ms or less (median)
     query: SELECT median(gap) FROM cycles WHERE part = 'holding' AND hold_ms <= 300
     paper: 13
     unit: ms
     tolerance: 1
-    cause: &late The gap includes the machine's delays to an ack, a command, a rule and a packet.
   - id: gap-long-hold
+    kind: calibration
     text: The gap when they are held for 500 ms or more (median)
     query: SELECT median(gap) FROM cycles WHERE part = 'holding' AND hold_ms >= 500
     paper: 10
     unit: ms
     tolerance: 1
-    cause: *late
   - id: stall
+    kind: calibration
     text: A stalled Add Branch takes this much longer than the usual 6.878 ms
     query: SELECT median(to_light) - 6.878 FROM cycles WHERE part = 'stall'
     paper: 30
     unit: ms
     tolerance: 10%
   - id: silence
+    kind: calibration
     text: The silence that follows a stall
     query: SELECT median(silence) FROM cycles WHERE part = 'stall'
     paper: 1100

@@ -3,8 +3,9 @@ title: Lightpath set-up delay, hybrid against backward reservation
 paper: "Ohashi: Implementation and Evaluation of a Fast Lightpath Set-up Method Based on Wavelength Reservation"
 description: >-
   Three nodes in a line ask for lightpaths 1>2, 1>3 and 2>3 at one rate, and hold each for 1 s on average, on
-  8 wavelengths (the report's sections 4.3 and 4.4). Set-up delay runs from the request to the first data packet.
-  The sweep of the round trip, `adaptive`, and the parts on contention and blocking go beyond the report.
+  8 wavelengths (the report's sections 4.3 and 4.4). Set-up delay runs from the request to the first data packet,
+  and as in the report it is measured for 1>3 alone. The sweep of the round trip, `adaptive`, and the parts on
+  contention, blocking and routing go beyond the report.
   What a sender does when no wavelength is free is reconstructed: it tries again every 5 ms.
 
 variables: {rate: 1.8, rtt_ms: 0.2, seconds: 200}
@@ -43,6 +44,14 @@ parts:
       retries: 0
       requests: {from: 1, to: 2, holding: 500ms}
       oxc: {add: 2ms, add_ack: 2ms, delete: 2ms, delete_ack: 2ms, unsettled: 0}   # adds under 1% to the load
+  mesh:   # the report's future work (section 5); opposite corners have three routes of equal length
+    variables: {method: hybrid}
+    sweep: {routing: [fixed, computed], rate: [0.5, 1]}
+    topology: grid:2,3
+    lightpaths:
+      routing: $routing
+      wavelengths: 4
+      requests: {from: [1, 2, 4], to: [3, 5, 6]}
   # Signals seldom cross while a lightpath lasts 50 round trips. Here it lasts one, with an OXC that takes no
   # time, as in the simulations that the report started from. That is too many set-ups to emulate.
   contention:
@@ -76,12 +85,13 @@ profiles:
       load: {sweep: {rate: [0.6, 1.2, 1.8, 2.4]}}
       round-trip: {variables: {seconds: 10}, sweep: {method: [backward, hybrid], rtt_ms: [0.2, 2, 20]}}
       erlang: {variables: {seconds: 16}}
+      mesh: {sweep: {rate: [0.5]}}
 
 views:
   setups: >-
-    SELECT part, method, rate, rtt_ms, repeat, time_s, source, destination, outcome, rounds, attempts, signals,
+    SELECT part, method, routing, rate, rtt_ms, repeat, time_s, source, destination, outcome, rounds, attempts, signals,
     1000 * setup_s AS ms, 1000 * signalling_s AS signalling_ms FROM requests
-    WHERE part != 'busy-first-link' OR destination = 3
+    WHERE part NOT IN ('load', 'round-trip', 'busy-first-link') OR (source = 1 AND destination = 3)
   runs: >-
     SELECT part, method, rate, rtt_ms, repeat, count(*) AS requests, avg(ms) AS ms, median(ms) AS median_ms,
     avg(attempts) AS attempts, avg(signals) AS signals, 100 * avg(rounds > 1) AS retried,
@@ -124,13 +134,14 @@ claims:
       The delay at this load is the wait for a lightpath to end, which is the same for both. Hybrid's wasted
       reservations last a round trip, too short at 0.2 ms to be in another request's way.
   - id: oxc-share
+    kind: calibration
     text: The OXC makes up most of a set-up, and signalling little (median share of signalling, 0.6 requests/s)
     query: SELECT median(100 * signalling_ms / ms) FROM setups WHERE part = 'load' AND rate = 0.6
     unit: "%"
     range: [0, 20]
-    cause: Python nodes on a busy machine take about a millisecond for each signal.
   - id: adaptive
-    text: At its worst load, adaptive's mean delay over the better of hybrid and backward (not in the report)
+    kind: extension
+    text: At its worst load, adaptive's mean delay over the better of hybrid and backward
     query: SELECT max(100 * (adaptive / min(backward, hybrid) - 1)) FROM rivals WHERE part = 'load'
     unit: "%"
     range: [null, 5]
@@ -138,19 +149,23 @@ claims:
       At this round trip the three methods behave alike, and the difference is chance: the machine's jitter, and
       which waiting request gets a freed wavelength. A short run does not average that out.
   - id: hybrid-wins
-    text: When the sender's own link is busy, hybrid is faster than backward on a long route (not in the report)
+    kind: extension
+    needs: {engine: sim}
+    text: When the sender's own link is busy, hybrid is faster than backward on a long route
     query: SELECT 100 * (1 - hybrid / backward) FROM rivals WHERE part = 'busy-first-link' AND rate = 180
     unit: "%"
     range: [5, null]
-    cause: A short run has few requests on the long route, and their delays vary by whole round trips.
   - id: hybrid-loses
-    text: When every link is busy and signals cross, hybrid is slower than backward (not in the report)
+    kind: extension
+    needs: {engine: sim}
+    text: When every link is busy and signals cross, hybrid is slower than backward
     query: SELECT 100 * (hybrid / backward - 1) FROM rivals WHERE part = 'contention' AND rate = 40
     unit: "%"
     range: [5, null]
-    cause: The loss comes in bursts of failed reservations, and a short run may meet none.
   - id: adaptive-contention
-    text: Where signals cross, adaptive's worst mean delay over the better method's (not in the report)
+    kind: extension
+    needs: {engine: sim}
+    text: Where signals cross, adaptive's worst mean delay over the better method's
     query: >-
       SELECT part, max(100 * (adaptive / min(backward, hybrid) - 1)) FROM rivals
       WHERE part IN ('contention', 'busy-first-link') GROUP BY 1
@@ -163,20 +178,28 @@ claims:
     cause: >-
       Adaptive goes by the load alone, and turns to backward when it is high. But hybrid gains most when the
       load is high on the sender's own link.
+  - id: computed-routes
+    kind: extension
+    text: On a mesh, computed routes shorten the set-up; their mean delay over that of fixed routes, 0.5 requests/s
+    query: >-
+      SELECT avg(ms) FILTER (WHERE routing = 'computed') / avg(ms) FILTER (WHERE routing = 'fixed')
+      FROM setups WHERE part = 'mesh' AND rate = 0.5
+    range: [null, 0.9]
   - id: erlang-b
-    text: With no retries, blocking on one link less Erlang B's 31.07%, over its 95% interval (not in the report)
+    kind: extension
+    text: With no retries, blocking on one link less Erlang B's 31.07%, over its 95% interval
     query: SELECT (avg(blocked) - 31.07) / ci95(blocked) FROM batches
     range: [-1.5, 1.5]
 
 tables:
   - id: load
-    title: Set-up against the arrival rate, at a 0.2 ms round trip
+    title: Set-up of 1>3 against the arrival rate, at a 0.2 ms round trip
     query: >-
       SELECT rate AS per_s, method, sum(requests) AS requests, avg(ms) AS mean_ms, avg(median_ms) AS median_ms,
       avg(retried) AS first_try_blocked_percent, avg(attempts) AS attempts, avg(signals) AS signals,
       sum(unfinished) AS unfinished FROM runs WHERE part = 'load' GROUP BY 1, 2
   - id: round-trip
-    title: Set-up against the round trip, at 1.8 requests/s
+    title: Set-up of 1>3 against the round trip, at 1.8 requests/s
     query: >-
       SELECT rtt_ms, method, sum(requests) AS requests, avg(ms) AS mean_ms, avg(median_ms) AS median_ms,
       avg(retried) AS first_try_blocked_percent, avg(attempts) AS attempts, avg(signals) AS signals,
@@ -187,6 +210,12 @@ tables:
       SELECT part, rate AS per_s, method, count(*) AS requests, avg(ms) AS mean_ms, ci95(ms) AS ci95_ms,
       100 * avg(rounds > 1) AS first_try_blocked_percent, avg(attempts) AS attempts, avg(signals) AS signals
       FROM setups WHERE part IN ('contention', 'busy-first-link') GROUP BY 1, 2, 3
+  - id: mesh
+    title: Fixed against computed routes on a mesh of six nodes with 4 wavelengths
+    query: >-
+      SELECT rate AS per_s, routing, count(*) AS requests, avg(ms) AS mean_ms, median(ms) AS median_ms,
+      100 * avg(rounds > 1) AS first_try_blocked_percent, sum(outcome != 'served') AS unfinished
+      FROM setups WHERE part = 'mesh' GROUP BY 1, 2
   - id: messages
     title: Control packets a second in the whole network, at 1.8 requests/s
     query: >-
