@@ -22,7 +22,7 @@ def measured(**samples):
 
 
 def verdicts(data, doubted=(), **claim):
-    return [each.verdict for each in judge(Claim(id="c", **claim), data, {"degraded": doubted})]
+    return [each.verdict for _, each in judge(Claim(id="c", **claim), data, {"degraded": doubted})]
 
 
 @pytest.mark.parametrize(
@@ -36,6 +36,7 @@ def verdicts(data, doubted=(), **claim):
         ({"paper": 0.1, "tolerance": 0.2}, 0.3, "reproduced"),
         ({"paper": "10", "tolerance": "2"}, 12, "reproduced"),
         ({"paper": 0, "tolerance": 1}, None, "inconclusive"),
+        ({"range": (None, 50)}, float("inf"), "differs"),
     ],
 )
 def test_a_value_is_judged_by_its_bounds(rule, value, verdict):
@@ -60,7 +61,7 @@ def test_a_ranking_needs_its_paired_differences_to_be_significant(b, verdict):
 def test_each_row_is_a_claim_with_its_own_cause():
     rows = [["a", 1, "unused"], ["b", 1, "a longer queue"], ["c", 1]]
     claim = Claim(id="c", query="SELECT method, v FROM t", by="method", rows=rows, tolerance=0.5)
-    found = [(each.id, each.measured, each.note) for each in judge(claim, measured(a=[1], b=[2]), {})]
+    found = [(each.id, each.measured, each.note) for _, each in judge(claim, measured(a=[1], b=[2]), {})]
     assert found == [("c/a", 1, ""), ("c/b", 2, "a longer queue"), ("c/c", None, "no data")]
 
 

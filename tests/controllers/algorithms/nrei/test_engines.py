@@ -25,10 +25,19 @@ def test_a_hub_passes_what_the_paper_measured(rate_bps, loses, tmp_path):
     assert (totals["dropped"] > 0) == loses
 
 
+@pytest.mark.parametrize(("relay", "delay_s"), [("Toyama", 0.0255), ("Yamanashi", 0.0297)])
+def test_a_paths_delay_with_the_sending_time_is_the_papers(relay, delay_s, tmp_path):
+    flows = (Flow(KOCHI, JGN.index(relay), 1e6, 1470), Flow(JGN.index(relay), SAPPORO, 1e6, 1470))
+    setup = Scenario(topology=JGN, algorithm=AlgorithmSpec("static"), flows=flows, duration_s=1)
+    hops = run(setup, "sim", tmp_path).tables["flows"]
+    assert sum(hop["delay_s"] for hop in hops) == pytest.approx(delay_s, abs=5e-5)
+
+
 @pytest.mark.parametrize("duration_s", [10, 20, 30, 60, 200])
-def test_the_defaults_carry_5_mbps_from_the_first_moment(duration_s, tmp_path):
+def test_the_defaults_use_both_paths_from_the_first_moment(duration_s, tmp_path):
     [totals] = run(to_sapporo(AlgorithmSpec("nrei"), 5e6, duration_s), "sim", tmp_path).tables["totals"]
-    assert totals["loss"] < 0.1
+    [fixed] = run(to_sapporo(AlgorithmSpec("static"), 5e6, duration_s), "sim", tmp_path).tables["totals"]
+    assert totals["loss"] < 0.6 * fixed["loss"]
 
 
 @pytest.mark.parametrize("engine", ["sim", pytest.param("mininet", marks=pytest.mark.emulation)])

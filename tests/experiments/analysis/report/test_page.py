@@ -97,7 +97,7 @@ def test_japanese_and_markup_stay_text(seen, odd_run):
     assert seen["title"] == f"{seen['h1'][0]} · routebed"
     assert seen[".node title"] == names
     assert set(names) <= set(seen["#tables td"])
-    assert seen[".notes li"] == ["The ring is <i>small</i>."]
+    assert seen[".notes li"] == ["A guess: The ring is <i>small</i>."]
     assert seen["injected"] == 0
 
 
