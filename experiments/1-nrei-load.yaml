@@ -98,6 +98,9 @@ claims:
     paper: 5
     unit: "%"
     range: [null, 10]
+    cause:
+      text: The quick profile sends a fifth of the probes, so each lost one swings the split further.
+      trial: {only: {part: load}, set: {probe_ms: 100}}
   - id: load-ratio
     text: At 20% loss, the load that NREI carries over the fixed path's
     query: >-
@@ -105,9 +108,11 @@ claims:
       / (SELECT crossing(load, percent, 20) FROM runs WHERE method = 'static')
     paper: 2
     range: [1.7, 2.3]
-    cause: >-
-      Once both paths lose probes, the penalties swing the split from side to side, and one path is
-      underused at a time. A compressed timeline widens the swing, since queues and d_limit keep their pace.
+    cause:
+      text: >-
+        Once both paths lose probes, the penalties swing the split from side to side. The quick profile's
+        compressed timeline widens the swing, since queues and d_limit keep their pace.
+      trial: {only: {part: load}, set: {compress: 1}}
   - id: steady-delay
     kind: calibration
     text: NREI's mean delay changes little with load; at 8 Mbit/s over that at 3
@@ -123,9 +128,9 @@ claims:
     paper: 0
     unit: "%"
     range: [null, 1]
-    cause: >-
-      A hash does not split flows exactly in half, and at 6 Mbit/s a path overflows with 52% of them.
-      Packets of independent flows also arrive in bursts, which the short queue cannot hold.
+    cause:
+      text: Packets of independent flows arrive in bursts, which a hub's 3 frames cannot hold.
+      trial: {only: {part: load}, set: {links: [{link: all, queue: 20}]}}
   - id: ecmp-one-flow
     kind: extension
     text: At 20% loss, the load that ECMP carries in one flow over the fixed path's (argued in the paper)

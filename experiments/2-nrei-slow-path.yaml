@@ -80,6 +80,8 @@ claims:
     paper: 60
     unit: "%"
     tolerance: 2
+    cause: >-
+      Before rounding, the share lies close to 65%, so a little noise in the probes' delays turns 60 into 70.
   - id: all-on-yamanashi
     text: At 3 Mbit/s, the added delay that puts all traffic on Yamanashi
     query: >-
@@ -89,9 +91,6 @@ claims:
     paper: 50
     unit: ms
     range: [40, 50]   # the paper's own formula gives 40
-    cause: >-
-      All the traffic fills 97% of the hub, so any burst from the sender queues there, which raises the delay by
-      Yamanashi and gives Toyama a share back.
   - id: recovery
     text: At 3 Mbit/s, the time from the reset until the split is 60:40 again
     query: >-
@@ -110,6 +109,11 @@ claims:
     rows:
       - [4, 73.9]
       - [5, 56.5]
+    cause:
+      text: >-
+        With 3 frames of buffer, Yamanashi's hub drops probes before it is full, and their penalties send
+        traffic back to the slow path.
+      trial: {only: {part: timeline, load: 4}, set: {links: [{link: all, queue: 20}]}, profile: paper}
   - id: swing
     text: The standard deviation of that share within a run, by load in Mbit/s
     query: SELECT load, stdev(percent) FROM late GROUP BY load
@@ -117,12 +121,16 @@ claims:
     unit: points
     tolerance: 50%
     rows:
-      - [4, 7.15]
-      - [5, 5.32]
-    cause: >-
-      The reconstructed hub is a drop-tail queue. One step too many fills it, it then drops a large part of
-      the probes, and their penalties throw the split several steps back. The quick profile widens the swing,
-      since each of its fewer probes weighs more. The paper may also give the deviation of a mean of five runs.
+      - - 4
+        - 7.15
+        - text: The quick profile sends a fifth of the probes, so each lost one swings the split further.
+          trial: {only: {part: timeline, load: 4}, set: {probe_ms: 100}}
+      - - 5
+        - 5.32
+        - text: >-
+            One step too many overloads a hub, and the penalties of the probes that it drops throw the split
+            several steps back. The quick profile's fewer probes widen that further.
+          trial: {only: {part: timeline, load: 5}, set: {parameters.nrei.penalty: 100ms}, profile: paper}
   - id: swing-of-mean
     text: The same, read as the deviation of the mean of five runs
     query: >-

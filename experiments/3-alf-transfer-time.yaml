@@ -131,6 +131,7 @@ claims:
     paper: 6
     range: [5, 6]
     needs: {engine: sim}
+    cause: &unpublished The paper's settings are not published, and these are only one other choice.
   # Any adaptive method comes within 15% of most entries, and `japan` was fitted to table 3.
   - id: table
     kind: calibration
@@ -142,14 +143,12 @@ claims:
       The paper does not give its parameters. Tuned here, SQ+B and PU turn aside only where that clearly pays, and
       mostly beat the paper's. The quick profile also has few messages, and the Japan network is reconstructed.
     rows:
-      - [ladder, uniform hops, 1.75, 1.89, 1.82,
-        &idle "Tuned at medium load, PU gets a bias of 3 and seldom leaves a shortest path. With a bias of 0.75
-        and updates each 0.5 s it detours about as much as the paper's."]
+      - [ladder, uniform hops, 1.75, 1.89, 1.82, *tuning]
       - [ladder, uniform queue ms, 142, 147, 135]
       - [ladder, biased transfer ms, 159, 168, 154]
       - [ladder, biased hops, 1.35, 1.44, 1.41]
       - [ladder, pair transfer ms, 145, 151, 136]
-      - [ladder, pair hops, 1.10, 1.20, 1.21, *idle]
+      - [ladder, pair hops, 1.10, 1.20, 1.21, *tuning]
       - [ladder, queue 4>3 ms, 135, 130, 119]
       - [ring, uniform hops, 1.80, 1.81, 1.80]
       - [ring, uniform queue ms, 172, 166, 173]
@@ -158,10 +157,8 @@ claims:
       - [ring, pair transfer ms, 367, 341, 355]
       - [ring, pair hops, 3.06, 3.01, 3.00]
       - [ring, queue 2>1 ms, 161, 144, 156]
-      - [japan, uniform hops, 2.18, 2.39, 2.15, *idle]
-      - [japan, uniform queue ms, 189, 184, 173,
-        "Tuned SQ+B spreads this load better than the paper's. Tuned PU updates only each 16 s, too seldom
-        this near capacity; with updates each 0.5 s and a bias of 1 it meets the paper's value."]
+      - [japan, uniform hops, 2.18, 2.39, 2.15]
+      - [japan, uniform queue ms, 189, 184, 173]
       - [japan, biased transfer ms, 266, 241, 213]
       - [japan, biased hops, 1.98, 1.81, 1.67]
       - [japan, pair transfer ms, 586, 544, 499]
@@ -175,34 +172,33 @@ claims:
       UNION ALL SELECT network, 'uniform transfer ms', method, repeat, transfer FROM whole WHERE part = 'uniform'
     by: [network, measure]
     cause: >-
-      Tuned SQ+B is the quickest method here, although it loops. It turns aside only for a lead of two messages,
-      while ALF's equation 6 does so for less and then pays a whole extra transmission.
+      The paper's settings are not published. The order changes between our tuned and plain baselines, and
+      neither gives this one.
     # Methods that the paper's figures put within 1% of each other are left unranked.
     rows:
       - [ladder, uniform transfer ms, [[alf, sqb], pu]]
-      - [ladder, uniform hops, [sqb, alf, pu], *idle]
-      - [ladder, uniform queue ms, [alf, sqb, pu]]
+      - [ladder, uniform hops, [sqb, alf, pu]]
+      - [ladder, uniform queue ms, [alf, sqb, pu], *tuning]
       - [ladder, biased transfer ms, [alf, sqb, pu]]
-      - [ladder, biased hops, [sqb, alf, pu], *idle]
+      - [ladder, biased hops, [sqb, alf, pu]]
       - [ladder, pair transfer ms, [alf, sqb, pu]]
-      - [ladder, pair hops, [sqb, [pu, alf]], *idle]
-      - [ladder, queue 4>3 ms, [alf, pu, sqb], *idle]
+      - [ladder, pair hops, [sqb, [pu, alf]]]
+      - [ladder, queue 4>3 ms, [alf, pu, sqb]]
       - [ring, uniform transfer ms, [pu, [sqb, alf]],
-        &stale "PU's view of distant queues is too old to help at its tuned interval, and shorter intervals cost
-        more link time than they gain. SQ+B eases a long queue by turning messages back, which ALF never does."]
-      - [ring, uniform queue ms, [pu, [sqb, alf]], *stale]
-      - [ring, biased transfer ms, [pu, alf, sqb], *stale]
+        &pu "PU loses here both tuned and plain, so the paper's PU differs from ours in some detail that it omits."]
+      - [ring, uniform queue ms, [pu, [sqb, alf]], *pu]
+      - [ring, biased transfer ms, [pu, alf, sqb]]
       - [ring, biased hops, [[alf, pu], sqb]]
       - [ring, pair transfer ms, [pu, alf, sqb]]
       - [ring, pair hops, [[alf, pu], sqb]]
-      - [ring, queue 2>1 ms, [pu, alf, sqb], *stale]
+      - [ring, queue 2>1 ms, [pu, alf, sqb]]
       - [japan, uniform transfer ms, [alf, sqb, pu]]
-      - [japan, uniform hops, [alf, sqb, pu], *idle]
+      - [japan, uniform hops, [alf, sqb, pu]]
       - [japan, uniform queue ms, [alf, pu, sqb]]
-      - [japan, biased transfer ms, [alf, pu, sqb]]
-      - [japan, biased hops, [alf, pu, sqb], *idle]
+      - [japan, biased transfer ms, [alf, pu, sqb], *tuning]
+      - [japan, biased hops, [alf, pu, sqb], *tuning]
       - [japan, pair transfer ms, [alf, pu, sqb]]
-      - [japan, pair hops, [alf, pu, sqb], *idle]
+      - [japan, pair hops, [alf, pu, sqb]]
       - [japan, queue Osaka>Nagoya ms, [alf, pu, sqb]]
       - [japan, queue Hiroshima>Kanazawa ms, [alf, pu, sqb]]
   - id: ranking-plain
@@ -211,6 +207,7 @@ claims:
     query: SELECT network, measure, method, repeat, transfer FROM transfers WHERE baselines = 'plain'
     by: [network, measure]
     needs: {engine: sim}
+    cause: *unpublished
     rows:
       - [ladder, uniform transfer ms, [[alf, sqb], pu]]
       - [ladder, biased transfer ms, [alf, sqb, pu]]

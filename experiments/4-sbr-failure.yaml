@@ -212,10 +212,11 @@ claims:
     paper: 2
     unit: points
     tolerance: 50%
-    cause: &crowded >-
-      The gain is largest at light load, and shrinks as flows are added. Most congestion detours occur with 100
-      flows or more, where our graphs lose packets even before the failure and detours find little spare room.
-      The paper's graphs, packet size and queue size are not published.
+    cause:
+      text: >-
+        By the default reading of section 3.2, a link that is already above T1 drops the detoured packets and is
+        never flagged, so the worst congestion gets no second stage.
+      trial: {only: {part: survey, repeats: 1}, set: {parameters.sbr.flag_on: offered}, profile: paper}
   - id: ranking
     text: In those cases sbr keeps the larger part of its throughput (%)
     needs: {engine: sim}
@@ -227,7 +228,11 @@ claims:
     query: SELECT 100 * avg(kept >= 99) FROM judged WHERE method = 'sbr'
     unit: "% of cases"
     range: [75, null]
-    cause: *crowded
+    cause:
+      text: >-
+        Most congestion detours occur with 100 flows or more, where our graphs lose packets even before the failure
+        and detours find little spare room. The paper's graphs and queue size are not published.
+      trial: {only: {part: survey, repeats: 2}, set: {flow_count: {from: 20, to: 70, step: 5}}, profile: paper}
   - id: fewer-drops
     text: In those cases sbr drops fewer packets
     needs: {engine: sim}
@@ -246,7 +251,9 @@ claims:
     paper: 40
     unit: flows
     tolerance: 10
-    cause: Congestion detours are rare at light load, so a run with few draws of flows and failure misses them.
+    cause:
+      text: Congestion detours are rare at light load, so the quick profile's few cases miss them.
+      trial: {only: {part: [survey, sample]}, set: {repeats: 6}}
   - id: more-with-load
     text: Cases with a congestion detour grow more common with the number of flows (correlation; 0 if none occur)
     needs: {engine: sim}

@@ -81,8 +81,8 @@ profiles:
       load:
         sweep:
           level:
-            light: {load: 0.5, seconds: 100}
-            near: {load: 0.9, seconds: 150}
+            light: {load: 0.5, seconds: 75}
+            near: {load: 0.9, seconds: 125}
             medium: {load: 1, seconds: 300}
             heavy: {load: 1.6, seconds: 75}
         warmup: $(seconds / 2)s
@@ -114,17 +114,21 @@ claims:
     query: SELECT to_rip FROM ratios WHERE load = 1
     paper: 0.1
     range: [null, 0.2]
-    cause: >-
-      RIP's busiest link is over its capacity, so RIP's wait grows with the length of the run. A short run ends
-      before that queue is long.
+    cause:
+      text: >-
+        RIP's busiest link is over its capacity, so RIP's wait grows with the length of the run. The quick
+        profile ends before that queue is long.
+      trial: {only: {part: load}, set: {seconds: 1200}}
   - id: medium-spf
     text: At medium load LBR's mean wait falls to a tenth of SPF's
     query: SELECT to_spf FROM ratios WHERE load = 1
     paper: 0.1
     range: [null, 0.2]
-    cause: >-
-      SPF here smooths its costs enough to settle on a balanced set of shortest paths, while LBR keeps sending
-      on long detours. With little smoothing SPF oscillates, and its wait is far above LBR's, as in the paper.
+    cause:
+      text: >-
+        The order depends on how SPF is tuned. Tuned, it smooths its costs enough to settle on balanced paths.
+        With less smoothing it oscillates, as in the paper.
+      trial: {only: {part: load, load: 1}, set: {gain: 0.5}, profile: paper}
   - id: medium-spf-plain
     kind: extension
     text: The same, against plain SPF
@@ -138,6 +142,9 @@ claims:
     text: Between light load and overload LBR waits less; at load 0.9, its mean wait over RIP's
     query: SELECT to_rip FROM ratios WHERE load = 0.9
     range: [null, 0.9]
+    cause: >-
+      Until RIP's busiest link is full, its queue costs less than the long routes on which LBR keeps a share.
+      Our network, and which load stands for the paper's 2,000 ms, are reconstructed.
   - id: heavy
     kind: calibration
     text: In overload every method's wait shoots up; the least growth from light load
@@ -153,9 +160,9 @@ claims:
       SELECT avg(packets) FILTER (WHERE method = 'lbr') / avg(packets) FILTER (WHERE method = 'rip')
       FROM longest
     range: [null, 0.5]
-    cause: >-
-      Below its capacity RIP's busiest link has only a short queue, and LBR's weights of 1 / delay keep much of
-      the traffic on that same link.
+    cause:
+      text: Just below its capacity RIP's busiest link has only a short queue, which leaves little to even out.
+      trial: {only: {part: load}, set: {map_load: 1}}
   - id: control
     kind: extension
     text: LBR costs less control traffic (argued in the paper); its bytes at medium load over those of the cheaper baseline
@@ -163,9 +170,11 @@ claims:
       SELECT min(bytes) FILTER (WHERE method = 'lbr') / min(bytes) FILTER (WHERE method != 'lbr')
       FROM (SELECT method, avg(control_bytes) AS bytes FROM costs WHERE load = 1 GROUP BY method)
     range: [null, 1]
-    cause: >-
-      LBR probes after so many packets, so its cost follows the packet rate, and the baselines' follows the clock.
-      Packets that fit an Ethernet frame must come about 150 times as often as the paper's to fill these links.
+    cause:
+      text: >-
+        LBR probes after so many packets, so its cost follows the packet rate, and the baselines' follows the clock.
+        Packets that fit an Ethernet frame must come about 150 times as often as the paper's to fill these links.
+      trial: {only: {part: load}, set: {probe_every: 1200}}
   - id: control-at-20
     kind: extension
     text: The same at the paper's own packet rate, on a Waxman graph of the paper's 20 nodes

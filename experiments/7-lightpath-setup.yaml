@@ -46,7 +46,7 @@ parts:
       oxc: {add: 2ms, add_ack: 2ms, delete: 2ms, delete_ack: 2ms, unsettled: 0}   # adds under 1% to the load
   mesh:   # the report's future work (section 5); opposite corners have three routes of equal length
     variables: {method: hybrid}
-    sweep: {routing: [fixed, computed], rate: [0.5, 1]}
+    sweep: {routing: [fixed, computed], rate: [0.25, 0.5]}
     topology: grid:2,3
     lightpaths:
       routing: $routing
@@ -85,7 +85,7 @@ profiles:
       load: {sweep: {rate: [0.6, 1.2, 1.8, 2.4]}}
       round-trip: {variables: {seconds: 10}, sweep: {method: [backward, hybrid], rtt_ms: [0.2, 2, 20]}}
       erlang: {variables: {seconds: 16}}
-      mesh: {sweep: {rate: [0.5]}}
+      mesh: {sweep: {rate: [0.5]}, parallel: 2}
 
 views:
   setups: >-
@@ -99,7 +99,8 @@ views:
     FROM setups GROUP BY 1, 2, 3, 4, 5
   rivals: >-
     SELECT part, rate, rtt_ms, avg(ms) FILTER (WHERE method = 'backward') AS backward,
-    avg(ms) FILTER (WHERE method = 'hybrid') AS hybrid, avg(ms) FILTER (WHERE method = 'adaptive') AS adaptive
+    avg(ms) FILTER (WHERE method = 'hybrid') AS hybrid, avg(ms) FILTER (WHERE method = 'adaptive') AS adaptive,
+    min(requests) AS fewest
     FROM runs GROUP BY 1, 2, 3
   # Hybrid's gain on the same requests, in spans of 4 s. It lets a claim refuse a difference that is only noise.
   gains: >-
@@ -130,6 +131,7 @@ claims:
       (SELECT -100 * avg(gain) / avg(backward) AS loss, -avg(gain) > ci95(gain) AS sure FROM gains WHERE rate > 1.8)
     unit: "%"
     range: [5, null]
+    needs: {engine: sim}   # on Mininet a loss that is only noise gives no value
     cause: >-
       The delay at this load is the wait for a lightpath to end, which is the same for both. Hybrid's wasted
       reservations last a round trip, too short at 0.2 ms to be in another request's way.
@@ -142,12 +144,11 @@ claims:
   - id: adaptive
     kind: extension
     text: At its worst load, adaptive's mean delay over the better of hybrid and backward
-    query: SELECT max(100 * (adaptive / min(backward, hybrid) - 1)) FROM rivals WHERE part = 'load'
+    query: >-
+      SELECT max(100 * (adaptive / min(backward, hybrid) - 1)) FROM rivals WHERE part = 'load' AND fewest >= 50
+    needs: {engine: sim, profile: paper}   # with fewer requests, which one gets a freed wavelength decides it
     unit: "%"
     range: [null, 5]
-    cause: >-
-      At this round trip the three methods behave alike, and the difference is chance: the machine's jitter, and
-      which waiting request gets a freed wavelength. A short run does not average that out.
   - id: hybrid-wins
     kind: extension
     needs: {engine: sim}
@@ -175,9 +176,11 @@ claims:
     rows:
       - [contention, 0]
       - [busy-first-link, 0]
-    cause: >-
-      Adaptive goes by the load alone, and turns to backward when it is high. But hybrid gains most when the
-      load is high on the sender's own link.
+    cause:
+      text: >-
+        Adaptive goes by the load alone, and turns to backward when it is high. But hybrid gains most when the
+        load is high on the sender's own link.
+      trial: {only: {part: busy-first-link}, set: {lightpaths.threshold: 100%}}
   - id: computed-routes
     kind: extension
     text: On a mesh, computed routes shorten the set-up; their mean delay over that of fixed routes, 0.5 requests/s
