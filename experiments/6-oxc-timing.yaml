@@ -16,7 +16,7 @@ topology:
 lightpaths:
   switching: {from: 3, to: 1, at: 1, hold: $(hold_ms)ms, dark: $(dark_ms)ms, rate: 80Mbps, size: 1000}
 duration: $(cycles * (hold_ms + dark_ms + 25) + hold_ms + 100)ms
-time_scale: 1.5   # at 1, these 10,000 packets a second take 90% of two cores
+time_scale: 1.7   # at 1, these 10,000 packets a second take 90% of two cores
 
 parts:
   switch:     # tables 2 and 4
