@@ -216,7 +216,7 @@ claims:
       text: >-
         By the default reading of section 3.2, a link that is already above T1 drops the detoured packets and is
         never flagged, so the worst congestion gets no second stage.
-      trial: {only: {part: survey, repeats: 1}, set: {parameters.sbr.flag_on: offered}, profile: paper}
+      trial: {only: {part: survey}, set: {parameters.sbr.flag_on: offered}, profile: paper}
   - id: ranking
     text: In those cases sbr keeps the larger part of its throughput (%)
     needs: {engine: sim}

@@ -174,7 +174,7 @@ claims:
       text: >-
         LBR probes after so many packets, so its cost follows the packet rate, and the baselines' follows the clock.
         Packets that fit an Ethernet frame must come about 150 times as often as the paper's to fill these links.
-      trial: {only: {part: load}, set: {probe_every: 1200}}
+      trial: {only: {part: load}, set: {probe_every: 80}}
   - id: control-at-20
     kind: extension
     text: The same at the paper's own packet rate, on a Waxman graph of the paper's 20 nodes

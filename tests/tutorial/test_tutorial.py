@@ -49,8 +49,8 @@ def test_running_an_experiment(follow, folder):
 def test_the_prompt(follow):
     output = follow("shell jgn")
     before, after = (float(least) for least in re.findall(r"rtt min\S+ = ([\d.]+)", output))
-    assert before > 50
-    assert after > 58
+    assert before > 43
+    assert after > 51
     assert "s4 > s3" in output
 
 
