@@ -138,6 +138,9 @@ claims:
     paper: 0.1
     range: [null, 0.2]
     needs: {engine: sim}
+    cause:
+      text: The quick profile shortens SPF's interval, so its routes swing back before long queues have built up.
+      trial: {only: {part: [load, plain]}, set: {compress: 1}}
   - id: near-capacity
     text: Between light load and overload LBR waits less; at load 0.9, its mean wait over RIP's
     query: SELECT to_rip FROM ratios WHERE load = 0.9
