@@ -4,7 +4,7 @@ Table 0 notes where a packet came in. Table 1 delivers it, or looks up (destinat
 
 - several choices: a select group of 100 equal buckets, of which each choice owns its percent. Open vSwitch
   takes the highest hash x weight, which is not proportional, so only equal weights are safe;
-- a backup: a fast-failover group;
+- a backup: a fast-failover group, in which each bucket watches its own port;
 - a queue limit: an indirect group, turned to the overflow while the queue is that long;
 - notify, notify_drop: a group that also sends a copy to the algorithm.
 
@@ -152,9 +152,11 @@ class Pipeline:
             method = messages.by_flow(self._node) if what.per_flow else messages.BY_TAG
             return messages.set_group(group.number, ofp.OFPGT_SELECT, buckets, method)
         if what.backup:
-            first = bucket(0, part(replace(what, backup=None)), watch=what.port)
-            second = bucket(1, part(what.backup), watch=HOST_PORT)
-            return messages.set_group(group.number, ofp.OFPGT_FF, (first, second))
+            buckets = tuple(
+                bucket(number, part(replace(one, backup=None)), watch=one.port)
+                for number, one in enumerate(_with_backups(what))
+            )
+            return messages.set_group(group.number, ofp.OFPGT_FF, buckets)
         if what.limit is not None:
             below = part(replace(what, limit=None, overflow=None))
             above = part(what.overflow or (_NotifiedDrop(what.port) if what.notify_drop else None))
@@ -175,6 +177,10 @@ class Pipeline:
             self.outbox += messages.delete_group(group.number)
             for used in group.uses:
                 self._release(used)
+
+
+def _with_backups(choice: Choice) -> list[Choice]:
+    return [choice, *(_with_backups(choice.backup) if choice.backup else ())]
 
 
 def _is_plain(choice: Choice) -> bool:
