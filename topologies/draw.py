@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -29,14 +30,26 @@ _JAPANESE_FONTS = (
 )
 
 
+def _japanese_font() -> list[str]:
+    from matplotlib.font_manager import findSystemFonts, fontManager
+
+    def best_known() -> list[str]:
+        known = {font.name for font in fontManager.ttflist}
+        return [name for name in _JAPANESE_FONTS if name in known][:1]
+
+    if not best_known():
+        # Matplotlib lists the fonts at its first use and keeps that list, so it misses any installed since.
+        for path in set(findSystemFonts()) - {font.fname for font in fontManager.ttflist}:
+            with suppress(Exception):  # It raises all sorts for a font that it cannot use.
+                fontManager.addfont(path)
+    return best_known()
+
+
 @cache
 def style() -> dict[Any, Any]:
     """Settings for `matplotlib.rc_context`: Japanese text finds a font, and `$` is only a dollar sign."""
-    from matplotlib.font_manager import fontManager
-
-    installed = {font.name for font in fontManager.ttflist}
-    fallback = [name for name in _JAPANESE_FONTS if name in installed][:1]
-    return {"font.family": ["DejaVu Sans", *fallback], "text.parse_math": False, "text.usetex": False}
+    plain = dict.fromkeys(["text.parse_math", "text.usetex", "axes.formatter.use_mathtext"], False)
+    return {"font.family": ["DejaVu Sans", *_japanese_font()], **plain}
 
 
 def _automatic_layout(topology: Topology) -> list[tuple[float, float]]:

@@ -5,6 +5,7 @@ import warnings
 
 import matplotlib
 import pytest
+from matplotlib import font_manager
 from matplotlib.figure import Figure
 
 from routebed.topologies.draw import draw, positions, style
@@ -18,6 +19,16 @@ def test_japanese_labels_have_glyphs(load):
         draw(load("東京,札幌"), ax := Figure().add_subplot())
         ax.figure.savefig(io.BytesIO())
     assert [text.get_text() for text in ax.texts] == ["東京", "札幌"]
+
+
+def test_a_font_that_is_newer_than_matplotlibs_list_is_found(monkeypatch):
+    """One of Matplotlib's own fonts stands in, so that this holds with no Japanese font."""
+    name, fonts = "DejaVu Serif", font_manager.fontManager
+    files = [font.fname for font in fonts.ttflist if font.name == name]
+    monkeypatch.setattr(fonts, "ttflist", [font for font in fonts.ttflist if font.name != name])
+    monkeypatch.setattr(font_manager, "findSystemFonts", lambda: [__file__, *files])
+    monkeypatch.setattr("routebed.topologies.draw._JAPANESE_FONTS", (name,))
+    assert style.__wrapped__()["font.family"] == ["DejaVu Sans", name]
 
 
 def test_a_map_stays_whole_across_the_pacific_and_places_every_node(load):
