@@ -1,4 +1,4 @@
-"""A run's measurements in SQLite, for queries that can only read and that cannot run for ever.
+"""A run's measurements in SQLite, for queries that can only read, within a `Budget`.
 
 Rows are stored with their point's number alone. What a query sees are views that join them to the points
 now in use, so a claim can be tried again on fewer points.
@@ -9,17 +9,17 @@ from __future__ import annotations
 import math
 import re
 import sqlite3
-import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from typing import Any, NamedTuple
 
 from routebed.experiments.spec.variables import suggest
 from routebed.experiments.store.aggregates import AGGREGATES
+from routebed.experiments.store.budget import Budget
 
-TIME_LIMIT_S = 30
 MAX_ROWS = 1_000_000
+_STEPS_PER_CHECK = 500  # each step may make a text of up to 1 MB
 _READING = {sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION, sqlite3.SQLITE_RECURSIVE}
 # Only some builds of SQLite have these.
 _FUNCTIONS: dict[str, Callable[..., float]] = {
@@ -86,6 +86,7 @@ class Database:
         self._columns: dict[str, list[str]] = {}
         self._texts: set[tuple[str, str]] = set()
         shared = list(dict.fromkeys(["point", *(key for point in points for key in point)]))
+        db.execute("PRAGMA temp_store = MEMORY")  # or a large sort would fill the disk, outside the budget
         db.execute("BEGIN")
         for name, columns in {"points": shared[1:], **tables}.items():
             self._columns[name] = list(columns)
@@ -100,6 +101,7 @@ class Database:
             self._publish(name, [column for column in shared if column != "status"])
         db.execute("COMMIT")
         db.execute("ANALYZE")
+        self._bytes = math.prod(db.execute(f"PRAGMA page_{each}").fetchone()[0] for each in ("count", "size"))
         db.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, 1_000_000)
         self.names = list(self._columns)
 
@@ -179,25 +181,25 @@ class Database:
         return read
 
     def query(self, query: str) -> Rows:
-        deadline = time.process_time() + TIME_LIMIT_S
+        budget = Budget(self._bytes)
         self._db.set_authorizer(lambda action, *_: sqlite3.SQLITE_DENY * (action not in _READING))
-        self._db.set_progress_handler(lambda: time.process_time() > deadline, 100_000)
+        self._db.set_progress_handler(budget.spent, _STEPS_PER_CHECK)
         try:
-            cursor = self._db.execute(query)
-            rows = cursor.fetchmany(MAX_ROWS + 1)
-            columns = [column[0] for column in cursor.description or ()]
-            cursor.close()
+            with closing(self._db.execute(query)) as cursor:
+                rows = cursor.fetchmany(MAX_ROWS + 1)
+                columns = [column[0] for column in cursor.description or ()]
+        except MemoryError:
+            raise QueryError("the query took all the memory that there is; group its rows") from None
         except (sqlite3.Error, ValueError) as error:
             if str(error) != "interrupted":
                 raise QueryError(self._explain(str(error))) from None
-            if time.process_time() <= deadline:
+            if not budget.complaint:
                 raise KeyboardInterrupt from None  # SQLite swallows the one raised in its progress handler.
-            raise QueryError(
-                f"the query ran for over {TIME_LIMIT_S} s; join on `point`, or on less"
-            ) from None
+            raise QueryError(budget.complaint) from None
         finally:
             self._db.set_authorizer(None)
             self._db.set_progress_handler(None, 0)
+            budget.close()
         if not columns:
             raise QueryError("the query is empty; write one SELECT")
         if len(rows) > MAX_ROWS:

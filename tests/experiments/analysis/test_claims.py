@@ -6,7 +6,7 @@ from scipy import stats
 
 from routebed.experiments.analysis.claims import judge
 from routebed.experiments.spec.outputs import Claim
-from routebed.experiments.store import database
+from routebed.experiments.store import budget
 from routebed.experiments.store.database import Database, QueryError, Rows
 
 
@@ -99,7 +99,25 @@ def test_crossing_interpolates_and_knows_when_there_is_none():
 
 
 def test_a_query_cannot_run_for_ever(monkeypatch):
-    monkeypatch.setattr(database, "TIME_LIMIT_S", 0.1)
+    monkeypatch.setattr(budget, "TIME_LIMIT_S", 0.1)
     endless = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT max(i) FROM n"
     with pytest.raises(QueryError, match="ran for over"):
         measured(a=[1]).query(endless)
+
+
+@pytest.mark.parametrize(
+    "ending",
+    [
+        "SELECT text FROM longer",  # rows that Python holds
+        "SELECT count(DISTINCT text) FROM longer",  # an index that SQLite holds
+        "SELECT text FROM longer ORDER BY 1 DESC LIMIT 1 OFFSET 1000000",
+    ],
+)
+def test_a_query_cannot_fill_the_memory(monkeypatch, ending):
+    monkeypatch.setattr(budget, "MEMORY_LIMIT_BYTES", 30 << 20)
+    data = measured(a=[1])
+    with pytest.raises(QueryError, match="took over 30 MB of memory"):
+        data.query(
+            f"WITH RECURSIVE longer(text) AS (SELECT 'a' UNION ALL SELECT text || 'bc' FROM longer) {ending}"
+        )
+    assert data.query("SELECT count(*) FROM points").rows == [(1,)]
