@@ -6,7 +6,7 @@ import sys
 
 from benchmarks import links, simulator, switches
 from routebed.basics.errors import InputError, RunError
-from routebed.testbed.mininet.sandbox import doctor
+from routebed.testbed.mininet import doctor
 
 BENCHMARKS = {
     "rate": (links.rate, ["wirefilter", "cc"]),

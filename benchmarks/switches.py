@@ -17,8 +17,9 @@ from benchmarks.figure import Figure
 from benchmarks.isolation import run_isolated
 from routebed.basics.errors import RunError
 from routebed.controllers.openflow import frames
+from routebed.testbed.mininet import doctor
 from routebed.testbed.mininet.network.builder import Network
-from routebed.testbed.mininet.sandbox import doctor, priority
+from routebed.testbed.mininet.sandbox import priority
 from routebed.testbed.mininet.sandbox.daemons import Daemons, command
 from routebed.testbed.mininet.sandbox.init import RUN_FOLDER
 from routebed.testbed.scenario import Setup

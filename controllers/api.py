@@ -21,8 +21,6 @@ from routebed.topologies.model import Port, Topology
 
 STATES = 1 << 16
 """States and marks are below this."""
-TTL = 64
-"""A packet is dropped rather than sent over its 64th link, so every loop ends."""
 MAX_PAYLOAD = 1472
 """The most bytes in a control message: one Ethernet frame, less the IP and UDP headers."""
 

@@ -7,10 +7,22 @@ from routebed.testbed.scenario import Engine, Progress, Result, Setup
 
 
 def run(setup: Setup, engine: Engine, folder: Path, progress: Progress = lambda done: None) -> Result:
-    """Run `setup`, with its logs in `folder`. Threads may run emulations at once: each has a sandbox."""
-    if engine == "mininet":
-        from routebed.testbed.mininet.sandbox.launch import run_in_sandbox
+    """Run `setup`, with its logs in `folder`. Threads may run emulations at once: each has a sandbox.
 
-        return run_in_sandbox(setup, folder, progress)
-    result: Result = resolve_name(setup.runners[engine])(setup, folder, progress)
-    return result
+    An exception from `progress`, which is called several times a second, stops the run.
+    """
+    runner, where = setup.runners[engine], folder.absolute()
+
+    def job(report: Progress) -> Result:
+        result: Result = resolve_name(runner)(setup, where, report)
+        return result
+
+    if engine == "sim":
+        return job(progress)
+    from routebed.testbed.mininet import doctor
+    from routebed.testbed.mininet.sandbox.launch import call_in_sandbox
+
+    doctor.require(setup.links)
+    doctor.check_memory(setup.topology)
+    folder.mkdir(parents=True, exist_ok=True)
+    return call_in_sandbox(job, progress)

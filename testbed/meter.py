@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from routebed.controllers.ttl import initial_ttl
 from routebed.testbed import native
 from routebed.testbed.native import ffi, lib
 from routebed.testbed.scenario import Row, Scenario
@@ -82,6 +83,9 @@ class Meter:
 
         sums = ("sent", "delivered", "dropped", "in_time", "delay", "squares", "hops", "looped", "reordered")
         self._sums = {name: np.zeros(flows) for name in sums}
+        self._switch_drops = np.zeros(flows)
+        self._ttl = initial_ttl(scenario.topology)
+        self._out_of_ttl = False
         self._max_hops = np.full(flows, np.nan)
         self._gap_s = np.full(flows, np.nan)
         self._last_arrival_s = np.full(flows, np.nan)
@@ -89,7 +93,8 @@ class Meter:
         self._first_delay_s = np.full(flows, np.nan)
         self._highest = np.zeros(flows, np.int64)
         self._quantiles = Quantiles(flows)
-        self._outages = Outages(np.array([flow.interval_s for flow in native.flows(scenario)]))
+        sources = native.flows(scenario.flows, scenario.duration_s)
+        self._outages = Outages(np.array([source.interval_s for source in sources]))
         self._states = np.zeros(32, np.int64)
         self._series = np.zeros((5, len(self._edges)))
         self._paths = Paths(scenario.topology)
@@ -148,6 +153,9 @@ class Meter:
         reached = np.where(delivered | (fate == lib.RB_SWITCH_DROP), path, self._paths.parents[path])
         looped = self._paths.looped[reached]
         self._count(flow[counted], sent=None, dropped=dropped[counted], looped=looped[counted])
+        if (refused := counted & (fate == lib.RB_SWITCH_DROP)).any():
+            self._switch_drops += np.bincount(flow[refused], minlength=len(self._sizes))
+            self._out_of_ttl |= bool((self._paths.hops[path[refused & ~looped]] == self._ttl - 1).any())
         self._outages.add(keys, sent, dropped & counted)
         states = records["states"][counted]
         seen = int(np.bitwise_or.reduce(states))
@@ -247,6 +255,20 @@ class Meter:
         }
         optional = {"paths": self._path_rows, "link_series": self._link_rows, "weights": self._weights.copy}
         return tables | {name: optional[name]() for name in sorted(OPTIONAL & self._scenario.record)}
+
+    def notes(self) -> list[str]:
+        """Causes of loss that the tables would pass off as congestion."""
+        if self._out_of_ttl:
+            return [f"packets that had not looped were lost, as their route outlasted the TTL of {self._ttl}"]
+        stranded = np.flatnonzero((self._switch_drops > 0) & (self._switch_drops == self._sums["sent"]))
+        if not len(stranded):
+            return []
+        flow = self._scenario.flows[stranded[0]]
+        others = f", and of {len(stranded) - 1} more" * (len(stranded) > 1)
+        return [
+            f"switches dropped every packet of the flow from {self._names[flow.source]} to"
+            f" {self._names[flow.destination]}{others}; the algorithm gave no route, or one that loops"
+        ]
 
     def _traffic(self) -> list[Row]:
         """A row for each flow, and then one for all together."""

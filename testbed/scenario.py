@@ -92,6 +92,10 @@ class Setup:
     pcap: tuple[int, ...] = ()
     """The links to capture."""
 
+    @property
+    def has_tcp(self) -> bool:
+        return False
+
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario(Setup):
@@ -113,6 +117,10 @@ class Scenario(Setup):
     drain_s: float = 30.0
     record: frozenset[str] = frozenset()
 
+    @property
+    def has_tcp(self) -> bool:
+        return any(flow.protocol == "tcp" for flow in self.flows)
+
 
 Row = dict[str, str | int | float | None]
 Progress = Callable[[float], None]
@@ -130,3 +138,7 @@ class Result:
     tables: dict[str, list[Row]]
     degraded: list[str] = field(default_factory=list)
     engine: Row = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    """What a reader of the results must know, such as a tool that stood in for another."""
+    behind: bool = False
+    """Whether the machine fell behind the clock, so that a slower clock would help."""

@@ -13,8 +13,9 @@ from typing import Any
 
 from routebed.basics.errors import InputError, RunError
 from routebed.controllers import failure
-from routebed.controllers.api import TTL, Message, Packet
+from routebed.controllers.api import Message, Packet
 from routebed.controllers.runtime import SHARES, Entry, Runtime
+from routebed.controllers.ttl import initial_ttl
 from routebed.testbed import native
 from routebed.testbed.meter import Meter, sample_times
 from routebed.testbed.native import INT32_MAX, ffi, lib
@@ -78,7 +79,7 @@ class Simulator:
         self._stopped = False
         self._event = ffi.new("rb_event *")
         self._heads = ffi.new("int32_t[]", [port.neighbour for port in topology.channels])
-        self._flows = native.flows(scenario)
+        self._flows = native.flows(scenario.flows, scenario.duration_s)
         with _algorithm_at_fault():
             self._runtime = Runtime(topology, scenario.algorithm, scenario.seed, self)
         config = {
@@ -86,7 +87,7 @@ class Simulator:
             "channels": len(topology.channels),
             "flow_count": len(scenario.flows),
             "header_bytes": HEADER_BYTES,
-            "ttl": TTL,
+            "ttl": initial_ttl(topology),
             "heads": self._heads,
             "flows": self._flows,
             "seed": scenario.seed % 2**64,
@@ -147,7 +148,7 @@ class Simulator:
             "follows_queues": int(runtime.watches_queues or runtime.limits_queues),
             "entry_changes": runtime.entry_changes,
         }
-        return Result(self._meter.tables(runtime.counters), engine=facts)
+        return Result(self._meter.tables(runtime.counters), engine=facts, notes=self._meter.notes())
 
     def _report(self, time_s: float) -> None:
         done = min(time_s / self._scenario.duration_s, 1.0)

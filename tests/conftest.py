@@ -17,7 +17,9 @@ from hypothesis import HealthCheck, settings
 
 from routebed.basics.errors import InputError, RunError
 from routebed.testbed import engines
-from routebed.testbed.mininet.sandbox import doctor, launch
+from routebed.testbed.mininet import doctor
+from routebed.testbed.mininet.network import back_ends
+from routebed.testbed.mininet.sandbox import launch, programs
 from routebed.topologies.load import load_topology
 from routebed.topologies.model import Link, Node, Shape, Topology
 
@@ -64,6 +66,27 @@ def emulate(tmp_path):
     """`emulate(setup)` gives the Result of a run on Mininet."""
     serial = itertools.count()
     return lambda setup: engines.run(setup, "mininet", tmp_path / f"run{next(serial)}")
+
+
+@pytest.fixture
+def stand_in(tmp_path, monkeypatch):
+    """`stand_in(name, script)` puts a shell script before a program. `$real` in it is the program itself."""
+    folder = tmp_path / "stand-ins"
+
+    def forget():
+        for probe in programs.version_of, programs.works, back_ends.netem_fault:
+            probe.cache_clear()
+
+    def stand_in(name, script):
+        real = programs.find_program(name)
+        folder.mkdir(exist_ok=True)
+        (folder / name).write_text(f"#!/bin/sh\nreal={real}\n{script}\n")
+        (folder / name).chmod(0o755)
+        monkeypatch.setenv("PATH", str(folder), prepend=os.pathsep)
+        forget()
+
+    yield stand_in
+    forget()
 
 
 @pytest.fixture

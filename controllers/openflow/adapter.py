@@ -16,6 +16,7 @@ from routebed.controllers.openflow.pipeline import Pipeline
 from routebed.controllers.openflow.tags import learn_tags
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.runtime import Entry, Runtime
+from routebed.controllers.ttl import initial_ttl
 from routebed.topologies.model import HOST_PORT, Topology
 
 _LAG_SAMPLE_S = 0.02
@@ -43,6 +44,7 @@ class Adapter:
         """Samples of the real time from a queue's change until the switch confirms its new rules."""
         self.unsent = 0
         self._topology = topology
+        self._ttl = initial_ttl(topology)
         self._connections = connections
         self._local_ports = local_ports
         self._watch = watch
@@ -66,7 +68,9 @@ class Adapter:
 
     def send(self, node: int, destination: int, port: int | None, state: int, payload: bytes) -> None:
         source = frames.source_field(out_port=port or 0, tag=self._rng.choice(self.tags))
-        self._frames.append((node, frames.control_frame(node, destination, state, source, payload)))
+        self._frames.append(
+            (node, frames.control_frame(node, destination, state, source, payload, self._ttl))
+        )
 
     def sync(self) -> None:
         for node in self._changed | self._unconfirmed:

@@ -11,7 +11,8 @@ This is the one definition of the layout: the C wire is handed its masks and add
 import ipaddress
 import struct
 
-from routebed.controllers.api import TTL, Message, Packet
+from routebed.controllers.api import Message, Packet
+from routebed.controllers.ttl import USUAL_TTL
 
 CONTROL_PORT = 1021
 """The UDP port of control messages; RFC 4727 sets it aside for experiments."""
@@ -48,12 +49,14 @@ def source_field(in_port: int = 0, out_port: int = 0, tag: int = 0) -> int:
     return 0x06 << 40 | in_port << 28 | out_port << 16 | tag
 
 
-def control_frame(node: int, destination: int, state: int, source_mac: int, payload: bytes) -> bytes:
+def control_frame(
+    node: int, destination: int, state: int, source_mac: int, payload: bytes, ttl: int = USUAL_TTL
+) -> bytes:
     length = 28 + len(payload)
     ends = address(node), address(destination)
-    checksum = 0xFFFF - (0x4500 + length + (TTL << 8 | UDP) + sum(ends)) % 0xFFFF
+    checksum = 0xFFFF - (0x4500 + length + (ttl << 8 | UDP) + sum(ends)) % 0xFFFF
     ethernet = destination_field(state).to_bytes(6), source_mac.to_bytes(6), IPV4
-    ip = 0x45, 0, length, 0, TTL, UDP, checksum % 0xFFFF, *ends
+    ip = 0x45, 0, length, 0, ttl, UDP, checksum % 0xFFFF, *ends
     return _HEADERS.pack(*ethernet, *ip, CONTROL_PORT, CONTROL_PORT, length - 20, 0) + payload
 
 

@@ -271,7 +271,7 @@ def plan_comparison(wanted: Comparison, engine: Engine, seed: int = 1, links: Ba
 
     if engine != "mininet" or "time_scale" in dict(wanted.settings):
         return plan(engine, links)
-    from routebed.testbed.mininet.sandbox import doctor
+    from routebed.testbed.mininet import doctor
 
     doctor.require(links)
     doctor.check_memory(network)

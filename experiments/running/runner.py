@@ -63,7 +63,7 @@ def run_experiment(
 def require_machine(plan: Plan) -> None:
     """Refuse an emulation that this machine cannot run."""
     if plan.engine == "mininet":
-        from routebed.testbed.mininet.sandbox import doctor
+        from routebed.testbed.mininet import doctor
 
         doctor.check_memory(max(plan.topologies, key=lambda topology: len(topology.nodes)))
         doctor.require(plan.links)

@@ -13,6 +13,7 @@ from routebed.basics.errors import InputError
 from routebed.basics.yaml_reader import Document, Place
 from routebed.controllers import registry
 from routebed.controllers.registry import AlgorithmSpec
+from routebed.controllers.ttl import check_reach
 from routebed.experiments.spec import lightpaths
 from routebed.experiments.spec.settings import LinkChange, Settings, validate_at
 from routebed.experiments.spec.variables import Misplaced, suggest
@@ -269,6 +270,7 @@ class Builder:
                 found = entry.flows(
                     topology, self._demands(entry.matrix, topology), f"{seed} {index}", settings.compress
                 )
+                check_reach(topology, {(flow.source, flow.destination) for flow in found})
             flows += (flow for flow in found if flow.start_s < settings.duration / settings.compress)
             if entry.start >= settings.duration:
                 self.notes["flows that start at or after the end of the duration are left out"] = None

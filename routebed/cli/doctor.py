@@ -1,7 +1,7 @@
 def doctor() -> None:
     """Show what this machine has, and how to fix each lack."""
     from routebed.cli.terminal import print_table, say
-    from routebed.testbed.mininet.sandbox.doctor import findings
+    from routebed.testbed.mininet.doctor import findings
 
     found = findings()
     print_table("", ["Check", "", "Found"], [[f.name, "ok" if f.ok else "missing", f.detail] for f in found])

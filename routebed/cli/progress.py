@@ -54,9 +54,9 @@ class _Bar(Watcher):
         again = f", after the {self.finished} already there" if self.finished else ""
         note(f"Running {show_count(len(left), 'point')} on {self.plan.engine} into {folder}{again}")
         if self.plan.engine == "mininet" and not self.scheduler:
-            from routebed.testbed.mininet.sandbox.doctor import choose
+            from routebed.testbed.mininet.network.back_ends import choose_back_ends
 
-            note("Using {} links and the {} datapath".format(*choose(self.plan.links)))
+            note("Using {} links and the {} datapath".format(*choose_back_ends(self.plan.links)))
         if self.console.is_terminal:
             self.bar.start()
             # Rich hides the cursor, and after SIGKILL nothing would show it again.

@@ -165,7 +165,7 @@ class Emulation(Plant):
         drain()
         self.run(self.now() + _PATIENCE_S, lambda: traffic.flows)
         if not traffic.flows:
-            raise RunError(f"no packet of iperf3 came through; see {self.network.daemons.folder}")
+            raise RunError(f"no packet came through the lightpath; see {self.network.daemons.folder}")
 
     def finish_traffic(self) -> Capture:
         assert self._traffic

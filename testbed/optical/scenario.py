@@ -64,6 +64,10 @@ class Lightpaths(Setup):
     trace: int = 0
     """How many requests have their signals recorded."""
 
+    @property
+    def has_tcp(self) -> bool:
+        return self.switching is not None and self.switching.protocol == "tcp"
+
     def control_shape(self, link: int) -> Shape:
         ends = self.topology.links[link]
         round_trip_s = self.round_trip_s

@@ -19,8 +19,9 @@ from routebed.basics.errors import InputError, RunError
 from routebed.basics.yaml_reader import explain
 from routebed.controllers.lightpath.oxc import TRANSCEIVERS, output
 from routebed.controllers.lightpath.settings import Signalling
+from routebed.testbed.mininet import doctor
 from routebed.testbed.mininet.prompt.commands import Prompt
-from routebed.testbed.mininet.sandbox import doctor, launch
+from routebed.testbed.mininet.sandbox import launch
 from routebed.testbed.mininet.sandbox.init import RUN_FOLDER
 from routebed.testbed.optical.bench import Bench
 from routebed.testbed.optical.emulation import Emulation
@@ -58,6 +59,8 @@ def _run(setup: Lightpaths, _: Progress) -> int:
         bench = Bench(plant)
         bench.start()
         plant.begin()
+        for note in network.notes:
+            print(f"Note: {note}", file=sys.stderr)
         print(
             f"{setup.topology.name}: {setup.signalling.method} signalling, {setup.signalling.wavelengths} "
             f"wavelengths, {network.backend} links, {network.datapath} datapath.\n"

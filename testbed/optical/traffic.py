@@ -1,7 +1,8 @@
-"""The iperf3 traffic of a `Switching` on Mininet, and the captures that its delays are read from."""
+"""The traffic of a `Switching` on Mininet, and the captures that its delays are read from."""
 
 from __future__ import annotations
 
+import math
 import mmap
 import socket
 import struct
@@ -13,9 +14,11 @@ import numpy as np
 
 from routebed.basics.errors import RunError
 from routebed.controllers.openflow import frames
+from routebed.testbed import native
 from routebed.testbed.mininet.network.builder import Network
 from routebed.testbed.mininet.run.fidelity import Fidelity
-from routebed.testbed.mininet.run.iperf import Iperf
+from routebed.testbed.mininet.run.host_sockets import HostSockets
+from routebed.testbed.mininet.run.iperf import Iperf, iperf_sends
 from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.optical import sockets
 from routebed.testbed.optical.plant import Capture
@@ -58,7 +61,7 @@ class _Arrivals:
 
 
 class Traffic:
-    """One iperf3 flow over a lightpath, with its captures.
+    """One flow over a lightpath, with its captures.
 
     `convert` turns a monotonic time into the plant's. Call `drain` often, or the captures overflow.
     """
@@ -78,10 +81,17 @@ class Traffic:
             switching.rate_bps,
             switching.size_bytes,
             protocol=switching.protocol,
+            tool="iperf3",
         )
-        self._iperf = Iperf(network, 0, 0, flow, _TCP_INTERVAL_S)
-        self._iperf.prepare()
-        self._iperf.start()
+        self._iperf = Iperf(network, 0, 0, flow, _TCP_INTERVAL_S) if iperf_sends(flow, network) else None
+        if self._iperf:
+            self._iperf.prepare()
+            self._iperf.start()
+        else:
+            # Untracked, or what a dark gate drops would count as the machine's loss.
+            self._sockets = HostSockets(network)
+            endless = native.flows([flow], math.inf)
+            network.wire.begin(time.monotonic(), endless, self._sockets.senders, track=False)
 
     @property
     def flows(self) -> bool:
@@ -94,13 +104,14 @@ class Traffic:
             self._segments.append((self._convert(got[1]), segment[4 * (segment[12] >> 4) :]))
 
     def finish(self) -> Capture:
-        self._iperf.stop()
+        if self._iperf:
+            self._iperf.stop()
         self.drain()
         if missed := netns.missed_frames(self._data.socket):
             raise RunError(
                 f"the capture missed {missed} packets, which would pass for gaps; raise time_scale"
             )
-        return Capture(self._times, self._segments, self._iperf.intervals())
+        return Capture(self._times, self._segments, self._iperf.intervals() if self._iperf else [])
 
     def judge(self, fidelity: Fidelity) -> None:
         """A switching is timed only as finely as the packets around it are spaced."""

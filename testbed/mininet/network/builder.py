@@ -22,11 +22,13 @@ from mininet.net import Mininet
 
 from routebed.basics.errors import RunError
 from routebed.controllers.openflow import frames
+from routebed.controllers.ttl import initial_ttl
 from routebed.testbed.mininet.network import links
+from routebed.testbed.mininet.network.back_ends import choose_back_ends
 from routebed.testbed.mininet.network.netem import Netem
 from routebed.testbed.mininet.network.switch import Switch
 from routebed.testbed.mininet.network.wire import Levels, Wire
-from routebed.testbed.mininet.sandbox import doctor, netns, priority
+from routebed.testbed.mininet.sandbox import netns, priority
 from routebed.testbed.mininet.sandbox.daemons import Daemons, command
 from routebed.testbed.scenario import Reshape, SetLink, Setup
 from routebed.topologies.model import HOST_PORT, Shape
@@ -82,7 +84,9 @@ class Network:
     ) -> None:
         self.setup = setup
         self.topology = topology = setup.topology
-        self.backend, self.datapath = doctor.choose(setup.links)
+        self.backend, self.datapath, why = choose_back_ends(setup.links)
+        self.notes = [why] if why else []
+        """What this machine could not do in the preferred way, and what is done instead."""
         self.daemons = Daemons(folder)
         Mininet.inited = True  # its own initialisation would write the host's sysctls
         self.net = Mininet(controller=None)
@@ -177,6 +181,7 @@ class Network:
         for node in self.net.values():
             with netns.enter(node.pid):
                 netns.quieten()
+                netns.set_ttl(initial_ttl(self.topology))
         lines = [
             f"link add {links.interface(channel)} index {links.FIRST_IFINDEX + channel} up type veth"
             f" peer name {end.name} netns {end.node.pid}" + (f" address {end.mac}" if end.mac else "")

@@ -1,6 +1,7 @@
 """The kernel's link back end: HTB for the queue and the rate, and netem for delay, jitter and loss.
 
-`tc.py` lays out the qdiscs. The kernel reports no queue's changes, so a thread polls them.
+`tc.py` lays out the qdiscs, and `stages.py` builds them.
+The kernel reports no queue's changes, so a thread polls them.
 """
 
 from __future__ import annotations
@@ -15,10 +16,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from routebed.basics.errors import RunError
-from routebed.controllers.openflow import frames
 from routebed.testbed.mininet.network import tc
 from routebed.testbed.mininet.network.links import interface
 from routebed.testbed.mininet.network.qdiscs import ROOT, Reader, Stats
+from routebed.testbed.mininet.network.stages import Stages
 from routebed.testbed.mininet.network.wire import Wire
 from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.mininet.sandbox.daemons import command
@@ -99,14 +100,16 @@ class Netem:
         self._wire = wire
         self._scale = time_scale
         self._link_channels = len(topology.channels)
-        self._halves = {port.channel for port in topology.channels if port.shape.half_duplex}
+        halves = {port.channel for port in topology.channels if port.shape.half_duplex}
         hosts = range(self._link_channels, self._link_channels + 2 * len(topology.nodes))
         shaped = [channel for channel in range(channels) if channel not in hosts]
-        self._cable(shaped, hosts)
+        self._stages = Stages(shaped, hosts, self._link_channels, halves, time_scale)
+        self._stages.build(Shape())
         self._counters = ffi.new("rb_counters[]", [{"up": True}] * channels)
         self._tapped = self._wire.counters()
         self._channels = {
-            channel: _Channel(channel, self._sharers(channel), self._counters[channel]) for channel in shaped
+            channel: _Channel(channel, self._stages.sharers(channel), self._counters[channel])
+            for channel in shaped
         }
         self._reader = Reader({qdisc for state in self._channels.values() for qdisc in state.qdiscs})
         self._polled_s = time.monotonic()
@@ -116,54 +119,11 @@ class Netem:
         self._thread = threading.Thread(target=self._watch, daemon=True)
         self._thread.start()
 
-    def _sharers(self, channel: int) -> range:
-        """The channels that wait under the same HTB as this one. It is the first one's."""
-        return (
-            range(channel & ~1, (channel | 1) + 1) if channel in self._halves else range(channel, channel + 1)
-        )
-
-    def _cable(self, shaped: list[int], hosts: range) -> None:
-        pairs = [tc.stages(channel)[:2] for channel in shaped]
-        lines = [f"link add {queue} up type veth peer name {transmitter}" for queue, transmitter in pairs]
-        command(
-            ["ip", "-batch", "-"], lines=lines + [f"link set {transmitter} up" for _, transmitter in pairs]
-        )
-        first = [line for channel in shaped for line in tc.netem_lines(channel, Shape(), self._scale)]
-        for sharers in dict.fromkeys(map(self._sharers, shaped)):
-            first += tc.queue_lines(sharers[0], [Shape()] * len(sharers), self._scale, new=True)
-        command(["tc", "-batch", "-"], lines=first)
-        rules = {
-            interface(
-                channel
-            ): f"jump {'to_host' if channel % 2 else 'to_switch'}; fwd to {interface(channel ^ 1)}"
-            for channel in hosts
-        }
-        for channel in shaped:
-            queue, transmitter, line = tc.stages(channel)
-            stamp = "jump to_switch;" * (channel < self._link_channels)
-            # Queue a copy: the frame itself would count against its sender's socket, and throttle it.
-            rules[interface(channel)] = f"{stamp} dup to {queue} drop"
-            rules |= {transmitter: f"fwd to {transmitter}", queue: f"fwd to {line}"}
-            if channel in self._halves and channel % 2:
-                # The priority picks this direction's class in the even channel's HTB. The mark brings the
-                # frame back to its own transmitter, and is then cleared.
-                shared, way_out, _ = tc.stages(channel - 1)
-                rules[interface(channel)] = (
-                    f"{stamp} meta priority set 1:2 meta mark set 1 dup to {shared} drop"
-                )
-                rules[way_out] = f"meta mark 1 meta mark set 0 fwd to {transmitter}; {rules[way_out]}"
-        chains = [
-            f"chain {device} {{ type filter hook ingress device {device} priority 0; {rule}; }}"
-            for device, rule in rules.items()
-        ]
-        table = ["table netdev links {", "chain to_switch {}", "chain to_host {}", *chains, "}"]
-        command(["nft", "-f", "-"], lines=table)
-
     def shape(self, channel: int, shape: Shape) -> None:
         state = self._channels.get(channel)
         if not state or shape == state.shape:
             return
-        sharers = [self._channels[number] for number in self._sharers(channel)]
+        sharers = [self._channels[number] for number in self._stages.sharers(channel)]
         shapes = [shape if each is state else each.shape for each in sharers]
         new = tc.layout(shape) != tc.layout(state.shape)
         lines = [f"qdisc del dev {tc.stages(sharers[0].number)[0]} root"] * new
@@ -209,14 +169,7 @@ class Netem:
             return found
 
     def stamp(self, tags: Sequence[int]) -> None:
-        sources = ", ".join(f"{n}: {frames.mac(frames.source_field(tag=tag))}" for n, tag in enumerate(tags))
-        draw = f"ether saddr set numgen random mod {len(tags)} map {{ {sources} }}"
-        lines = [
-            "flush chain netdev links to_switch",
-            f"add rule netdev links to_switch meta protocol ip {draw}",
-            f"add rule netdev links to_host ether daddr {frames.mac(frames.DISCARD)} drop",
-        ]
-        command(["nft", "-f", "-"], lines=lines)
+        self._stages.stamp(tags)
 
     def close(self) -> None:
         self._closing.set()

@@ -11,6 +11,7 @@ from typing import Any
 
 from routebed.basics.errors import RunError
 from routebed.controllers.openflow import frames
+from routebed.controllers.ttl import initial_ttl
 from routebed.testbed import native
 from routebed.testbed.mininet.network.links import FIRST_IFINDEX
 from routebed.testbed.native import ffi, lib
@@ -62,6 +63,7 @@ class Wire:
             "control_port": frames.CONTROL_PORT,
             "first_flow_port": FIRST_FLOW_PORT,
             "sink_port": SINK_PORT,
+            "ttl": initial_ttl(topology),
             "state_mask": frames.STATE_MASK,
             "discard_address": frames.DISCARD,
             "seed": seed % 2**64,
@@ -91,11 +93,13 @@ class Wire:
         if not lib.rb_wire_capture(self._wire, link, bytes(path)):
             raise RunError(f"{path}: {os.strerror(ffi.errno)}; the capture cannot be written")
 
-    def begin(self, origin_s: float, flows: Any, senders: Sequence[socket.socket]) -> None:
-        """Track `flows` and send the built-in ones, from time 0 at the monotonic time `origin_s`."""
+    def begin(
+        self, origin_s: float, flows: Any, senders: Sequence[socket.socket], track: bool = True
+    ) -> None:
+        """Send the built-in `flows` and `track` them all, from time 0 at the monotonic time `origin_s`."""
         addresses = [frames.address(node) for node in range(len(senders))]
         descriptors = [sender.fileno() for sender in senders]
-        lib.rb_wire_begin(self._wire, origin_s, flows, len(flows), descriptors, addresses)
+        lib.rb_wire_begin(self._wire, origin_s, flows, len(flows), descriptors, addresses, track)
 
     def give_up(self, channel: int, before_real_s: float) -> None:
         """As a tap: count as dropped the packets that entered a channel before that monotonic time."""

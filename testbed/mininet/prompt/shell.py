@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import sys
 import time
@@ -12,12 +13,14 @@ from routebed.basics.errors import InputError, RunError
 from routebed.controllers.api import STATES, Choice
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.runtime import Runtime
+from routebed.controllers.ttl import check_reach
+from routebed.testbed.mininet import doctor
 from routebed.testbed.mininet.network.builder import Network
 from routebed.testbed.mininet.prompt.commands import Prompt
 from routebed.testbed.mininet.prompt.trace import trace
 from routebed.testbed.mininet.run.controller import Controller
 from routebed.testbed.mininet.run.ryu_host import RyuHost
-from routebed.testbed.mininet.sandbox import doctor, launch, priority
+from routebed.testbed.mininet.sandbox import launch, priority
 from routebed.testbed.mininet.sandbox.init import RUN_FOLDER
 from routebed.testbed.scenario import Backend, Progress, Scenario, Setup
 from routebed.topologies.model import Topology
@@ -58,6 +61,8 @@ def _run(
             control.begin(time.monotonic())
             _await_routes(control)
         priority.set_nice(priority.MEASURING)
+        for note in network.notes + _reach_notes(topology):
+            print(f"Note: {note}", file=sys.stderr)
         names = ", ".join(f"s{number} {node.name}" for number, node in enumerate(topology.nodes[:12], 1))
         print(
             f"{topology.name}: {names}{', ...' * (len(topology.nodes) > 12)}\n"
@@ -66,6 +71,14 @@ def _run(
             file=sys.stderr,
         )
         return _RoutingPrompt(network, control).status
+
+
+def _reach_notes(topology: Topology) -> list[str]:
+    try:
+        check_reach(topology, itertools.combinations(range(len(topology.nodes)), 2))
+    except InputError as error:
+        return [str(error)]
+    return []
 
 
 def _await_routes(controller: Controller) -> None:

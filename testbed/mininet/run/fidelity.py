@@ -45,6 +45,7 @@ class Fidelity:
         self._cpu_before = _cpu_times()
         self._hop_s = self._service_s = 0.0
         self._reasons: list[str] = []
+        self._behind = False
         self._facts: Row = {
             "links": network.backend,
             "datapath": network.datapath,
@@ -52,8 +53,9 @@ class Fidelity:
             "switch_overhead_s": network.overhead_s / self._scale,
         }
 
-    def result(self, tables: dict[str, list[Row]]) -> Result:
-        return Result(tables, self._reasons, self._facts)
+    def result(self, tables: dict[str, list[Row]], notes: Sequence[str] = ()) -> Result:
+        told = list(dict.fromkeys([*self._network.notes, *notes]))
+        return Result(tables, self._reasons, self._facts, told, self._behind)
 
     def judge_network(self, lost_messages: int = 0) -> None:
         """Check the links, the switches, the senders and the processors."""
@@ -112,7 +114,8 @@ class Fidelity:
             excess_s, limit_s = mean_s - self._network.overhead_s, self._limit_s(_SWITCH_S)
             self.judge("crossing_excess_s", max(excess_s, 0), limit_s, what)
             if -excess_s / self._scale > limit_s:
-                self._degrade("short links: the switch that was timed at the start was unusually slow")
+                why = "short links: the switch that was timed at the start was unusually slow"
+                self._degrade(why, behind=False)
 
     def _judge_processors(self) -> None:
         elapsed_s = time.monotonic() - self._began_s
@@ -134,7 +137,8 @@ class Fidelity:
             if late_s > limit_s:
                 self._degrade(f"{what} {late_s * 1e3:.3g} ms late, over the limit of {limit_s * 1e3:.3g} ms")
 
-    def _degrade(self, why: str) -> None:
+    def _degrade(self, why: str, *, behind: bool = True) -> None:
+        self._behind |= behind
         self._reasons.append(f"{why}; {_REMEDY}")
 
 

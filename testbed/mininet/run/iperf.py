@@ -19,15 +19,26 @@ from routebed.testbed.mininet.network.builder import Network
 from routebed.testbed.mininet.network.wire import FIRST_FLOW_PORT
 from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.mininet.sandbox.daemons import Process, command
+from routebed.testbed.mininet.sandbox.iperf_versions import pacing_fault, patience_options
 from routebed.testbed.scenario import Flow, Row
 
 _IP = ["ip", "-batch", "-"]
 _FIRST_SERVER_PORT = 2000
 _FIRST_TABLE = 1000
-_DAY_MS = 86_400_000
 _TCP_SEGMENT_BYTES = (88, 1460)
 _PACE_US = (50, 1000)
 _INTERVAL_S = (0.1, 60.0)
+
+
+def iperf_sends(flow: Flow, network: Network) -> bool:
+    """Whether iperf3 is to send `flow`. Where it cannot pace, `network.notes` learns what does instead."""
+    if flow.protocol == "udp" and (flow.tool != "iperf3" or flow.rate_bps <= 0):
+        return False
+    if not (flow.rate_bps and (fault := pacing_fault())):
+        return True
+    stand_in = "the kernel paced its TCP" if flow.protocol == "tcp" else "the built-in sender sent its UDP"
+    network.notes.append(f"{fault}, so {stand_in} flows")
+    return flow.protocol == "tcp"
 
 
 class Iperf:
@@ -48,7 +59,7 @@ class Iperf:
         else:
             self._common += ["--interval", "0"]
         self._lay_side_cable(serial)
-        server = [*self._common, "--server", "--one-off", "--rcv-timeout", str(_DAY_MS)]
+        server = [*self._common, "--server", "--one-off", *patience_options()]
         self._daemons.start(self._names[1], server, inside=self._pids[1])
 
     def prepare(self) -> None:
@@ -129,7 +140,8 @@ class Iperf:
     def _start_client(self, *options: str) -> None:
         server = frames.address_text(self.flow.destination)
         rate = str(max(round(self.flow.rate_bps / self._scale), self.flow.rate_bps > 0))
-        client = ["--client", server, "--cport", str(self._client_port), "--time", "0", "--bitrate", rate]
+        client = ["--client", server, "--cport", str(self._client_port), "--time", "0"]
+        client += ["--fq-rate" if self.flow.rate_bps and pacing_fault() else "--bitrate", rate]
         arguments = [*self._common, *client, *options]
         self._client = self._daemons.start(self._names[0], arguments, inside=self._pids[0])
 

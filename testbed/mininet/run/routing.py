@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import socket
 import time
 from collections.abc import Callable
 from functools import partial
@@ -12,16 +11,14 @@ from routebed.controllers.runtime import Runtime
 from routebed.testbed import native
 from routebed.testbed.meter import Meter, sample_times
 from routebed.testbed.mininet.network.builder import Network
-from routebed.testbed.mininet.network.wire import SINK_PORT
 from routebed.testbed.mininet.run.controller import Controller, Report
 from routebed.testbed.mininet.run.fidelity import Fidelity
-from routebed.testbed.mininet.run.iperf import Iperf
-from routebed.testbed.mininet.sandbox import netns
+from routebed.testbed.mininet.run.host_sockets import HostSockets
+from routebed.testbed.mininet.run.iperf import Iperf, iperf_sends
 from routebed.testbed.scenario import Progress, Result, Scenario, StopController
 
 _LEAD_S = 0.1
 _TICK_S = 0.2
-_SO_SNDBUFFORCE = 32
 
 
 def run(scenario: Scenario, folder: Path, progress: Progress) -> Result:
@@ -48,31 +45,23 @@ class Run:
         self._meter = Meter(scenario)
         self._report: Report | None = None
         self._shares: list[tuple[int, int, int, int]] = []
-        self._flows = native.flows(scenario)
+        self._flows = native.flows(scenario.flows, scenario.duration_s)
         self._iperfs: list[Iperf] = []
         self._spans: list[tuple[float, float]] = []
         for index, (flow, sent) in enumerate(zip(scenario.flows, self._flows, strict=True)):
             stop_s = min(scenario.duration_s, scenario.duration_s if flow.stop_s is None else flow.stop_s)
-            wanted = flow.protocol == "tcp" or (flow.tool == "iperf3" and flow.rate_bps > 0)
-            if wanted and flow.start_s < stop_s:
+            if flow.start_s < stop_s and iperf_sends(flow, network):
                 self._iperfs.append(Iperf(network, index, len(self._iperfs), flow, scenario.bin_s))
                 self._spans.append((flow.start_s, stop_s))
                 sent.stop_s = sent.start_s  # so that the wire only tracks this flow, and iperf3 sends it
-        self._senders, self._sinks = [], []
-        for host in network.hosts:
-            with netns.enter(host.pid):
-                self._senders.append(socket.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_RAW))
-                self._sinks.append(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
-            self._senders[-1].setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, 4 << 20)
-            # The sink is never read. Without it the host would answer each packet with an ICMP error.
-            self._sinks[-1].bind(("", SINK_PORT))
+        self._sockets = HostSockets(network)
         for iperf in self._iperfs:
             iperf.prepare()
 
     def play(self) -> Result:
         wire, fidelity = self._network.wire, Fidelity(self._network)
         self._origin_s = self._ticked_s = time.monotonic() + _LEAD_S
-        wire.begin(self._origin_s, self._flows, self._senders)
+        wire.begin(self._origin_s, self._flows, self._sockets.senders)
         self._controller.begin(self._origin_s)
         lags_s = []
         for at_s, step in self._agenda():
@@ -94,7 +83,7 @@ class Run:
         tables = self._meter.tables(report.counters)
         tables["tcp"] = [row for iperf in self._iperfs for row in iperf.intervals()]
         self._progress(1.0)
-        return fidelity.result(tables)
+        return fidelity.result(tables, self._meter.notes())
 
     def _agenda(self) -> list[tuple[float, Callable[[], object]]]:
         scenario = self._scenario

@@ -1,1 +1,1 @@
-"""Private namespaces that die with the run, the processes in them, and what the machine must have."""
+"""Private namespaces that die with the run, and the programs that run in them."""

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from routebed.basics.errors import RunError
 from routebed.testbed.mininet.sandbox import netns
+from routebed.testbed.mininet.sandbox.programs import search_path
 
 Process = subprocess.Popen[bytes]
 _PATIENCE_S = 90.0
@@ -18,7 +19,13 @@ _PATIENCE_S = 90.0
 def command(arguments: Sequence[str], *, inside: int | None = None, lines: Sequence[str] = ()) -> str:
     """Run a command to its end, in the namespace of the process `inside`, with `lines` as its input."""
     with netns.enter(inside or os.getpid()):
-        done = subprocess.run(arguments, input="\n".join([*lines, ""]), capture_output=True, text=True)
+        done = subprocess.run(
+            arguments,
+            input="\n".join([*lines, ""]),
+            env={**os.environ, "PATH": search_path()},
+            capture_output=True,
+            text=True,
+        )
     if done.returncode:
         raise RunError(f"`{' '.join(arguments)}` failed: {(done.stderr or done.stdout).strip()}")
     return done.stdout

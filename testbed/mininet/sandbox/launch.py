@@ -14,28 +14,16 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from multiprocessing.connection import Connection
-from pathlib import Path
-from pkgutil import resolve_name
 from typing import TypeVar, cast
 
 import cloudpickle
 
 from routebed.basics.errors import RunError
-from routebed.testbed.mininet.sandbox import doctor
-from routebed.testbed.scenario import Progress, Result, Setup
+from routebed.testbed.mininet.sandbox.programs import search_path
+from routebed.testbed.scenario import Progress
 
 T = TypeVar("T")
 _UNSHARE = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
-
-
-def run_in_sandbox(setup: Setup, folder: Path, progress: Progress) -> Result:
-    """Emulate `setup`. An exception from `progress`, which is called several times a second, stops it."""
-    doctor.require(setup.links)
-    doctor.check_memory(setup.topology)
-    folder.mkdir(parents=True, exist_ok=True)
-    runner, where = setup.runners["mininet"], folder.absolute()
-    result: Result = call_in_sandbox(lambda report: resolve_name(runner)(setup, where, report), progress)
-    return result
 
 
 def call_in_sandbox(
@@ -50,7 +38,7 @@ def call_in_sandbox(
             process = subprocess.Popen(
                 command,
                 pass_fds=[theirs.fileno()],
-                env={**os.environ, "PATH": doctor.search_path(), "OPENBLAS_NUM_THREADS": "1"},
+                env={**os.environ, "PATH": search_path(), "OPENBLAS_NUM_THREADS": "1"},
                 stdin=None if tty else subprocess.DEVNULL,
                 stdout=None if tty else output,
                 stderr=None if tty else output,

@@ -47,6 +47,11 @@ def quieten() -> None:
     set_up("lo")
 
 
+def set_ttl(ttl: int) -> None:
+    """Set the TTL of the packets that programs in the current namespace send."""
+    Path("/proc/sys/net/ipv4/ip_default_ttl").write_text(str(ttl))
+
+
 def _ioctl(request: int, interface: str, data: bytes = b"") -> bytes:
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as handle:
         return fcntl.ioctl(handle, request, struct.pack("16s24s", interface.encode(), data))[16:]

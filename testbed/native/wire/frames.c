@@ -67,13 +67,13 @@ bool rb_frame_read_datagram(const uint8_t *frame, size_t frame_bytes, rb_datagra
     return true;
 }
 
-bool rb_datagram_send(int raw_socket, rb_datagram datagram, size_t payload_bytes, double real_s) {
+bool rb_datagram_send(int raw_socket, rb_datagram datagram, size_t payload_bytes, int ttl, double real_s) {
     size_t length = fmin(HEADER_BYTES + payload_bytes, ETH_DATA_LEN);
     /* The kernel fills in the IP header's length and checksum. */
     flow_packet start = {
         .ip.version = IPVERSION,
         .ip.ihl = PLAIN_IP_WORDS,
-        .ip.ttl = IPDEFTTL,
+        .ip.ttl = ttl,
         .ip.protocol = IPPROTO_UDP,
         .ip.saddr = htonl(datagram.source_address),
         .ip.daddr = htonl(datagram.destination_address),

@@ -23,4 +23,4 @@ bool rb_frame_read_datagram(const uint8_t *frame, size_t frame_bytes, rb_datagra
 
 /* Sends a flow's packet on a raw IP socket, with `real_s` as its timestamp. False if the kernel refuses it.
  */
-bool rb_datagram_send(int raw_socket, rb_datagram datagram, size_t payload_bytes, double real_s);
+bool rb_datagram_send(int raw_socket, rb_datagram datagram, size_t payload_bytes, int ttl, double real_s);

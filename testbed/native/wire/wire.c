@@ -55,6 +55,7 @@ struct rb_wire {
     pthread_mutex_t lock;
     int wake_fd;
     bool closing;
+    bool tracking;
     rb_socket *sock;
     rb_links *links;
     rb_sources *sources;
@@ -183,7 +184,7 @@ static void classify(rb_wire *wire, wire_packet *packet) {
         return;
     packet->head.control = datagram.destination_port == wire->config.control_port;
     packet->id.flow = datagram.source_port - wire->config.first_flow_port;
-    if (packet->id.flow >= (uint32_t)wire->flow_count || !datagram.has_seq)
+    if (!wire->tracking || packet->id.flow >= (uint32_t)wire->flow_count || !datagram.has_seq)
         return;
     flow_state *flow = &wire->flows[packet->id.flow];
     if (datagram.source_address != flow->source_address)
@@ -264,7 +265,7 @@ static void send_next(rb_wire *wire) {
         .destination_port = wire->config.sink_port,
         .seq = seq,
     };
-    if (!rb_datagram_send(flow->raw_socket, datagram, flow->spec.size_bytes, real_s))
+    if (!rb_datagram_send(flow->raw_socket, datagram, flow->spec.size_bytes, wire->config.ttl, real_s))
         wire->stats.unsent++;
     add_delay(&wire->stats.senders, real_s - due_real_s);
 }
@@ -454,12 +455,13 @@ bool rb_wire_capture(rb_wire *wire, int link, const char *path) {
 }
 
 void rb_wire_begin(rb_wire *wire, double real_s, const rb_flow *flows, int count, const int32_t *sockets,
-                   const uint32_t *addresses) {
+                   const uint32_t *addresses, bool track) {
     lock_wire(wire);
     wire->origin = from_real(wire, real_s);
     wire->sources = rb_sources_new(flows, count, wire->config.seed);
     wire->flows = rb_allocate(count * sizeof *wire->flows);
     wire->flow_count = count;
+    wire->tracking = track;
     for (int index = 0; index < count; index++) {
         const rb_flow *flow = &flows[index];
         wire->flows[index] = (flow_state){

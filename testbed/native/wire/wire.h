@@ -11,7 +11,7 @@ typedef struct {
     const int32_t *heads; /* for each channel that leads to a switch, that switch */
     const int32_t *watch; /* for each channel, the queue length from which changes are reported, or 0 */
     int32_t level_fd;     /* where an rb_level is written for each */
-    int32_t control_port, first_flow_port, sink_port;
+    int32_t control_port, first_flow_port, sink_port, ttl;
     uint64_t state_mask;      /* the bits of a destination address that hold the packet's state */
     uint64_t discard_address; /* the destination of a packet that a switch has dropped */
     uint64_t seed;
@@ -52,9 +52,10 @@ void rb_wire_counters(rb_wire *wire, rb_counters *out); /* one for each channel 
 void rb_wire_stamp(rb_wire *wire, const uint64_t *addresses, int count);
 bool rb_wire_capture(rb_wire *wire, int link, const char *path);
 
-/* Time 0 is `real_s`. Flow i is tracked by its source port, and sent on its host's raw IP socket. */
+/* Time 0 is `real_s`. Flow i is sent on its host's raw IP socket. With `track`, its source port follows it.
+ */
 void rb_wire_begin(rb_wire *wire, double real_s, const rb_flow *flows, int count, const int32_t *sockets,
-                   const uint32_t *addresses);
+                   const uint32_t *addresses, bool track);
 /* For a tap: logs as dropped the packets that entered a channel before that time, and never came out. */
 void rb_wire_give_up(rb_wire *wire, int channel, double before_real_s);
 void rb_wire_finish(rb_wire *wire); /* logs the packets still on their way */

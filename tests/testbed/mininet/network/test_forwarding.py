@@ -1,6 +1,8 @@
 """What real switches do with entries, judged by where packets go."""
 
+import itertools
 import json
+import string
 import subprocess
 
 import pytest
@@ -20,6 +22,29 @@ def on_start(self, now):
 
 def on_timer(self, now, weights):
     yield SetEntry(1, tuple(Choice(2 + index, weight) for index, weight in enumerate(weights)))
+"""
+
+CHAIN = """
+from routebed import Choice, SetEntry
+from routebed.controllers.algorithms.shortest import Static
+
+class Chain(Static):
+    def on_start(self, now):
+        yield from super().on_start(now)
+        if self.node == 0:
+            yield SetEntry(1, (Choice(2, backup=Choice(3, backup=Choice(4))),))
+        if self.node == 1:
+            yield SetEntry(4, (Choice(3),))
+"""
+
+GREETS = """
+def on_start(self, now):
+    if self.node == 0:
+        yield SetEntry(1, (Choice(2),))
+        yield SetTimer("greet", 0.1)
+
+def on_timer(self, now, name):
+    yield Send(1, b"hello")
 """
 
 
@@ -83,3 +108,26 @@ def test_tshark_reads_a_capture(scenario, emulate, tmp_path):
     expected = {"ip.src": ["10.0.0.1"], "ip.ttl": ["62"], "udp.length": ["1008"]}
     assert delivered > 90
     assert [frame["_source"]["layers"] for frame in frames] == [expected] * delivered
+
+
+def test_backups_need_no_link_but_their_own(prompt, tmp_path):
+    """The first two of a's three ways to b are down, and so is its host's link."""
+    (tmp_path / "net.yaml").write_text(
+        "{nodes: [a, b, c, d, e], links: [[a, b], [a, c], [a, d], [d, b], [e, a]]}"
+    )
+    (tmp_path / "chain.py").write_text(CHAIN)
+    down = [f"link {ends} down" for ends in ("s1 s2", "s1 s3", "h1 s1")]
+    done = prompt([*down, "h5 ping -c 1 -w 20 h2"], "net.yaml", "--algorithm", "chain.py")
+    assert " 1 received" in done.stdout, done.stdout + done.stderr
+
+
+def test_every_sender_gets_the_ttl_of_the_network(scenario, emulate, tmp_path):
+    """The packets of the built-in sender, of programs and of the algorithm, on a line of 33 switches."""
+    letters = string.ascii_letters[:33]
+    links = " ".join(a + b for a, b in itertools.pairwise(sorted(letters)))
+    flows = Flow(0, 1, 8e4), Flow(0, 1, 8e4, tool="iperf3")
+    emulate(scenario(links, GREETS, flows=flows, pcap=(0,)))
+    (capture,) = tmp_path.rglob("*.pcap")
+    fields = ["-T", "fields", "-e", "udp.srcport", "-e", "ip.ttl"]
+    seen = subprocess.run(["tshark", "-r", capture, *fields], capture_output=True, text=True).stdout
+    assert set(seen.splitlines()) == {f"{port}\t65" for port in (1021, 10_000, 10_001)}

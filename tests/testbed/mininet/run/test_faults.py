@@ -24,7 +24,7 @@ pytestmark = pytest.mark.emulation
     ],
 )
 def test_a_process_that_dies_fails_the_run(scenario, in_sandbox, tmp_path, victim, cause):
-    run = scenario(flows=(Flow(0, 1, 1e5, tool="iperf3"),), duration_s=60)
+    run = scenario(flows=(Flow(0, 1, 1e5, protocol="tcp"),), duration_s=60)
 
     def kill(done):
         """The sandbox's /proc shows only the run's own processes."""

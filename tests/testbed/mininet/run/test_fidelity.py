@@ -17,10 +17,11 @@ def test_an_overloaded_emulator_says_so(scenario, emulate):
     million_a_second = Flow(0, 3, 8e8, size_bytes=100)
     result = emulate(scenario("ab bc cd", flows=(million_a_second,), drain_s=0.5))
     assert any("sender" in reason for reason in result.degraded)
-    assert all("raise time_scale" in reason for reason in result.degraded)
+    assert result.behind and all("raise time_scale" in reason for reason in result.degraded)
 
 
-def test_iperf3_below_its_rate_is_noticed(scenario, emulate):
+def test_iperf3_below_its_rate_is_noticed(scenario, emulate, stand_in):
+    stand_in("iperf3", 'case $1 in --version) echo iperf 3.9;; *) exec $real "$@";; esac')  # one that paces
     flow = Flow(0, 1, 8e9, size_bytes=100, tool="iperf3")
     result = emulate(scenario(flows=(flow,), duration_s=0.5, drain_s=0.5))
     assert any("a sender below its rate: flow 0" in reason for reason in result.degraded)

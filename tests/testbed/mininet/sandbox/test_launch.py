@@ -20,7 +20,7 @@ EXPERIMENT = """
 topology: jgn
 algorithm: nrei
 sweep: {seconds: [1, 600]}
-traffic: [{from: Kochi, to: Sapporo, rate: 1Mbps, tool: iperf3}]
+traffic: [{from: Kochi, to: Sapporo, rate: 1Mbps}, {from: Sapporo, to: Kochi, rate: 100kbps, protocol: tcp}]
 duration: $(seconds)s
 """
 SYSCTLS = [

@@ -1,14 +1,21 @@
 """What this machine has, which back ends follow from it, and the command that fixes each lack."""
 
 import os
-import shutil
-import subprocess
+import platform
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
-from typing import Literal
 
 from routebed.basics.errors import InputError, RunError
+from routebed.testbed.mininet.network import back_ends
+from routebed.testbed.mininet.sandbox import iperf_versions
+from routebed.testbed.mininet.sandbox.programs import (
+    Version,
+    find_program,
+    parse_version,
+    show_version,
+    version_of,
+    works,
+)
 from routebed.testbed.scenario import Backend
 from routebed.topologies.model import Topology
 
@@ -26,6 +33,8 @@ PROGRAMS = {
 """What emulation needs, and the Debian package of each."""
 SWITCH_BYTES = 20 << 20
 """Memory to allow for a switch with its host."""
+_LEAST_LINUX = (4, 20)  # for packet sockets that ignore outgoing frames
+_LEAST_SWITCH = (2, 12)  # for OpenFlow 1.5
 _SIM = "or use --engine sim"
 
 
@@ -43,27 +52,33 @@ class Finding:
     needed: bool = True
 
 
-def search_path() -> str:
-    """PATH with the system folders, which a plain user's or a container's often lacks."""
-    return os.pathsep.join([os.environ.get("PATH", os.defpath), "/usr/local/sbin", "/usr/sbin", "/sbin"])
-
-
 def findings() -> list[Finding]:
     found = _needs()
-    if all(finding.ok for finding in found):
-        modules = "install the kernel's extra modules (Ubuntu: linux-modules-extra-$(uname -r)), then sudo"
-        netem_fix = f"sudo apt-get install nftables; {modules} modprobe sch_netem"
-        links, datapath = choose("auto")
+    if find_program("iperf3"):
+        found += _iperf_findings()
+    if all(finding.ok for finding in found if finding.needed):
+        modules = "install the kernel's extra modules (Ubuntu: linux-modules-extra-$(uname -r))"
+        fault, chosen = back_ends.netem_fault(back_ends.DEMANDING), back_ends.choose_back_ends("auto")
         found += [
-            _finding("netem", _has_netem(), "tc netem shapes links", netem_fix, needed=False),
             _finding(
-                "kernel datapath",
-                _has_kernel_datapath(),
-                "the openvswitch module forwards",
-                f"{modules} modprobe openvswitch",
+                "netem",
+                not fault,
+                fault or "a trial link passed frames",
+                f"sudo apt-get install nftables; {modules}. Or do nothing, since the wire stands in",
                 needed=False,
             ),
-            Finding("back ends", True, f"--links auto gives {links} links and the {datapath} datapath"),
+            _finding(
+                "kernel datapath",
+                back_ends.has_kernel_datapath(),
+                "the openvswitch module forwards",
+                f"{modules}, then sudo modprobe openvswitch",
+                needed=False,
+            ),
+            Finding(
+                "back ends",
+                True,
+                f"--links auto gives {chosen.links} links and the {chosen.datapath} datapath",
+            ),
         ]
     return found
 
@@ -73,21 +88,8 @@ def require(backend: Backend) -> None:
     for finding in _needs():
         if not finding.ok:
             raise RunError(f"cannot emulate: {finding.name} is missing; {finding.fix}")
-    choose(backend)
-
-
-def choose(backend: Backend) -> tuple[Literal["netem", "wire"], Literal["kernel", "userspace"]]:
-    """The link back end and the datapath that `--links` stands for here."""
-    if backend == "wire":
-        return "wire", "userspace"
-    if _has_netem():
-        return "netem", "kernel" if _has_kernel_datapath() else "userspace"
     if backend == "netem":
-        raise InputError(
-            "--links netem: this machine lacks netem or nftables; use --links wire, "
-            "or see `routebed doctor` for how to add them"
-        )
-    return "wire", "userspace"
+        back_ends.choose_back_ends(backend)
 
 
 def check_memory(topology: Topology) -> None:
@@ -114,35 +116,35 @@ def _finding(name: str, ok: bool, detail: str, fix: str, *, needed: bool = True)
     return Finding(name, ok, detail, "" if ok else fix, needed)
 
 
+def _version_finding(name: str, found: Version, least: Version, fix: str, *, needed: bool = True) -> Finding:
+    title = f"{name} {show_version(least)} or later"
+    return _finding(title, found >= least, f"{name} {show_version(found)}", fix, needed=needed)
+
+
 def _needs() -> list[Finding]:
     root = os.geteuid() == 0
     found = [_finding("root", root, "makes namespaces", f"run the command with sudo, {_SIM}")]
     for program, package in PROGRAMS.items():
-        path = shutil.which(program, path=search_path())
+        path = find_program(program)
         fix = f"run `sudo apt-get install {package}`, or install your distribution's package of it"
         found.append(_finding(program, path is not None, path or "not found", fix))
+    upgrade = f"upgrade it, {_SIM}"
+    found.append(_version_finding("Linux", parse_version(platform.release()), _LEAST_LINUX, upgrade))
+    if switch := version_of("ovs-vswitchd"):
+        found.append(_version_finding("Open vSwitch", switch, _LEAST_SWITCH, upgrade))
     if all(finding.ok for finding in found):
         fix = f"start the container with --privileged, {_SIM}"
-        found.append(_finding("the right to make namespaces", _works(_VETH), "with veth pairs", fix))
+        veth = works("ip link add name one type veth peer name two")
+        found.append(_finding("the right to make namespaces", veth, "with veth pairs", fix))
         tun = Path("/dev/net/tun").exists()
         found.append(_finding("/dev/net/tun", tun, "for switch ports", f"run `sudo modprobe tun`, {fix}"))
     return found
 
 
-_VETH = "ip link add name one type veth peer name two"
-
-
-@cache
-def _works(script: str) -> bool:
-    """Whether our own commands succeed in a namespace that is thrown away."""
-    arguments = ["unshare", "--net", "--mount", "sh", "-ec", script]
-    env = {**os.environ, "PATH": search_path()}
-    return subprocess.run(arguments, env=env, capture_output=True).returncode == 0
-
-
-def _has_netem() -> bool:
-    return _works(f"{_VETH}; tc qdisc add dev one root netem; tc qdisc add dev two root htb; nft list tables")
-
-
-def _has_kernel_datapath() -> bool:
-    return _works("ovs-dpctl add-dp probe")
+def _iperf_findings() -> list[Finding]:
+    fault = iperf_versions.pacing_fault()
+    fix = "install iperf3 3.18 or later. Or do nothing, since the built-in sender stands in"
+    return [
+        _version_finding("iperf3", version_of("iperf3"), iperf_versions.OLDEST, "upgrade it", needed=False),
+        _finding("iperf3's pacing", not fault, fault or "it sleeps between packets", fix, needed=False),
+    ]
