@@ -8,12 +8,13 @@ from contextlib import closing, contextmanager
 from dataclasses import asdict
 from typing import Any
 
+from routebed.basics.errors import InputError
 from routebed.basics.yaml_reader import Place
 from routebed.experiments.analysis.claims import Judgement, judge
 from routebed.experiments.analysis.figures import draw_figure, drawable_rows
 from routebed.experiments.analysis.follow_ups import add_commands
 from routebed.experiments.analysis.report import write_report
-from routebed.experiments.spec.outputs import Outputs
+from routebed.experiments.spec.outputs import Figure, Outputs
 from routebed.experiments.spec.variables import Misplaced
 from routebed.experiments.store.database import Database, QueryError
 from routebed.experiments.store.results import FORMAT, Results, describe
@@ -69,15 +70,15 @@ def doubted_points(points: list[dict[str, Any]]) -> dict[str, list[int]]:
     }
 
 
-def _reasons(points: list[dict[str, Any]], status: str) -> list[str]:
-    """A line for each distinct reason why points have `status`, naming the first such point."""
+def _gather(points: list[dict[str, Any]], texts: Callable[[dict[str, Any]], list[str]]) -> list[str]:
+    """A line for each distinct text that points have, naming the first such point."""
     struck = defaultdict(list)
     for point in points:
-        for reason in point["reasons"] if point["status"] == status else ():
-            struck[reason].append(point)
+        for text in texts(point):
+            struck[text].append(point)
     lines = [
-        f"{describe(where[0])}{f' and {len(where) - 1} more' * (len(where) > 1)}: {reason}"
-        for reason, where in struck.items()
+        f"{describe(where[0])}{f' and {len(where) - 1} more' * (len(where) > 1)}: {text}"
+        for text, where in struck.items()
     ]
     if len(lines) > MAX_REASONS:
         lines[MAX_REASONS:] = [
@@ -86,10 +87,39 @@ def _reasons(points: list[dict[str, Any]], status: str) -> list[str]:
     return lines
 
 
+def _reasons(points: list[dict[str, Any]], status: str) -> list[str]:
+    return _gather(points, lambda point: point["reasons"] if point["status"] == status else [])
+
+
+def _point_notes(points: list[dict[str, Any]]) -> list[str]:
+    """What the engine said of the points, and how those fared that were measured again."""
+
+    def history(point: dict[str, Any]) -> list[str]:
+        steps = [f"{each['status']} at time_scale {each['time_scale']:g}" for each in point["attempts"]]
+        return [f"measured {len(steps)} times: {', then '.join(steps)}"] if len(steps) > 1 else []
+
+    shared = [text for text in points[0]["notes"] if all(text in point["notes"] for point in points)]
+    own = _gather(points, lambda point: [text for text in point["notes"] if text not in shared])
+    return shared + own + _gather(points, history)
+
+
 def _cell(value: object) -> object:
     return (
         value.hex() if isinstance(value, bytes) else None if value in (float("inf"), -float("inf")) else value
     )
+
+
+def _try_figure(figure: Figure, data: Database, results: Results) -> str:
+    """Draw a figure, or return what kept it from being drawn."""
+    if not (rows := drawable_rows(figure, data.query(figure.query))):
+        return "has no data"
+    try:
+        draw_figure(figure, rows, results.topology, results.folder / "figures")
+    except (QueryError, InputError, OSError):
+        raise
+    except Exception as error:  # Matplotlib fails in many ways, and none may cost the other conclusions.
+        return f"failed ({type(error).__name__}: {' '.join(str(error).split())[:200]})"
+    return ""
 
 
 def conclude(results: Results) -> list[Misplaced]:
@@ -98,7 +128,7 @@ def conclude(results: Results) -> list[Misplaced]:
     faults: list[Misplaced] = []
     claims: list[Judgement] = []
     tables, figures = [], []
-    notes = list(results.run["notes"])
+    notes = [*results.run["notes"], *_point_notes(points)]
     with closing(results.database()) as data:
         for name in data.names:
             if data.query(f'SELECT 1 FROM "{name}" LIMIT 1').rows:
@@ -145,11 +175,10 @@ def conclude(results: Results) -> list[Misplaced]:
                 )
         for index, figure in enumerate(outputs.figures):
             with _report_fault_at(("figures", index, "query"), faults.append):
-                if drawable := drawable_rows(figure, data.query(figure.query)):
-                    draw_figure(figure, drawable, results.topology, folder / "figures")
-                    figures.append({"id": figure.id, "title": figure.title})
+                if obstacle := _try_figure(figure, data, results):
+                    notes.append(f"the figure {figure.id} {obstacle}, and was not drawn")
                 else:
-                    notes.append(f"the figure {figure.id} has no data, and was not drawn")
+                    figures.append({"id": figure.id, "title": figure.title})
     degraded = _reasons(points, "degraded")
     statuses = [point["status"] for point in points]
     summary = {
@@ -159,6 +188,11 @@ def conclude(results: Results) -> list[Misplaced]:
         "points": {status: statuses.count(status) for status in ("ok", "degraded", "failed", "missing")},
         "failures": _reasons(points, "failed"),
         "fidelity": {"verdict": "degraded" if degraded else "ok", "reasons": degraded},
+        "retried": [
+            {"point": point["point"], "attempts": point["attempts"]}
+            for point in points
+            if len(point["attempts"]) > 1
+        ],
         "claims": [asdict(claim) for claim in claims],
         "tables": tables,
         "figures": figures,

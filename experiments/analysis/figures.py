@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 import warnings
 from bisect import bisect
 from collections import defaultdict
@@ -31,6 +32,7 @@ MAX_SERIES = 60
 MAX_MARKS = 2000
 """The most bars or arrows in a figure."""
 
+_TITLE_LETTERS_PER_INCH = 10.5
 _NEEDED = {
     "messages": ("source", "destination", "sent", "arrived"),
     "map": ("point", "link", "value"),
@@ -251,6 +253,10 @@ class _Painter:
         return max(0, *(value for rows in panels for value in self._link_values(rows).values())) or 1
 
 
+def _wrap(text: str, letters: int) -> str:
+    return "\n".join(textwrap.fill(line, letters) for line in text.splitlines())
+
+
 def draw_figure(figure: Figure, rows: list[Row], topology: Callable[[int], Topology], folder: Path) -> None:
     """Save `figure` as PNG and PDF. `rows` are its usable rows; `topology` gives a point's network."""
     import matplotlib
@@ -264,6 +270,7 @@ def draw_figure(figure: Figure, rows: list[Row], topology: Callable[[int], Topol
     width, height = (7.0, 4.2) if len(panels) == 1 else (7.0, 2.6) if across == 1 else (4.2, 3.4)
     painter = _Painter(figure, rows, topology)
     with matplotlib.rc_context(style()), warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # About huge values, which then raise an error.
         warnings.simplefilter("ignore", UserWarning)  # About glyphs that no installed font has.
         canvas = Canvas((width * across, height * down + 0.7), layout="constrained")
         for position, (name, group) in enumerate(panels.items(), 1):
@@ -276,7 +283,8 @@ def draw_figure(figure: Figure, rows: list[Row], topology: Callable[[int], Topol
             for ax in canvas.axes:  # A wide interval would suggest a negative loss or delay.
                 bottom, top = ax.get_ylim()
                 ax.set_ylim(max(bottom, -0.04 * top), top)
-        canvas.suptitle(figure.title, wrap=True)
+        # Matplotlib's own wrapping reads dollar signs as mathematics, whatever the style says.
+        canvas.suptitle(_wrap(figure.title, int(_TITLE_LETTERS_PER_INCH * width * across)))
         note = "Means, with 95% confidence intervals" if painter.intervals else None
         if figure.kind == "map":
             note = f"{figure.y or 'Value'}: the widest line is {show(float(painter.largest_link_value()))}"

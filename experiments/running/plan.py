@@ -38,6 +38,7 @@ class Facts(NamedTuple):
 
     variables: Data
     compress: float
+    time_scale: float
     parallel: int
     cost: float
     emulable: bool
@@ -175,7 +176,9 @@ class Plan:
         point["topology"] = self.topologies.setdefault(setup.topology, len(self.topologies) + 1)
         cost = _packets(setup) if self.engine == "sim" else START_S + setup.duration_s * setup.time_scale
         self.points.append(point)
-        self.facts[number] = Facts(variables, settings.compress, settings.parallel, cost, emulable)
+        self.facts[number] = Facts(
+            variables, settings.compress, setup.time_scale, settings.parallel, cost, emulable
+        )
         self._digest.update(repr((point, settings.compress, self.builder.identity(setup))).encode())
 
     @staticmethod

@@ -1,17 +1,12 @@
-"""Writes a result directory: claims it for one run, and saves each point as it ends."""
+"""Writes a run's description into its directory, and each point as it ends."""
 
 from __future__ import annotations
 
-import errno
-import fcntl
-import itertools
 import json
 import math
 import os
 import platform
-import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from datetime import datetime
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -22,10 +17,8 @@ import yaml
 from routebed.basics.errors import InputError, RunError
 from routebed.experiments.running.plan import Plan
 from routebed.experiments.store.results import FORMAT, TOPOLOGY, Results, point_file
-from routebed.experiments.store.saving import give_back, make_folder, save_json, saving
+from routebed.experiments.store.saving import save_json, saving
 from routebed.testbed.scenario import Result
-
-_LOCK = ".lock"
 
 
 class _NoAliasDumper(yaml.SafeDumper):
@@ -54,77 +47,29 @@ def _versions() -> dict[str, str]:
     return found
 
 
-def new_folder(name: str) -> Path:
-    """Make a folder under results/ that no other run has."""
-    stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
-    with _explain_write_errors(Path("results")):
-        make_folder(Path("results"))
-        for count in itertools.count(1):
-            folder = Path("results", stem if count == 1 else f"{stem}-{count}")
-            with suppress(FileExistsError):
-                folder.mkdir()
-                break
-    give_back(folder)
-    return folder
-
-
-@contextmanager
-def _explain_write_errors(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT):
-            raise RunError(f"cannot write to {folder}: the disk is full; free some space") from None
-        cause = "a file is in the way" if isinstance(error, FileExistsError) else error.strerror
+def points_left(folder: Path, plan: Plan) -> list[int]:
+    """The points that `folder` lacks. Refuses another run's folder, or a finished one, and writes nothing."""
+    if not (folder / "run.json").exists():
+        return [point["point"] for point in plan.points]
+    earlier = Results(folder)
+    if earlier.run.get("fingerprint") != plan.fingerprint:
         raise InputError(
-            f"cannot write to {folder}: {cause}; choose a folder that you can write to"
-        ) from None
-
-
-@contextmanager
-def lock_folder(folder: Path) -> Iterator[None]:
-    """Keep other runs out of `folder`, and leave what is written there to the calling user."""
-    with _explain_write_errors(folder):
-        make_folder(folder)
-        lock = os.open(folder / _LOCK, os.O_WRONLY | os.O_CREAT | os.O_NOFOLLOW, 0o666)
-    try:
-        give_back(folder / _LOCK)
-        try:
-            fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except (BlockingIOError, PermissionError):
-            raise InputError(f"another run is writing to {folder}; wait for it, or choose another") from None
-        try:
-            yield
-        finally:
-            give_back(folder, contents=True)
-    finally:
-        os.close(lock)
-
-
-def refuse_foreign(folder: Path, resumable: bool = True) -> None:
-    """Refuse a folder that holds anything but a run, before touching it."""
-    with _explain_write_errors(folder):
-        entries = {path.name for path in folder.iterdir()} if folder.is_dir() else set()
-    if not (resumable and "run.json" in entries) and not entries <= {_LOCK, ".run.json.partial"}:
-        raise InputError(f"{folder} is not empty, and nothing is overwritten; give --out a new folder")
+            f"{folder} holds a run with other settings, seed or engine, and nothing is overwritten;"
+            " give --out a new folder"
+        )
+    left = [point["point"] for point in earlier.points if point["status"] in ("missing", "failed")]
+    if not left and (folder / "report.html").exists():
+        raise InputError(
+            f"{folder} holds a finished run, and nothing is overwritten; give --out a new folder,"
+            " or see it again with `routebed report`"
+        )
+    return left
 
 
 def begin(folder: Path, plan: Plan) -> list[int]:
     """Describe the run in `folder`, or go on with the same run there. Returns the points left to do."""
-    left = [point["point"] for point in plan.points]
+    left = points_left(folder, plan)
     if (folder / "run.json").exists():
-        earlier = Results(folder)
-        if earlier.run.get("fingerprint") != plan.fingerprint:
-            raise InputError(
-                f"{folder} holds a run with other settings, seed or engine, and nothing is overwritten;"
-                " give --out a new folder"
-            )
-        left = [point["point"] for point in earlier.points if point["status"] in ("missing", "failed")]
-        if not left and (folder / "report.html").exists():
-            raise InputError(
-                f"{folder} holds a finished run, and nothing is overwritten; give --out a new folder,"
-                " or see it again with `routebed report`"
-            )
         # The old report lacks the points still to run, and its presence would mark the run as finished.
         (folder / "report.html").unlink(missing_ok=True)
     else:
@@ -156,35 +101,33 @@ def begin(folder: Path, plan: Plan) -> list[int]:
     return left
 
 
-def log_folder(folder: Path, number: int) -> Path:
-    return (folder / "logs" / f"{number:04}").absolute()
-
-
-def clear_logs(folder: Path, number: int) -> None:
-    """Give a point an empty folder, without what an interrupted try left."""
-    shutil.rmtree(log_folder(folder, number), ignore_errors=True)
-    make_folder(log_folder(folder, number))
-
-
 def _json_value(value: Any) -> Any:
     """What JSON can hold: numpy's numbers become Python's, and one that is not finite is missing."""
     value = value.item() if hasattr(value, "item") else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def save_point(folder: Path, number: int, outcome: Result | RunError, compress: float) -> None:
-    lines: list[dict[str, Any]]
+def describe_attempt(outcome: Result | RunError, time_scale: float) -> dict[str, Any]:
+    """One entry of a point's `attempts`."""
     if isinstance(outcome, RunError):
-        lines = [{"status": "failed", "reasons": [str(outcome)], "engine": {}}]
-    else:
-        engine = {name: _json_value(value) for name, value in outcome.engine.items()}
-        lines = [
-            {
-                "status": "degraded" if outcome.degraded else "ok",
-                "reasons": outcome.degraded,
-                "engine": engine,
-            }
-        ]
+        return {"time_scale": time_scale, "status": "failed", "reasons": [str(outcome)], "behind": False}
+    status = "degraded" if outcome.degraded else "ok"
+    return {"time_scale": time_scale, "status": status, "reasons": outcome.degraded, "behind": outcome.behind}
+
+
+def _encode(line: dict[str, Any]) -> str:
+    return json.dumps(line, separators=(",", ":")) + "\n"
+
+
+def save_point(
+    folder: Path, number: int, outcome: Result | RunError, compress: float, attempts: list[dict[str, Any]]
+) -> None:
+    """`attempts` ends with the one that gave `outcome`."""
+    ending = {key: attempts[-1][key] for key in ("status", "reasons")} | {"engine": {}, "attempts": attempts}
+    lines: list[dict[str, Any]] = [ending]
+    if isinstance(outcome, Result):
+        ending["engine"] = {name: _json_value(value) for name, value in outcome.engine.items()}
+        ending["notes"] = outcome.notes
         for name, rows in outcome.tables.items():
             for row in rows:
                 if isinstance(time_s := row.get("time_s"), int | float):
@@ -194,7 +137,16 @@ def save_point(folder: Path, number: int, outcome: Result | RunError, compress: 
                 cells = [[_json_value(row.get(column)) for column in columns] for row in rows]
                 lines.append({"table": name, "columns": columns, "rows": cells})
     with saving(point_file(folder, number)) as file:
-        file.writelines(json.dumps(line, separators=(",", ":")) + "\n" for line in lines)
-    with suppress(OSError):
-        log_folder(folder, number).rmdir()  # Only if it is empty.
-    give_back(log_folder(folder, number), contents=True)
+        file.writelines(map(_encode, lines))
+
+
+def save_attempts(folder: Path, number: int, attempts: list[dict[str, Any]]) -> None:
+    """Record further attempts at a point, and keep its measurements."""
+    ending, _, tables = point_file(folder, number).read_text(encoding="utf-8").partition("\n")
+    with saving(point_file(folder, number)) as file:
+        file.write(_encode(json.loads(ending) | {"attempts": attempts}) + tables)
+
+
+def copy_point(folder: Path, number: int, into: Path) -> None:
+    with saving(into / "point.jsonl", binary=True) as file:
+        file.write(point_file(folder, number).read_bytes())

@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
-import errno
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Generator, Mapping
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from routebed.basics.errors import InputError, RunError
 from routebed.experiments.analysis.conclusions import conclude, rehearse
-from routebed.experiments.running import recorder
-from routebed.experiments.running.local import Job, run_locally
+from routebed.experiments.running import folders, recorder
+from routebed.experiments.running.local import Job, News, run_locally
+from routebed.experiments.running.logs import Logs
 from routebed.experiments.running.plan import Plan
+from routebed.experiments.running.retries import MOST_RETRIES, due_again, slowed
 from routebed.experiments.spec.experiment import Experiment
 from routebed.experiments.spec.outputs import Outputs
 from routebed.experiments.spec.variables import Misplaced
 from routebed.experiments.store.results import Results
 from routebed.experiments.store.saving import saving
-from routebed.testbed.scenario import Engine
+from routebed.testbed.scenario import Engine, Result, Setup
+
+Start = Callable[[Job, list[int], int, Callable[[int], None]], News]
+"""Starts points, as `run_locally` does."""
 
 
 class Watcher:
@@ -34,6 +39,9 @@ class Watcher:
 
     def ended(self, number: int, failure: str | None) -> None:
         """A point is on disk."""
+
+    def retrying(self, time_scales: dict[int, float]) -> None:
+        """These degraded points are about to run again, each with its `time_scale`."""
 
     def concluding(self) -> None:
         """The last point has ended."""
@@ -69,64 +77,93 @@ def require_machine(plan: Plan) -> None:
         doctor.require(plan.links)
 
 
-@contextmanager
-def write_into(folder: Path, remedy: str) -> Iterator[None]:
-    """Hold `folder`, and turn a failure to write there into a message."""
-    with recorder.lock_folder(folder):
-        try:
-            yield
-        except OSError as error:
-            full = error.errno in (errno.ENOSPC, errno.EDQUOT)
-            cause = "the disk is full" if full else f"{error.filename or 'a write failed'}: {error.strerror}"
-            raise RunError(
-                f"cannot write to {folder}: {cause}. The finished points are kept;"
-                f" {'free some space' if full else 'put that right'}, then {remedy}"
-            ) from None
-
-
 def execute(
     plan: Plan,
     out: Path | None,
     jobs: int | None = None,
     scheduler: str | None = None,
     watcher: Watcher | None = None,
+    retries: int = MOST_RETRIES,
 ) -> Results:
     """Run the points that `out` lacks, and draw the conclusions. Failed points are in the summary."""
     watcher = watcher or Watcher()
     if jobs is not None and jobs < 1:
         raise InputError(f"{jobs} jobs cannot run anything; give 1 or more")
     if out:
-        recorder.refuse_foreign(out)
+        folders.refuse_foreign(out)
+        folders.refuse_links(out, (*folders.MEASURED, *folders.CONCLUDED))
+        recorder.points_left(out, plan)
     with ExitStack() as stack:
+        start: Start = run_locally
         if scheduler:
             from routebed.experiments.running import cluster
 
             client = stack.enter_context(cluster.connect(scheduler))
+
+            def start(job: Job, numbers: list[int], _: int, prepare: Callable[[int], None]) -> News:
+                return cluster.run_on_cluster(job, numbers, client, prepare)
+
         else:
             require_machine(plan)
-        folder = out or recorder.new_folder(f"{plan.experiment.name}-{plan.engine}")
-        stack.enter_context(write_into(folder, f"run the same command with --out {folder}"))
+        folder = out or folders.new_folder(f"{plan.experiment.name}-{plan.engine}")
+        stack.enter_context(folders.write_into(folder, f"run the same command with --out {folder}"))
         left = recorder.begin(folder, plan)
-        job = Job(plan.engine, plan.setup, partial(recorder.log_folder, folder))
-        prepare = partial(recorder.clear_logs, folder)
+        sweep = _Sweep(plan, folder, stack.enter_context(closing(Logs(folder))), start, watcher)
         watcher.started(folder, left)
         for width, numbers in plan.batches(left, 1 if scheduler else jobs):
-            source = (
-                cluster.run_on_cluster(job, numbers, client, prepare)
-                if scheduler
-                else run_locally(job, numbers, width, prepare)
-            )
-            with closing(source):
-                for number, news in source:
-                    if isinstance(news, float):
-                        watcher.advanced(number, news)
-                    elif isinstance(news, InputError):
-                        raise news
-                    else:
-                        recorder.save_point(folder, number, news, plan.facts[number].compress)
-                        watcher.ended(number, str(news) if isinstance(news, RunError) else None)
+            sweep.measure(numbers, width)
+        while due := [point for point in Results(folder).points if due_again(point, retries)]:
+            sweep.measure_again(due)
         watcher.concluding()
         return _conclude(folder, plan.experiment)
+
+
+@dataclass
+class _Sweep:
+    plan: Plan
+    folder: Path
+    logs: Logs
+    start: Start
+    watcher: Watcher
+
+    def measure(self, numbers: list[int], width: int) -> None:
+        with closing(self._outcomes(self.plan.setup, numbers, width, again=False)) as outcomes:
+            for number, outcome in outcomes:
+                facts = self.plan.facts[number]
+                attempts = [recorder.describe_attempt(outcome, facts.time_scale)]
+                recorder.save_point(self.folder, number, outcome, facts.compress, attempts)
+                self.watcher.ended(number, str(outcome) if isinstance(outcome, RunError) else None)
+
+    def measure_again(self, points: list[dict[str, Any]]) -> None:
+        """Run degraded points one at a time. The newer measurement counts, unless its attempt fails."""
+        earlier = {point["point"]: point["attempts"] for point in points}
+        setups = {number: slowed(self.plan.setup(number), earlier[number]) for number in earlier}
+        self.watcher.retrying({number: setup.time_scale for number, setup in setups.items()})
+        with closing(self._outcomes(setups.__getitem__, list(setups), 1, again=True)) as outcomes:
+            for number, outcome in outcomes:
+                attempts = [*earlier[number], recorder.describe_attempt(outcome, setups[number].time_scale)]
+                if isinstance(outcome, RunError):
+                    recorder.save_attempts(self.folder, number, attempts)
+                else:
+                    recorder.copy_point(self.folder, number, self.logs.promote(number))
+                    recorder.save_point(
+                        self.folder, number, outcome, self.plan.facts[number].compress, attempts
+                    )
+                self.watcher.ended(number, None)
+
+    def _outcomes(
+        self, setup: Callable[[int], Setup], numbers: list[int], width: int, *, again: bool
+    ) -> Generator[tuple[int, Result | RunError], None, None]:
+        job = Job(self.plan.engine, setup, partial(self.logs.folder, again=again))
+        with closing(self.start(job, numbers, width, partial(self.logs.open, again=again))) as source:
+            for number, news in source:
+                if isinstance(news, float):
+                    self.watcher.advanced(number, news)
+                elif isinstance(news, InputError):
+                    raise news
+                else:
+                    self.logs.finish(number, again)
+                    yield number, news
 
 
 def _conclude(folder: Path, experiment: Experiment) -> Results:
@@ -144,7 +181,8 @@ def conclude_again(folder: Path, using: str | None = None) -> Results:
     results = Results(folder)
     stored = Experiment(str(folder / "experiment.yaml"))
     experiment = Experiment(using, results.run["profile"]) if using else stored
-    with write_into(folder, "run the same command"):
+    folders.refuse_links(folder, folders.CONCLUDED)
+    with folders.write_into(folder, "run the same command"):
         if using:
             with closing(results.database(measured=False)) as data:
                 try:

@@ -69,10 +69,19 @@ class Results:
     def _add_outcome(self, point: dict[str, Any]) -> dict[str, Any]:
         with _explain_read_errors(point_file(self.folder, point["point"])) as path:
             if not path.exists():
-                return {**point, "status": "missing", "reasons": [], "engine": {}}
+                return {
+                    **point,
+                    "status": "missing",
+                    "reasons": [],
+                    "engine": {},
+                    "notes": [],
+                    "attempts": [],
+                }
             with path.open("rb") as file:
                 ending = json.loads(file.readline())
-            return {**point, **{key: ending[key] for key in ("status", "reasons", "engine")}}
+            outcome = {key: ending[key] for key in ("status", "reasons", "engine")}
+            # Release 1.0 wrote neither of these.
+            return {**point, **outcome, **{key: ending.get(key, []) for key in ("notes", "attempts")}}
 
     @property
     def summary(self) -> dict[str, Any]:

@@ -1,32 +1,63 @@
-"""Writes files whole or not at all, and for the user who called sudo."""
+"""Writes files whole or not at all. Under sudo, only what a run has made goes to the calling user."""
 
 from __future__ import annotations
 
 import csv
 import json
 import os
+import stat
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 
-def give_back(path: Path, contents: bool = False) -> None:
-    """Under sudo, hand `path`, or else its `contents`, from root to the calling user."""
+def _caller() -> tuple[int, int] | None:
     user, group = os.environ.get("SUDO_UID", ""), os.environ.get("SUDO_GID", "")
-    if os.geteuid() != 0 or not (user.isdigit() and group.isdigit()):
-        return
-    for each in path.rglob("*") if contents else [path]:
+    return (int(user), int(group)) if os.geteuid() == 0 and user.isdigit() and group.isdigit() else None
+
+
+def give_back(descriptor: int) -> None:
+    """Under sudo, hand a file or folder that this process has made to the calling user."""
+    status = os.fstat(descriptor)
+    # A file with a second name may be anyone's.
+    if (
+        (caller := _caller())
+        and status.st_uid == 0
+        and (stat.S_ISDIR(status.st_mode) or status.st_nlink == 1)
+    ):
         with suppress(OSError):  # Some file systems have no owners.
-            if each.lstat().st_uid == 0:
-                os.chown(each, int(user), int(group), follow_symlinks=False)
+            os.fchown(descriptor, *caller)
+
+
+def give_back_tree(name: Path | str, within: int | None = None) -> None:
+    """The same for a path that this process has made, with all below it. No link is followed."""
+    if not _caller():
+        return
+    with suppress(OSError):
+        descriptor = os.open(name, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK, dir_fd=within)
+        try:
+            give_back(descriptor)
+            for inner in os.listdir(descriptor):  # noqa: PTH208 (a path could be changed to a link meanwhile)
+                give_back_tree(inner, descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def make_new_folder(path: Path) -> None:
+    """Raises FileExistsError if anything has that name."""
+    make_folder(path.parent)
+    path.mkdir()
+    give_back_tree(path)
 
 
 def make_folder(path: Path) -> None:
-    if not path.is_dir():
-        make_folder(path.parent)
-        path.mkdir(exist_ok=True)
-        give_back(path)
+    try:
+        if not path.is_dir():
+            make_new_folder(path)
+    except FileExistsError:
+        if not path.is_dir():  # Else another process made it, or it is a name like `new/..`.
+            raise
 
 
 @contextmanager
@@ -37,7 +68,7 @@ def saving(path: Path, binary: bool = False) -> Iterator[IO[Any]]:
     try:
         partial.unlink(missing_ok=True)
         with partial.open("xb") if binary else partial.open("x", encoding="utf-8", newline="") as file:
-            give_back(partial)
+            give_back(file.fileno())
             yield file
             file.flush()
             os.fsync(file.fileno())

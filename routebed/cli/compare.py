@@ -74,6 +74,7 @@ def compare(
     seed: options.Seed = 1,
     out: options.Out = None,
     jobs: options.Jobs = None,
+    retries: options.Retries = 2,
 ) -> None:
     """Run several algorithms on one network and its traffic, beside the best possible routing."""
     from routebed.cli.progress import watch
@@ -114,7 +115,7 @@ def compare(
         str(word) for flag, values in flags.items() for value in values if value for word in (flag, value)
     ]
     plan.command = ["routebed", "compare", topology, *words]
-    results = watch(plan, out, jobs)
+    results = watch(plan, out, jobs, retries=retries)
     print_summary(results.summary, results.run["notes"])
     say(f"Results: {results.folder}")
     raise typer.Exit(exit_status(results.summary, strict=False))

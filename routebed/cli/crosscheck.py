@@ -24,9 +24,9 @@ def cross_check(
     from routebed.cli.progress import watch
     from routebed.cli.terminal import exit_status, print_table, say
     from routebed.experiments.analysis import crosscheck
-    from routebed.experiments.running import recorder
+    from routebed.experiments.running import folders
     from routebed.experiments.running.plan import Plan
-    from routebed.experiments.running.runner import require_machine, write_into
+    from routebed.experiments.running.runner import require_machine
     from routebed.experiments.spec.experiment import Experiment
     from routebed.experiments.store.results import Results
 
@@ -42,9 +42,9 @@ def cross_check(
     else:
         raise InputError("give one experiment, or two result directories and no --set")
     if out:
-        recorder.refuse_foreign(out, resumable=False)
-    folder = out or recorder.new_folder(f"{name}-cross-check")
-    with write_into(folder, "run it again"):
+        folders.refuse_foreign(out, resumable=False)
+    folder = out or folders.new_folder(f"{name}-cross-check")
+    with folders.write_into(folder, "run it again"):
         runs += [watch(plan, folder / plan.engine, None) for plan in plans]
         figures, claims = crosscheck.cross_check((runs[0], runs[1]), folder)
     for table in figures, claims:

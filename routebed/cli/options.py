@@ -43,8 +43,18 @@ Jobs = Annotated[
         metavar="N", help="Points at a time; by default all cores, or on Mininet the file's `parallel`."
     ),
 ]
+Retries = Annotated[
+    int, typer.Option(metavar="0|1|2", min=0, max=2, help="How often a degraded point is measured again.")
+]
 Strict = Annotated[
     bool, typer.Option("--strict", help="Exit with 1 if a claim differs or a point is degraded.")
+]
+Against = Annotated[
+    str | None,
+    typer.Option(
+        metavar="DIR|reference",
+        help="Exit with 1 if a claim has moved from that run's by more than its noise.",
+    ),
 ]
 
 

@@ -13,6 +13,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 from routebed.basics.text import show_count
 from routebed.cli.terminal import note
 from routebed.experiments.running.plan import Plan
+from routebed.experiments.running.retries import MOST_RETRIES
 from routebed.experiments.running.runner import Watcher, execute
 from routebed.experiments.store.results import Results, describe
 
@@ -56,7 +57,8 @@ class _Bar(Watcher):
         if self.plan.engine == "mininet" and not self.scheduler:
             from routebed.testbed.mininet.network.back_ends import choose_back_ends
 
-            note("Using {} links and the {} datapath".format(*choose_back_ends(self.plan.links)))
+            chosen = choose_back_ends(self.plan.links)
+            note(f"Using {chosen.links} links and the {chosen.datapath} datapath")
         if self.console.is_terminal:
             self.bar.start()
             # Rich hides the cursor, and after SIGKILL nothing would show it again.
@@ -72,9 +74,16 @@ class _Bar(Watcher):
         self.finished += 1
         self.failures += failure is not None
         if failure is not None and self.failures <= _MAX_FAILURES:
-            text = f"{describe(self.plan.points[number - 1])} failed; its cause follows at the end"
-            self.console.print(text, markup=False, highlight=False, emoji=False, soft_wrap=True)
+            self._tell(f"{describe(self.plan.points[number - 1])} failed; its cause follows at the end")
         self._show()
+
+    def retrying(self, time_scales: dict[int, float]) -> None:
+        self.finished -= len(time_scales)
+        for number, time_scale in time_scales.items():
+            facts = self.plan.facts[number]
+            self.weights[number] = facts.cost * time_scale / facts.time_scale
+            self.total += self.weights[number]
+        self._tell(f"Measuring {show_count(len(time_scales), 'degraded point')} again, one at a time")
 
     def concluding(self) -> None:
         self.stop()
@@ -83,6 +92,9 @@ class _Bar(Watcher):
     def stop(self) -> None:
         if self.console.is_terminal:
             self.bar.stop()
+
+    def _tell(self, text: str) -> None:
+        self.console.print(text, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
     def _show(self) -> None:
         now = time.monotonic()
@@ -99,16 +111,19 @@ class _Bar(Watcher):
             note(text)
 
 
-def watch(plan: Plan, out: Path | None, jobs: int | None, scheduler: str | None = None) -> Results:
+def watch(
+    plan: Plan, out: Path | None, jobs: int | None, scheduler: str | None = None, retries: int = MOST_RETRIES
+) -> Results:
     bar = _Bar(plan, jobs, scheduler)
     try:
         try:
-            return execute(plan, out, jobs, scheduler, bar)
+            return execute(plan, out, jobs, scheduler, bar, retries)
         finally:
             bar.stop()
     except KeyboardInterrupt:
         if bar.folder:
             where = ["--scheduler", scheduler] if scheduler else ["--jobs", str(jobs)] if jobs else []
+            where += ["--retries", str(retries)] * (retries != MOST_RETRIES)
             again = shlex.join([*plan.command, *where, "--out", str(bar.folder)])
             note(f"\nInterrupted. The finished points are kept; to go on, run\n  {again}")
         raise

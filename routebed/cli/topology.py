@@ -2,6 +2,7 @@ from __future__ import annotations
 
 import io
 import json
+import os
 import re
 import warnings
 from itertools import count
@@ -77,12 +78,16 @@ def _save(network: Topology, out: Path | None) -> Path:
     """Save the drawing to `out`, or else under results/ with a name that no different drawing has."""
     from routebed.experiments.store.saving import saving
 
+    def holds_it(path: Path) -> bool:
+        return path.is_file() and path.read_bytes() == picture
+
     picture = _picture(network, out.suffix.lower() if out else ".png")
     stem = re.sub(r"\W+", "-", network.name).strip("-")[:60] or "network"
     paths = (Path("results", f"{stem}{f'-{number}' * (number > 1)}.png") for number in count(1))
-    path = out or next(each for each in paths if not each.exists() or each.read_bytes() == picture)
-    with saving(path, binary=True) as file:
-        file.write(picture)
+    path = out or next(each for each in paths if not os.path.lexists(each) or holds_it(each))
+    if not os.path.lexists(path):
+        with saving(path, binary=True) as file:
+            file.write(picture)
     return path
 
 
@@ -109,7 +114,7 @@ def show(
         raise InputError(
             f"--out {out}: the kind of picture is unknown; end the name in {', '.join(_PICTURES)}"
         )
-    if out and out.exists():
+    if out and os.path.lexists(out):
         raise InputError(f"--out {out}: it already exists; remove it, or give another name")
     network = load_topology(topology)
     for text in filter(None, [*network.notes, describe_parts(network, topology)]):

@@ -102,3 +102,29 @@ def test_a_cross_check_runs_both_engines(write, command):
     assert ended.status == 0 and "Using wire links" in ended.err
     assert [Results(f"both/{engine}").run["engine"] for engine in ("mininet", "sim")] == ["mininet", "sim"]
     assert differences("both") == pytest.approx({500: 0, 2000: 0}, abs=15)
+
+
+@pytest.mark.parametrize("text", [r"$\nonsense \le 2$", r"from \$5 to $6", "_hidden", "a_b^{c} % & #"])
+@pytest.mark.parametrize("kind", ["line", "bar"])
+def test_text_is_drawn_as_typed_in_every_part(drawn, text, kind):
+    rows = [{"x": text, "y": 1, "series": text, "panel": text}]
+    canvas = drawn(rows, kind=kind, title=text, x=text, y=text)
+    canvas.draw_without_rendering()
+    (ax,), (legend,) = canvas.axes, canvas.legends
+    parts = [*canvas.texts, ax.title, ax.xaxis.label, ax.yaxis.label, ax.get_xticklabels()[0], *legend.texts]
+    assert [(part.get_text(), part.get_parse_math()) for part in parts] == [(text, False)] * 6
+
+
+def test_a_long_title_stays_inside_its_figure(drawn):
+    canvas = drawn([{"x": 1, "y": 1}], title=r"Loss for $\lambda \le 2$ under rising load, " * 6)
+    canvas.draw_without_rendering()
+    box = canvas.texts[0].get_window_extent()
+    assert 0 <= box.x0 < box.x1 <= canvas.bbox.x1
+
+
+def test_a_figure_that_fails_costs_nothing_else(write, simulate, summary):
+    beyond = {"id": "beyond", "query": "SELECT 1 AS x, 1.7e308 AS y UNION SELECT 2, -1.7e308"}
+    ended = simulate(write(figures=[beyond, LOSS], **LOADED))
+    assert ended.status == 0 and "the figure beyond failed (" in ended.err
+    assert [figure["id"] for figure in summary()["figures"]] == ["loss"]
+    assert "the figure beyond failed" in Path("out/report.html").read_text()

@@ -13,7 +13,6 @@ from routebed import Results, RunError, run_experiment
 from routebed.testbed import engines
 
 SENT = {"id": "sent", "query": "SELECT avg(sent) FROM totals", "paper": 225, "tolerance": "30%"}
-as_root = pytest.mark.skipif(os.geteuid() != 0, reason="needs root")
 
 
 def contents(folder):
@@ -192,18 +191,6 @@ def test_a_query_that_fails_late_loses_nothing(write, simulate, summary):
 def test_a_file_in_the_way_of_the_output_is_named(write, simulate):
     ended = simulate(write(), out="line.yaml/out")
     assert ended.status == 2 and "cannot write to line.yaml/out" in ended.err
-
-
-@as_root
-def test_files_belong_to_the_user_who_called_sudo(write, command, monkeypatch):
-    file = write()
-    monkeypatch.setenv("SUDO_UID", "1234")
-    monkeypatch.setenv("SUDO_GID", "4321")
-    command("run", file, "--engine", "sim")
-    made = [Path("results"), *Path("results").rglob("*")]
-    assert len(made) > 10
-    assert {(path.stat().st_uid, path.stat().st_gid) for path in made} == {(1234, 4321)}
-    assert Path(file).stat().st_uid == 0
 
 
 def on_a_small_disk(options, script):

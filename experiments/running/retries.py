@@ -1,0 +1,23 @@
+"""Which degraded points are measured again, and on what clock. Only fidelity decides, never a result."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from routebed.testbed.scenario import Setup
+
+MOST_RETRIES = 2
+_SLOWDOWN = 2
+
+
+def due_again(point: dict[str, Any], retries: int) -> bool:
+    return point["status"] == "degraded" and 0 < len(point["attempts"]) <= retries
+
+
+def slowed(setup: Setup, attempts: list[dict[str, Any]]) -> Setup:
+    """The point's setup, on a clock that is slower for each attempt in which the machine fell behind."""
+    if setup.has_tcp:  # The kernel's TCP keeps real time, so a slower clock would make it another TCP.
+        return setup
+    behind = sum(attempt["behind"] for attempt in attempts)
+    return replace(setup, time_scale=setup.time_scale * _SLOWDOWN**behind)
