@@ -27,13 +27,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument(
         "--check", action="store_true", help="write nothing; judge the Mininet runs again from their tables"
     )
+    parser.add_argument(
+        "--reruns", action="store_true", help="each DIR has another seed; keep its values, to tell the noise"
+    )
     given = parser.parse_args(arguments)
-    if given.check and (given.folders or given.trials):
-        parser.error("--check writes nothing; give it without DIR and --trials")
+    if given.check and (given.folders or given.trials or given.reruns):
+        parser.error("--check writes nothing; give it by itself")
     try:
         if given.check:
             return _check(given.into)
-        keeping.update(given.into, given.folders, dict(map(trials.run_trials, given.trials)))
+        keeping.add_reruns(given.into, given.folders if given.reruns else [])
+        tried = dict(map(trials.run_trials, given.trials))
+        keeping.update(given.into, [] if given.reruns else given.folders, tried)
     except (InputError, RunError, OSError) as error:
         print(f"routebed: {error}", file=sys.stderr)
         return 1 if isinstance(error, RunError) else 2

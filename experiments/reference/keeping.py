@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from routebed.basics.errors import InputError
-from routebed.experiments.reference import measurements, trials
+from routebed.experiments.reference import measurements, noise, trials
 from routebed.experiments.reference.page import MARKER, write_pages
 from routebed.experiments.store.results import Results
 from routebed.experiments.store.saving import save_json, saving
@@ -87,6 +87,29 @@ def pages(root: Path) -> dict[str, str]:
     written = (root / "README.md").read_text(encoding="utf-8") if (root / "README.md").exists() else ""
     opening, marker, _ = written.partition(MARKER)
     return write_pages(opening if marker else "# Results\n\n", read_summaries(root), read_trials(root))
+
+
+def add_reruns(root: Path, folders: Sequence[Path]) -> None:
+    """Keep the claims' values of further runs beside their reference, as the measure of its noise."""
+    kept: dict[Path, dict[str, Any]] = {}
+    for results in map(Results, folders):
+        summary = results.summary
+        place = root / "reference" / summary["name"] / f"{summary['engine']}-{summary['profile']}"
+        if not (place / "summary.json").exists():
+            raise InputError(f"{results.folder} has no reference run in {place}; add that first")
+        reference = json.loads((place / "summary.json").read_bytes())
+        changed = not {"--set", "--algorithm"}.isdisjoint(results.run["command"])
+        if changed or summary["seed"] == reference["seed"] or summary["points"]["ok"] < len(results.points):
+            raise InputError(
+                f"{results.folder} is no rerun of {place}; give a run with another --seed, no other change,"
+                " and every point ok"
+            )
+        measured = {
+            each["id"]: each["measured"] for each in summary["claims"] if each["measured"] is not None
+        }
+        kept.setdefault(place, noise.read_reruns(place))[str(summary["seed"])] = measured
+    for place, reruns in kept.items():
+        save_json(place / noise.RERUNS, reruns)
 
 
 def update(

@@ -49,15 +49,17 @@ _CLOSING = """\
 All but the opening is generated from `reference/`. In the root of the repository:
 
 ```
-.venv/bin/python -m routebed.experiments.reference DIR...       # replace runs by these result directories
-.venv/bin/python -m routebed.experiments.reference --trials N   # run the trials of experiment N's causes
-.venv/bin/python -m routebed.experiments.reference --check      # judge the Mininet runs again
+.venv/bin/python -m routebed.experiments.reference DIR...           # replace runs by these result directories
+.venv/bin/python -m routebed.experiments.reference --trials N       # run the trials of experiment N's causes
+.venv/bin/python -m routebed.experiments.reference --check          # judge the Mininet runs again
+.venv/bin/python -m routebed.experiments.reference --reruns DIR...  # keep the values of other seeds
 ```
 
 Each Mininet run keeps a `measurements.json`: every point with its back ends and lags, and the columns that
 the claims read. A trial counts if the claim then comes out, or ends at most half as far from its accepted
 range. The causes are written in `experiments/`. After changing one, apply it to a run with
-`routebed report DIR --using N`.
+`routebed report DIR --using N`. `--against` takes each claim's noise from `reruns.json`; delete that file
+when the experiment changes, and make new reruns.
 """
 
 

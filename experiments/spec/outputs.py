@@ -33,6 +33,13 @@ def _parse_number(value: Any) -> Any:
     return value
 
 
+def _check_noise(value: Any) -> Any:
+    amount = parse_fraction(value) if isinstance(value, str) else value
+    if value is not None and (type(amount) not in (int, float) or not 0 <= amount < 1e300):
+        raise ValueError("write the noise like 15%, or as a number in the claim's unit")
+    return value
+
+
 Id = Annotated[str, AfterValidator(_identifier)]
 
 
@@ -94,6 +101,8 @@ class Claim(Section):
     """`[low, high]`, in which the measured value must lie"""
     tolerance: Annotated[Any, BeforeValidator(_parse_number)] = None
     """How far it may lie from the paper's value: a percentage of that value, or a number in its unit"""
+    noise: Annotated[Any, BeforeValidator(_parse_number), AfterValidator(_check_noise)] = None
+    """How far `--against` lets the value move: a percentage or a number. By default it is estimated"""
     by: Annotated[list[str], BeforeValidator(as_list)] = Field([])
     """The query's first columns, which tell the rows apart"""
     rows: list[list[Any]] = Field([])
@@ -120,6 +129,9 @@ class Claim(Section):
         relative = isinstance(self.tolerance, str)
         margin = abs(paper) * parse_fraction(self.tolerance) if relative else self.tolerance
         return paper - margin, paper + margin
+
+    def noise_at(self, size: float) -> float | None:
+        return size * parse_fraction(self.noise) if isinstance(self.noise, str) else self.noise
 
     @property
     def ranks(self) -> bool:

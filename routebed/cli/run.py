@@ -27,19 +27,27 @@ def run(
         list[str] | None,
         typer.Option(metavar="LINK", help="Capture a link, given as A-B, its index or all. May be repeated."),
     ] = None,
+    retries: options.Retries = 2,
     strict: options.Strict = False,
+    against: options.Against = None,
 ) -> None:
     """Run an experiment, judge its claims and draw its figures.
 
     With --out of an unfinished run, it goes on from where that stopped.
     """
     from routebed.cli.progress import watch
-    from routebed.cli.terminal import exit_status, print_summary, say
+    from routebed.cli.terminal import exit_status, hold_against, print_summary, say
+    from routebed.experiments.reference.against import Baseline
     from routebed.experiments.running.plan import Plan
     from routebed.experiments.spec.experiment import Experiment
 
     chosen = Experiment(experiment, profile, options.pairs(settings), algorithm or ())
-    results = watch(Plan(chosen, engine.value, seed, links.value, pcap or ()), out, jobs, scheduler)
+    plan = Plan(chosen, engine.value, seed, links.value, pcap or ())
+    baseline = (
+        None if against is None else Baseline(against, chosen.name, plan.engine, profile, chosen.outputs)
+    )
+    results = watch(plan, out, jobs, scheduler, retries)
     print_summary(results.summary, results.run["notes"])
+    moved = hold_against(results, baseline)
     say(f"Results: {results.folder}")
-    raise typer.Exit(exit_status(results.summary, strict))
+    raise typer.Exit(max(moved, exit_status(results.summary, strict)))

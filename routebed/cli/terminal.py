@@ -11,8 +11,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from routebed.basics.text import show_count
 from routebed.experiments.analysis import wording
 from routebed.experiments.analysis.claims import show
+from routebed.experiments.reference.against import ASSUMED, Baseline
+from routebed.experiments.store.results import Results
 
 _COLOURS = {
     "reproduced": "green",
@@ -105,3 +108,41 @@ def exit_status(summary: dict[str, Any], strict: bool) -> int:
     if objections:
         note(f"routebed: --strict fails this run ({'; '.join(objections)})")
     return int(bool(summary["failures"] or objections))
+
+
+def _list_claims(entries: Iterable[str]) -> str:
+    return ", ".join(dict.fromkeys(entry.partition("/")[0] for entry in entries))
+
+
+def hold_against(results: Results, baseline: Baseline | None) -> int:
+    """Print how a run compares with `--against`. Returns 1 if a claim has moved, or if none was compared."""
+    if not baseline:
+        return 0
+    found = baseline.compare(results)
+    if found.moves:
+        rows = [
+            [
+                move.claim,
+                *(wording.quantity(value, move.unit) for value in (move.before, move.now, move.noise)),
+            ]
+            for move in found.moves
+        ]
+        print_table(f"\nMoved from {baseline.title}", ["Claim", "Before", "Now", "Noise"], rows)
+    say(f"Against {baseline.title}: {len(found.moves)} of {show_count(found.compared, 'value')} moved")
+    if found.skipped:
+        note(
+            f"Note: not compared, as a run lacks them or no noise bounds them: {_list_claims(found.skipped)}"
+        )
+    if found.assumed:
+        note(
+            f"Note: one repeat cannot tell the noise, so {ASSUMED:.0%} is assumed for"
+            f" {_list_claims(found.assumed)}; raise `repeats`, or give the claim a `noise`"
+        )
+    if found.compared and not found.moves:
+        return 0
+    cause = f"{show_count(len(found.moves), 'value')} moved" if found.moves else "no claim could be compared"
+    doubt = "; some points are degraded, so the machine may be the cause" * bool(
+        results.summary["points"]["degraded"]
+    )
+    note(f"routebed: --against fails this run ({cause}{doubt})")
+    return 1

@@ -19,6 +19,7 @@ def test_a_wheel_runs_beside_a_users_own_modules(tmp_path):
     source, env, home = tmp_path / "source", tmp_path / "env", tmp_path / "home"
     litter = shutil.ignore_patterns(".*", "*.so", "*.egg-info", "__pycache__", "build", "results", "tests")
     shutil.copytree(ROOT, source, symlinks=True, ignore=litter)
+    shutil.copytree(ROOT / "results/reference", source / "results/reference")
     build = [sys.executable, "-m", "pip", "wheel", "--no-deps", "--no-index", "--no-build-isolation", source]
     subprocess.run(build, cwd=tmp_path, check=True, capture_output=True)
     shutil.rmtree(source)
@@ -29,6 +30,8 @@ def test_a_wheel_runs_beside_a_users_own_modules(tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         assert {name.split("/")[0].split("-")[0] for name in wheel.namelist()} == {"routebed"}
         wheel.extractall(packages)
+    kept = {path.name for path in packages.glob("routebed/experiments/reference/runs/experiment-1/*/*")}
+    assert kept == {"summary.json", "reruns.json"}
 
     home.mkdir()
     for name in ("basics", "topologies", "controllers", "testbed", "experiments"):
