@@ -8,10 +8,9 @@ from contextlib import closing, contextmanager
 from dataclasses import asdict
 from typing import Any
 
-from routebed.basics.errors import InputError
 from routebed.basics.yaml_reader import Place
 from routebed.experiments.analysis.claims import Judgement, judge
-from routebed.experiments.analysis.figures import draw_figure, drawable_rows
+from routebed.experiments.analysis.figures import DrawingError, draw_figure, drawable_rows
 from routebed.experiments.analysis.follow_ups import add_commands
 from routebed.experiments.analysis.report import write_report
 from routebed.experiments.spec.outputs import Figure, Outputs
@@ -115,10 +114,8 @@ def _try_figure(figure: Figure, data: Database, results: Results) -> str:
         return "has no data"
     try:
         draw_figure(figure, rows, results.topology, results.folder / "figures")
-    except (QueryError, InputError, OSError):
-        raise
-    except Exception as error:  # Matplotlib fails in many ways, and none may cost the other conclusions.
-        return f"failed ({type(error).__name__}: {' '.join(str(error).split())[:200]})"
+    except DrawingError as error:
+        return f"failed ({error})"
     return ""
 
 
@@ -179,6 +176,10 @@ def conclude(results: Results) -> list[Misplaced]:
                     notes.append(f"the figure {figure.id} {obstacle}, and was not drawn")
                 else:
                     figures.append({"id": figure.id, "title": figure.title})
+    for fault in faults:
+        if (section := fault.place[0]) in ("tables", "figures"):
+            name = getattr(outputs, str(section))[fault.place[1]].id
+            notes.append(f"{name} is missing from the {section}: {fault}")
     degraded = _reasons(points, "degraded")
     statuses = [point["status"] for point in points]
     summary = {

@@ -8,7 +8,7 @@ from statistics import fmean
 from typing import Any
 
 from routebed.basics.errors import InputError
-from routebed.experiments.analysis.figures import Row, draw_figure, drawable_rows, means
+from routebed.experiments.analysis.figures import DrawingError, Row, draw_figure, drawable_rows, means
 from routebed.experiments.analysis.wording import by_kind
 from routebed.experiments.spec.outputs import Figure
 from routebed.experiments.store.database import QueryError, Rows
@@ -68,8 +68,12 @@ def _draw(figure: Figure, sides: list[list[Row]], names: list[str], runs: Pair, 
     draw_figure(figure.model_copy(update={"columns": 2}), rows, topology, folder / "figures")
 
 
-def cross_check(runs: Pair, folder: Path) -> tuple[Rows, Rows]:
-    """Save the first run's figures for both runs. Returns their differences, and the claims side by side."""
+def cross_check(runs: Pair, folder: Path) -> tuple[Rows, Rows, list[str]]:
+    """Save the first run's figures for both runs.
+
+    Returns their differences, the claims side by side, and a note for each figure that could not be drawn.
+    """
+    notes = []
     names = [run.run["engine"] for run in runs]
     if names[0] == names[1]:
         names = ["first", "second"]
@@ -81,6 +85,8 @@ def cross_check(runs: Pair, folder: Path) -> tuple[Rows, Rows]:
             sides = [drawable_rows(figure, run.viewed.query(figure.query)) for run in runs]
             if all(sides):
                 _draw(figure, sides, names, runs, folder)
+        except DrawingError as error:
+            notes.append(f"the figure {figure.id} failed ({error}), and was not drawn")
         except QueryError as error:
             raise InputError(f"the figure {figure.id}: {error}; give two runs of one experiment") from None
         figures.rows.extend(_differences(figure, sides, names, folder))
@@ -94,4 +100,4 @@ def cross_check(runs: Pair, folder: Path) -> tuple[Rows, Rows]:
             claims.rows.append([claim["id"], claim["paper"], *found, kind])
     save_csv(folder / "differences.csv", *figures)
     save_csv(folder / "claims.csv", *claims)
-    return figures, claims
+    return figures, claims, notes

@@ -13,6 +13,7 @@ from pathlib import Path
 from statistics import fmean, median
 from typing import TYPE_CHECKING, Any
 
+from routebed.basics.errors import InputError
 from routebed.experiments.analysis.claims import show
 from routebed.experiments.spec.outputs import Figure
 from routebed.experiments.store.aggregates import ci95
@@ -40,6 +41,10 @@ _NEEDED = {
 _NUMBERS = ("y", "sent", "arrived", "point", "link", "value")
 
 Row = dict[str, Any]
+
+
+class DrawingError(Exception):
+    """A figure's rows were in order, and still it could not be drawn."""
 
 
 def _group_by(rows: Iterable[Row], column: str) -> dict[Any, list[Row]]:
@@ -111,7 +116,7 @@ class _Painter:
             return
         ax.grid(color="0.92")
         ax.set_axisbelow(True)
-        named = kind in ("bar", "stacked") or any(isinstance(row["x"], str) for row in rows)
+        named = kind in ("bar", "stacked") or any(isinstance(row["x"], str | bytes) for row in rows)
         if named:
             rows = self._by_position(ax, rows)
         elif all(isinstance(row["x"], int) for row in rows):
@@ -259,6 +264,19 @@ def _wrap(text: str, letters: int) -> str:
 
 def draw_figure(figure: Figure, rows: list[Row], topology: Callable[[int], Topology], folder: Path) -> None:
     """Save `figure` as PNG and PDF. `rows` are its usable rows; `topology` gives a point's network."""
+    try:
+        _draw_and_save(figure, rows, topology, folder)
+    except (QueryError, OSError):
+        raise
+    except InputError as error:
+        raise QueryError(str(error)) from None
+    except Exception as error:  # Matplotlib fails in many ways.
+        raise DrawingError(f"{type(error).__name__}: {' '.join(str(error).split())[:200]}") from error
+
+
+def _draw_and_save(
+    figure: Figure, rows: list[Row], topology: Callable[[int], Topology], folder: Path
+) -> None:
     import matplotlib
     from matplotlib.figure import Figure as Canvas
 

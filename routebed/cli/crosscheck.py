@@ -22,7 +22,7 @@ def cross_check(
     """
     from routebed.basics.errors import InputError
     from routebed.cli.progress import watch
-    from routebed.cli.terminal import exit_status, print_table, say
+    from routebed.cli.terminal import exit_status, note, print_table, say
     from routebed.experiments.analysis import crosscheck
     from routebed.experiments.running import folders
     from routebed.experiments.running.plan import Plan
@@ -46,10 +46,12 @@ def cross_check(
     folder = out or folders.new_folder(f"{name}-cross-check")
     with folders.write_into(folder, "run it again"):
         runs += [watch(plan, folder / plan.engine, None) for plan in plans]
-        figures, claims = crosscheck.cross_check((runs[0], runs[1]), folder)
+        figures, claims, notes = crosscheck.cross_check((runs[0], runs[1]), folder)
     for table in figures, claims:
         if table.rows:
             print_table("", *table)
+    for text in notes:
+        note(f"Note: {text}")
     for run in runs:
         say(f"Fidelity of {run.folder}: {run.summary['fidelity']['verdict']}")
     say(f"Results: {folder}")

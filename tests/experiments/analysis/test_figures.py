@@ -122,9 +122,18 @@ def test_a_long_title_stays_inside_its_figure(drawn):
     assert 0 <= box.x0 < box.x1 <= canvas.bbox.x1
 
 
-def test_a_figure_that_fails_costs_nothing_else(write, simulate, summary):
+def test_a_figure_that_fails_costs_nothing_else(write, simulate, summary, command):
     beyond = {"id": "beyond", "query": "SELECT 1 AS x, 1.7e308 AS y UNION SELECT 2, -1.7e308"}
     ended = simulate(write(figures=[beyond, LOSS], **LOADED))
     assert ended.status == 0 and "the figure beyond failed (" in ended.err
     assert [figure["id"] for figure in summary()["figures"]] == ["loss"]
     assert "the figure beyond failed" in Path("out/report.html").read_text()
+    crossed = command("cross-check", "out", "out", "--out", "both")
+    assert crossed.status == 0 and "the figure beyond failed (" in crossed.err
+
+
+def test_a_map_of_no_point_is_a_faulty_query_and_the_report_says_so(write, simulate):
+    nowhere = {"id": "m", "kind": "map", "query": "SELECT 99 AS point, link, packets AS value FROM links"}
+    ended = simulate(write(figures=[nowhere]))
+    assert ended.status == 2 and "figures.0.query" in ended.err
+    assert "m is missing from the figures" in Path("out/report.html").read_text()
