@@ -54,7 +54,7 @@ class NreiParameters(Parameters):
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
-    exponent: float = Field(4, alias="lambda", gt=0)
+    exponent: float = Field(4, alias="lambda", ge=0)
     window: int = Field(1000, ge=1, le=100_000)
     probe_period: Period = 0.1
     update_period: Period = 10

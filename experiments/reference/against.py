@@ -43,6 +43,10 @@ class Comparison:
     moves: list[Move] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)
     """The claims whose noise is `ASSUMED`."""
+    vague: list[str] = field(default_factory=list)
+    """The claims whose noise is larger than their value, so that even a fall to 0 would pass."""
+    changed: list[str] = field(default_factory=list)
+    """The claims that changed within their noise, between two simulations with one seed."""
     skipped: list[str] = field(default_factory=list)
     """The claims that only one of the runs answers, or whose noise has no bound."""
 
@@ -83,7 +87,7 @@ class Baseline:
             )
         try:
             summary = json.loads((self.folder / "summary.json").read_bytes())
-            self._values, self._engine = _values(summary), summary["engine"]
+            self._values, self._engine, self._seed = _values(summary), summary["engine"], summary["seed"]
         except (OSError, ValueError, LookupError, TypeError):
             raise InputError(
                 f"--against {typed}: it has no summary.json that can be read; give the folder of a finished"
@@ -107,6 +111,7 @@ class Baseline:
         for engine in {"sim", summary["engine"]}:
             sources.append(_reference_spreads(summary["name"], engine, summary["profile"]))
         least = max(_LEAST.get(engine, 0) for engine in (self._engine, summary["engine"]))
+        repeatable = (self._engine, summary["engine"], self._seed) == ("sim", "sim", summary["seed"])
         found = Comparison(skipped=[claim for claim, label in values if (claim, label) not in self._values])
         for (claim, label), before in self._values.items():
             spreads = [source[claim, label] for source in sources if (claim, label) in source]
@@ -122,6 +127,11 @@ class Baseline:
             if now is None or (now != before and abs(now - before) > limit):
                 name = f"{claim} ({label})" if label else claim
                 found.moves.append(Move(name, _show(before), _show(now), limit, entries[claim]["unit"]))
+                continue
+            if limit > _size(before) > 0:
+                found.vague.append(claim)
+            if repeatable and not math.isclose(now, before, rel_tol=1e-6):
+                found.changed.append(claim)
         return found
 
 

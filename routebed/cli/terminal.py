@@ -110,10 +110,6 @@ def exit_status(summary: dict[str, Any], strict: bool) -> int:
     return int(bool(summary["failures"] or objections))
 
 
-def _list_claims(entries: Iterable[str]) -> str:
-    return ", ".join(dict.fromkeys(entry.partition("/")[0] for entry in entries))
-
-
 def hold_against(results: Results, baseline: Baseline | None) -> int:
     """Print how a run compares with `--against`. Returns 1 if a claim has moved, or if none was compared."""
     if not baseline:
@@ -129,15 +125,15 @@ def hold_against(results: Results, baseline: Baseline | None) -> int:
         ]
         print_table(f"\nMoved from {baseline.title}", ["Claim", "Before", "Now", "Noise"], rows)
     say(f"Against {baseline.title}: {len(found.moves)} of {show_count(found.compared, 'value')} moved")
-    if found.skipped:
-        note(
-            f"Note: not compared, as a run lacks them or no noise bounds them: {_list_claims(found.skipped)}"
-        )
-    if found.assumed:
-        note(
-            f"Note: one repeat cannot tell the noise, so {ASSUMED:.0%} is assumed for"
-            f" {_list_claims(found.assumed)}; raise `repeats`, or give the claim a `noise`"
-        )
+    remarks = {
+        "not compared, as a run lacks them or no noise bounds them": found.skipped,
+        "their noise is larger than their value, so only a gross change would show": found.vague,
+        "changed within their noise, although the seed is the same": found.changed,
+        f"the noise is assumed to be {ASSUMED:.0%}, for want of `repeats` or a `noise`": found.assumed,
+    }
+    for remark, entries in remarks.items():
+        if entries:
+            note(f"Note: {', '.join(dict.fromkeys(entry.partition('/')[0] for entry in entries))}: {remark}")
     if found.compared and not found.moves:
         return 0
     cause = f"{show_count(len(found.moves), 'value')} moved" if found.moves else "no claim could be compared"

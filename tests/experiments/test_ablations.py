@@ -59,7 +59,8 @@ class Runs:
         number = self.numbers[identity(point, **changes)]
         if not point_file(self.folder, number).exists():
             outcome = run(self.plan.setup(number), "sim", self.folder)
-            recorder.save_point(self.folder, number, outcome, self.plan.facts[number].compress)
+            attempts = [recorder.describe_attempt(outcome, 1)]
+            recorder.save_point(self.folder, number, outcome, self.plan.facts[number].compress, attempts)
         return point_file(self.folder, number).read_text().splitlines()
 
     def swapped(self, point, swap):

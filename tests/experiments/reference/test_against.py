@@ -40,11 +40,19 @@ def test_the_noise_of_a_mean_is_its_standard_error(write, simulate):
 def test_one_repeat_has_an_assumed_noise_unless_the_claim_states_one(write, simulate):
     simulate(write(claims=[DELAY]), out="before")
     ended = simulate("line.yaml", *SLOWER, "--against", "before")
-    assert ended.status == 1 and "10% is assumed for delay" in ended.err
+    assert ended.status == 1 and "delay: the noise is assumed to be 10%" in ended.err
     for out, stated, status in ("wide", 250, 0), ("narrow", "50%", 1):
         ended = simulate(write(claims=[DELAY | {"noise": stated}]), *SLOWER, "--against", "before", out=out)
         assert ended.status == status and "assumed" not in ended.err
     assert "write the noise like 15%" in simulate(write(claims=[DELAY | {"noise": -1}]), out="bad").err
+
+
+def test_a_pass_says_what_it_could_not_see(write, simulate):
+    simulate(write(claims=[DELAY | {"noise": 250}]), out="before")
+    ended = simulate("line.yaml", *SLOWER, "--against", "before")
+    assert ended.status == 0
+    assert "delay: their noise is larger" in ended.err and "delay: changed within their noise" in ended.err
+    assert "changed within" not in simulate("line.yaml", "--against", "before", out="same").err
 
 
 @pytest.mark.parametrize("instead", ["NULL", "9e999"])

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from routebed.experiments.analysis.follow_ups import trial_command
-from routebed.experiments.reference import keeping
+from routebed.experiments.reference import keeping, noise
 from routebed.experiments.reference.__main__ import main
 from routebed.experiments.reference.trials import trials_of
 from routebed.experiments.spec.catalogue import built_in
@@ -89,3 +89,11 @@ def test_the_readme_gives_each_papers_main_result_as_measured():
             else:
                 value = re.search(r"-?\d+\.?(\d*)", cell)
                 assert float(value[0]) == round(claim["measured"], len(value[1])) and claim["verdict"] in cell
+
+
+def test_each_quick_reference_has_reruns_that_tell_the_noise_of_its_claims():
+    for (name, engine, profile), run in RUNS.items():
+        if profile == "quick":
+            reruns = noise.read_reruns(RESULTS / "reference" / name / f"{engine}-quick").values()
+            answered = {claim["id"] for claim in run["claims"] if claim["measured"] is not None}
+            assert len(reruns) >= 2 and answered <= set().union(*reruns), (name, engine)

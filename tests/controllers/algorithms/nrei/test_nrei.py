@@ -70,6 +70,7 @@ def test_routes_are_there_before_any_probe():
         ({"step": "1%"}, 0.0255, {BY_TOYAMA: 65, BY_YAMANASHI: 35}),
         ({}, 2.05 * 0.0297, {BY_TOYAMA: 10, BY_YAMANASHI: 90}),
         ({}, 2.11 * 0.0297, {BY_YAMANASHI: 100}),
+        ({"lambda": 0}, 4 * 0.0297, {BY_TOYAMA: 50, BY_YAMANASHI: 50}),
         ({"lambda": 1}, 4 * 0.0297, {BY_TOYAMA: 20, BY_YAMANASHI: 80}),
         ({"lambda": 1e6}, 0.0296, {BY_TOYAMA: 100}),
     ],
@@ -141,7 +142,7 @@ def test_probing_can_be_narrowed():
         timers(destinations=["Kyoto"])
 
 
-@pytest.mark.parametrize("chosen", [{"step": "30%"}, {"step": 0}, {"lambda": 0}, {"probe_period": 0}])
+@pytest.mark.parametrize("chosen", [{"step": "30%"}, {"step": 0}, {"lambda": -1}, {"probe_period": 0}])
 def test_impossible_settings_are_refused(chosen):
     with pytest.raises(ValidationError, match=next(iter(chosen))):
         Lone(**chosen)
