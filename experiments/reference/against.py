@@ -116,14 +116,16 @@ class Baseline:
         for (claim, label), before in self._values.items():
             spreads = [source[claim, label] for source in sources if (claim, label) in source]
             limit = _limit(before, spreads, claims.get(_family(claim)), least, len(self._values))
-            if claim not in entries or entries[claim].get("answered_by") or limit == math.inf:
+            now = values.get((claim, label))
+            unattempted = claim not in entries or entries[claim].get("answered_by")
+            vanished = now is None and any(spread.may_vanish for spread in spreads)
+            if unattempted or vanished or limit == math.inf:
                 found.skipped.append(claim)
                 continue
             if limit is None:
                 found.assumed.append(claim)
                 limit = ASSUMED * _size(before)
             found.compared += 1
-            now = values.get((claim, label))
             if now is None or (now != before and abs(now - before) > limit):
                 name = f"{claim} ({label})" if label else claim
                 found.moves.append(Move(name, _show(before), _show(now), limit, entries[claim]["unit"]))

@@ -30,6 +30,8 @@ class Spread(NamedTuple):
 
     deviation: float
     freedom: int
+    may_vanish: bool = False
+    """Whether some runs gave no value at all."""
 
 
 Spreads = dict[tuple[str, str], Spread]
@@ -56,14 +58,19 @@ def _samples(runs: Iterable[Values]) -> dict[tuple[str, str], list[float]]:
     return samples
 
 
+def _deviation(values: list[float]) -> float:
+    """`never` every time is steady, and `never` at times leaves no bound."""
+    if math.inf in values:
+        return 0 if min(values) == math.inf else math.inf
+    return stdev(values)
+
+
 def spread_of_runs(runs: Sequence[Values]) -> Spreads:
     """From whole runs with different seeds."""
     spreads = {}
     for key, values in _samples(runs).items():
-        if len(values) > 1 and math.inf not in values:
-            spreads[key] = Spread(stdev(values), len(values) - 1)
-        elif len(values) > 1:  # `never` every time is steady; `never` at times leaves no bound
-            spreads[key] = Spread(0 if min(values) == math.inf else math.inf, len(values) - 1)
+        if len(values) > 1:
+            spreads[key] = Spread(_deviation(values), len(values) - 1, may_vanish=len(values) < len(runs))
     return spreads
 
 

@@ -34,7 +34,7 @@ def test_the_noise_of_a_mean_is_its_standard_error(write, simulate):
     simulate(write(claims=[DELAY], repeats=4))
     results = Results("out")
     delays = [row["ms"] for row in results.query("SELECT 1000 * delay_s AS ms FROM totals")]
-    assert noise.spread_of_repeats(results) == {("delay", ""): (pytest.approx(stdev(delays) / 2), 3)}
+    assert noise.spread_of_repeats(results) == {("delay", ""): (pytest.approx(stdev(delays) / 2), 3, False)}
 
 
 def test_one_repeat_has_an_assumed_noise_unless_the_claim_states_one(write, simulate):
@@ -59,6 +59,16 @@ def test_a_pass_says_what_it_could_not_see(write, simulate):
 def test_a_value_that_goes_missing_or_is_never_reached_has_moved(write, simulate, instead):
     simulate(write(claims=[DELAY]), out="before")
     assert simulate(write(claims=[DELAY | {"query": f"SELECT {instead}"}]), "--against", "before").status == 1
+
+
+def test_reruns_tell_which_values_come_and_go():
+    runs = [
+        {"steady": 1, "rare": 1, "late": 5},
+        {"steady": 3, "rare": 1, "late": "never"},
+        {"steady": 2, "late": 5},
+    ]
+    spreads = noise.spread_of_runs([noise.values_of(run) for run in runs])
+    assert list(spreads.values()) == [(1, 2, False), (0, 1, True), (math.inf, 2, False)]
 
 
 def test_each_mean_of_a_ranking_is_a_value():
