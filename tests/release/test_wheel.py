@@ -27,6 +27,8 @@ def test_a_wheel_runs_beside_a_users_own_modules(tmp_path):
     venv.create(env, symlinks=True)
     (packages,) = env.glob("lib/*/site-packages")
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    # From Python 3.12, this file of setuptools is what gives Mininet its distutils.
+    shutil.copy(Path(sysconfig.get_path("purelib"), "distutils-precedence.pth"), packages)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         assert {name.split("/")[0].split("-")[0] for name in wheel.namelist()} == {"routebed"}
         wheel.extractall(packages)

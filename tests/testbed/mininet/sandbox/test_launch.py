@@ -20,7 +20,9 @@ EXPERIMENT = """
 topology: jgn
 algorithm: nrei
 sweep: {seconds: [1, 600]}
-traffic: [{from: Kochi, to: Sapporo, rate: 1Mbps}, {from: Sapporo, to: Kochi, rate: 100kbps, protocol: tcp}]
+traffic:
+  - {from: Kochi, to: Sapporo, rate: 1Mbps}
+  - {from: Sapporo, to: Kochi, protocol: tcp, start: 2s}   # starts iperf3, in the second point only
 duration: $(seconds)s
 """
 SYSCTLS = [
