@@ -26,6 +26,11 @@ def quantity(value: object, unit: str) -> str:
     return f"{show(value)}{'' if unit == '%' else ' '}{unit}"
 
 
+def claim_id(entry: str) -> str:
+    """The id that an entry's claim has in the experiment file."""
+    return entry.partition("/")[0]
+
+
 def by_kind(claims: Sequence[Judged]) -> dict[str, list[Judged]]:
     """The claims of each kind that has any."""
     groups = {kind: [claim for claim in claims if claim.get("kind", "result") == kind] for kind in KINDS}
@@ -46,7 +51,7 @@ def unattempted(claims: Iterable[Judged]) -> list[str]:
     waiting: dict[str, dict[str, None]] = defaultdict(dict)
     for claim in claims:
         if command := claim.get("answered_by"):
-            waiting[command][claim["id"].partition("/")[0]] = None
+            waiting[command][claim_id(claim["id"])] = None
     return [f"Not attempted: {', '.join(ids)}. Run: {command}" for command, ids in waiting.items()]
 
 

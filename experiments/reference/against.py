@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from routebed.basics.errors import InputError
 from routebed.experiments.analysis.claims import NEVER
+from routebed.experiments.analysis.wording import claim_id
 from routebed.experiments.reference import noise
 from routebed.experiments.reference.noise import Spread, Spreads, Values
 from routebed.experiments.spec.outputs import Claim, Outputs
@@ -55,11 +56,6 @@ def _values(summary: dict[str, Any]) -> Values:
     return noise.values_of({claim["id"]: claim["measured"] for claim in summary["claims"]})
 
 
-def _family(claim: str) -> str:
-    """The id that an entry's claim has in the experiment file."""
-    return claim.partition("/")[0]
-
-
 def _show(value: float | None) -> Any:
     return NEVER if value == math.inf else value
 
@@ -93,7 +89,7 @@ class Baseline:
                 f"--against {typed}: it has no summary.json that can be read; give the folder of a finished"
                 " run, or `reference`"
             ) from None
-        if not {_family(claim) for claim, _ in self._values} & {claim.id for claim in outputs.claims}:
+        if not {claim_id(claim) for claim, _ in self._values} & {claim.id for claim in outputs.claims}:
             raise InputError(
                 f"--against {typed}: it has a value for none of this experiment's claims, so nothing could be"
                 " compared; give a run of the same experiment, which must have `claims`"
@@ -115,7 +111,7 @@ class Baseline:
         found = Comparison(skipped=[claim for claim, label in values if (claim, label) not in self._values])
         for (claim, label), before in self._values.items():
             spreads = [source[claim, label] for source in sources if (claim, label) in source]
-            limit = _limit(before, spreads, claims.get(_family(claim)), least, len(self._values))
+            limit = _limit(before, spreads, claims.get(claim_id(claim)), least, len(self._values))
             now = values.get((claim, label))
             unattempted = claim not in entries or entries[claim].get("answered_by")
             vanished = now is None and any(spread.may_vanish for spread in spreads)

@@ -33,6 +33,11 @@ def _parse_number(value: Any) -> Any:
     return value
 
 
+def _margin(written: str | float, value: float) -> float:
+    """A margin around `value` that is written as a percentage of it, or as a number."""
+    return abs(value) * parse_fraction(written) if isinstance(written, str) else written
+
+
 def _check_noise(value: Any) -> Any:
     amount = parse_fraction(value) if isinstance(value, str) else value
     if value is not None and (type(amount) not in (int, float) or not 0 <= amount < 1e300):
@@ -126,12 +131,11 @@ class Claim(Section):
     def bounds(self, paper: float) -> tuple[float | None, float | None]:
         if self.range:
             return self.range
-        relative = isinstance(self.tolerance, str)
-        margin = abs(paper) * parse_fraction(self.tolerance) if relative else self.tolerance
+        margin = _margin(self.tolerance, paper)
         return paper - margin, paper + margin
 
     def noise_at(self, size: float) -> float | None:
-        return size * parse_fraction(self.noise) if isinstance(self.noise, str) else self.noise
+        return None if self.noise is None else _margin(self.noise, size)
 
     @property
     def ranks(self) -> bool:

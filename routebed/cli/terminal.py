@@ -133,7 +133,7 @@ def hold_against(results: Results, baseline: Baseline | None) -> int:
     }
     for remark, entries in remarks.items():
         if entries:
-            note(f"Note: {', '.join(dict.fromkeys(entry.partition('/')[0] for entry in entries))}: {remark}")
+            note(f"Note: {', '.join(dict.fromkeys(map(wording.claim_id, entries)))}: {remark}")
     if found.compared and not found.moves:
         return 0
     cause = f"{show_count(len(found.moves), 'value')} moved" if found.moves else "no claim could be compared"
