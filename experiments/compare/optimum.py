@@ -42,7 +42,8 @@ class _Program:
 
     Each phase's variables are each source's flow on each channel, then each demand's delivered rate.
 
-    The last variable is the highest utilisation. Rates are in units of the mean demand.
+    The last variable is the highest utilisation. Rates are in units of the mean demand, and utilisation in
+    units of what that demand takes of the slowest link.
     """
 
     def __init__(self, topology: Topology, size_bytes: int, phases: Sequence[Phase]) -> None:
@@ -70,8 +71,10 @@ class _Program:
         halves = sparse.diags([float(link.forward.half_duplex) for link in topology.links])
         medium_use = use + sparse.kron(halves, [[0, 1], [1, 0]]) @ use
         self.use_in_phase = _append_column(sparse.kron(sparse.eye(len(phases)), medium_use), 0)
-        self.excess_medium_use = _append_column(sparse.kron(shares[None], medium_use), -1)
-        self.excess_use = _append_column(sparse.kron(shares[None], use), -1)
+        # HiGHS takes a coefficient under 1e-9 for 0, so a light load is measured in a unit of its own size.
+        self.unit_use = float(costs.max()) or 1.0
+        self.excess_medium_use = _append_column(sparse.kron(shares[None], medium_use) / self.unit_use, -1)
+        self.excess_use = _append_column(sparse.kron(shares[None], use) / self.unit_use, -1)
         self.delivered = np.append(np.kron(shares, np.append(np.zeros(flows), np.ones(len(demands)))), 0)
         limits = [
             [
@@ -113,7 +116,7 @@ def least_load(topology: Topology, size_bytes: int) -> float:
     """The lowest use of the busiest link at which all the demands are carried. Above 1 they do not fit."""
     program = _Program(topology, size_bytes, [Phase()])
     lower = np.where(program.delivered > 0, program.upper, 0)
-    return program.minimum(program.highest, lower, (program.excess_medium_use, 0))
+    return program.minimum(program.highest, lower, (program.excess_medium_use, 0)) * program.unit_use
 
 
 def optimum(topology: Topology, size_bytes: int, phases: Sequence[Phase] = (Phase(),)) -> Optimum:
@@ -123,4 +126,4 @@ def optimum(topology: Topology, size_bytes: int, phases: Sequence[Phase] = (Phas
     most = -program.minimum(-program.delivered, 0, fits)
     carries = sparse.csr_matrix(-program.delivered), -most * (1 - 1e-9)
     utilisation = program.minimum(program.highest, 0, fits, carries, (program.excess_use, 0))
-    return Optimum(most * program.unit_bps, utilisation)
+    return Optimum(most * program.unit_bps, utilisation * program.unit_use)

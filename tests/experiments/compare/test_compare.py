@@ -142,3 +142,18 @@ def test_a_comparison_on_real_packets(routebed, write_file, tmp_path):
     rows = table(tmp_path / "out")
     assert_none_beats_the_optimum(rows)
     assert rows["static"]["of optimum (%)"] < 65
+
+
+@pytest.mark.parametrize("rate_bps", [1e-3, 5, 1e15])
+def test_the_load_is_found_however_light_or_heavy(rate_bps):
+    network = load_topology("ring:4,rate=10Gbps,overhead=-42")
+    network = replace(network, demands=(Demand(0, 2, rate_bps),))
+    assert least_load(network, 1000) == pytest.approx(rate_bps / 20e9, rel=1e-6, abs=0)
+    assert optimum(network, 1000).utilisation == pytest.approx(min(1, rate_bps / 20e9), rel=1e-4, abs=0)
+
+
+def test_a_tiny_demand_is_scaled_up_and_run(command, tmp_path):
+    (tmp_path / "tiny.csv").write_text("source,destination,rate\n1,3,5bps\n")
+    words = "ring:4,rate=10Gbps --demands tiny.csv --load 0.5 --algorithms static --engine sim --out out"
+    assert command("compare", *words.split()).status == 0
+    assert table(tmp_path / "out")["optimum"]["highest utilisation (%)"] == pytest.approx(50, abs=0.1)
