@@ -16,6 +16,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
 from routebed.basics.errors import InputError
+from routebed.basics.numerals import keep_spelling
 from routebed.basics.text import read_text, suggest_nearest
 
 MAX_DEPTH = 50
@@ -194,8 +195,8 @@ class _Composer:
         if not self.typed:
             return text
         if _INTEGER.fullmatch(text):
-            return int(text)
-        return float(text) if _FLOAT.fullmatch(text) else _WORDS.get(text.lower(), text)
+            return keep_spelling(int(text), text)
+        return keep_spelling(float(text), text) if _FLOAT.fullmatch(text) else _WORDS.get(text.lower(), text)
 
     def entries(self) -> Iterator[Any]:
         while not isinstance(event := next(self.events), yaml.CollectionEndEvent):

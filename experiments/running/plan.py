@@ -14,6 +14,7 @@ from random import Random
 from typing import Any, NamedTuple
 
 from routebed.basics.errors import InputError
+from routebed.basics.numerals import Numeral, drop_spelling
 from routebed.controllers import registry
 from routebed.experiments.analysis.conclusions import rehearse
 from routebed.experiments.running.setups import Builder, tables_of
@@ -45,9 +46,10 @@ class Facts(NamedTuple):
 
 
 def _scalar(value: Any) -> Scalar:
-    if isinstance(value, str | int | None) or (isinstance(value, float) and math.isfinite(value)):
-        return value
-    return json.dumps(value, ensure_ascii=False, default=str)
+    plain = drop_spelling(value)
+    if isinstance(plain, str | int | None) or (isinstance(plain, float) and math.isfinite(plain)):
+        return plain
+    return json.dumps(plain, ensure_ascii=False, default=str)
 
 
 def _packets(setup: Setup) -> float:
@@ -173,6 +175,10 @@ class Plan:
                 f" (met at {describe(point)})" if self.points and self.points[-1]["part"] == name else ""
             )
             raise self.experiment.refusal(fault, name, context) from None
+        for key, value in values.items():
+            # As numbers, the nodes 1.1 and 1.10 would be one value of the variable's column.
+            if isinstance(value, Numeral) and any(node.name == value.text for node in setup.topology.nodes):
+                shown[key] = value.text
         point["topology"] = self.topologies.setdefault(setup.topology, len(self.topologies) + 1)
         cost = _packets(setup) if self.engine == "sim" else START_S + setup.duration_s * setup.time_scale
         self.points.append(point)

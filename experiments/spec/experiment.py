@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from routebed.basics.errors import InputError
+from routebed.basics.numerals import drop_spelling
 from routebed.basics.yaml_reader import Document, Place, read_yaml
 from routebed.controllers import registry
 from routebed.experiments.spec import overrides
@@ -111,7 +112,7 @@ class Experiment:
         for (place, layer), more in zip(shared, (Frame.model_fields, ["parts"]), strict=True):
             _refuse_unknown(layer, place, [*_PART_KEYS, *Outputs.model_fields, *more])
             merged = overrides.overlay(merged, layer, place)
-        self._written = {key: merged[key] for key in Outputs.model_fields if key in merged}
+        self._written = {key: drop_spelling(merged[key]) for key in Outputs.model_fields if key in merged}
         try:
             self.outputs = validate_at(Outputs, self._written)
         except Misplaced as fault:

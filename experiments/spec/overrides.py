@@ -11,6 +11,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from routebed.basics.numerals import drop_spelling
 from routebed.basics.yaml_reader import Place
 from routebed.experiments.spec.variables import NAME, Misplaced, suggest, tidy
 
@@ -67,11 +68,10 @@ def _axis(value: Any, below: Any, place: Place) -> Any:
 
 
 def _range(value: Data, place: Place) -> list[float]:
-    start, stop, step = value.get("from"), value.get("to"), value.get("step", 1)
-    numbers = all(type(each) in (int, float) and abs(each) < 1e100 for each in (start, stop, step))  # type: ignore[arg-type]
+    start, stop, step = map(drop_spelling, (value.get("from"), value.get("to"), value.get("step", 1)))
+    numbers = all(type(each) in (int, float) and abs(each) < 1e100 for each in (start, stop, step))
     if not numbers or not value.keys() <= {"from", "to", "step"}:
         raise Misplaced(place, "write a range in bare numbers, like {from: 1, to: 10, step: 1}")
-    assert start is not None and stop is not None
     if step == 0 or (stop - start) / step < 0:
         raise Misplaced(place, f"steps of {step} never lead from {start} to {stop}")
     if (stop - start) / step >= MAX_POINTS:

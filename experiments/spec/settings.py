@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError, model_validator
 
+from routebed.basics.numerals import drop_spelling
 from routebed.basics.units import Time
 from routebed.basics.yaml_reader import Place, Section, explain
 from routebed.experiments.spec.lightpaths import Lightpaths
@@ -32,7 +33,7 @@ def validate_at(model: type[M], data: Any, place: Place = ()) -> M:
 def _link(value: Any) -> Any:
     if isinstance(value, list) and len(value) == 2:
         return str(value[0]), str(value[1])
-    if value in ("all", "random") or (type(value) is int and value >= 0):
+    if value in ("all", "random") or (type(drop_spelling(value)) is int and value >= 0):
         return value
     raise ValueError(f"{value!r} is no link; write its ends like [a, b], its index, all or random")
 

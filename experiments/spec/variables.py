@@ -14,6 +14,7 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
+from routebed.basics.numerals import drop_spelling
 from routebed.basics.text import suggest_nearest
 from routebed.basics.units import parse_fraction, parse_rate, parse_time
 from routebed.basics.yaml_reader import MAX_VALUES, Place
@@ -22,6 +23,8 @@ Scalar = str | int | float | None
 
 NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 MAX_TEXT = 10_000
+_FILE_KEYS = ("topology", "matrix", "algorithm")
+"""In a file's name a number takes its shortest form, as format 1 has it: 0.50 picks `load-0.5.csv`."""
 
 _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -54,7 +57,7 @@ def suggest(name: str, known: Any) -> str:
 def tidy(number: float) -> int | float:
     """`number` without binary noise, so that 0.1 * 3 equals the 0.3 that a query names."""
     if isinstance(number, int):
-        return number
+        return int(number)
     rounded = float(f"{number:.12g}")
     return int(rounded) if rounded.is_integer() and abs(rounded) < 2**53 else rounded
 
@@ -143,6 +146,8 @@ class Scope:
             return parts[0]
         if any(isinstance(part, list | dict) for part in parts):
             raise Misplaced(place, f"{value!r} puts a list or a mapping inside a text; let it stand alone")
+        if place and place[-1] in _FILE_KEYS:
+            parts = list(map(drop_spelling, parts))
         text = "".join(map(str, parts))
         if len(text) > MAX_TEXT:
             raise Misplaced(place, f"the text grows beyond {MAX_TEXT:,} characters; shorten it")
