@@ -1,7 +1,13 @@
 """Decodes a user's file, whatever its encoding, and words the counts and hints in messages."""
 
+import bz2
 import codecs
+import gzip
+import io
+import lzma
 import re
+import zlib
+from collections.abc import Iterable
 from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
@@ -18,6 +24,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_PACKED = ((rb"\x1f\x8b", gzip.open), (rb"BZh\d1AY", bz2.open), (rb"\xfd7zXZ", lzma.open))
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 _PUNCTUATION = "\u2018\u2019\u201c\u201d\u2013\u2014\u2026\xa0\xd7°€£©®±«»·"
 _FENCED = re.compile(r"(\s*)```\w*(\n.*\n)```\s*", re.DOTALL)
@@ -29,6 +36,12 @@ def show_count(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def show_some(items: Iterable[str], most: int = 20) -> str:
+    """Like `a, b, c` or `a, b and 9 more`."""
+    shown = list(items)
+    return ", ".join(shown[:most]) + f" and {len(shown) - most:,} more" * (len(shown) > most)
+
+
 def suggest_nearest(word: str, choices: list[str], otherwise: str) -> str:
     """The remedy for an unknown word: the choice that is most like it, if any is."""
     folded = {choice.casefold(): choice for choice in choices}
@@ -36,7 +49,27 @@ def suggest_nearest(word: str, choices: list[str], otherwise: str) -> str:
     return f"did you mean {folded[close[0]]!r}?" if close else otherwise
 
 
-def _bytes(path: Path) -> bytes:
+def check_size(path: Path, size_bytes: int, state: str = "") -> None:
+    if size_bytes > MAX_FILE_BYTES:
+        limit = f"{MAX_FILE_BYTES // 10**6} MB"
+        raise InputError(f"{path}: is over the limit of {limit}{state}; give a smaller file")
+
+
+def _unpack(raw: bytes, path: Path) -> bytes:
+    for magic, unpack in _PACKED:
+        if re.match(magic, raw):
+            try:
+                with unpack(io.BytesIO(raw)) as file:
+                    raw = file.read(MAX_FILE_BYTES + 1)
+            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                raise InputError(f"{path}: cannot be unpacked ({error}); check that it is whole") from None
+            check_size(path, len(raw), " when unpacked")
+            break
+    return raw
+
+
+def read_bytes(path: Path) -> bytes:
+    """The file's content, unpacked if it is compressed with gzip, bzip2 or xz."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_FILE_BYTES + 1)
@@ -48,9 +81,8 @@ def _bytes(path: Path) -> bytes:
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise InputError(f"{path}: cannot be read ({cause}); give a readable file") from None
-    if len(raw) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: is over the limit of {MAX_FILE_BYTES // 10**6} MB; give a smaller file")
-    return raw
+    check_size(path, len(raw))
+    return _unpack(raw, path)
 
 
 def _marked_encoding(raw: bytes) -> str | None:
@@ -98,9 +130,8 @@ def _decode(raw: bytes) -> tuple[str, str | None]:
     return _guess_encoding(raw)
 
 
-def read_text(path: Path) -> tuple[str, tuple[str, ...]]:
+def decode_text(raw: bytes, path: Path) -> tuple[str, tuple[str, ...]]:
     """The file's text with Unix line ends, and a note if its encoding had to be guessed."""
-    raw = _bytes(path)
     try:
         text, guess = _decode(raw)
     except UnicodeError:
@@ -110,7 +141,7 @@ def read_text(path: Path) -> tuple[str, tuple[str, ...]]:
         line = text.count("\n", 0, binary.start()) + 1
         raise InputError(
             f"{path}, line {line}: a byte here is not text in a known encoding; save the file as UTF-8 text"
-            " (a spreadsheet as CSV), or unpack it if it is an archive"
+            " (a spreadsheet as .xlsx or CSV), or unpack it if it is an archive"
         )
     # Text copied from a web page can bring no-break spaces and a Markdown code fence.
     text = text.replace("\xa0", " ")

@@ -17,7 +17,7 @@ from pydantic_core import ErrorDetails
 
 from routebed.basics.errors import InputError
 from routebed.basics.numerals import keep_spelling
-from routebed.basics.text import read_text, suggest_nearest
+from routebed.basics.text import decode_text, read_bytes, suggest_nearest
 
 MAX_DEPTH = 50
 MAX_VALUES = 1_000_000
@@ -246,5 +246,5 @@ def parse_yaml(text: str, name: str, *, typed: bool = True) -> Document:
 
 
 def read_yaml(path: Path) -> Document:
-    text, notes = read_text(path)
+    text, notes = decode_text(read_bytes(path), path)
     return replace(parse_yaml(text, str(path)), notes=notes)

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 import unicodedata
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from routebed.basics.errors import InputError
-from routebed.basics.text import show_count, suggest_nearest
+from routebed.basics.text import show_count, show_some, suggest_nearest
 from routebed.basics.units import show_rate
 from routebed.topologies.model import Demand, Link, Node, Shape, Topology
 
@@ -21,6 +21,7 @@ DEFAULT_RATE_BPS = 10e6
 DEFAULT_DELAY_S = 1e-3
 FIBRE_KM_PER_S = 200_000
 _EARTH_RADIUS_KM = 6371
+_TOO_MANY_LINKS = "over the limit of {:,} links; take a part of the network"
 
 Position = tuple[float, float]
 
@@ -70,8 +71,11 @@ class Draft:
     geographic: bool = False
     directed: bool = False
     """Each edge is one direction, to be joined with an opposite one."""
+    maybe_directed: bool = False
+    """The format writes directed and undirected networks alike, so two opposite edges are always one link."""
     emulator: bool = False
-    """As in Mininet, a link with no rate or delay is unshaped, and nothing needs to be assumed."""
+    """As in Mininet, every entry is a link, and one with no rate or delay is unshaped."""
+    ordered: bool = True
     line: int | None = None
     """The line being read, if the format has lines."""
     nodes: list[Node] = field(default_factory=list)
@@ -79,12 +83,20 @@ class Draft:
     spellings: dict[str, Hashable] = field(default_factory=dict)
     edges: list[Edge] = field(default_factory=list)
     demands: list[Demand] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    """The file's titles and comments, which may state units."""
     notes: list[str] = field(default_factory=list)
+    ignored: dict[str, dict[str, None]] = field(default_factory=dict)
     tallies: Counter[tuple[str, str]] = field(default_factory=Counter)
 
     def tally(self, noun: str, assumption: str) -> None:
         """Count one more case for a note such as `3 links: <assumption>`."""
         self.tallies[noun, assumption] += 1
+
+    def ignore(self, noun: str, *names: str) -> None:
+        """Have a note name these columns, sections or the like, which the network does not show."""
+        for name in names:
+            self.ignored.setdefault(noun, {})[name] = None
 
     def node(self, key: Hashable, label: object = None, position: Position | None = None) -> None:
         if key in self.indexes:
@@ -102,8 +114,13 @@ class Draft:
         for key in keys:
             if key not in self.indexes:
                 self.node(key)
+                self.ordered = False
                 if (like := self.spellings.setdefault(fold_name(key), key)) != key:
                     self.notes.append(f"{like!r} and {key!r} look alike, but were taken for two nodes")
+
+    def respell(self, name: Hashable) -> Hashable:
+        """A name that is no node's may be one's in another case or width."""
+        return name if name in self.indexes else self.spellings.get(fold_name(name), name)
 
     def index(self, key: Hashable) -> int:
         if key not in self.indexes:
@@ -112,8 +129,8 @@ class Draft:
         return self.indexes[key]
 
     def link(self, edge: Edge) -> None:
-        if len(self.edges) >= MAX_LINKS * (1 + self.directed):
-            raise ValueError(f"over the limit of {MAX_LINKS:,} links; take a part of the network")
+        if len(self.edges) >= MAX_LINKS * (1 if self.emulator else 2):
+            raise ValueError(_TOO_MANY_LINKS.format(MAX_LINKS))
         if self.index(edge.a) == self.index(edge.b):
             self.tally("self-loop", "dropped")
         else:
@@ -125,6 +142,12 @@ class Draft:
         elif rate_bps:
             self.tally("demand", "from a node to itself; dropped")
 
+    def note_one_way_demands(self) -> None:
+        """SNDlib lists some networks' demands once for each pair, and leaves their direction to the user."""
+        pairs = {(demand.source, demand.destination) for demand in self.demands}
+        if len(pairs) > 1 and not any((b, a) in pairs for a, b in pairs):
+            self.notes.append("no pair has a demand both ways; each flows only from its source to its target")
+
     def infer_map(self) -> None:
         """For formats that do not say whether their coordinates are longitudes and latitudes."""
         places = {node.position for node in self.nodes if node.position}
@@ -132,27 +155,30 @@ class Draft:
             self.nodes = [Node(node.name) for node in self.nodes]
         self.geographic = len(places) > 1 and all(map(on_earth, places))
 
-    def infer_direction(self) -> None:
-        """For lists that do not say whether an entry is a link or one direction of it."""
-        ways = Counter((edge.a, edge.b) for edge in self.edges)
-        self.directed = bool(ways) and all(count == ways[b, a] for (a, b), count in ways.items())
-        if self.directed:
-            self.notes.append("every link is listed both ways; each such pair was joined into one link")
-        elif both := sum((b, a) in ways for a, b in ways) // 2:
-            self.tallies["pair", "listed both ways, unlike the others; kept as parallel links"] = both
+    def _lists_directions(self) -> bool:
+        """Whether each edge is one direction, though the file does not say so: most pairs go both ways."""
+        ways = {(edge.a, edge.b) for edge in self.edges}
+        if not (both := sum((b, a) in ways for a, b in ways) // 2):
+            return False
+        most = 2 * both > len(ways) - both
+        joins = not self.emulator and (most or self.maybe_directed)
+        if most or not self.emulator:
+            outcome = "each two opposite entries became one link" if joins else "kept as parallel links"
+            self.tallies["pair", f"listed both ways; {outcome}"] = both
+        return joins
 
     def _join_directions(self) -> list[Edge]:
         edges: list[Edge] = []
-        waiting: dict[tuple[Hashable, Hashable], list[Edge]] = {}
+        waiting: dict[tuple[Hashable, Hashable], deque[Edge]] = {}
         for edge in self.edges:
             if opposite := waiting.get((edge.b, edge.a)):
-                first = opposite.pop(0)
+                first = opposite.popleft()
                 first.back = edge
-                if first.cost != edge.cost:
+                if (first.cost or 1) != (edge.cost or 1):
                     self.tally("link", "a different cost each way; the first was taken for both")
             else:
                 edges.append(edge)
-                waiting.setdefault((edge.a, edge.b), []).append(edge)
+                waiting.setdefault((edge.a, edge.b), deque()).append(edge)
         for edge in edges:
             if edge.back is None:
                 self.tally("link", "given in one direction only; made two-way")
@@ -200,7 +226,10 @@ class Draft:
             raise InputError(f"{where}: there are no nodes; give a network with at least one")
         slowest = min((edge.rate_bps for edge in self.edges if edge.rate_bps), default=None)
         links = []
-        for edge in self._join_directions() if self.directed else self.edges:
+        edges = self._join_directions() if self.directed or self._lists_directions() else self.edges
+        if len(edges) > MAX_LINKS:
+            raise InputError(f"{where}: {_TOO_MANY_LINKS.format(MAX_LINKS)}")
+        for edge in edges:
             assumed: dict[str, None] = {}
             forward = self._shape(edge, slowest, assumed)
             reverse = self._shape(edge.back, slowest, assumed) if edge.back else forward
@@ -208,8 +237,13 @@ class Draft:
             for assumption in assumed:
                 self.tally("link", assumption)
         nodes = self._rename_repeated_nodes()
-        return Topology(name, nodes, tuple(links), tuple(self.demands), self.geographic, self.assumptions())
+        demands = tuple(self.demands)
+        return Topology(name, nodes, tuple(links), demands, self.geographic, self.assumptions(), self.ordered)
 
     def assumptions(self) -> tuple[str, ...]:
         tallied = [f"{show_count(count, noun)}: {text}" for (noun, text), count in self.tallies.items()]
-        return tuple(dict.fromkeys(self.notes + tallied))
+        ignored = [
+            f"ignored the {noun}{'s' * (len(names) > 1)} {show_some(f'{name!r:.40}' for name in names)}"
+            for noun, names in self.ignored.items()
+        ]
+        return tuple(dict.fromkeys(self.notes + ignored + tallied))

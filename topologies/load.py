@@ -1,13 +1,12 @@
 """From what the user typed to a network."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
 
 from routebed.basics.errors import InputError
-from routebed.basics.text import read_text, suggest_nearest
+from routebed.basics.text import suggest_nearest
 from routebed.topologies.generators import GENERATORS, generate, usage
-from routebed.topologies.importers import import_topology
+from routebed.topologies.importers import import_topology, open_source
 from routebed.topologies.model import Topology
 from routebed.topologies.parts import LARGEST, largest_part
 
@@ -19,10 +18,8 @@ def built_in() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_NETWORKS.glob("*.yaml"))}
 
 
-def _read(path: Path, choice: str = "") -> Topology:
-    text, notes = read_text(path)
-    topology = import_topology(text, path, choice)
-    return replace(topology, notes=notes + topology.notes)
+def _read(path: Path) -> Topology:
+    return import_topology(open_source(path))
 
 
 def load_topology(source: str | os.PathLike[str], folder: Path = Path()) -> Topology:
@@ -42,9 +39,6 @@ def load_topology(source: str | os.PathLike[str], folder: Path = Path()) -> Topo
     kind = source.partition(":")[0]
     if kind in GENERATORS:
         return generate(source)
-    script, suffix, choice = str(path).rpartition(".py:")
-    if suffix:
-        return _read(Path(f"{script}.py"), choice)
     if "." in kind or "/" in kind:
         return _read(path)
     choices = f"give a file, or one of {', '.join([*built_in(), *map(usage, GENERATORS)])}"

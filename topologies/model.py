@@ -6,7 +6,7 @@ to `b`, and 2i + 1 back. Port numbers are the switch's own: 1 faces the host, an
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -93,7 +93,10 @@ class Port:
 
 @dataclass(frozen=True)
 class Topology:
-    """A network. Node names are unique; `notes` holds what was assumed while reading it."""
+    """A network. Node names are unique; `notes` holds what was assumed while reading it.
+
+    Unless `ordered`, its file has no list of nodes, and they stand as its links happen to mention them.
+    """
 
     name: str
     nodes: tuple[Node, ...]
@@ -101,6 +104,7 @@ class Topology:
     demands: tuple[Demand, ...] = ()
     geographic: bool = False
     notes: tuple[str, ...] = ()
+    ordered: bool = field(default=True, compare=False)
 
     @cached_property
     def channels(self) -> tuple[Port, ...]:

@@ -253,7 +253,11 @@ class Builder:
         if matrix is None:
             return topology.demands
         demands, notes = self._make_once(
-            lambda: load_demands(self._file(matrix), topology), "matrix", matrix, topology.nodes
+            lambda: load_demands(self._file(matrix), topology),
+            "matrix",
+            matrix,
+            topology.nodes,
+            topology.ordered,
         )
         self.notes |= dict.fromkeys(notes)
         return tuple(demands)

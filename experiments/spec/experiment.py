@@ -17,10 +17,15 @@ from routebed.experiments.spec.outputs import Outputs, as_list
 from routebed.experiments.spec.overrides import Data, mapping
 from routebed.experiments.spec.settings import Frame, Settings, Sweeping, validate_at
 from routebed.experiments.spec.variables import Misplaced, suggest
+from routebed.topologies.importers.containerlab import is_lab
 
 PROFILES = ("quick", "paper")
 """Every experiment answers to these, whether or not it names them."""
 _PART_KEYS = [*Sweeping.model_fields, *Settings.model_fields]
+
+
+def _is_topology(data: dict[Any, Any]) -> bool:
+    return "nodes" in data or is_lab(data)
 
 
 def is_experiment(name: str) -> bool:
@@ -29,7 +34,7 @@ def is_experiment(name: str) -> bool:
     with suppress(InputError):
         data = read_yaml(path).data
         keys = {*_PART_KEYS, "parts", "profiles", "claims"} - {"links"}
-        return isinstance(data, dict) and "nodes" not in data and not keys.isdisjoint(data)
+        return isinstance(data, dict) and not _is_topology(data) and not keys.isdisjoint(data)
     return False
 
 
@@ -92,7 +97,7 @@ class Experiment:
         if not isinstance(self._document.data, dict):
             raise Misplaced((), "this is no experiment; it needs `topology`, `algorithm` and `duration`")
         top = mapping(self._document.data, ())
-        if "nodes" in top:
+        if _is_topology(top):
             raise Misplaced((), "this is a topology; name it under `topology` in an experiment file")
         frame = validate_at(Frame, {key: top[key] for key in Frame.model_fields if top.get(key) is not None})
         self.folder /= frame.folder

@@ -69,7 +69,7 @@ def test_delay_follows_from_the_map(load):
         ("nodes: [a]\n---\nnodes: [b]", "line 3: a second document"),
         ("nodes: [{name: a, latitude: 3}]", "give both"),
         ("", "the file is empty"),
-        (b"PK\x03\x04\x14\x00", "not text"),
+        (b"PK\x03\x04\x14\x00", "not a workbook"),
         ("nodes: [Zürich, Genève]\n".encode() + b"name: \xff", "line 2: a byte here is not text"),
         ("nodes: [Москва]".encode("koi8-r") + b"\xff", "not text"),
     ],

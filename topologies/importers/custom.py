@@ -10,7 +10,8 @@ from typing import Any
 
 from routebed.basics.text import show_count, suggest_nearest
 from routebed.topologies.draft import Draft
-from routebed.topologies.importers.attributes import Entry, add_links, add_nodes
+from routebed.topologies.importers.attributes.entries import Entry, add_links
+from routebed.topologies.importers.attributes.nodes import add_nodes
 
 Named = list[tuple[str, dict[str, Any]]]
 

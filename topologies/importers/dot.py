@@ -8,7 +8,9 @@ from itertools import pairwise, product
 
 from routebed.basics.yaml_reader import check_limits
 from routebed.topologies.draft import Draft
-from routebed.topologies.importers.attributes import Entry, add_links, add_nodes
+from routebed.topologies.importers.attributes.entries import Entry, add_links
+from routebed.topologies.importers.attributes.nodes import add_nodes
+from routebed.topologies.importers.attributes.remarks import add_graph_attributes
 
 _TOKEN = re.compile(
     r"""(?P<skip>\s+|//.*|\#.*|/\*(?s:.*?)(?:\*/|\Z))
@@ -28,6 +30,8 @@ class _Parser:
         self.kind, self.text = next(self.tokens)
         self.nodes: dict[str, tuple[Attributes, int | None]] = {}
         self.edges: list[Entry] = []
+        self.has_undeclared = False
+        """Whether an edge was the first to mention some node."""
 
     def _scan(self, text: str) -> Iterator[tuple[str | None, str]]:
         line = 1
@@ -77,7 +81,8 @@ class _Parser:
         defaults, members = dict(defaults), []
         while not self.take("}"):
             if kind := self.take("graph", "node", "edge"):
-                defaults[kind] = defaults.get(kind, {}) | self.attributes()
+                defaults[kind] = defaults.get(kind, {}) | (given := self.attributes())
+                add_graph_attributes(self.draft, given if kind == "graph" else {})
             elif not self.take(";", ","):
                 members += self.statement(defaults, depth)
         return list(dict.fromkeys(members))
@@ -90,7 +95,7 @@ class _Parser:
         while not names or self.take(","):
             line, name = self.draft.line, self.name()
             if self.take("="):
-                self.name()
+                add_graph_attributes(self.draft, {name: self.name()})
                 break
             while self.take(":"):
                 self.name()
@@ -99,14 +104,18 @@ class _Parser:
         return names
 
     def statement(self, defaults: dict[str, Attributes], depth: int) -> list[str]:
+        known = len(self.nodes)
         line, ends = self.draft.line, [self.end(defaults, depth)]
         while self.take("--", "->"):
             ends.append(self.end(defaults, depth))
+        self.has_undeclared |= len(ends) > 1 and len(self.nodes) > known
         given = self.attributes()
         for name in ends[0] if len(ends) == 1 else ():
             self.nodes[name][0].update(given)
         # In DOT, weight pulls nodes together in the drawing. It is no routing cost.
-        given = {key: value for key, value in (defaults.get("edge", {}) | given).items() if key != "weight"}
+        given = defaults.get("edge", {}) | given
+        if given.pop("weight", None) and len(ends) > 1:
+            self.draft.ignore("link attribute", "weight")
         for left, right in pairwise(ends):
             check_limits(len(self.edges) + len(left) * len(right))
             self.edges += [Entry(a, b, given, line) for a, b in product(left, right)]
@@ -125,6 +134,7 @@ def read(text: str, draft: Draft) -> None:
         attributes["label"] = re.sub(r"\\[nlr]", " ", attributes.get("label", name).replace("\\N", name))
     add_nodes(draft, [(name, *rest) for name, rest in parser.nodes.items()])
     edges = parser.edges
+    draft.ordered = not parser.has_undeclared
     if strict:
         edges = list({(tuple if draft.directed else frozenset)((e.a, e.b)): e for e in edges}.values())
     add_links(draft, edges)

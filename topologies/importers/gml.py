@@ -8,9 +8,12 @@ from dataclasses import dataclass, field
 
 from routebed.basics.yaml_reader import check_limits
 from routebed.topologies.draft import Draft
-from routebed.topologies.importers.attributes import Entry, add_links, add_nodes
+from routebed.topologies.importers.attributes.entries import Entry, add_links
+from routebed.topologies.importers.attributes.nodes import add_nodes
+from routebed.topologies.importers.attributes.remarks import add_graph_attributes
 
 _TOKEN = re.compile(r'\n|#.*|"[^"]*"|[\[\]]|[^\s\[\]]+')
+_READ = ("node", "edge", "units")
 
 
 @dataclass
@@ -57,6 +60,8 @@ def read(text: str, draft: Draft) -> None:
     if len(graphs) != 1:
         raise ValueError(f"the file has {len(graphs)} graphs; save the network on its own")
     draft.directed = graphs[0].values.get("directed") == "1"
+    add_graph_attributes(draft, graphs[0].values | {block.key: block.values for block in graphs[0].blocks})
+    draft.ignore("section", *(block.key for block in graphs[0].blocks if block.key not in _READ))
     nodes = graphs[0].blocks_named("node")
     for node in nodes:
         for graphics in node.blocks_named("graphics"):

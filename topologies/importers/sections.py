@@ -7,7 +7,8 @@ from collections.abc import Iterator
 
 from routebed.basics.yaml_reader import check_limits
 from routebed.topologies.draft import Draft, Edge
-from routebed.topologies.importers.attributes import amount, number
+from routebed.topologies.importers.attributes.remarks import stated_size
+from routebed.topologies.importers.attributes.values import amount, number
 
 _BRITE = {"Nodes": "id x y", "Edges": "id from to length delay bandwidth"}
 _REPETITA = {"NODES": "label x y", "EDGES": "label src dest weight bw delay", "DEMANDS": "label src dest bw"}
@@ -39,52 +40,64 @@ def _records(text: str, draft: Draft, columns: dict[str, str]) -> Iterator[tuple
     close()
 
 
+def _assume(draft: Draft, note: str, size: float) -> float:
+    draft.notes.append(note)
+    return size
+
+
 def read_brite(text: str, draft: Draft) -> None:
-    draft.notes.append("BRITE's bandwidths were read as Mbit/s, and its delays as ms")
+    unit_bps = stated_size(draft, "rate") or _assume(draft, "BRITE's bandwidths were read as Mbit/s", 1e6)
+    unit_s = stated_size(draft, "delay") or _assume(draft, "BRITE's delays were read as ms", 1e-3)
     for section, row in _records(text, draft, _BRITE):
         if section == "Nodes":
             draft.node(row[0], position=(number(row[1]), number(row[2])))
         else:
             # Models of autonomous systems write -1 for no delay.
-            delay_s = None if number(row[4]) < 0 else number(row[4]) / 1e3
-            draft.link(Edge(row[1], row[2], amount(row[5]) * 1e6 or None, delay_s))
+            delay_s = None if number(row[4]) < 0 else number(row[4]) * unit_s
+            draft.link(Edge(row[1], row[2], amount(row[5]) * unit_bps or None, delay_s))
 
 
 def read_repetita(text: str, draft: Draft) -> None:
     """Reads a graph or, into a draft whose nodes are keyed by their index as text, demands."""
     draft.directed = True
-    draft.notes.append("REPETITA states no units; its bw was read as kbit/s")
+    unit_bps = stated_size(draft, "rate") or _assume(draft, "REPETITA's bw was read as kbit/s", 1e3)
     for section, row in _records(text, draft, _REPETITA):
         if section == "NODES":
             draft.node(str(len(draft.nodes)), " ".join(row[:-2]), (number(row[-2]), number(row[-1])))
         elif section == "EDGES":
-            draft.link(Edge(row[1], row[2], amount(row[4]) * 1e3 or None, amount(row[5]), amount(row[3])))
+            draft.link(
+                Edge(row[1], row[2], amount(row[4]) * unit_bps or None, amount(row[5]), amount(row[3]))
+            )
         elif not draft.nodes:
             raise ValueError(
                 "these are demands without a network; give the .graph file, and this one as demands"
             )
         else:
-            draft.demand(row[1], row[2], amount(row[3]) * 1e3)
+            draft.demand(row[1], row[2], amount(row[3]) * unit_bps)
     if draft.edges:
         draft.infer_map()
         # The graphs made from the Topology Zoo have coordinates and microseconds; Rocketfuel's have neither.
         coarse = not draft.geographic and all((edge.delay_s or 0) < 1000 for edge in draft.edges)
-        draft.notes.append(f"REPETITA's delays were read as {'milli' if coarse else 'micro'}seconds")
+        note = f"REPETITA's delays were read as {'milli' if coarse else 'micro'}seconds"
+        unit_s = stated_size(draft, "delay") or _assume(draft, note, 1e-3 if coarse else 1e-6)
         for edge in draft.edges:
-            edge.delay_s = (edge.delay_s or 0) * (1e-3 if coarse else 1e-6)
+            edge.delay_s = (edge.delay_s or 0) * unit_s
 
 
 def read_rocketfuel(text: str, draft: Draft) -> None:
     """A .cch map, with lines like `7 @Tokyo + bb (2) -> <8> <9> {-3} =name r0`."""
     draft.directed = True
     routers = []
+    check_limits(text.count("\n") + text.count("<"))
     for draft.line, row in enumerate(text.split("\n"), 1):
         if match := re.match(r"\s*(\d+) +@(\S*)", row):
             draft.node(match[1], match[2] + match[1])
+            for _ in re.findall(r"\{-\d+\}", row):
+                draft.tally("link", "to a router outside the network; left out")
             routers.append((draft.line, match[1], re.findall(r"<(\d+)>", row)))
         elif row.lstrip().startswith("-"):
             draft.tally("router", "outside the network; left out")
-        elif row.strip():
+        elif row.strip() and not row.lstrip().startswith("#"):
             raise ValueError("this is not a router of a Rocketfuel map; write it like 7 @place (1) -> <8>")
     for draft.line, router, neighbours in routers:
         for neighbour in neighbours:

@@ -5,10 +5,12 @@ from __future__ import annotations
 import re
 from xml.etree.ElementTree import Element
 
+from routebed.basics.yaml_reader import check_limits
 from routebed.topologies.draft import Draft, Edge
-from routebed.topologies.importers.attributes import amount, number
+from routebed.topologies.importers.attributes.remarks import stated_size
+from routebed.topologies.importers.attributes.units import unit_size
+from routebed.topologies.importers.attributes.values import amount, number
 
-_UNITS_BPS = {"BITPERSEC": 1.0, "KBITPERSEC": 1e3, "MBITPERSEC": 1e6, "GBITPERSEC": 1e9}
 _FORMS = {
     "NODES": (r"([^\s(]+)(?: \( (\S+) (\S+) \))?", "name ( longitude latitude )"),
     "LINKS": (
@@ -19,13 +21,15 @@ _FORMS = {
 }
 
 
-def _unit_bps(name: str | None, draft: Draft) -> float:
-    if name is None:
+def _units_bps(name: str | None, draft: Draft) -> tuple[float, float]:
+    """The unit of capacities, and that of demands. SNDlib writes MBITPERSEC, but also BITSPERSEC."""
+    if name is not None:
+        size = unit_size("rate", re.sub(r"(?i)persec$", "/s", name.strip()))
+        return size, size
+    capacity, demand = stated_size(draft, "rate"), stated_size(draft, "demand")
+    if not (capacity and demand):
         draft.notes.append("the file states no unit; capacities and demands were read as Mbit/s")
-        return 1e6
-    if name.strip().upper() not in _UNITS_BPS:
-        raise ValueError(f"the unit {name!r} is unknown; use one of {', '.join(_UNITS_BPS)}")
-    return _UNITS_BPS[name.strip().upper()]
+    return capacity or 1e6, demand or 1e6
 
 
 def _link(draft: Draft, a: str, b: str, installed: str, modules: list[str], unit_bps: float) -> None:
@@ -36,22 +40,19 @@ def _link(draft: Draft, a: str, b: str, installed: str, modules: list[str], unit
     draft.link(Edge(a, b, capacity * unit_bps or None))
 
 
-def _note_direction(draft: Draft) -> None:
-    pairs = {(demand.source, demand.destination) for demand in draft.demands}
-    if len(pairs) > 1 and not any((b, a) in pairs for a, b in pairs):
-        draft.notes.append("no pair has a demand both ways; each flows only from its source to its target")
-
-
 def read_native(text: str, draft: Draft) -> None:
     stated = re.search(r"^[ \t]*unit[ \t]*=[ \t]*(\S+)", text, re.MULTILINE)
-    unit_bps = _unit_bps(stated[1] if stated else None, draft)
+    unit_bps, demand_bps = _units_bps(stated[1] if stated else None, draft)
     section = None
+    check_limits(text.count("\n"))
     for draft.line, raw in enumerate(text.split("\n"), 1):
         line = " ".join(re.sub(r"([()])", r" \1 ", raw.partition("#")[0]).split())
-        if opening := re.fullmatch(r"([A-Z_]+) \(", line):
+        if not section and (opening := re.fullmatch(r"([A-Z_]+) \(", line)):
             section = opening[1]
         elif line == ")":
             section = None
+        elif line and section and section not in (*_FORMS, "META"):
+            draft.ignore("section", section)
         elif line and section in _FORMS:
             pattern, form = _FORMS[section]
             if not (row := re.fullmatch(pattern, line)):
@@ -61,11 +62,11 @@ def read_native(text: str, draft: Draft) -> None:
             elif section == "LINKS":
                 _link(draft, row[1], row[2], row[3], (row[4] or "").split()[::2], unit_bps)
             else:
-                draft.demand(row[1], row[2], amount(row[3]) * unit_bps)
+                draft.demand(row[1], row[2], amount(row[3]) * demand_bps)
     if section:
         raise ValueError(f"the section {section} is never closed; check that the file is whole")
     draft.infer_map()
-    _note_direction(draft)
+    draft.note_one_way_demands()
 
 
 def read_xml(root: Element, lines: dict[Element, int], draft: Draft) -> None:
@@ -75,7 +76,9 @@ def read_xml(root: Element, lines: dict[Element, int], draft: Draft) -> None:
             raise ValueError(f"<{element.tag}> has no <{path}>; add it")
         return found.strip()
 
-    unit_bps = _unit_bps(root.findtext("meta/unit"), draft)
+    unit_bps, demand_bps = _units_bps(root.findtext("meta/unit"), draft)
+    if root.find(".//admissiblePath") is not None:
+        draft.ignore("section", "admissiblePaths")
     for node in root.iterfind("networkStructure/nodes/node"):
         draft.line, place = lines[node], node.find("coordinates")
         position = None if place is None else (number(text(place, "x")), number(text(place, "y")))
@@ -87,5 +90,7 @@ def read_xml(root: Element, lines: dict[Element, int], draft: Draft) -> None:
         installed = link.findtext("preInstalledModule/capacity", "0")
         _link(draft, text(link, "source"), text(link, "target"), installed, modules, unit_bps)
     for each in root.iterfind("demands/demand"):
-        draft.demand(text(each, "source"), text(each, "target"), amount(text(each, "demandValue")) * unit_bps)
-    _note_direction(draft)
+        draft.demand(
+            text(each, "source"), text(each, "target"), amount(text(each, "demandValue")) * demand_bps
+        )
+    draft.note_one_way_demands()

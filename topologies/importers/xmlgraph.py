@@ -1,7 +1,9 @@
-"""XML: GraphML (Topology Zoo, networkx, yEd) and SNDlib."""
+"""XML: GraphML (Topology Zoo, networkx, yEd) and GEXF, and the way to the other formats in XML."""
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 from xml.parsers.expat import ErrorString
@@ -11,8 +13,11 @@ from defusedxml.ElementTree import DefusedXMLParser
 
 from routebed.basics.yaml_reader import check_limits
 from routebed.topologies.draft import Draft
-from routebed.topologies.importers import sndlib
-from routebed.topologies.importers.attributes import Entry, add_links, add_nodes, number
+from routebed.topologies.importers import sndlib, totem
+from routebed.topologies.importers.attributes.entries import Entry, add_links
+from routebed.topologies.importers.attributes.nodes import add_nodes
+from routebed.topologies.importers.attributes.remarks import add_graph_attributes
+from routebed.topologies.importers.attributes.values import number
 
 
 class _Builder(TreeBuilder):
@@ -34,6 +39,17 @@ class _Builder(TreeBuilder):
     def end(self, tag: Any, /) -> Element:
         self.depth -= 1
         return super().end(tag.rpartition("}")[2])
+
+
+def _add_graph(
+    root: Element, lines: dict[Element, int], draft: Draft, attributes: Callable[[Element], dict[str, Any]]
+) -> None:
+    plain = [node for node in root.iter("node") if node.find("graph") is None]
+    add_nodes(draft, [(node.get("id", ""), attributes(node), lines[node]) for node in plain])
+    edges = root.iter("edge")
+    add_links(
+        draft, [Entry(e.get("source", ""), e.get("target", ""), attributes(e), lines[e]) for e in edges]
+    )
 
 
 def _read_graphml(root: Element, lines: dict[Element, int], draft: Draft) -> None:
@@ -61,12 +77,43 @@ def _read_graphml(root: Element, lines: dict[Element, int], draft: Draft) -> Non
         draft.line = None
         raise ValueError("GraphML must hold one graph, without hyperedges; save the network on its own")
     draft.directed = graphs[0].get("edgedefault") == "directed"
-    plain = [node for node in root.iter("node") if node.find("graph") is None]
-    add_nodes(draft, [(node.get("id", ""), attributes(node), lines[node]) for node in plain])
-    edges = root.iter("edge")
-    add_links(
-        draft, [Entry(e.get("source", ""), e.get("target", ""), attributes(e), lines[e]) for e in edges]
-    )
+    add_graph_attributes(draft, attributes(root) | attributes(graphs[0]))
+    draft.remarks += [
+        f"{names.get(each.get('id'), '')} {text}" for each in (root, *root) if (text := each.findtext("desc"))
+    ]
+    _add_graph(root, lines, draft, attributes)
+
+
+def _read_gexf(root: Element, lines: dict[Element, int], draft: Draft) -> None:
+    titles: dict[tuple[str | None, str | None], str] = {}
+    defaults: dict[str | None, dict[str, str]] = defaultdict(dict)
+    for group in root.iterfind("graph/attributes"):
+        for each in group:
+            titles[group.get("class"), each.get("id")] = title = each.get("title", "")
+            if text := each.findtext("default"):
+                defaults[group.get("class")][title] = text
+
+    def attributes(element: Element) -> dict[str, Any]:
+        found: dict[str, Any] = defaults[element.tag] | element.attrib
+        for value in element.iterfind("attvalues/attvalue"):
+            key = value.get("for", value.get("id", ""))
+            found[titles.get((element.tag, key), key)] = value.get("value")
+        for place in element.iterfind("position"):
+            found |= place.attrib
+        return found
+
+    draft.directed = root.find("graph[@defaultedgetype='directed']") is not None
+    draft.remarks += [each.text or "" for each in root.iterfind("meta/description")]
+    _add_graph(root, lines, draft, attributes)
+
+
+_READERS = {
+    "graphml": _read_graphml,
+    "gexf": _read_gexf,
+    "network": sndlib.read_xml,
+    "domain": totem.read_domain,
+    "TrafficMatrixFile": totem.read_matrix,
+}
 
 
 def read(text: str, draft: Draft) -> None:
@@ -83,10 +130,7 @@ def read(text: str, draft: Draft) -> None:
     except ParseError as error:
         draft.line = error.position[0]
         raise ValueError(f"not XML ({ErrorString(error.code)}); check that the file is whole") from None
-    if root.tag == "graphml":
-        _read_graphml(root, builder.lines, draft)
-    elif root.tag == "network":
-        sndlib.read_xml(root, builder.lines, draft)
-    else:
+    if root.tag not in _READERS:
         draft.line = builder.lines[root]
-        raise ValueError(f"<{root.tag}> starts neither GraphML nor an SNDlib network; export it as GraphML")
+        raise ValueError(f"<{root.tag}> starts none of GraphML, GEXF, SNDlib and TOTEM; export it as GraphML")
+    _READERS[root.tag](root, builder.lines, draft)

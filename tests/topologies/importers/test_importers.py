@@ -4,14 +4,13 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-import networkx as nx
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from routebed.basics.errors import InputError
 from routebed.topologies.demands import load_demands
-from routebed.topologies.importers import import_topology
+from routebed.topologies.importers import Source, import_topology
 from routebed.topologies.load import load_topology
 from routebed.topologies.model import Demand, Shape
 
@@ -50,6 +49,18 @@ SAMPLES = {
 </nodes><links><link><source>a</source><target>b</target>
 <preInstalledModule><capacity>0.005</capacity></preInstalledModule></link>
 </links></networkStructure></network>""",
+    "gexf": """<gexf><graph><attributes class="edge"><attribute id="0" title="bw"/>
+<attribute id="1" title="delay"><default>2</default></attribute></attributes>
+<nodes><node id="0" label="a"/><node id="1" label="b"/></nodes><edges><edge source="0" target="1">
+<attvalues><attvalue for="0" value="5"/></attvalues></edge></edges></graph></gexf>""",
+    "totem": """<domain><info><units><unit type="bandwidth" value="kbps"/><unit type="delay" value="s"/>
+</units></info><topology><nodes><node id="a"/><node id="b"/></nodes><links><link id="x"><from node="a"/>
+<to node="b"/><delay>0.002</delay></link></links></topology><igp><links><link id="x"><static>
+<metric>1</metric><mrbw>5000</mrbw></static></link></links></igp></domain>""",
+    "pajek": '*Vertices 2\n1 "a" 0.1 0.2\n2 "b" 0.3 0.4\n*Edges\n1 2 1 bw 5 delay 2\n',
+    "networkx": "a b {'bandwidth': 5, 'delay': 2.0}\n",
+    "multiline": "a 1\nb {'bandwidth': 5, 'delay': 2.0}\nb 0\n",
+    "node-link in YAML": "nodes: [a, b]\nlinks:\n  - {from: a, to: b, bw: 5, delay: 2}\n",
     "yaml": "nodes: [a, b]\nlinks:\n  - {ends: [a, b], rate: 5Mbps, delay: 2ms}\n",
 }
 
@@ -78,7 +89,7 @@ def test_a_damaged_file_loads_or_is_refused_but_never_crashes(kind, data):
     ):
         tokens[place] = token
     with suppress(InputError):
-        network = import_topology("".join(tokens), Path("net"))
+        network = import_topology(Source(Path("net"), "".join(tokens)))
         assert len(set(names(network))) == len(network.nodes) > 0
         assert all(link.a != link.b and link.cost > 0 for link in network.links)
         assert all(
@@ -97,23 +108,6 @@ def test_public_files_have_their_true_counts(public_files):
             assert (len(network.nodes), len(network.links)) == expected, row["file"]
         if demands:
             assert len(load_demands(public_files / row["file"], network)[0]) == int(demands[1]), row["file"]
-
-
-@pytest.mark.parametrize("kind", [nx.MultiGraph, nx.MultiDiGraph])
-def test_what_networkx_writes(load, kind):
-    graph = nx.MultiGraph()
-    graph.add_edges_from([("東京", "a&b"), ("東京", "a&b"), ("a&b", "c")], capacity=10, weight=3)
-    graph = kind(graph)
-    texts = (
-        "\n".join(nx.generate_graphml(graph)),
-        "\n".join(nx.generate_gml(graph)),
-        json.dumps(nx.node_link_data(graph)),
-    )
-    for network in map(load, texts):
-        assert names(network) == ["東京", "a&b", "c"]
-        assert [(e.a, e.b, e.cost, e.reverse.rate_bps) for e in network.links] == [(0, 1, 3, 1e7)] * 2 + [
-            (1, 2, 3, 1e7)
-        ]
 
 
 def test_the_faults_of_the_zoo_are_repaired_and_noted_once(load):
@@ -172,6 +166,58 @@ def test_rocketfuel(load):
     assert (names(routers), len(routers.links)) == (["Perth1", "Darwin2"], 1)
 
 
+@pytest.mark.parametrize("head", ["# saw 1 link\n", "-5 \t=10.0.0.1 r1\n"])
+def test_a_rocketfuel_map_with_comments_or_outside_routers(links, head):
+    routers = "1 @A + bb\t(1) &1 -> <2> {-5} =a r0\n2 @B (1) -> <1> =b r0\n#in 1, saw 1 links\n"
+    assert links(head + routers) == [("A1", "B2")]
+
+
+LAB = """name: lab
+topology:
+  nodes:
+    1.10: {kind: linux, exec: [touch ran]}
+    leaf:
+  links:
+    - endpoints: ["1.10:eth1", "leaf:e1-1"]
+    - {type: veth, mtu: 9000, endpoints: [{node: leaf, interface: e1-2}, {node: 1.10, interface: eth2}]}
+    - endpoints: ["leaf:e1-3", "host:tap"]
+    - {type: dummy, endpoint: {node: leaf, interface: e1-4}}
+"""
+
+
+def test_containerlab(load, refusal, routebed):
+    network = load(LAB, "lab.clab.yml")
+    assert names(network) == ["1.10", "leaf"]
+    assert [link.forward for link in network.links] == [Shape()] * 2
+    assert {"2 links: to the world outside the lab; left out", "ignored the link attribute 'mtu'"} < {
+        *network.notes
+    }
+    assert "a valid topology, with 2 nodes, 2 links" in routebed("check", "lab.clab.yml").stdout
+    assert "line 7: there is no node 'leef'; did you mean 'leaf'?" in refusal(LAB.replace('"leaf', '"leef'))
+
+
+def test_topohub_demands(load):
+    nodes = [{"id": number, "name": name} for number, name in [(1, "b"), (0, "a"), (2, "c")]]
+    edges = [{"source": 0, "target": 1, "dist": 130}, {"source": 1, "target": 2, "dist": 170}]
+    network = load(
+        json.dumps({"graph": {"demands": {"0": {"1": 19.5, "2": 8}}}, "nodes": nodes, "edges": edges})
+    )
+    assert network.demands == (Demand(1, 0, 19.5e6), Demand(1, 2, 8e6))
+
+
+@pytest.mark.parametrize(
+    ("nodes", "ends", "link"),
+    [
+        ('[{"id": 1.1}, {"id": 1.10}, {"id": 2}]', ("1.10", "2"), ("1.10", "2")),
+        ('[{"id": "1"}, {"id": "2"}, {"id": "3"}]', (1, 2), ("1", "2")),
+        ('[{"id": "1"}, {"id": "2"}, {"id": "3"}]', (0, 1), ("1", "2")),
+        ('[{"name": "1"}, {"name": "2"}, {"name": "3"}]', (1, 2), ("2", "3")),
+    ],
+)
+def test_ends_in_json_are_all_ids_or_all_positions(links, nodes, ends, link):
+    assert links(f'{{"nodes": {nodes}, "links": [{{"source": {ends[0]}, "target": {ends[1]}}}]}}') == [link]
+
+
 def test_sndlib_demands(load):
     assert load(SAMPLES["sndlib"]).demands == (Demand(1, 0, 1.5e6),)
 
@@ -208,16 +254,15 @@ def test_names_that_look_alike_are_noted(load):
         ("source,target,dealy\na,b,1", "line 1: unknown column 'dealy'; did you mean 'delay'?"),
         ("source;target;rate\na;b;1,500", "line 2: '1,500' could have a decimal mark or thousands"),
         ("source,target,rate\na,b,1,5", "line 2: the row has more cells"),
-        ("source,target,rate\na,b,-5", "line 2: '-5Mbit/s' is not a rate"),
+        ("source,target,rate\na,b,-5", "line 2: '-5' is negative"),
         ("source,target,rate (MB/s)\na,b,5", "bytes or bits"),
         ("source,target\na,b\nc,\nd,e", "line 3: the row lacks a node"),
-        (",a,b\na,0,1\nb,1,0", "looks like a matrix"),
         ("Some words of prose in a file", "nor the start of a known format"),
         ("graph [\n node [ id 0 ]\n edge [ source 0 target 7 ] ]", "line 3: there is no node '7'"),
         ("graph [\n node [ id 0", "line 2: the [ of this node is never closed"),
         ("graph {\n a -- \n}", "line 3: DOT needs a name"),
         ("\n<graphml>\n<graph></graphml>", "line 3: not XML"),
-        ("<html/>", "neither GraphML nor"),
+        ("<html/>", "starts none of GraphML"),
         (SAMPLES["repetita"].rsplit("e1", 1)[0], "line 6: EDGES promises 2 entries but has 1"),
         (SAMPLES["sndlib"][:-2], "never closed"),
         ("DEMANDS 1\nlabel src dest bw\nd 0 1 5", "demands without a network"),

@@ -1,0 +1,59 @@
+"""Single values: numbers, blanks, and speeds in words."""
+
+import re
+from contextlib import suppress
+
+from routebed.basics.units import parse_rate
+
+BLANKS = {"", "-", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "#n/a", "nan", "none", "null"}
+NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+_LINE_RATES = (
+    (r"\b(?:OC|STS)-?(\d{1,4})", 51.84e6),
+    (r"\bSTM-?(\d{1,3})", 155.52e6),
+    (r"\b(\d{1,3})? ?(?:GE|GbE|GigE)\b", 1e9),
+    (r"\b()(?:T3|DS-?3)\b", 44.736e6),
+    (r"\b()E3\b", 34.368e6),
+    (r"\b()E1\b", 2.048e6),
+    (r"\b()(?:T1|DS-?1)\b", 1.544e6),
+)
+_SPEED = (
+    r"(\d+(?:\.\d+)?) ?(?:([kKMGT])?(?:bps|bit/s|b/s)? ?[-\u2013~] ?[\d.]+ ?)?([kKMGT])(?:bps|bit|b/s|\b)"
+)
+
+
+def number(value: object, what: str = "a number") -> float:
+    with suppress(ValueError):
+        if abs(found := float(str(value).replace("\N{MINUS SIGN}", "-"))) < 1e30:
+            return found
+    raise ValueError(f"{value!r:.60} is not {what}; write it like 12 or 0.5")
+
+
+def amount(value: object) -> float:
+    if (found := number(value)) < 0:
+        raise ValueError(f"{value!r} is negative; give 0 or more")
+    return found
+
+
+def is_number(value: object) -> bool:
+    return re.fullmatch(NUMBER, str(value).strip()) is not None
+
+
+def is_blank(value: object) -> bool:
+    return str(value).strip().lower() in BLANKS
+
+
+def split_unit(text: str) -> tuple[str, str] | None:
+    """The number that `text` starts with, and the rest."""
+    match = re.match(NUMBER, text)
+    return (match[0], text[match.end() :].strip()) if match else None
+
+
+def speed_in(text: str) -> float | None:
+    """The rate that words such as `OC-192c`, `10GE` or `1-20Gbps` name. A range gives its lower end."""
+    text = re.sub(r"(?<=\d),(?=\d{3}\b)", "", text[:200])
+    if match := re.search(rf"(?:(\d+) ?[x*] ?)?(?<![\d,.]){_SPEED}", text):
+        return int(match[1] or 1) * parse_rate(match[2] + (match[3] or match[4]))
+    for pattern, unit_bps in _LINE_RATES:
+        if match := re.search(pattern, text):
+            return int(match[1] or 1) * unit_bps
+    return None
