@@ -29,6 +29,8 @@ def read(load, write_file):
         "Traffic in kbps\na b 1500\n東京 a 2000\n",
         "# unit: kbit/s\n0 1500 0\n0 0 0\n2000 0 0\n",
         ",Notes,東京,b,a,Owner\na,busy,0,1.5,0,\n東京,,0,0,2,x\nb,,,,,\nMeasured on Monday\n",
+        "b,a,from,東京\n1.5,0,a,0\n0,2,東京,NaN\n",
+        ",a,b\n,kbps,kbps\na,0,1500\n東京,2000,0\n",
         "東京,a,b\n0,2,0\n0,0,1.5\n0,0,0\n",
         "東京,0,2,0\na,0,0,1.5\nb,0,0,0\n",
         '[{"src": "a", "dst": "b", "mbps": 1.5}, {"src": "東京", "dst": "a", "mbps": 2}]',

@@ -40,7 +40,7 @@ def parse(text: str, path: Path) -> Data | list[Any] | None:
     except RecursionError:
         check_limits(0, MAX_DEPTH + 1)
     except json.JSONDecodeError as error:
-        if re.search(r'"(source|src)"', text):
+        if re.search(r'"(source|src|adjacency)"', text):
             raise InputError(
                 f"{path}, line {error.lineno}: not JSON ({error.msg}); check commas and quotes"
             ) from None

@@ -14,6 +14,7 @@ NAMED = [("a", "b", 3), ("a", "c", 2), ("b", "c", 1), ("c", "d", 7)]
         "0: 1, 3\n1: 0, 2\n2: 1, 3\n3: 0, 2\n",
         "4 4\n0 1\n1 2\n2 3\n3 0\n",
         "4 4\n0 1 1\n1 2 1\n2 3 1\n3 0 1\n",
+        "4 4\n0\t56\t24\n1\t45\t40\n2\t98\t21\n3\t83\t70\n0\t1\t9\n1\t2\t9\n2\t3\t9\n3\t0\t9\n",
         "0 1 0 1\n1 0 1 0\n0 1 0 1\n1 0 1 0\n",
         "0,1,0,1\n0,0,1,0\n0,0,0,1\n0,0,0,0\n",
         "0,1,2,3\n0,1,0,1\n1,0,1,0\n0,1,0,1\n1,0,1,0\n",
@@ -32,12 +33,14 @@ def test_a_ring_in_every_shape(links, content):
     [
         ",a,b,c,d\na,0.0,3.0,2.0,0.0\nb,3.0,0.0,1.0,0.0\nc,2.0,1.0,0.0,7.0\nd,0.0,0.0,7.0,0.0\n",
         "Node;d;b;Notes;a;c\na;;3;hub;;2\nb;;;;3;1\nc;7;1;new;2;\nd;;;;;7\n",
+        "B,A,,D,C\n3,0,a,0,2\n0,3,b,0,1\n1,2,c,7,0\n0,0,d,0,7\n",
+        "a,b,3\na,c,2\nb,c,1\nc,d,7\nTotal,,13\n",
         "  a b c d\na 0 3 2 inf\nb 3 0 1 inf\nc 2 1 0 7\nd inf inf 7 0\n",
         "a,b,c,d\n0,3,2,9999\n3,0,1,9999\n2,1,0,7\n9999,9999,7,0\n",
         "a,0,3,2,-1\nb,3,0,1,-1\nc,2,1,0,7\nd,-1,-1,7,0\n",
     ],
 )
-def test_adjacency_matrices(links, content):
+def test_links_with_costs_in_every_shape(links, content):
     assert links(content, "cost") == NAMED
 
 
@@ -69,6 +72,10 @@ def test_nodes_with_the_names_of_columns(links):
         ("a b 10 2\nb c 10 3\n", "line 1: this looks like a link with 2 numbers"),
         ("x y\n1 2\n2 3\n", "line 1: this looks like a header"),
         ("0.53 0.12\n0.7 0.9\n0.1 0.4\n", "a list of nodes or of points"),
+        ("source,bandwidth,delay\na,10,1\nb,20,2\n", "line 1: this is not a link"),
+        ("source,bandwidth\na,10\nb,20\n", "line 1: this looks like a header"),
+        ("a,,10\na,,2.5\nb,,10\n", "a list of nodes or of points"),
+        ("4 3\n0 1\n1 2\n2 3\n", "a link, or the numbers of nodes and links"),
         ("name: lab\nsize: 3\n", "not a link"),
         ('{"directed": false, "nodes": [{"id": 1}, {"id": 2}], "arcs": [[1, 2]]}', "2 nodes and no link"),
         ("graph [ node [ id 0 ] node [ id 1 ] ]", "a list of nodes"),

@@ -125,7 +125,7 @@ def test_a_unit_that_is_not_understood_is_named(refusal, content, unit):
             "?SNDlib\nNODES (\na\nb\n)\nLINKS (\nL ( a b ) 4 ( )\n)\nADMISSIBLE_PATHS (\nD (\nP ( L )\n)\n)",
             "ignored the section 'ADMISSIBLE_PATHS'",
         ),
-        ("a,1,2\nfrom,to\na,b", "taken for a title, a total or a footnote: line 1 (a 1 2)"),
+        ("a,1,2\nfrom,to\na,b", "skipped, as no part of the table: line 1 (a 1 2)"),
     ],
 )
 def test_what_is_ignored_is_named(load, content, note):

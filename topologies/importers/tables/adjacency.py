@@ -13,6 +13,7 @@ from routebed.topologies.importers.attributes.remarks import StatedUnits, named_
 from routebed.topologies.importers.attributes.values import is_number
 from routebed.topologies.importers.tables.matrix import (
     Matrix,
+    align_labels,
     find_matrix,
     has_empty_diagonal,
     is_square,
@@ -138,6 +139,7 @@ def _read_cells(table: Table, matrix: Matrix, file_name: str, labelled: bool) ->
 
 def read_matrix(table: Table, file_name: str) -> bool:
     """Read the table if it is an adjacency matrix, and say whether it was."""
+    align_labels(table)
     draft, rows = table.draft, table.body()
     labelled = _find_labelled(table, rows) if rows else None
     if not labelled:

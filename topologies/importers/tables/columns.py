@@ -23,7 +23,8 @@ def _names_ends(row: Row) -> bool:
 
 def _has_unknown_ends(header: Row, below: Row) -> bool:
     """Like `here,there,delay` above numbers. A third unknown column could be an end as well."""
-    named = all(meaning(cell)[0] not in (None, "source", "target") for cell in header.cells[2:])
+    is_property = [meaning(cell)[0] not in (None, "source", "target") for cell in header.cells]
+    named = all(is_property[2:]) and not any(is_property[:2])
     numbers = all(cell[:1].isdigit() for cell in below.cells[2:])
     words = all(cell[:1].isalpha() for cell in header.cells)
     return len(header.cells) > 2 and named and numbers and words

@@ -9,6 +9,7 @@ from routebed.topologies.importers.attributes.names import meaning
 from routebed.topologies.importers.tables.columns import find_header, read_entries
 from routebed.topologies.importers.tables.matrix import (
     Matrix,
+    align_labels,
     find_matrix,
     has_empty_diagonal,
     is_square,
@@ -50,6 +51,7 @@ def read(table: Table, order: Callable[[], list[str]]) -> None:
 
     if (start := find_header(table)) is not None:
         return add_demands(draft, _read_list(table, start))
+    align_labels(table)
     # Three demands between numbered nodes are a square of numbers too.
     pairs = all(len(row.cells) == 3 and is_node(row.cells[0]) and is_node(row.cells[1]) for row in rows)
     square = is_square(rows) and not (pairs and not has_empty_diagonal(rows))

@@ -6,12 +6,12 @@ import re
 from collections import Counter
 
 from routebed.topologies.importers.attributes.entries import LINK_PROPERTIES, Entry, add_edge_list
-from routebed.topologies.importers.attributes.names import property_by_unit
+from routebed.topologies.importers.attributes.names import meaning, property_by_unit
 from routebed.topologies.importers.attributes.remarks import StatedUnits
 from routebed.topologies.importers.attributes.values import is_blank, is_number
 from routebed.topologies.importers.tables import adjacency
 from routebed.topologies.importers.tables.columns import find_header, read_entries
-from routebed.topologies.importers.tables.table import Row, Table
+from routebed.topologies.importers.tables.table import Row, Table, is_total
 
 _HEADER = "give a header like source,target,rate,delay"
 _UNKNOWN = f"this is not a link, nor the start of a known format; {_HEADER}"
@@ -20,20 +20,28 @@ _SYNTAX = re.compile(r"[{}\[\]<>=]|:$")
 
 def _is_as_relationships(table: Table, rows: list[Row]) -> bool:
     """CAIDA's lines are `provider|customer|-1` or `peer|peer|0`, and perhaps where that was learnt."""
-    fits = all(re.fullmatch(r"\d+ \d+ (-1|0|1|2)( [a-z]+)?", row.text) for row in rows)
+    fits = all(re.fullmatch(r"\d+\|\d+\|(-1|0|1|2)(\|[a-z]*)?", "|".join(row.cells)) for row in rows)
     return table.sign == "|" and fits and any(row.cells[2] == "-1" for row in rows)
 
 
-def _without_counts(rows: list[Row]) -> list[Row]:
-    """The rows, less a first one that gives the numbers of nodes and of links."""
-    first, *rest = rows
+def _without_preamble(table: Table, rows: list[Row]) -> list[Row]:
+    """The rows less a first line with the numbers of nodes and links, and the nodes that may follow it."""
+    first = table.rows[0]
+    rest = [row for row in rows if row is not first]
+    if not (rest and (counts := re.fullmatch(r"(\d{1,9}) (\d{1,9})", first.text))):
+        return rows
+    nodes, links = map(int, counts.groups())
     names = {name for row in rest for name in row.cells[:2]}
-    counts = [f"{len(names)} {links:g}" for links in (len(rest), len(rest) / 2)]
-    same_shape = all(row.filled == 2 for row in rest)
-    # Where it could also be a link, it would be one to a node that nothing else mentions.
-    if rest and first.text in counts and not (same_shape and names.issuperset(first.cells[:2])):
+    if nodes == len(names) > 3 and len(rest) in (links, 2 * links):
+        if str(links) in names and nodes != links and all(row.filled == 2 for row in rest):
+            table.draft.line = first.line
+            raise ValueError(
+                f"this could be a link, or the numbers of nodes and links; remove it, or {_HEADER}"
+            )
         return rest
-    return rows
+    # The Inet generator goes on with each node and its coordinates.
+    listed = {row.cells[0] for row in rest[:nodes] if row.filled == 3}
+    return rest[nodes:] if links and 1 < len(listed) == nodes == len(rest) - links else rows
 
 
 def _bare_property(table: Table, file_name: str) -> str:
@@ -65,7 +73,7 @@ def _check_shape(table: Table, rows: list[Row]) -> None:
     """Refuse rows that each pass for a link, but together are something else."""
 
     def numbers(row: Row) -> int:
-        return sum(is_number(table.quantity(cell)) or cell == "-" for cell in row.cells[2:])
+        return sum(is_blank(cell) or is_number(table.quantity(cell)) for cell in row.cells[2:] if cell)
 
     usual = Counter(map(numbers, rows)).most_common(1)[0][0]
     for row in rows:
@@ -78,21 +86,21 @@ def _check_shape(table: Table, rows: list[Row]) -> None:
     table.draft.line = rows[0].line
     mentions = Counter(name for row in rows for name in row.cells[:2])
     first, others = rows[0].cells[:2], [name for row in rows[1:] for name in row.cells[:2]]
-    if others and all(map(is_number, others)) and not any(map(is_number, first)):
-        raise ValueError(f"this looks like a header, but its names are unknown; {_HEADER}")
+    titles = any(len(name) > 1 and meaning(name)[0] for name in first) and set(first).isdisjoint(others)
+    if others and (titles or (all(map(is_number, others)) and not any(map(is_number, first)))):
+        raise ValueError(f"this looks like a header, but does not name both ends; {_HEADER}")
     decimals = any(is_number(name) and "." in name for name in mentions)
-    if max(mentions.values()) == 1 and len(rows) >= (2 if decimals else 5):
-        raise ValueError(
-            f"no two rows share a node, so this looks like a list of nodes or of points; {_HEADER}"
-        )
+    apart = max(mentions.values()) == 1 and len(rows) >= (2 if decimals else 5)
+    if apart or (decimals and all(is_number(row.cells[1]) > is_number(row.cells[0]) for row in rows)):
+        raise ValueError(f"this looks like a list of nodes or of points, not of links; {_HEADER}")
 
 
 def _read_bare_list(table: Table, file_name: str) -> list[Entry]:
     draft = table.draft
-    if not (rows := table.body()):
+    if not (rows := [row for row in table.body() if row.cells[1:2] != [""] or not is_total(row.cells[0])]):
         draft.line = table.rows[0].line if table.rows else None
         raise ValueError(_UNKNOWN)
-    table.skip_all_but(rows := _without_counts(rows))
+    table.skip_all_but(rows := _without_preamble(table, rows))
     draft.maybe_directed = True
     if _is_as_relationships(table, rows):
         draft.notes.append("these are CAIDA's AS relationships; each became a link, and its kind was ignored")

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from routebed.topologies.draft import fold_name
 from routebed.topologies.importers.attributes.entries import Entry
 from routebed.topologies.importers.attributes.values import is_blank, is_number
 from routebed.topologies.importers.tables.table import Row, Table, is_total
@@ -33,6 +34,30 @@ def has_empty_diagonal(rows: list[Row]) -> bool:
     return all(is_nothing(row.cells[index]) for index, row in enumerate(rows))
 
 
+def _is_total_or_units(row: Row) -> bool:
+    return is_total(row.cells[0]) or not (row.cells[0] or any(cell[:1].isdigit() for cell in row.cells))
+
+
+def align_labels(table: Table) -> None:
+    """If a column holds the header's names, move it to the front, and spell the header as it does."""
+    if len(rows := table.body()) < 3:
+        return
+    header, *below = rows
+    heads = {fold_name(cell) for cell in header.cells if cell}
+    for index, corner in enumerate(header.cells):
+        labels = {fold_name(row.cells[index]): row.cells[index] for row in below}
+        if (
+            len(labels) == len(below)
+            and heads >= labels.keys()
+            and not is_number(corner)
+            and fold_name(corner) not in labels
+        ):
+            header.cells[:] = [labels.get(fold_name(cell), cell) for cell in header.cells]
+            for row in rows:
+                row.cells.insert(0, row.cells.pop(index))
+            return
+
+
 @dataclass(frozen=True)
 class Matrix:
     """Each row starts with its label. The header's first cell is the corner, which may hold a title."""
@@ -48,7 +73,7 @@ class Matrix:
 
     def take_from(self, table: Table, is_node: IsNode) -> Matrix:
         """The matrix less its totals and notes. What the table has besides is named, and may state a unit."""
-        rows = [row for row in self.rows if is_node(row.cells[0]) or not is_total(row.cells[0])]
+        rows = [row for row in self.rows if is_node(row.cells[0]) or not _is_total_or_units(row)]
         table.skip_all_but([self.header, *rows])
         table.draft.remarks.append(self.header.cells[0])
         table.draft.line = self.header.line
@@ -75,6 +100,8 @@ class Matrix:
             for column, cell in zip(self.header.cells[1:], row.cells[1:], strict=True):
                 if not is_nothing(cell):
                     found.append(Entry(row.cells[0], column, {name: table.quantity(cell)}, row.line))
+                elif column != row.cells[0] and cell[:1].isalpha():
+                    table.draft.tally("cell", f"{cell!r} was read as none")
         return found
 
 
@@ -95,11 +122,11 @@ def find_matrix(table: Table, is_node: IsNode) -> Matrix | None:
         return matrix
     for index, row in enumerate(table.top):
         corner, *columns = row.cells
-        if is_node(corner) and not row.cells[-1]:
+        below = table.rows[index + 1 :]
+        if is_node(corner) and not row.cells[-1] and below and is_value(below[0].cells[1]):
             # R, and a table that is split at spaces, have no corner: the names stand one column too far left.
             corner, columns = "", row.cells[:-1]
         nodes = [name for name in columns if is_node(name)]
-        below = table.rows[index + 1 :]
         last = max(
             (i for i, each in enumerate(below, 1) if each.filled > 1 or is_node(each.cells[0])), default=0
         )

@@ -102,7 +102,7 @@ class Table:
         if skipped := [row for row in self.rows if row.line not in lines]:
             self.draft.remarks += [row.text for row in skipped]
             shown = show_some((f"line {row.line} ({row.text:.40})" for row in skipped), 5)
-            self.draft.notes.append(f"taken for a title, a total or a footnote: {shown}")
+            self.draft.notes.append(f"skipped, as no part of the table: {shown}")
 
 
 def _is_remark(row: Row) -> bool:
