@@ -9,6 +9,8 @@ from routebed.basics.yaml_reader import parse_yaml
 
 ALIASES = "nodes: &a0 [x, x]\n" + "".join(f"k{n}: &a{n} [{f'*a{n - 1}, ' * 9}]\n" for n in range(1, 30))
 CHAIN = "nodes: &a0 [x]\n" + "".join(f"k{n}: &a{n} [*a{n - 1}]\n" for n in range(1, 99))
+DEFAULTS = f"<graphml>{'<key><default>1</default></key>' * 999}<graph>{'<edge/>' * 1999}</graph></graphml>"
+DOT_DEFAULTS = f"graph {{ edge [{' '.join(f'k{n}=1' for n in range(999))}] {'a -- b;' * 1999} }}"
 ENTITIES = '<!DOCTYPE g [<!ENTITY a "x"><!ENTITY b "&a;&a;">]><graphml>&b;</graphml>'
 
 
@@ -35,6 +37,8 @@ def test_what_pyyaml_writes_reads_back(value):
         pytest.param(ALIASES, "1,000,000 values", id="aliases"),
         pytest.param(CHAIN, "50 levels", id="nested aliases"),
         pytest.param(ENTITIES, "entities are refused", id="entities"),
+        pytest.param(DEFAULTS, "1,000,000 values", id="graphml defaults"),
+        pytest.param(DOT_DEFAULTS, "1,000,000 values", id="dot defaults"),
         pytest.param("nodes: " + "[" * 99, "50 levels", id="yaml"),
         pytest.param('{"nodes": ' + "[" * 99 + "]" * 99 + "}", "50 levels", id="json"),
         pytest.param('{"nodes": ' + "[" * 99_999, "50 levels", id="deep json"),

@@ -105,6 +105,8 @@ class _Parser:
 
     def statement(self, defaults: dict[str, Attributes], depth: int) -> list[str]:
         known = len(self.nodes)
+        # A default counts once for each node and edge that it could apply to.
+        check_limits(sum(map(len, defaults.values())) * (known + len(self.edges)))
         line, ends = self.draft.line, [self.end(defaults, depth)]
         while self.take("--", "->"):
             ends.append(self.end(defaults, depth))

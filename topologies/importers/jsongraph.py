@@ -13,7 +13,7 @@ from routebed.basics.errors import InputError
 from routebed.basics.yaml_reader import MAX_DEPTH, check_limits
 from routebed.topologies.draft import Draft
 from routebed.topologies.importers.attributes.entries import Entry, add_demands, add_edge_list, add_links
-from routebed.topologies.importers.attributes.names import meaning
+from routebed.topologies.importers.attributes.names import looseness, meaning
 from routebed.topologies.importers.attributes.nodes import add_nodes
 from routebed.topologies.importers.attributes.remarks import add_graph_attributes
 from routebed.topologies.importers.attributes.values import number
@@ -63,18 +63,20 @@ def _objects(data: Data, key: str, *needed: str) -> list[Data]:
     return found
 
 
-def _ends(link: Data) -> tuple[Any, Any] | None:
-    """The ends of a link or a demand, under any of their names."""
-    found = {meaning(name)[0]: value for name, value in link.items()} | link
-    return (found["source"], found["target"]) if found.keys() >= {"source", "target"} else None
+def _end_keys(link: Data) -> list[str]:
+    """The keys that hold the two ends of a link or a demand, or as many as it has."""
+    keys = sorted(link, key=looseness)
+    found = (next((key for key in keys if meaning(key)[0] == end), None) for end in ("source", "target"))
+    return [key for key in found if key]
 
 
 def _entries(data: Data, key: str) -> list[Entry]:
     found = []
     for index, each in enumerate(_objects(data, key)):
-        if not (ends := _ends(each)):
+        if len(keys := _end_keys(each)) < 2:
             raise ValueError(f"{key}.{index} is incomplete; make it an object with source and target")
-        found.append(Entry(*ends, each))
+        rest = {name: value for name, value in each.items() if name not in keys}
+        found.append(Entry(each[keys[0]], each[keys[1]], rest))
     return found
 
 
@@ -189,7 +191,9 @@ def _read_miniedit(data: Data, draft: Draft) -> None:
 def has_node_links(data: Data) -> bool:
     """Whether the links are objects with a source and a target, which routebed's own never are."""
     links = data.get("edges") or data.get("links")
-    return isinstance(links, list) and any(isinstance(link, dict) and _ends(link) for link in links)
+    return isinstance(links, list) and any(
+        isinstance(link, dict) and len(_end_keys(link)) == 2 for link in links
+    )
 
 
 def reader_for(data: Data) -> Callable[[Data, Draft], None] | None:

@@ -25,7 +25,7 @@ _MAX_ATTRIBUTES = 10_000
 
 def _lines(text: str, draft: Draft) -> Iterator[str]:
     """The lines that are neither empty nor comments. Each becomes the draft's line."""
-    check_limits(text.count("\n") + text.count(" "))
+    check_limits(sum(map(text.count, "\n\t ,")))
     for draft.line, line in enumerate(text.split("\n"), 1):
         if line.strip() and not line.lstrip().startswith(("#", "%")):
             yield line.strip()

@@ -45,6 +45,8 @@ def _add_graph(
     root: Element, lines: dict[Element, int], draft: Draft, attributes: Callable[[Element], dict[str, Any]]
 ) -> None:
     plain = [node for node in root.iter("node") if node.find("graph") is None]
+    # A default counts once for each element that it could apply to.
+    check_limits(len(root.findall(".//default")) * (len(plain) + len(root.findall(".//edge"))))
     add_nodes(draft, [(node.get("id", ""), attributes(node), lines[node]) for node in plain])
     edges = root.iter("edge")
     add_links(

@@ -21,8 +21,8 @@ from routebed.topologies.model import Shape
 LINK_PROPERTIES = ("rate", "delay", "distance", "jitter", "loss", "queue", "cost")
 DEMAND_PROPERTIES = ("demand", "rate")
 _BARE_UNITS = {"delay": "ms", "jitter": "ms", "loss": "%", "distance": "km"}
-_BOOKKEEPING = re.compile(r"id|(networkx_)?key|label|Link(Label|Speed)")
-"""Attributes that number a link, or repeat what another says. No note names them."""
+_BOOKKEEPING = re.compile(r"source|target|node[12]|id|(networkx_)?key|label|Link(Label|Speed)")
+"""Attributes that identify a link, or repeat what another says. No note names them."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class _Interpreter:
             kind, unit = meaning(name)
             if kind in (*self.wanted, "label") and kind not in found:
                 found[kind] = _Value(name, given[name], unit or _companion(kind, companions))
-            elif not (kind in ("source", "target") or _BOOKKEEPING.fullmatch(name) or name in units):
+            elif not (_BOOKKEEPING.fullmatch(name) or name in units):
                 self.draft.ignore(f"{self.noun} attribute", name)
         return found
 

@@ -25,6 +25,7 @@ _PROPERTIES = {name: kind for kind, names in NAMES.items() for name in names.spl
 _QUALIFIER = re.compile("^(link|edge|propagation|prop|igp|ospf|fibre|fiber|cable|packet|traffic)")
 _NODE = "(?:node|router|switch|site|city|device|vertex|endpoint|end)"
 _END = re.compile(rf"{_NODE}?(.+?){_NODE}?(?:id|name|index)?")
+_VAGUE_ENDS = ("a", "b", "z", "u", "v", "start", "end")
 _NUMBERED_ENDS = {"1": "source", "2": "target"}
 _BY_UNIT = {"rate": "rate", "time": "delay", "length": "distance", "share": "loss"}
 
@@ -59,6 +60,16 @@ def meaning(name: str) -> tuple[str | None, str]:
     unit = name.strip("()[]")
     found = _BY_UNIT.get(dimension_of(unit) or "") if len(unit) > 1 else None
     return found, unit if found else ""
+
+
+@lru_cache(maxsize=1000)
+def looseness(name: str) -> int:
+    """Of two names for one property the lower counts: `source` before `source_id`, `rate` before `Mbps`."""
+    kind, unit = meaning(name)
+    if kind in ("source", "target"):
+        word = re.sub(r"[\s_-]", "", name.lower())
+        return 2 if word in _VAGUE_ENDS else word not in NAMES[kind].split()
+    return name.strip("()[]").lower() == unit.lower()
 
 
 @lru_cache(maxsize=1000)

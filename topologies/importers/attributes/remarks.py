@@ -5,8 +5,10 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
 from typing import Any
 
+from routebed.basics.yaml_reader import MAX_VALUES, check_limits
 from routebed.topologies.draft import Draft
 from routebed.topologies.importers.attributes.names import property_of, unit_owner
 from routebed.topologies.importers.attributes.units import DIMENSIONS, SPELLINGS, dimension_of, unit_size
@@ -31,7 +33,9 @@ _USUAL = {"rate": "rate", "other": "rate", "time": "delay", "length": "distance"
 
 def comments(text: str) -> list[str]:
     """Whatever is a comment in one of the formats."""
-    return [match[match.lastindex or 0] for match in _COMMENT.finditer(text)]
+    found = [match[match.lastindex or 0] for match in islice(_COMMENT.finditer(text), MAX_VALUES + 1)]
+    check_limits(len(found))
+    return found
 
 
 def add_graph_attributes(draft: Draft, attributes: Mapping[str, Any]) -> None:
@@ -81,7 +85,9 @@ def _property(named: str | None, dimension: str) -> str:
 class StatedUnits:
     def __init__(self, remarks: Iterable[str]) -> None:
         self.units: dict[str, dict[str, None]] = {}
-        for remark in dict.fromkeys(remarks):
+        distinct = dict.fromkeys(remarks)
+        check_limits(sum(map(len, distinct)) // 4)  # about the number of words
+        for remark in distinct:
             for kind, unit in statements(remark):
                 self.units.setdefault(kind, {})[unit] = None
 

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from itertools import pairwise
 
 from routebed.topologies.importers.attributes.entries import Entry
-from routebed.topologies.importers.attributes.names import NAMES, meaning, unit_owner
+from routebed.topologies.importers.attributes.names import NAMES, looseness, meaning, unit_owner
 from routebed.topologies.importers.attributes.values import is_blank
 from routebed.topologies.importers.tables.table import Row, Table, is_total
 
@@ -46,23 +46,15 @@ def find_header(table: Table) -> int | None:
     return None
 
 
-def _looseness(name: str) -> int:
-    """Which column counts, of two for one property: `source` before `source_id`, and `rate` before `Mbps`."""
-    kind, unit = meaning(name)
-    if kind in ("source", "target"):
-        return len(name.encode()) == 1 or re.sub(r"[\s_-]", "", name.lower()) not in NAMES[kind].split()
-    return name.strip("()[]").lower() == unit.lower()
-
-
 def _columns(table: Table, names: list[str], rows: list[Row], wanted: tuple[str, ...]) -> dict[str, int]:
     """The index of each end, of each property that is `wanted`, and of each column of units."""
     columns: dict[str, int] = {}
-    for index, name in sorted(enumerate(names), key=lambda each: _looseness(each[1])):
+    for index, name in sorted(enumerate(names), key=lambda each: looseness(each[1])):
         if (owner := unit_owner(name)) is not None:
             columns.setdefault(f"{owner} unit", index)
         elif (kind := meaning(name)[0]) in ("source", "target", *wanted):
             first = columns.setdefault(kind, index)
-            if not _looseness(name) and any(row.cells[index] not in ("", row.cells[first]) for row in rows):
+            if not looseness(name) and any(row.cells[index] not in ("", row.cells[first]) for row in rows):
                 raise ValueError(f"{names[first]!r} and {name!r} are both the {kind}; remove one")
     lacking = [name for kind in wanted if kind not in columns for name in NAMES[kind].split()]
     for index, name in enumerate(names):

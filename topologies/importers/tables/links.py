@@ -15,6 +15,7 @@ from routebed.topologies.importers.tables.table import Row, Table, is_total
 
 _HEADER = "give a header like source,target,rate,delay"
 _UNKNOWN = f"this is not a link, nor the start of a known format; {_HEADER}"
+_NO_ENDS = f"this looks like a header, but does not name both ends; {_HEADER}"
 _SYNTAX = re.compile(r"[{}\[\]<>=]|:$")
 
 
@@ -88,7 +89,7 @@ def _check_shape(table: Table, rows: list[Row]) -> None:
     first, others = rows[0].cells[:2], [name for row in rows[1:] for name in row.cells[:2]]
     titles = any(len(name) > 1 and meaning(name)[0] for name in first) and set(first).isdisjoint(others)
     if others and (titles or (all(map(is_number, others)) and not any(map(is_number, first)))):
-        raise ValueError(f"this looks like a header, but does not name both ends; {_HEADER}")
+        raise ValueError(_NO_ENDS)
     decimals = any(is_number(name) and "." in name for name in mentions)
     apart = max(mentions.values()) == 1 and len(rows) >= (2 if decimals else 5)
     if apart or (decimals and all(is_number(row.cells[1]) > is_number(row.cells[0]) for row in rows)):
@@ -102,6 +103,10 @@ def _read_bare_list(table: Table, file_name: str) -> list[Entry]:
         raise ValueError(_UNKNOWN)
     table.skip_all_but(rows := _without_preamble(table, rows))
     draft.maybe_directed = True
+    words = [cell[:1].isalpha() for cell in rows[0].cells if not is_blank(cell)]
+    if table.sign and len(words) > 2 and all(words):
+        draft.line = rows[0].line
+        raise ValueError(_NO_ENDS)
     if _is_as_relationships(table, rows):
         draft.notes.append("these are CAIDA's AS relationships; each became a link, and its kind was ignored")
         return [Entry(row.cells[0], row.cells[1], {}, row.line) for row in rows]

@@ -17,7 +17,8 @@ IsNode = Callable[[str], bool]
 def is_nothing(cell: str) -> bool:
     """Whether the cell stands for no link, or no demand."""
     return (
-        is_blank(cell) or re.fullmatch(r"(?i)[-+]?0*[.,]?0+[.,]?(e[-+]?\d+)?|inf(inity)?|∞", cell) is not None
+        is_blank(cell)
+        or re.fullmatch(r"(?i)[-+]?(0++[.,]?0*+|[.,]0+)(e[-+]?\d+)?|inf(inity)?|∞", cell) is not None
     )
 
 

@@ -110,7 +110,7 @@ def _is_remark(row: Row) -> bool:
     if row.filled == 1:
         return True
     worded = row.cells[0] and not any(_FIGURE.match(cell) for cell in row.cells)
-    return bool(worded and not any(statements(row.cells[0])) and any(statements(row.text)))
+    return bool(worded and not any(statements(row.cells[0][:200])) and any(statements(row.text[:500])))
 
 
 def _delimiter(lines: list[str]) -> str | None:
