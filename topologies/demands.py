@@ -52,7 +52,7 @@ def _take_demands(other: Topology, draft: Draft) -> None:
     draft.line = None
     draft.notes += [note for note in other.notes if "demand" in note]
     for demand in other.demands:
-        a, b = (draft.respell(other.nodes[end].name) for end in (demand.source, demand.destination))
+        a, b = (draft.respell(other.flattened.nodes[end].name) for end in (demand.source, demand.destination))
         draft.demand(a, b, demand.rate_bps)
 
 
@@ -75,8 +75,14 @@ def _read(source: Source, topology: Topology, draft: Draft) -> None:
         _take_demands(other.finish("", str(source.path)), draft)
 
 
-def import_demands(source: Source, topology: Topology) -> tuple[tuple[Demand, ...], tuple[str, ...]]:
+def import_demands(source: Source, whole: Topology) -> tuple[tuple[Demand, ...], tuple[str, ...]]:
+    # Demands run between hosts, so the file is read against a network of those alone.
+    topology = Topology(whole.name, whole.flattened.nodes[whole.first_host :], (), ordered=whole.ordered)
     draft = Draft(notes=list(source.notes))
+    hosts_on = Counter(host.switch for host in whole.hosts)
+    for host in whole.hosts:
+        if hosts_on[host.switch] == 1:
+            draft.spellings[fold_name(whole.nodes[host.switch].name)] = host.name
     folded = Counter(fold_name(node.name) for node in topology.nodes)
     for node in topology.nodes:
         draft.node(node.name)
@@ -86,7 +92,7 @@ def import_demands(source: Source, topology: Topology) -> tuple[tuple[Demand, ..
         _read(source, topology, draft)
     rates: dict[tuple[int, int], float] = {}
     for demand in draft.demands:
-        pair = demand.source, demand.destination
+        pair = whole.first_host + demand.source, whole.first_host + demand.destination
         if pair in rates:
             draft.tally("demand", "for a pair that already has one; added to it")
         rates[pair] = rates.get(pair, 0) + demand.rate_bps

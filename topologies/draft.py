@@ -13,7 +13,8 @@ from pathlib import Path
 from routebed.basics.errors import InputError
 from routebed.basics.text import show_count, show_some, suggest_nearest
 from routebed.basics.units import show_rate
-from routebed.topologies.model import Demand, Link, Node, Shape, Topology
+from routebed.topologies.hosts import fill_in
+from routebed.topologies.model import Demand, Host, Link, Node, Shape, Topology
 
 MAX_NODES = 50_000
 MAX_LINKS = 200_000
@@ -62,6 +63,7 @@ class Edge:
     """Supplies the other properties."""
     back: Edge | None = None
     """The way from `b` to `a`, if the file describes it apart."""
+    ports: tuple[int, int] | None = None
 
 
 @dataclass
@@ -82,6 +84,10 @@ class Draft:
     indexes: dict[Hashable, int] = field(default_factory=dict)
     spellings: dict[str, Hashable] = field(default_factory=dict)
     edges: list[Edge] = field(default_factory=list)
+    hosts: list[Host] = field(default_factory=list)
+    """They are added after all the nodes. An empty address or MAC is filled in at the end."""
+    owners: dict[Hashable, str] = field(default_factory=dict)
+    """The host that has each address, and the neighbour at each switch's port."""
     demands: list[Demand] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     """The file's titles and comments, which may state units."""
@@ -98,7 +104,9 @@ class Draft:
         for name in names:
             self.ignored.setdefault(noun, {})[name] = None
 
-    def node(self, key: Hashable, label: object = None, position: Position | None = None) -> None:
+    def node(
+        self, key: Hashable, label: object = None, position: Position | None = None, dpid: int | None = None
+    ) -> None:
         if key in self.indexes:
             raise ValueError(f"the node {key!r} is declared twice; remove or rename one")
         if len(self.nodes) >= MAX_NODES:
@@ -107,7 +115,32 @@ class Draft:
         if not name:
             raise ValueError("a node has no name; give it one")
         self.indexes[key] = len(self.nodes)
-        self.nodes.append(Node(name, position))
+        self.nodes.append(Node(name, position, dpid))
+
+    def host(self, host: Host) -> None:
+        """Add a host. Its name becomes a key, which demands may use."""
+        if not host.name or host.name in self.indexes:
+            raise ValueError(f"the name {host.name!r} is empty or taken; give the host one of its own")
+        if len(self.hosts) >= MAX_NODES:
+            raise ValueError(f"over the limit of {MAX_NODES:,} hosts; take a part of the network")
+        if host.ip and (other := self.owners.setdefault(host.ip, host.name)) != host.name:
+            raise ValueError(f"{other} and {host.name} both have the address {host.ip}; give each its own")
+        self._take_port(host.switch, host.port, host.name)
+        self.indexes[host.name] = len(self.nodes) + len(self.hosts)
+        self.hosts.append(host)
+
+    def switch(self, key: Hashable) -> int:
+        if (index := self.index(key)) >= len(self.nodes):
+            raise ValueError(f"{key!r} is a host, which has one link, to its `switch`; name a node here")
+        return index
+
+    def _take_port(self, node: int, port: int | None, neighbour: object) -> None:
+        if port is None:
+            return
+        if other := self.owners.get((node, port)):
+            name = self.nodes[node].name
+            raise ValueError(f"port {port} of {name} leads to both {other} and {neighbour}; change one")
+        self.owners[node, port] = str(neighbour)
 
     def mention(self, *keys: Hashable) -> None:
         """Add the nodes that are new, for formats in which a link declares its ends."""
@@ -131,12 +164,18 @@ class Draft:
     def link(self, edge: Edge) -> None:
         if len(self.edges) >= MAX_LINKS * (1 if self.emulator else 2):
             raise ValueError(_TOO_MANY_LINKS.format(MAX_LINKS))
-        if self.index(edge.a) == self.index(edge.b):
+        if (a := self.switch(edge.a)) == (b := self.switch(edge.b)):
             self.tally("self-loop", "dropped")
-        else:
-            self.edges.append(edge)
+            return
+        if edge.ports:
+            self._take_port(a, edge.ports[0], edge.b)
+            self._take_port(b, edge.ports[1], edge.a)
+        self.edges.append(edge)
 
     def demand(self, source: Hashable, destination: Hashable, rate_bps: float) -> None:
+        for end in source, destination:
+            if self.hosts and self.index(end) < len(self.nodes):
+                raise ValueError(f"{end!r} is a switch; name a host, like {self.hosts[0].name}")
         if self.index(source) != self.index(destination):
             self.demands.append(Demand(self.index(source), self.index(destination), rate_bps))
         elif rate_bps:
@@ -233,12 +272,13 @@ class Draft:
             assumed: dict[str, None] = {}
             forward = self._shape(edge, slowest, assumed)
             reverse = self._shape(edge.back, slowest, assumed) if edge.back else forward
-            links.append(Link(self.indexes[edge.a], self.indexes[edge.b], forward, reverse, edge.cost or 1.0))
+            a, b = self.indexes[edge.a], self.indexes[edge.b]
+            links.append(Link(a, b, forward, reverse, edge.cost or 1.0, edge.ports))
             for assumption in assumed:
                 self.tally("link", assumption)
         nodes = self._rename_repeated_nodes()
-        demands = tuple(self.demands)
-        return Topology(name, nodes, tuple(links), demands, self.geographic, self.assumptions(), self.ordered)
+        rest = tuple(self.demands), self.geographic, self.assumptions(), self.ordered, fill_in(self.hosts)
+        return Topology(name, nodes, tuple(links), *rest)
 
     def assumptions(self) -> tuple[str, ...]:
         tallied = [f"{show_count(count, noun)}: {text}" for (noun, text), count in self.tallies.items()]

@@ -124,6 +124,7 @@ def draw(topology: Topology, ax: Axes, widths: Sequence[float] | None = None) ->
     """Draw the network, with each link as wide as `widths` says, in points. Call it under `style()`."""
     from matplotlib.collections import LineCollection
 
+    switches, topology = len(topology.nodes), topology.flattened
     points = np.array(positions(topology))
     parallel: dict[tuple[int, int], int] = {}
     along = np.linspace(0, 1, 13)[:, None]
@@ -138,7 +139,10 @@ def draw(topology: Topology, ax: Axes, widths: Sequence[float] | None = None) ->
     ax.add_collection(
         LineCollection(curves, linewidths=widths or (1.2 if labelled else 0.5), colors="#7f9cb8")
     )
-    ax.scatter(points[:, 0], points[:, 1], s=36 if labelled else 6, color="#1f3b57", zorder=2)
+    size = 36 if labelled else 6
+    ax.scatter(points[:switches, 0], points[:switches, 1], s=size, color="#1f3b57", zorder=2)
+    xs, ys = points[switches:].T
+    ax.scatter(xs, ys, s=size * 0.7, marker="s", color="white", edgecolors="#1f3b57", zorder=2)
     if labelled:
         _label(topology, ax, points)
     ax.set_aspect("equal", adjustable="datalim")

@@ -13,9 +13,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, mod
 from routebed.basics.units import Fraction, Rate, Time, parse_rate, parse_size
 from routebed.basics.yaml_reader import Document, Place, Section
 from routebed.topologies.draft import Draft, Edge, clean
-from routebed.topologies.model import Node, Shape, Topology
+from routebed.topologies.hosts import MAX_PORT, parse_address, parse_dpid, parse_ip, parse_mac
+from routebed.topologies.model import Host, Shape, Topology
 
-FORMAT = 1
+FORMAT = 2
+"""It added hosts, datapath ids and ports. A network without them is still written in format 1."""
 UNLIMITED = "unlimited"
 
 
@@ -45,14 +47,17 @@ def parse_queue(value: object) -> tuple[int | None, int | None]:
     return packets, size
 
 
-def _known_format(number: int) -> int:
-    if number != FORMAT:
-        raise ValueError(f"this routebed reads format {FORMAT}, not {number}; upgrade it")
-    return number
+def formats_up_to(newest: int) -> AfterValidator:
+    def check(number: int) -> int:
+        if not 1 <= number <= newest:
+            raise ValueError(f"this routebed reads up to format {newest}, not {number}; upgrade it")
+        return number
+
+    return AfterValidator(check)
 
 
 Name = Annotated[str, AfterValidator(clean)]
-Format = Annotated[int, AfterValidator(_known_format)]
+PortNumber = Annotated[int, Field(ge=1, le=MAX_PORT)]
 
 
 class LinkFields(Section):
@@ -93,9 +98,7 @@ class Defaults(LinkFields):
     """The length of the link for shortest paths, the same both ways; by default 1"""
 
 
-class LinkEntry(Defaults):
-    ends: tuple[Name, Name]
-    """The two nodes"""
+class TwoWays(LinkFields):
     forward: LinkFields = LinkFields()
     """Properties of the way from the first end to the second only"""
     reverse: LinkFields = LinkFields()
@@ -108,9 +111,14 @@ class LinkEntry(Defaults):
         return self
 
 
-class NodeEntry(Section):
-    name: Name
-    """Any text, different for each node"""
+class LinkEntry(TwoWays, Defaults):
+    ends: tuple[Name, Name]
+    """The two nodes"""
+    ports: tuple[PortNumber, PortNumber] | None = None
+    """The port numbers at those switches; by default the lowest that their hosts leave free"""
+
+
+class Placed(Section):
     position: tuple[float, float] | None = None
     """`[x, y]` in a drawing, with y upwards"""
     latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
@@ -124,12 +132,45 @@ class NodeEntry(Section):
             raise ValueError("half a place is given; give both `latitude` and `longitude`")
         return self
 
+    def place(self, geographic: bool) -> tuple[float, float] | None:
+        if geographic and self.position:
+            raise ValueError("`position` cannot be mixed with latitudes; place all nodes in one way")
+        return (
+            self.position
+            if self.longitude is None or self.latitude is None
+            else (self.longitude, self.latitude)
+        )
+
+
+class NodeEntry(Placed):
+    name: Name
+    """Any text, different for each node"""
+    dpid: Annotated[int | None, PlainValidator(parse_dpid)] = None
+    """The datapath id, in hexadecimal as in Mininet; by default i for the i-th node"""
+
+
+class HostEntry(TwoWays, Placed):
+    name: Name
+    """Any text that no node or other host has"""
+    switch: Name
+    """The node that its link leads to. `forward` is the way there"""
+    address: Annotated[str, PlainValidator(parse_address)] = ""
+    """Like `10.1.0.5/24`, different for each host; by default 10.0.0.i/8 for the i-th"""
+    mac: Annotated[str, PlainValidator(parse_mac)] = ""
+    """Like `00:00:00:00:00:05`; by default i"""
+    gateway: Annotated[str | None, PlainValidator(parse_ip)] = None
+    """The address of its default route, which only a Ryu app needs"""
+    port: PortNumber | None = None
+    """Its port at the switch; by default the lowest that is free"""
+    own_port: Annotated[int, Field(ge=0, le=MAX_PORT)] = 0
+    """The number of its own interface, as in `h1-eth0`"""
+
 
 class DemandEntry(Section):
     source: Name = Field(alias="from")
-    """The node that sends"""
+    """The host that sends or, in a file without hosts, its node"""
     destination: Name = Field(alias="to")
-    """The node that receives"""
+    """The one that receives"""
     rate: Rate
     """Payload bits a second"""
 
@@ -138,9 +179,13 @@ def _short_for(key: str) -> BeforeValidator:
     return BeforeValidator(lambda value: value if isinstance(value, dict) else {key: value})
 
 
+def _host_from_pair(value: object) -> object:
+    return {"name": value[0], "switch": value[1]} if isinstance(value, list) and len(value) == 2 else value
+
+
 class TopologyFile(Section):
-    format: Format = FORMAT
-    """The version of this format: 1"""
+    format: Annotated[int, formats_up_to(FORMAT)] = 1
+    """The version of this format: 2 for a file with hosts, datapath ids or ports"""
     name: Name | None = None
     """The network's name; by default the file's"""
     description: str = ""
@@ -148,7 +193,9 @@ class TopologyFile(Section):
     defaults: Defaults = Defaults()
     """Link properties, and `cost`, for the links that do not give their own"""
     nodes: list[Annotated[NodeEntry, _short_for("name")]]
-    """Names, or node entries. The i-th node is switch `s<i>`, with host `h<i>`"""
+    """The switches: names, or node entries"""
+    hosts: list[Annotated[HostEntry, BeforeValidator(_host_from_pair)]] = Field([])
+    """Pairs like `[h1, s1]`, or host entries. Without any, the i-th node is switch `s<i>` with host `h<i>`"""
     links: list[Annotated[LinkEntry, _short_for("ends")]] = Field([])
     """Pairs like `[a, b]`, or link entries. Two nodes may have several links"""
     demands: list[DemandEntry] = Field([])
@@ -181,68 +228,20 @@ def topology_from(document: Document, data: Any, place: Place = (), name: str = 
     draft = Draft(geographic=any(node.latitude is not None for node in file.nodes), emulator=True)
     for number, node in enumerate(file.nodes):
         with at("nodes", number):
-            if draft.geographic and node.position:
-                raise ValueError("`position` cannot be mixed with latitudes; place all nodes in one way")
-            mapped = (
-                None if node.longitude is None or node.latitude is None else (node.longitude, node.latitude)
-            )
-            draft.node(node.name, position=node.position or mapped)
+            draft.node(node.name, position=node.place(draft.geographic), dpid=node.dpid)
+    for number, host in enumerate(file.hosts):
+        both = host.apply(file.defaults.apply(Shape()))
+        ways = host.forward.apply(both), host.reverse.apply(both)
+        with at("hosts", number):
+            rest = *ways, host.port, host.own_port, host.gateway, host.place(draft.geographic)
+            draft.host(Host(host.name, draft.switch(host.switch), host.address, host.mac, *rest))
     for number, link in enumerate(file.links):
         a, b = link.ends
         back = _edge(b, a, [file.defaults, link, link.reverse])
         edge = _edge(a, b, [file.defaults, link, link.forward])
         with at("links", number):
-            draft.link(replace(edge, cost=link.cost or file.defaults.cost, back=back))
+            draft.link(replace(edge, cost=link.cost or file.defaults.cost, back=back, ports=link.ports))
     for number, demand in enumerate(file.demands):
         with at("demands", number):
             draft.demand(demand.source, demand.destination, demand.rate)
     return draft.finish(file.name or name, document.where(place))
-
-
-def _quantity(value: float, units: dict[str, float]) -> str:
-    """`value` in the largest of `units`, which rise, that leaves it at least 1."""
-    unit = [name for index, name in enumerate(units) if not index or value >= units[name]][-1]
-    return f"{value / units[unit]:.12g}{unit}"
-
-
-def _rate_text(rate_bps: float) -> str:
-    return _quantity(rate_bps, {"bps": 1, "kbps": 1e3, "Mbps": 1e6, "Gbps": 1e9})
-
-
-def shape_data(shape: Shape) -> dict[str, Any]:
-    limits = [each for each in (shape.queue_packets, shape.queue_bytes and f"{shape.queue_bytes}B") if each]
-    return {
-        "rate": _rate_text(shape.rate_bps) if shape.rate_bps else UNLIMITED,
-        "delay": _quantity(shape.delay_s, {"ms": 1e-3}),
-        "jitter": _quantity(shape.jitter_s, {"ms": 1e-3}),
-        "loss": _quantity(shape.loss, {"%": 0.01}),
-        "queue": limits[0] if len(limits) == 1 else limits or UNLIMITED,
-        "overhead": shape.overhead_bytes,
-    } | ({"duplex": "half"} if shape.half_duplex else {})
-
-
-def _node_data(node: Node, geographic: bool) -> dict[str, Any]:
-    if node.position and geographic:
-        return {"name": node.name, "latitude": node.position[1], "longitude": node.position[0]}
-    return {"name": node.name} | ({"position": list(node.position)} if node.position else {})
-
-
-def topology_data(topology: Topology) -> dict[str, Any]:
-    """The contents of a topology file for this network, with every assumption written out."""
-    names = [node.name for node in topology.nodes]
-    links = []
-    for link in topology.links:
-        forward = shape_data(link.forward)
-        reverse = {key: value for key, value in shape_data(link.reverse).items() if value != forward[key]}
-        entry = {"ends": [names[link.a], names[link.b]], **forward, "cost": link.cost}
-        links.append(entry | ({"reverse": reverse} if reverse else {}))
-    return {
-        "format": FORMAT,
-        "name": topology.name,
-        "nodes": [_node_data(node, topology.geographic) for node in topology.nodes],
-        "links": links,
-        "demands": [
-            {"from": names[each.source], "to": names[each.destination], "rate": _rate_text(each.rate_bps)}
-            for each in topology.demands
-        ],
-    }

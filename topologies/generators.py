@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 import math
-from itertools import product
+from dataclasses import replace
+from itertools import pairwise, product
 from random import Random
 from typing import Annotated
 
 from pydantic import Field
 
 from routebed.basics.errors import InputError
+from routebed.basics.units import Rate
 from routebed.basics.yaml_reader import Document
 from routebed.topologies.draft import DEFAULT_DELAY_S, DEFAULT_RATE_BPS, MAX_LINKS, MAX_NODES, Position
 from routebed.topologies.file import LinkFields
-from routebed.topologies.model import Link, Node, Shape, Topology
+from routebed.topologies.hosts import fill_in
+from routebed.topologies.model import Host, Link, Node, Shape, Topology
 
 MAX_WAXMAN_NODES = 5_000
 """Lower than MAX_NODES, because the time to generate grows with the square of the nodes."""
 
 Layout = tuple[list[Position], list[tuple[int, int]]]
+Count = Annotated[int, Field(ge=1, le=MAX_NODES)]
 
 
 def _check_size(nodes: int, links: int) -> None:
@@ -33,6 +37,15 @@ class Generator(LinkFields):
 
     def layout(self) -> Layout:
         raise NotImplementedError
+
+    def host_counts(self) -> list[int]:
+        """The number of hosts on each of the first switches. With none at all, each switch has its own."""
+        return []
+
+
+class WithHosts(Generator):
+    access: Annotated[Rate, Field(gt=0)] | None = None
+    """The rate of the hosts' links, if it is not that of the others."""
 
 
 class Ring(Generator):
@@ -66,10 +79,14 @@ class Grid(Generator):
         return [(node % width, -(node // width)) for node in range(count)], sorted(across + down)
 
 
-class FatTree(Generator):
+class FatTree(WithHosts):
     """Al-Fares, Loukissas and Vahdat's k-ary tree: edge switches first, then aggregation, then core."""
 
     k: Annotated[int, Field(ge=2, multiple_of=2)]
+    hosts: Annotated[int, Field(ge=0)] = 0
+
+    def host_counts(self) -> list[int]:
+        return [self.hosts] * (self.k**2 // 2)
 
     def layout(self) -> Layout:
         half = self.k // 2
@@ -81,6 +98,64 @@ class FatTree(Generator):
             pairs.append((tier + switch, 2 * tier + switch % half * half + up))
         widths = enumerate((tier, tier, half**2))
         return [((x + 0.5) / width, y / 4) for y, width in widths for x in range(width)], sorted(pairs)
+
+
+class Single(WithHosts):
+    hosts: Count
+
+    def layout(self) -> Layout:
+        return [(0, 0)], []
+
+    def host_counts(self) -> list[int]:
+        return [self.hosts]
+
+
+class Linear(WithHosts):
+    switches: Count
+    hosts: Count = 1
+
+    def layout(self) -> Layout:
+        return [(node, 0) for node in range(self.switches)], list(pairwise(range(self.switches)))
+
+    def host_counts(self) -> list[int]:
+        return [self.hosts] * self.switches
+
+
+class Tree(WithHosts):
+    """Switches are numbered depth first, as in Mininet's tree, and the last level has the hosts."""
+
+    depth: Annotated[int, Field(ge=1, le=64)]
+    fanout: Count = 2
+
+    def _grow(self, parent: int, level: int, x: float, found: list[tuple[int, int, float]]) -> None:
+        """Add a switch and all below it, each as its parent, its level and its place across."""
+        _check_size(node := len(found), 0)
+        found.append((parent, level, x))
+        for child in range(self.fanout if level < self.depth else 0):
+            self._grow(node, level + 1, x + (child - (self.fanout - 1) / 2) / self.fanout**level, found)
+
+    def _switches(self) -> list[tuple[int, int, float]]:
+        found: list[tuple[int, int, float]] = []
+        self._grow(-1, 1, 0, found)
+        return found
+
+    def layout(self) -> Layout:
+        switches = self._switches()
+        pairs = [(parent, node) for node, (parent, _, _) in enumerate(switches) if node]
+        return [(x, -level / 4) for _, level, x in switches], pairs
+
+    def host_counts(self) -> list[int]:
+        return [self.fanout * (level == self.depth) for _, level, _ in self._switches()]
+
+
+class Dumbbell(WithHosts):
+    pairs: Count
+
+    def layout(self) -> Layout:
+        return [(0, 0), (1, 0)], [(0, 1)]
+
+    def host_counts(self) -> list[int]:
+        return [self.pairs] * 2
 
 
 class Waxman(Generator):
@@ -122,17 +197,34 @@ GENERATORS: dict[str, type[Generator]] = {
     "grid": Grid,
     "fattree": FatTree,
     "waxman": Waxman,
+    "single": Single,
+    "linear": Linear,
+    "tree": Tree,
+    "dumbbell": Dumbbell,
 }
 
 
 def _own_fields(kind: str) -> list[str]:
-    return [name for name in GENERATORS[kind].model_fields if name not in LinkFields.model_fields]
+    return [name for name in GENERATORS[kind].model_fields if name not in WithHosts.model_fields]
 
 
 def usage(kind: str) -> str:
     """Like `grid:ROWS,COLUMNS`."""
     fields = GENERATORS[kind].model_fields
     return f"{kind}:" + ",".join(name.upper() for name in _own_fields(kind) if fields[name].is_required())
+
+
+def _make_hosts(counts: list[int], places: list[Position], shape: Shape) -> tuple[Host, ...]:
+    """Each switch's hosts stand in a row below it."""
+    across = sorted({places[switch][0] for switch, count in enumerate(counts) if count})
+    room = min((right - left for left, right in pairwise(across)), default=1)
+    hosts: list[Host] = []
+    for switch, count in enumerate(counts):
+        x, y = places[switch]
+        for place in range(count):
+            position = x + room * ((place + 0.5) / count - 0.5), y - max(room / 2, 0.25)
+            hosts.append(Host(f"h{len(hosts) + 1}", switch, "", "", shape, shape, position=position))
+    return fill_in(hosts)
 
 
 def generate(text: str) -> Topology:
@@ -150,8 +242,13 @@ def generate(text: str) -> Topology:
     generator = Document(text, values).validate(GENERATORS[kind], values)
     try:
         places, pairs = generator.layout()
+        _check_size(sum(counts := generator.host_counts()), 0)
     except ValueError as error:
         raise InputError(f"{text}: {error}") from None
     shape = generator.apply(Shape(DEFAULT_RATE_BPS, DEFAULT_DELAY_S))
-    nodes = tuple(Node(str(number), (float(x), float(y))) for number, (x, y) in enumerate(places, 1))
-    return Topology(text, nodes, tuple(Link(a, b, shape, shape) for a, b in pairs))
+    access = replace(shape, rate_bps=getattr(generator, "access", None) or shape.rate_bps)
+    if not (hosts := _make_hosts(counts, places, access)) and access != shape:
+        raise InputError(f"{text}: `access` is the rate of the hosts' links; add hosts=2, or leave it out")
+    prefix = "s" if hosts else ""
+    nodes = tuple(Node(f"{prefix}{number}", (float(x), float(y))) for number, (x, y) in enumerate(places, 1))
+    return Topology(text, nodes, tuple(Link(a, b, shape, shape) for a, b in pairs), hosts=hosts)

@@ -1,14 +1,20 @@
 """From what the user typed to a network."""
 
+from __future__ import annotations
+
 import os
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from routebed.basics.errors import InputError
 from routebed.basics.text import suggest_nearest
 from routebed.topologies.generators import GENERATORS, generate, usage
-from routebed.topologies.importers import import_topology, open_source
+from routebed.topologies.importers import import_topo, import_topology, open_source
 from routebed.topologies.model import Topology
 from routebed.topologies.parts import LARGEST, largest_part
+
+if TYPE_CHECKING:
+    from mininet.topo import Topo
 
 _NETWORKS = Path(__file__).parent / "networks"
 
@@ -22,13 +28,19 @@ def _read(path: Path) -> Topology:
     return import_topology(open_source(path))
 
 
-def load_topology(source: str | os.PathLike[str], folder: Path = Path()) -> Topology:
-    """A built-in network (`jgn`), a generated one (`grid:3,4`), or a file in any known format.
+def load_topology(source: str | os.PathLike[str] | Topo, folder: Path = Path()) -> Topology:
+    """A built-in network (`jgn`), a generated one (`grid:3,4`), a file in any known format, or a Topo.
 
     `largest:` before any of them keeps only the largest connected part. A relative path starts at `folder`.
     """
-    if not isinstance(source, str):
+    if isinstance(source, os.PathLike):
         return _read(folder / source)
+    if not isinstance(source, str):
+        from mininet.topo import Topo
+
+        if not isinstance(source, Topo):
+            raise InputError(f"{source!r:.60} is no topology; give a name, a path or an instance of Topo")
+        return import_topo(source)
     if source.startswith(LARGEST):
         return largest_part(load_topology(source.removeprefix(LARGEST), folder))
     if source in built_in():

@@ -1,14 +1,18 @@
 """The network as plain frozen data.
 
 Nodes and links are named by their index. Link i has two channels, one for each direction: 2i from `a`
-to `b`, and 2i + 1 back. Port numbers are the switch's own: 1 faces the host, and links follow from 2.
+to `b`, and 2i + 1 back. An algorithm sees port 1 facing the hosts, and links from port 2 on, whatever
+numbers the real switch has. The hosts' access links are numbered after the links between switches.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
+from ipaddress import IPv4Address
+from itertools import count
 from typing import TYPE_CHECKING
 
 from routebed.basics.errors import InputError
@@ -17,6 +21,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 HOST_PORT = 1
+FIRST_ADDRESS = IPv4Address("10.0.0.1")
 
 
 @dataclass(frozen=True)
@@ -46,28 +51,64 @@ class Shape:
         return self.delay_s + self.jitter_s + (8 * queue_bytes / self.rate_bps if self.rate_bps else 0)
 
 
+UNSHAPED = Shape(queue_packets=None)
+
+
+def show_mac(number: int) -> str:
+    return number.to_bytes(6).hex(":")
+
+
 @dataclass(frozen=True)
 class Node:
-    """A switch with one host. `position` is (x, y), or (longitude, latitude) on a geographic map."""
+    """A switch. `position` is (x, y), or (longitude, latitude) on a geographic map."""
 
     name: str
     position: tuple[float, float] | None = None
+    dpid: int | None = None
+
+
+@dataclass(frozen=True)
+class Host:
+    """A host with its access link, whose `forward` runs to the node `switch`.
+
+    `port` is the real port at the switch, if it matters, and `own_port` the number of the host's interface.
+    """
+
+    name: str
+    switch: int
+    address: str
+    """Like `10.0.0.1/8`."""
+    mac: str
+    forward: Shape = UNSHAPED
+    reverse: Shape = UNSHAPED
+    port: int | None = None
+    own_port: int = 0
+    gateway: str | None = None
+    position: tuple[float, float] | None = None
+
+    @property
+    def ip(self) -> str:
+        return self.address.partition("/")[0]
 
 
 @dataclass(frozen=True)
 class Link:
-    """A two-way link between two different nodes. `forward` runs from `a` to `b`."""
+    """A two-way link between two different nodes. `forward` runs from `a` to `b`.
+
+    `ports` are the real port numbers at `a` and `b`, if they matter.
+    """
 
     a: int
     b: int
     forward: Shape = Shape()
     reverse: Shape = Shape()
     cost: float = 1.0
+    ports: tuple[int, int] | None = None
 
 
 @dataclass(frozen=True)
 class Demand:
-    """Traffic that one node offers to another."""
+    """Traffic that one host offers to another. Each is named by its index in `Topology.flattened`."""
 
     source: int
     destination: int
@@ -93,8 +134,9 @@ class Port:
 
 @dataclass(frozen=True)
 class Topology:
-    """A network. Node names are unique; `notes` holds what was assumed while reading it.
+    """A network. The names of nodes and hosts are unique; `notes` holds what was assumed while reading it.
 
+    Without `hosts`, each node has one on an unshaped link, and the node's name and index stand for it too.
     Unless `ordered`, its file has no list of nodes, and they stand as its links happen to mention them.
     """
 
@@ -105,6 +147,7 @@ class Topology:
     geographic: bool = False
     notes: tuple[str, ...] = ()
     ordered: bool = field(default=True, compare=False)
+    hosts: tuple[Host, ...] = ()
 
     @cached_property
     def channels(self) -> tuple[Port, ...]:
@@ -126,6 +169,77 @@ class Topology:
         for port in self.channels:
             found[port.node][port.number] = port
         return found
+
+    @cached_property
+    def all_hosts(self) -> tuple[Host, ...]:
+        """`hosts`, or else the one that each node has."""
+        return self.hosts or tuple(
+            Host(f"h{node + 1}", node, f"{FIRST_ADDRESS + node}/8", show_mac(node + 1))
+            for node in range(len(self.nodes))
+        )
+
+    @cached_property
+    def flattened(self) -> Topology:
+        """The network as results show it: `hosts` follow the nodes as nodes, and their links the links."""
+        nodes = [replace(node, dpid=None) for node in self.nodes]
+        links = [replace(link, ports=None) for link in self.links]
+        for index, host in enumerate(self.hosts, len(self.nodes)):
+            nodes.append(Node(host.name, host.position))
+            links.append(Link(index, host.switch, host.forward, host.reverse))
+        return replace(self, nodes=tuple(nodes), links=tuple(links), hosts=())
+
+    @property
+    def first_host(self) -> int:
+        """The index in `flattened` of the first of `all_hosts`."""
+        return len(self.nodes) if self.hosts else 0
+
+    def host_at(self, index: int) -> Host:
+        """The host with that index in `flattened`."""
+        return self.all_hosts[index - self.first_host]
+
+    def host_index(self, name: str) -> int:
+        """The index in `flattened` of the host called `name`, or of the only host on that switch."""
+        if (index := self.flattened.index(name)) >= self.first_host:
+            return index
+        own = [at for at, host in enumerate(self.hosts, self.first_host) if host.switch == index]
+        if len(own) != 1:
+            example = self.host_at(own[0] if own else self.first_host).name
+            raise InputError(f"{name} is a switch with {len(own)} hosts; name a host, like {example}")
+        return own[0]
+
+    @property
+    def between_switches(self) -> tuple[Demand, ...]:
+        """The demands, each with the indexes of its hosts' switches."""
+        return tuple(
+            Demand(self.host_at(each.source).switch, self.host_at(each.destination).switch, each.rate_bps)
+            for each in self.demands
+        )
+
+    def with_shapes(self, shapes: Sequence[Shape]) -> Topology:
+        """The network with a new shape for each channel of `flattened`."""
+        left = iter(shapes)
+        links = tuple(replace(link, forward=next(left), reverse=next(left)) for link in self.links)
+        hosts = tuple(replace(host, forward=next(left), reverse=next(left)) for host in self.hosts)
+        return replace(self, links=links, hosts=hosts)
+
+    @cached_property
+    def real_ports(self) -> tuple[int, ...]:
+        """The real number of the port that each channel leaves by, those of `all_hosts` included.
+
+        Where none is given a switch takes its lowest free one, for its hosts first.
+        """
+        asked: list[tuple[int | None, int | None]] = []
+        for link in self.links:
+            asked += zip((link.a, link.b), link.ports or (None, None), strict=True)
+        for host in self.all_hosts:
+            asked += [(None, host.own_port), (host.switch, host.port)]
+        taken, found = set(asked), [port or 0 for _, port in asked]
+        numbers = [count(1) for _ in self.nodes]
+        for channel in [*range(len(self.channels), len(asked)), *range(len(self.channels))]:
+            node, port = asked[channel]
+            if port is None and node is not None:
+                found[channel] = next(each for each in numbers[node] if (node, each) not in taken)
+        return tuple(found)
 
     @cached_property
     def _indexes(self) -> dict[str, int]:

@@ -43,17 +43,22 @@ def largest_part(topology: Topology) -> Topology:
     kept = {old: new for new, old in enumerate(parts(topology)[0])}
     if len(kept) == len(topology.nodes):
         return topology
+    nodes = tuple(topology.nodes[old] for old in kept)
+    links = tuple(replace(link, a=kept[link.a], b=kept[link.b]) for link in topology.links if link.a in kept)
+    hosts = {old: host for old, host in enumerate(topology.hosts, len(topology.nodes)) if host.switch in kept}
+    if topology.hosts and not hosts:
+        raise InputError(f"{topology.name}: its largest part has no host; add links to join the parts")
+    ends = kept | {old: new for new, old in enumerate(hosts, len(kept))}
     demands = tuple(
-        Demand(kept[each.source], kept[each.destination], each.rate_bps)
+        Demand(ends[each.source], ends[each.destination], each.rate_bps)
         for each in topology.demands
-        if each.source in kept and each.destination in kept
+        if each.source in ends and each.destination in ends
     )
     return replace(
         topology,
-        nodes=tuple(topology.nodes[old] for old in kept),
-        links=tuple(
-            replace(link, a=kept[link.a], b=kept[link.b]) for link in topology.links if link.a in kept
-        ),
+        nodes=nodes,
+        links=links,
+        hosts=tuple(replace(host, switch=kept[host.switch]) for host in hosts.values()),
         demands=demands,
         notes=(
             *topology.notes,

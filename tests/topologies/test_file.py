@@ -6,10 +6,10 @@ import pytest
 from routebed.basics import text, yaml_reader
 from routebed.basics.errors import InputError
 from routebed.topologies import draft
-from routebed.topologies.file import topology_data
 from routebed.topologies.load import built_in, load_topology
 from routebed.topologies.model import Demand, Link, Node, Shape, Topology
 from routebed.topologies.parts import check_connected
+from routebed.topologies.writing import topology_data
 
 FROZEN = Path(__file__).parent / "files" / "format-1.yaml"
 AB = "nodes: [a, b]\nlinks:\n  - "
@@ -61,7 +61,7 @@ def test_delay_follows_from_the_map(load):
         ("node: [a]", "did you mean 'nodes'?"),
         ("nodes: [a, a]", "declared twice"),
         ("nodes: []", "there are no nodes"),
-        ("format: 2\nsites: []", "reads format 1, not 2"),
+        ("format: 3\nsites: []", "reads up to format 2, not 3"),
         ("nodes: [a]\nnodes: [b]", "line 2: the key 'nodes' already stands on line 1"),
         ("nodes:\n\t- a", "line 2: not YAML"),
         ("nodes: !!python/name:os.getcwd", "is not supported"),

@@ -16,7 +16,6 @@ from routebed.topologies.draft import Draft
 from routebed.topologies.file import topology_from
 from routebed.topologies.importers import (
     containerlab,
-    custom,
     dot,
     gml,
     jsongraph,
@@ -26,6 +25,8 @@ from routebed.topologies.importers import (
     xmlgraph,
 )
 from routebed.topologies.importers.attributes.remarks import comments
+from routebed.topologies.importers.emulators import script
+from routebed.topologies.importers.records import with_text_keys
 from routebed.topologies.importers.tables import links, workbook
 from routebed.topologies.importers.tables.table import Row, Table, split_table
 from routebed.topologies.model import Topology
@@ -118,13 +119,13 @@ def recognise(source: Source, draft: Draft, sheets: str) -> Reader | Document | 
         return workbook.read_sheet(source.content, source.path, source.choice, sheets, draft)
     # Only a file that is called Python is ever run, whatever another one holds.
     if source.path.suffix == ".py":
-        return partial(custom.read, source.content, path=source.path, choice=source.choice)
+        return partial(script.read, source.content, path=source.path, choice=source.choice)
     found = _recognise_text(source.content, source, draft)
     if isinstance(found, Document) and isinstance(found.data, dict):
         if containerlab.is_lab(found.data):
             return partial(containerlab.read, found)
-        if jsongraph.has_node_links(found.data):
-            return partial(jsongraph.read_node_link, found.data)
+        if jsongraph.has_node_links(data := with_text_keys(found.data)):
+            return partial(jsongraph.read_node_link, data)
     return found
 
 
@@ -141,9 +142,17 @@ def import_topology(source: Source) -> Topology:
             links.read(found, path.name.lower())
         else:
             found(draft)
-    if len(draft.nodes) > 1 and not draft.edges:
+    if len(draft.nodes) > 1 and not (draft.edges or draft.hosts):
         kind = "a traffic matrix" if draft.demands else "a list of nodes"
         remedy = "give it as demands, beside a network" if draft.demands else "give a file that has links too"
         nodes = show_count(len(draft.nodes), "node")
         raise InputError(f"{path}: this has {nodes} and no link, so it looks like {kind}; {remedy}")
     return draft.finish(source.plain_path.stem, str(path))
+
+
+def import_topo(topo: object) -> Topology:
+    """An instance of Mininet's Topo."""
+    draft, name = Draft(), type(topo).__name__
+    with draft.reading(Path(name)):
+        script.read_topo(topo, draft)
+    return draft.finish(name, name)

@@ -1,4 +1,4 @@
-"""JSON: the graphs of networkx, D3 and TopoHub, and MiniEdit's files, whose commands are never looked at."""
+"""JSON: the graphs of networkx, D3 and TopoHub."""
 
 from __future__ import annotations
 
@@ -16,10 +16,9 @@ from routebed.topologies.importers.attributes.entries import Entry, add_demands,
 from routebed.topologies.importers.attributes.names import looseness, meaning
 from routebed.topologies.importers.attributes.nodes import add_nodes
 from routebed.topologies.importers.attributes.remarks import add_graph_attributes
-from routebed.topologies.importers.attributes.values import number
-from routebed.topologies.importers.custom import add_mininet
+from routebed.topologies.importers.emulators import miniedit
+from routebed.topologies.importers.records import Data, objects
 
-Data = dict[str, Any]
 _READ = ("nodes", "edges", "links", "adjacency", "graph")
 
 
@@ -53,16 +52,6 @@ def parse(text: str, path: Path) -> Data | list[Any] | None:
     return data
 
 
-def _objects(data: Data, key: str, *needed: str) -> list[Data]:
-    found = data.get(key, [])
-    if not isinstance(found, list):
-        raise ValueError(f"{key} is not a list; write it in [ ]")
-    for index, each in enumerate(found):
-        if not (isinstance(each, dict) and all(name in each for name in needed)):
-            raise ValueError(f"{key}.{index} is incomplete; make it an object with {' and '.join(needed)}")
-    return found
-
-
 def _end_keys(link: Data) -> list[str]:
     """The keys that hold the two ends of a link or a demand, or as many as it has."""
     keys = sorted(link, key=looseness)
@@ -72,7 +61,7 @@ def _end_keys(link: Data) -> list[str]:
 
 def _entries(data: Data, key: str) -> list[Entry]:
     found = []
-    for index, each in enumerate(_objects(data, key)):
+    for index, each in enumerate(objects(data, key)):
         if len(keys := _end_keys(each)) < 2:
             raise ValueError(f"{key}.{index} is incomplete; make it an object with source and target")
         rest = {name: value for name, value in each.items() if name not in keys}
@@ -139,13 +128,13 @@ def read_node_link(data: Data, draft: Draft) -> None:
 
 
 def _read_adjacency(data: Data, draft: Draft) -> None:
-    nodes, lists = _objects(data, "nodes", "id"), data["adjacency"]
+    nodes, lists = objects(data, "nodes", "id"), data["adjacency"]
     if not (isinstance(lists, list) and len(lists) == len(nodes)):
         raise ValueError("adjacency does not match nodes; give it a list of neighbours for each node")
     links = [
         Entry(str(node["id"]), str(link["id"]), link)
         for node, neighbours in zip(nodes, lists, strict=True)
-        for link in _objects({"adjacency": neighbours}, "adjacency", "id")
+        for link in objects({"adjacency": neighbours}, "adjacency", "id")
     ]
     # An undirected link stands under both its ends, so it is read as two directions.
     _add_graph(data | {"directed": True}, draft, nodes, links)
@@ -154,7 +143,7 @@ def _read_adjacency(data: Data, draft: Draft) -> None:
 def _read_cytoscape(data: Data, draft: Draft) -> None:
     if not isinstance(elements := data["elements"], dict):
         raise ValueError("elements has an unknown shape; make it an object with nodes and edges")
-    inner = {key: [each["data"] for each in _objects(elements, key, "data")] for key in ("nodes", "edges")}
+    inner = {key: [each["data"] for each in objects(elements, key, "data")] for key in ("nodes", "edges")}
     rest = {key: value for key, value in data.items() if key not in ("elements", "data")}
     read_node_link(rest | inner | {"graph": data.get("data")}, draft)
 
@@ -162,30 +151,9 @@ def _read_cytoscape(data: Data, draft: Draft) -> None:
 def _read_tree(data: Data, draft: Draft) -> None:
     nodes, links = [data], []
     for node in nodes:
-        nodes += (children := _objects(node, "children", "id"))
+        nodes += (children := objects(node, "children", "id"))
         links += [Entry(str(node["id"]), str(child["id"]), {}) for child in children]
     _add_graph({}, draft, nodes, links)
-
-
-def _read_miniedit(data: Data, draft: Draft) -> None:
-    def options(each: Data) -> Data:
-        return found if isinstance(found := each.get("opts"), dict) else {}
-
-    def nodes_under(key: str) -> list[tuple[str, Data]]:
-        return [
-            (
-                str(options(each).get("hostname", f"{key[0]}{each.get('number')}")),
-                {"x": each["x"], "y": -number(each["y"])},
-            )
-            for each in _objects(data, key, "x", "y")
-        ]
-
-    links = [
-        Entry(str(each["src"]), str(each["dest"]), options(each))
-        for each in _objects(data, "links", "src", "dest")
-    ]
-    add_mininet(draft, nodes_under("switches"), nodes_under("hosts"), links)
-    draft.notes.append("MiniEdit's controllers, addresses and commands were ignored")
 
 
 def has_node_links(data: Data) -> bool:
@@ -198,8 +166,8 @@ def has_node_links(data: Data) -> bool:
 
 def reader_for(data: Data) -> Callable[[Data, Draft], None] | None:
     """`None` for routebed's own format, which JSON can also hold."""
-    if "switches" in data or "hosts" in data:
-        return _read_miniedit
+    if "nodes" not in data and data.keys() & {"switches", "hosts"}:
+        return miniedit.read
     if "adjacency" in data:
         return _read_adjacency
     if "elements" in data:

@@ -25,13 +25,6 @@ SAMPLES = {
     "dot": '/* lab */ digraph "g" {\n edge [bw="5M"]\n a:p1 -> b [delay="2ms" weight=9]; b -> a [delay=2]\n}',
     "node-link": '{"nodes": [{"name": "a"}, {"name": "b"}],'
     ' "links": [{"source": 0, "target": 1, "capacity": 5e6, "distance": 400}]}',
-    "miniedit": json.dumps(
-        {
-            "hosts": [{"opts": {"hostname": "b"}, "x": "1", "y": "2"}],
-            "switches": [{"opts": {"hostname": "a", "startCommand": "touch ran"}, "x": "3", "y": "4"}],
-            "links": [{"src": "a", "dest": "b", "opts": {"bw": 5, "delay": "2"}}],
-        }
-    ),
     "csv": "Our links\n\nFrom;To;Bandwidth (kbit/s);delay_s\na;b;5 000;0,002\n",
     "bare list": "# a comment\na b 2ms 5Mbps\n",
     "repetita": "NODES 2\nlabel x y\na 0 0\nb 0 0\n\n"
@@ -105,7 +98,8 @@ def test_public_files_have_their_true_counts(public_files):
         if row["nodes"] != "-":
             network = load_topology(public_files / row["file"])
             expected = int(row["nodes"]), int(row["links"]) - int(loops[1] if loops else 0)
-            assert (len(network.nodes), len(network.links)) == expected, row["file"]
+            flat = network.flattened
+            assert (len(flat.nodes), len(flat.links)) == expected, row["file"]
         if demands:
             assert len(load_demands(public_files / row["file"], network)[0]) == int(demands[1]), row["file"]
 
@@ -262,6 +256,7 @@ def test_names_that_look_alike_are_noted(load):
         ("graph [\n node [ id 0", "line 2: the [ of this node is never closed"),
         ("graph {\n a -- \n}", "line 3: DOT needs a name"),
         ("\n<graphml>\n<graph></graphml>", "line 3: not XML"),
+        ("nodes: [a]\nlinks: [{~: 1, ends: [a, a]}]", "unknown key"),
         ("<html/>", "starts none of GraphML"),
         (SAMPLES["repetita"].rsplit("e1", 1)[0], "line 6: EDGES promises 2 entries but has 1"),
         (SAMPLES["sndlib"][:-2], "never closed"),
@@ -270,40 +265,3 @@ def test_names_that_look_alike_are_noted(load):
 )
 def test_refusals(refusal, content, message):
     assert message in refusal(content)
-
-
-SCRIPT = """
-from mininet.topo import Topo
-
-class Line(Topo):
-    def build(self, n=2):
-        print("building")
-        last = self.addHost("h1")
-        for number in range(1, n + 1):
-            self.addLink(last, last := self.addSwitch(f"s{number}"),
-                         bw=5, delay="2ms", loss=1, max_queue_size=7)
-"""
-
-
-def test_a_mininet_script(write_file, capsys):
-    network = load_topology(write_file(SCRIPT, "line.py"))
-    assert names(network) == ["s1", "s2", "h1"]
-    assert {link.reverse for link in network.links} == {Shape(5e6, 2e-3, loss=0.01, queue_packets=7)}
-    assert capsys.readouterr().out == ""
-
-
-def test_a_script_with_several_topologies(write_file):
-    path = write_file(SCRIPT + "topos = {'short': lambda: Line(1), 'line': Line}", "line.py")
-    assert len(load_topology(f"{path}:line,n=10").nodes) == 11
-    with pytest.raises(InputError, match=r"short, line; choose one, like line\.py:short"):
-        load_topology(path)
-
-
-def test_a_script_is_stopped_before_it_starts_a_network(load):
-    starting = "from mininet.net import Mininet\nMininet(topo=Line(3), build=False)\nraise SystemExit"
-    assert len(load(SCRIPT + starting, "line.py").nodes) == 4
-
-
-def test_only_a_py_file_is_run(refusal):
-    assert "line 11: the script raised ZeroDivisionError" in refusal(SCRIPT + "1 / 0", "line.py")
-    assert "name ending in .py" in refusal(SCRIPT + "1 / 0", "line.gml")

@@ -21,7 +21,7 @@ from routebed.topologies.model import Shape
 LINK_PROPERTIES = ("rate", "delay", "distance", "jitter", "loss", "queue", "cost")
 DEMAND_PROPERTIES = ("demand", "rate")
 _BARE_UNITS = {"delay": "ms", "jitter": "ms", "loss": "%", "distance": "km"}
-_BOOKKEEPING = re.compile(r"source|target|node[12]|id|(networkx_)?key|label|Link(Label|Speed)")
+_BOOKKEEPING = re.compile(r"source|target|id|(networkx_)?key|label|Link(Label|Speed)")
 """Attributes that identify a link, or repeat what another says. No note names them."""
 
 
@@ -139,6 +139,11 @@ def _companion(kind: str, companions: Mapping[str, str]) -> str:
 
 def _queue(value: _Value) -> tuple[int | None, int | None]:
     return parse_queue(f"{value.text} {value.unit}" if is_number(value.text) else value.text)
+
+
+def read_edges(draft: Draft, entries: list[Entry], noun: str = "link") -> list[Edge]:
+    """The entries' links, which are noted in the draft but not added to it."""
+    return list(map(_Interpreter(draft, entries, noun, LINK_PROPERTIES).edge, entries))
 
 
 def add_links(draft: Draft, entries: list[Entry]) -> None:

@@ -1,0 +1,1 @@
+"""Networks that were written for Mininet: its Python scripts, and MiniEdit's files."""

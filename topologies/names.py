@@ -1,0 +1,39 @@
+"""What the switches and hosts of a running network are called."""
+
+import re
+from typing import NamedTuple
+
+from routebed.topologies.model import Topology
+
+_USABLE = re.compile(r"(?!(lo|w\d+|ovs-.*)$)[A-Za-z_][A-Za-z0-9_.-]{0,14}")
+"""Names that a shell, Linux and Open vSwitch all take. A switch's name is also that of an interface."""
+_LONGEST_INTERFACE = 15
+
+
+class Names(NamedTuple):
+    switches: list[str]
+    hosts: list[str]
+
+
+def name_nodes(topology: Topology) -> Names:
+    """A network with hosts or datapath ids keeps its names where it can. Otherwise they are s1 and h1."""
+    keeps = bool(topology.hosts) or any(node.dpid is not None for node in topology.nodes)
+    own = [each.name for each in topology.nodes], [host.name for host in topology.all_hosts]
+    taken = {node.name for node in topology.flattened.nodes if keeps and _USABLE.fullmatch(node.name)}
+
+    def choose(name: str, usual: str, is_own: bool) -> str:
+        if is_own and _USABLE.fullmatch(name):
+            return name
+        while usual in taken:
+            usual += "_"
+        return usual
+
+    return Names(
+        [choose(name, f"s{number}", keeps) for number, name in enumerate(own[0], 1)],
+        [choose(name, f"h{number}", bool(topology.hosts)) for number, name in enumerate(own[1], 1)],
+    )
+
+
+def name_interface(node: str, port: int) -> str:
+    """Mininet's `s1-eth2`, or `eth2` if Linux would find that too long."""
+    return name if len(name := f"{node}-eth{port}") <= _LONGEST_INTERFACE else f"eth{port}"

@@ -1,0 +1,87 @@
+"""A network as the contents of a topology file."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from routebed.topologies.file import FORMAT, UNLIMITED
+from routebed.topologies.model import Host, Link, Node, Shape, Topology
+
+
+def _quantity(value: float, units: dict[str, float]) -> str:
+    """`value` in the largest of `units`, which rise, that leaves it at least 1."""
+    unit = [name for index, name in enumerate(units) if not index or value >= units[name]][-1]
+    return f"{value / units[unit]:.12g}{unit}"
+
+
+def _rate_text(rate_bps: float) -> str:
+    return _quantity(rate_bps, {"bps": 1, "kbps": 1e3, "Mbps": 1e6, "Gbps": 1e9})
+
+
+def shape_data(shape: Shape) -> dict[str, Any]:
+    limits = [each for each in (shape.queue_packets, shape.queue_bytes and f"{shape.queue_bytes}B") if each]
+    return {
+        "rate": _rate_text(shape.rate_bps) if shape.rate_bps else UNLIMITED,
+        "delay": _quantity(shape.delay_s, {"ms": 1e-3}),
+        "jitter": _quantity(shape.jitter_s, {"ms": 1e-3}),
+        "loss": _quantity(shape.loss, {"%": 0.01}),
+        "queue": limits[0] if len(limits) == 1 else limits or UNLIMITED,
+        "overhead": shape.overhead_bytes,
+    } | ({"duplex": "half"} if shape.half_duplex else {})
+
+
+def show_shape(shape: Shape) -> str:
+    """Like `rate=10Mbps delay=1ms ...`."""
+    return " ".join(f"{key}={value}" for key, value in shape_data(shape).items())
+
+
+def _place_data(placed: Node | Host, geographic: bool) -> dict[str, Any]:
+    if placed.position and geographic:
+        return {"latitude": placed.position[1], "longitude": placed.position[0]}
+    return {"position": list(placed.position)} if placed.position else {}
+
+
+def _ways_data(link: Link | Host, **more: Any) -> dict[str, Any]:
+    forward = shape_data(link.forward)
+    reverse = {key: value for key, value in shape_data(link.reverse).items() if value != forward[key]}
+    return forward | more | ({"reverse": reverse} if reverse else {})
+
+
+def _hosts_data(topology: Topology) -> list[dict[str, Any]]:
+    ports = topology.real_ports[len(topology.channels) + 1 :: 2]
+    return [
+        {"name": host.name, "switch": topology.nodes[host.switch].name, "port": port}
+        | {"address": host.address, "mac": host.mac}
+        | {key: value for key in ("gateway", "own_port") if (value := getattr(host, key))}
+        | _ways_data(host)
+        | _place_data(host, topology.geographic)
+        for host, port in zip(topology.hosts, ports, strict=False)
+    ]
+
+
+def topology_data(topology: Topology) -> dict[str, Any]:
+    """The contents of a topology file for this network, with every assumption written out."""
+    names = [node.name for node in topology.flattened.nodes]
+    nodes = [
+        {"name": node.name}
+        | ({} if node.dpid is None else {"dpid": f"{node.dpid:016x}"})
+        | _place_data(node, topology.geographic)
+        for node in topology.nodes
+    ]
+    links = [
+        {"ends": [names[link.a], names[link.b]]}
+        | ({"ports": list(link.ports)} if link.ports else {})
+        | _ways_data(link, cost=link.cost)
+        for link in topology.links
+    ]
+    return {
+        "format": 1 if topology == topology.flattened else FORMAT,
+        "name": topology.name,
+        "nodes": nodes,
+        **({"hosts": _hosts_data(topology)} if topology.hosts else {}),
+        "links": links,
+        "demands": [
+            {"from": names[each.source], "to": names[each.destination], "rate": _rate_text(each.rate_bps)}
+            for each in topology.demands
+        ],
+    }
