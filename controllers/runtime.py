@@ -64,6 +64,9 @@ class Runtime:
     def __init__(self, topology: Topology, spec: AlgorithmSpec, seed: int, plane: Plane) -> None:
         kind = spec.load()
         params = spec.parameters()
+        if topology.hosts:  # An algorithm routes between switches, and takes each demand's ends for such.
+            demands = (each for each in topology.between_switches if each.source != each.destination)
+            topology = replace(topology, demands=tuple(demands))
         self.topology = topology
         self.nodes: list[Algorithm] = [
             kind(node, topology, params, random.Random(f"{seed}/{node}"))

@@ -75,7 +75,8 @@ class Meter:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._names = [node.name for node in scenario.topology.nodes]
+        self._topology = topology = scenario.topology.flattened
+        self._names = [node.name for node in topology.nodes]
         flows = len(scenario.flows)
         self._sizes = np.array([flow.size_bytes for flow in scenario.flows], float)
         self._edges = np.array(_bin_edges(scenario))
@@ -85,6 +86,7 @@ class Meter:
         self._sums = {name: np.zeros(flows) for name in sums}
         self._switch_drops = np.zeros(flows)
         self._ttl = initial_ttl(scenario.topology)
+        self._most_hops = self._ttl - 1 + bool(scenario.topology.hosts)  # a host's link costs no TTL
         self._out_of_ttl = False
         self._max_hops = np.full(flows, np.nan)
         self._gap_s = np.full(flows, np.nan)
@@ -97,15 +99,15 @@ class Meter:
         self._outages = Outages(np.array([source.interval_s for source in sources]))
         self._states = np.zeros(32, np.int64)
         self._series = np.zeros((5, len(self._edges)))
-        self._paths = Paths(scenario.topology)
+        self._paths = Paths(topology)
         self._routes: dict[tuple[int, tuple[int, ...]], int] = {}
         self._by_route = Sums(4)
 
-        nothing = np.zeros(len(scenario.topology.channels), _COUNTERS)
+        nothing = np.zeros(len(topology.channels), _COUNTERS)
         self._warm = self._final = nothing
         self._link_samples = [nothing]
         self._weights: list[Row] = []
-        self._destinations = {flow.destination for flow in scenario.flows}
+        self._destinations = scenario.destinations
 
     def take(self, log: Any) -> None:
         """Empty an rb_log. Every log given must number its paths alike, until `forget_paths`."""
@@ -119,7 +121,7 @@ class Meter:
 
     def forget_paths(self) -> None:
         """The next log numbers its paths afresh."""
-        self._paths = Paths(self._scenario.topology)
+        self._paths = Paths(self._topology)
 
     def sample(self, time_s: float, counters: Any, shares: Iterable[tuple[int, int, int, int]]) -> None:
         """`counters` is an rb_counters[] by channel. `shares` is read only if weights are recorded."""
@@ -155,7 +157,7 @@ class Meter:
         self._count(flow[counted], sent=None, dropped=dropped[counted], looped=looped[counted])
         if (refused := counted & (fate == lib.RB_SWITCH_DROP)).any():
             self._switch_drops += np.bincount(flow[refused], minlength=len(self._sizes))
-            self._out_of_ttl |= bool((self._paths.hops[path[refused & ~looped]] == self._ttl - 1).any())
+            self._out_of_ttl |= bool((self._paths.hops[path[refused & ~looped]] == self._most_hops).any())
         self._outages.add(keys, sent, dropped & counted)
         states = records["states"][counted]
         seen = int(np.bitwise_or.reduce(states))
@@ -307,7 +309,7 @@ class Meter:
         )
 
     def _channel_columns(self, before: Array, after: Array, span_s: float) -> dict[str, Any]:
-        channels = self._scenario.topology.channels
+        channels = self._topology.channels
         busy_s = after["busy_s"] - before["busy_s"]
         rated = np.array([bool(port.shape.rate_bps) for port in channels], bool) | (busy_s > 0)
         return {

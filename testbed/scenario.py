@@ -5,6 +5,7 @@ Every time and rate is in the experiment's own units. `time_scale` changes only 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal
@@ -25,8 +26,9 @@ MAX_FLOWS = 50_000
 
 @dataclass(frozen=True)
 class Flow:
-    """Traffic from one host to another. As in iperf3, the rate and size count the payload alone.
+    """Traffic from one host to another, each named by its index in `Topology.flattened`.
 
+    As in iperf3, the rate and size count the payload alone.
     `onoff` sends at `rate_bps` during exponential on periods. `tool` picks the sender on Mininet; iperf3
     sends at a constant rate only, and all TCP is iperf3's. A TCP rate of 0 is no limit.
     """
@@ -96,6 +98,11 @@ class Setup:
     def has_tcp(self) -> bool:
         return False
 
+    @property
+    def is_live(self) -> bool:
+        """Whether a user drives the network, at the prompt or from a script, until they end it."""
+        return self.duration_s == math.inf
+
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario(Setup):
@@ -120,6 +127,11 @@ class Scenario(Setup):
     @property
     def has_tcp(self) -> bool:
         return any(flow.protocol == "tcp" for flow in self.flows)
+
+    @property
+    def destinations(self) -> set[int]:
+        """The nodes that flows are routed to."""
+        return {self.topology.host_at(flow.destination).switch for flow in self.flows}
 
 
 Row = dict[str, str | int | float | None]

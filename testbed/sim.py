@@ -27,7 +27,8 @@ def run(scenario: Scenario, folder: Path, progress: Progress) -> Result:
     """Simulate a routing run. It writes no logs, so `folder` is not used."""
     for flow in scenario.flows:
         if flow.protocol == "tcp":
-            source, destination = (scenario.topology.nodes[n].name for n in (flow.source, flow.destination))
+            nodes = scenario.topology.flattened.nodes
+            source, destination = nodes[flow.source].name, nodes[flow.destination].name
             raise InputError(
                 f"the flow from {source} to {destination} is TCP, which the simulator does not model; "
                 "use `--engine mininet`, or `protocol: udp`"
@@ -78,13 +79,15 @@ class Simulator:
         self._down: set[int] = set()
         self._stopped = False
         self._event = ffi.new("rb_event *")
-        self._heads = ffi.new("int32_t[]", [port.neighbour for port in topology.channels])
+        self._channels = topology.flattened.channels
+        self._heads = ffi.new("int32_t[]", [port.neighbour for port in self._channels])
         self._flows = native.flows(scenario.flows, scenario.duration_s)
         with _algorithm_at_fault():
             self._runtime = Runtime(topology, scenario.algorithm, scenario.seed, self)
         config = {
             "nodes": len(topology.nodes),
-            "channels": len(topology.channels),
+            "channels": len(self._channels),
+            "link_channels": len(topology.channels),
             "flow_count": len(scenario.flows),
             "header_bytes": HEADER_BYTES,
             "ttl": initial_ttl(topology),
@@ -95,7 +98,7 @@ class Simulator:
             "watch_queues": self._runtime.watches_queues,
         }
         self._sim = lib.rb_sim_new(config)
-        for port in topology.channels:
+        for port in self._channels:
             lib.rb_sim_shape(self._sim, port.channel, native.shape(port.shape))
 
     def close(self) -> None:
@@ -129,7 +132,7 @@ class Simulator:
         agenda: list[tuple[float, Event | None]] = [(time_s, None) for time_s in sample_times(scenario)]
         agenda += [(event.at_s, event) for event in scenario.events if event.at_s < end_s]
         agenda.sort(key=lambda item: item[0])
-        counters = ffi.new("rb_counters[]", len(scenario.topology.channels))
+        counters = ffi.new("rb_counters[]", len(self._channels))
         with _algorithm_at_fault():
             runtime.start()
         for time_s, event in agenda:

@@ -1,6 +1,7 @@
 """The tables of a routing run: the same on both engines, and part of the result format.
 
-A value that could not be measured is `None`, never 0. Nodes appear by name. Names end in their unit;
+A value that could not be measured is `None`, never 0. Nodes and hosts appear by name.
+Where a network has hosts of its own, their links count as links. Names end in their unit;
 `loss` and `utilisation` are parts of 1. `time_s` is the start of a bin, and no other column is a time of day.
 """
 
@@ -23,7 +24,11 @@ _TRAFFIC = {
     "gap_s": "the longest wait between two arrivals of one flow",
     "outage_s": "the longest time for which one flow sent only packets that were lost",
 }
-_CHANNEL = {"link": "the link's index", "source": "the sending node", "destination": "the receiving node"}
+_CHANNEL = {
+    "link": "the link's index",
+    "source": "the sending node or host",
+    "destination": "the receiving one",
+}
 
 TABLES: dict[str, dict[str, str]] = {
     "totals": {
@@ -34,7 +39,12 @@ TABLES: dict[str, dict[str, str]] = {
         "max_utilisation": "of the busiest link direction",
         "mean_utilisation": "over all link directions that have a rate",
     },
-    "flows": {"flow": "the flow's index", "source": "its node", "destination": "its node", **_TRAFFIC},
+    "flows": {
+        "flow": "the flow's index",
+        "source": "its host or node",
+        "destination": "the same",
+        **_TRAFFIC,
+    },
     "links": {
         **_CHANNEL,
         "packets": "frames sent after the warm-up",

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from routebed.basics.errors import RunError
 from routebed.controllers.api import Message
 from routebed.controllers.openflow import frames
+from routebed.controllers.openflow.addresses import control_address, nodes_by_address, switch_address
 from routebed.controllers.openflow.connections import Connected, Connections
 from routebed.controllers.openflow.pipeline import Pipeline
 from routebed.controllers.openflow.tags import learn_tags
@@ -21,6 +22,7 @@ from routebed.topologies.model import HOST_PORT, Topology
 
 _LAG_SAMPLE_S = 0.02
 _BATCH = 64
+_EXPIRED = frames.EXPIRED.to_bytes(6)
 
 
 class Adapter:
@@ -28,6 +30,7 @@ class Adapter:
 
     `local_ports` are packet sockets on the switches' own ports. Control messages use them and not
     packet-in, which costs far more. `watch[channel]` is kept at the queue length from which changes matter.
+    With `traceable` a switch answers a packet whose TTL runs out, which a measured run must not.
     """
 
     def __init__(
@@ -38,6 +41,7 @@ class Adapter:
         connections: Connections,
         local_ports: Sequence[socket.socket],
         watch: memoryview,
+        traceable: bool = False,
     ) -> None:
         self.tags = learn_tags(connections, local_ports[0])
         self.queue_lags_s: list[float] = []
@@ -49,7 +53,9 @@ class Adapter:
         self._local_ports = local_ports
         self._watch = watch
         self._rng = random.Random(seed)
-        self._pipelines = [Pipeline(node, topology) for node in range(len(topology.nodes))]
+        self._pipelines = [Pipeline(node, topology, traceable) for node in range(len(topology.nodes))]
+        self._addresses = [int(control_address(topology, node)) for node in range(len(topology.nodes))]
+        self._nodes = nodes_by_address(topology)
         self._up = [dict.fromkeys(ports, True) for ports in topology.ports]
         self._changed: set[int] = set()
         self._unconfirmed: set[int] = set()
@@ -68,9 +74,8 @@ class Adapter:
 
     def send(self, node: int, destination: int, port: int | None, state: int, payload: bytes) -> None:
         source = frames.source_field(out_port=port or 0, tag=self._rng.choice(self.tags))
-        self._frames.append(
-            (node, frames.control_frame(node, destination, state, source, payload, self._ttl))
-        )
+        ends = self._addresses[node], self._addresses[destination]
+        self._frames.append((node, frames.control_frame(*ends, state, source, payload, self._ttl)))
 
     def sync(self) -> None:
         for node in self._changed | self._unconfirmed:
@@ -93,27 +98,36 @@ class Adapter:
 
     def on_switches(self, now: float) -> None:
         for event in self._connections.news():
+            pipeline = self._pipelines[event.node]
             if isinstance(event, Connected):
-                if missing := {HOST_PORT, *self._up[event.node]} - event.ports.keys():
-                    raise RunError(f"switch s{event.node + 1} could not open its port {min(missing)}")
-                self._pipelines[event.node].install()
+                if missing := {*pipeline.hosts, *pipeline.real_ports.values()} - event.ports.keys():
+                    name = self._connections.names[event.node]
+                    raise RunError(f"switch {name} could not open its port {min(missing)}")
+                pipeline.install()
                 self._changed.add(event.node)
                 ports = event.ports if now else {}
             else:
                 ports = {event.port: event.up}
-            for port, up in ports.items():
-                if self._up[event.node].get(port, up) != up and now:
+            for port, real in pipeline.real_ports.items():
+                if real in ports and self._up[event.node][port] != (up := ports[real]) and now:
                     self._up[event.node][port] = up
                     self.runtime.port(now, event.node, port, up)
 
     def on_frames(self, now: float, node: int) -> None:
         with contextlib.suppress(BlockingIOError):
             for _ in range(_BATCH):
-                event = frames.parse(self._local_ports[node].recv(2048))
-                if not isinstance(event, Message):
+                frame = self._local_ports[node].recv(2048)
+                if frame.startswith(_EXPIRED):
+                    self._answer_expired(node, frame)
+                elif not isinstance(event := frames.parse(frame, self._nodes), Message):
                     self.runtime.packet(now, node, event)
                 elif event.port != HOST_PORT:  # a host cannot speak for a node
                     self.runtime.message(now, node, event)
+
+    def _answer_expired(self, node: int, frame: bytes) -> None:
+        source = frames.source_field(tag=self._rng.choice(self.tags))
+        if answer := frames.time_exceeded(frame, int(switch_address(node)), source, self._ttl):
+            self._frames.append((node, answer))
 
     def on_level(self, now: float, channel: int, packets: int, changed_at_s: float) -> None:
         port = self._topology.channels[channel]

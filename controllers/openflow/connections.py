@@ -8,7 +8,7 @@ import socket
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -37,6 +37,9 @@ def encode(message: Any, xid: int = 0) -> bytes:
 
 
 class _Datapath(Datapath):  # type: ignore[misc]
+    node: int
+    """Datapath ids cannot tell the switches apart: Mininet gives `a1` and `c1` the same."""
+
     def _recv_loop(self) -> None:
         try:
             super()._recv_loop()
@@ -45,7 +48,7 @@ class _Datapath(Datapath):  # type: ignore[misc]
             self.send(b"", close_socket=True)
 
 
-def keep_connected(dial: Dial) -> None:
+def keep_connected(node: int, dial: Dial) -> None:
     """Serve one switch to the running os-ken apps from a thread, and call it again whenever it hangs up."""
 
     def serve() -> None:
@@ -56,6 +59,7 @@ def keep_connected(dial: Dial) -> None:
                 time.sleep(0.02)
             else:
                 with closing(_Datapath(connection, connection.getsockname())) as datapath:
+                    datapath.node = node
                     try:
                         datapath.serve()
                     except Exception:
@@ -84,7 +88,7 @@ def _is_up(port: Any) -> bool:
 
 
 class Connections(OSKenApp):  # type: ignore[misc]
-    """One connection to each switch; node i has the datapath id i + 1. A process can have only one.
+    """One connection to each switch. A process can have only one.
 
     Poll `fileno()`, then take `news()`. An OpenFlow error, or an exception that one of os-ken's threads
     would only log, is raised from there as RunError.
@@ -93,20 +97,22 @@ class Connections(OSKenApp):  # type: ignore[misc]
     OFP_VERSIONS: ClassVar[list[int]] = [ofp.OFP_VERSION]
 
     @classmethod
-    def open(cls, dials: Sequence[Dial]) -> Connections:
-        """Connect to every switch, and return once all have answered."""
+    def open(cls, dials: Mapping[str, Dial]) -> Connections:
+        """Connect to every switch, given by name in the nodes' order, and return once all have answered."""
         manager = AppManager.get_instance()
         # Never started: that would listen on every address. Its handlers run in each connection's thread.
         manager.instantiate(OFPHandler)
         connections: Connections = manager.instantiate(cls)
         connections.start()
-        for dial in dials:
-            keep_connected(dial)
+        connections.names = list(dials)
+        for node, dial in enumerate(dials.values()):
+            keep_connected(node, dial)
         connections._wait(lambda: len(connections._datapaths) == len(dials), "connect")
         return connections
 
     def __init__(self) -> None:
         super().__init__()
+        self.names: list[str] = []
         self._datapaths: dict[int, Any] = {}
         self._inbox: deque[Connected | PortChanged] = deque()
         self._failure: str | None = None
@@ -170,7 +176,7 @@ class Connections(OSKenApp):  # type: ignore[misc]
         datapath = event.datapath
         if datapath.id is None:
             return
-        node = datapath.id - 1
+        node = datapath.node
         with self._changed:
             if event.state == MAIN_DISPATCHER:
                 self._datapaths[node] = datapath
@@ -183,12 +189,12 @@ class Connections(OSKenApp):  # type: ignore[misc]
     @set_ev_cls(ofp_event.EventOFPPortStatus, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _on_port(self, event: Any) -> None:
         port = event.msg.desc
-        self._post(PortChanged(event.msg.datapath.id - 1, port.port_no, _is_up(port)))
+        self._post(PortChanged(event.msg.datapath.node, port.port_no, _is_up(port)))
 
     @set_ev_cls(ofp_event.EventOFPBarrierReply, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _on_barrier(self, event: Any) -> None:
         with self._changed:
-            if then := self._barriers.pop((event.msg.datapath.id - 1, event.msg.xid), None):
+            if then := self._barriers.pop((event.msg.datapath.node, event.msg.xid), None):
                 then()
             self._changed.notify_all()
 
@@ -196,4 +202,4 @@ class Connections(OSKenApp):  # type: ignore[misc]
     def _on_error(self, event: Any) -> None:
         error = event.msg
         code = ofp.ofp_error_code_to_str(error.type, getattr(error, "code", 0))
-        self._fail(f"switch s{error.datapath.id} answered with the OpenFlow error {code}")
+        self._fail(f"switch {self.names[error.datapath.node]} answered with the OpenFlow error {code}")

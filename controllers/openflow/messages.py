@@ -43,6 +43,10 @@ def set_field(name: str, value: int, mask: int | None = None) -> bytes:
     return _action(parser.OFPActionSetField(**{name: text}))
 
 
+def set_metadata(value: int) -> bytes:
+    return _action(parser.OFPActionSetField(metadata=value))
+
+
 @lru_cache(maxsize=4096)
 def output(port: int) -> bytes:
     return _action(parser.OFPActionOutput(port))

@@ -1,6 +1,7 @@
 """Compiles one node's entries to flows and groups.
 
-Table 0 notes where a packet came in. Table 1 delivers it, or looks up (destination, state). From there:
+Table 0 notes where a packet came in. Table 1 delivers it, or looks up (destination, state). In a network with
+hosts of its own that takes two tables: 1 puts the address's node into the metadata, and 2 looks up. Then:
 
 - several choices: a select group of 100 equal buckets, of which each choice owns its percent. Open vSwitch
   takes the highest hash x weight, which is not proportional, so only equal weights are safe;
@@ -14,20 +15,27 @@ meets half of a change.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from ipaddress import IPv4Address
+from itertools import starmap
 from typing import Any
 
 from os_ken.ofproto import ofproto_v1_5 as ofp
 
 from routebed.controllers.api import Choice
 from routebed.controllers.openflow import frames, messages
+from routebed.controllers.openflow.addresses import control_address, nodes_by_address
 from routebed.controllers.openflow.messages import bucket, output, set_field
 from routebed.controllers.runtime import Entry
 from routebed.topologies.model import HOST_PORT, Topology
 
-_ARRIVAL, _FORWARDING = 0, 1
-_DISCARD = set_field("eth_dst", frames.DISCARD) + output(HOST_PORT)
+_ARRIVAL, _DELIVERY = 0, 1
+_ANY_LIVE_PORT = 0
+"""A group. The others are numbered from 1."""
+_DISCARD = set_field("eth_dst", frames.DISCARD) + messages.to_group(_ANY_LIVE_PORT)
+_IP: dict[str, Any] = {"eth_type": frames.IPV4}
 
 
 @dataclass(frozen=True)
@@ -59,12 +67,25 @@ class _Gate:
 
 
 class Pipeline:
-    """What one switch should hold. Each method adds the messages that bring it there to `outbox`."""
+    """What one switch should hold. Each method adds the messages that bring it there to `outbox`.
 
-    def __init__(self, node: int, topology: Topology) -> None:
+    Ports are an algorithm's, but for those called real. With `traceable`, the controller gets the packets
+    whose TTL runs out.
+    """
+
+    def __init__(self, node: int, topology: Topology, traceable: bool = False) -> None:
         self.outbox = bytearray()
         self._node = node
+        self._topology = topology
+        self._traceable = traceable
+        self._forwarding = _DELIVERY + bool(topology.hosts)
         self._ports = topology.ports[node]
+        self.real_ports = {number: topology.real_ports[port.channel] for number, port in self._ports.items()}
+        real = topology.real_ports[len(topology.channels) + 1 :: 2]
+        self.hosts = {
+            port: host for port, host in zip(real, topology.all_hosts, strict=True) if host.switch == node
+        }
+        """The switch's hosts, by their real ports."""
         self._entries: dict[tuple[int, int], Entry] = {}
         self._groups: dict[_Step, _Group] = {}
         self._gates: dict[int, dict[Choice, _Gate]] = {port: {} for port in self._ports}
@@ -78,7 +99,8 @@ class Pipeline:
         self._free.clear()
         for gates in self._gates.values():
             gates.clear()
-        self.outbox = bytearray(messages.delete_flows() + messages.delete_group() + self._fixed_flows())
+        self.outbox = bytearray(messages.delete_flows() + messages.delete_group() + self._discarding_group())
+        self.outbox += b"".join([*self._arrival_flows(), *self._delivery_flows()])
         for (destination, state), entry in entries.items():
             self.set_entry(destination, state, entry)
 
@@ -86,7 +108,9 @@ class Pipeline:
         old = self._entries.pop((destination, state), None)
         if entry:
             self._entries[destination, state] = entry
-        self.outbox += _entry_flow(destination, state, self._hold(_simplify(entry)) if entry else None)
+        actions = self._hold(_simplify(entry)) if entry else None
+        where = destination if self._topology.hosts else self._topology.all_hosts[destination].ip
+        self.outbox += _entry_flow(self._forwarding, where, state, actions)
         if old:
             self._release(_simplify(old))
 
@@ -101,35 +125,55 @@ class Pipeline:
         """The shortest queue that some choice on this port cares about, or 0."""
         return min((max(gate.limit, 1) for gate in self._gates[port].values()), default=0)
 
-    def _fixed_flows(self) -> bytes:
-        add, ip = messages.add_flow, {"eth_type": frames.IPV4}
-        flows = [add(_ARRIVAL, 1, messages.FORGET_IN_PORT, then=_FORWARDING, in_port=ofp.OFPP_LOCAL, **ip)]
-        for port in (HOST_PORT, *self._ports):
-            ports = frames.IN_MASK | frames.OUT_MASK
-            actions = set_field("eth_src", frames.source_field(in_port=port), ports) + messages.FORGET_IN_PORT
-            if port == HOST_PORT:
-                actions += set_field("eth_dst", frames.destination_field(0))
-            else:
-                asked = (frames.mac(frames.source_field(out_port=port) & ports), frames.mac(ports))
-                flows.append(add(_ARRIVAL, 2, output(port), in_port=ofp.OFPP_LOCAL, eth_src=asked))
-            flows.append(add(_ARRIVAL, 1, actions, then=_FORWARDING, in_port=port, **ip))
-        here: dict[str, Any] = {"ipv4_dst": frames.address_text(self._node), **ip}
-        control: dict[str, Any] = {"ip_proto": frames.UDP, "udp_dst": frames.CONTROL_PORT}
-        deliver = set_field("eth_dst", self._node + 1) + set_field("eth_src", frames.source_field())
-        flows += [
-            add(_FORWARDING, 4, messages.TO_ALGORITHM, **here, **control),
-            add(_FORWARDING, 3, deliver + output(HOST_PORT), **here),
-            add(_FORWARDING, 2, _DISCARD, nw_ttl=1, **ip),
-            add(_FORWARDING, 0, _DISCARD),
-        ]
-        return b"".join(flows)
+    def _discarding_group(self) -> bytes:
+        ports = [*self.hosts, *self.real_ports.values()]
+        buckets = tuple(bucket(number, output(port), watch=port) for number, port in enumerate(ports))
+        return messages.set_group(_ANY_LIVE_PORT, ofp.OFPGT_FF, buckets)
+
+    def _arrival_flows(self) -> Iterator[bytes]:
+        add, ports = messages.add_flow, frames.IN_MASK | frames.OUT_MASK
+
+        def note(in_port: int) -> bytes:
+            return set_field("eth_src", frames.source_field(in_port=in_port), ports) + messages.FORGET_IN_PORT
+
+        yield add(_ARRIVAL, 1, messages.FORGET_IN_PORT, then=_DELIVERY, in_port=ofp.OFPP_LOCAL, **_IP)
+        for real in self.hosts:
+            fresh = note(HOST_PORT) + set_field("eth_dst", frames.destination_field(0))
+            yield add(_ARRIVAL, 1, fresh, then=_DELIVERY, in_port=real, **_IP)
+        for port, real in self.real_ports.items():
+            asked = (frames.mac(frames.source_field(out_port=port) & ports), frames.mac(ports))
+            yield add(_ARRIVAL, 2, output(real), in_port=ofp.OFPP_LOCAL, eth_src=asked)
+            yield add(_ARRIVAL, 1, note(port), then=_DELIVERY, in_port=real, **_IP)
+
+    def _delivery_flows(self) -> Iterator[bytes]:
+        add, topology = messages.add_flow, self._topology
+        control = _IP | {"ip_proto": frames.UDP, "udp_dst": frames.CONTROL_PORT}
+        yield add(
+            _DELIVERY,
+            5,
+            messages.TO_ALGORITHM,
+            ipv4_dst=str(control_address(topology, self._node)),
+            **control,
+        )
+        if self._traceable:
+            yield add(
+                _DELIVERY, 4, set_field("eth_dst", frames.EXPIRED) + messages.TO_ALGORITHM, nw_ttl=1, **_IP
+            )
+        for real, host in self.hosts.items():
+            deliver = set_field("eth_dst", int(host.mac.replace(":", ""), 16))
+            deliver += set_field("eth_src", frames.source_field()) + output(real)
+            yield add(_DELIVERY, 3, deliver, ipv4_dst=host.ip, **_IP)
+        yield add(_DELIVERY, 2, _DISCARD, nw_ttl=1, **_IP)
+        if topology.hosts:
+            yield from starmap(_locating_flow, nodes_by_address(topology).items())
+        for table in range(_DELIVERY, self._forwarding + 1):
+            yield add(table, 0, _DISCARD)
 
     def _hold(self, what: _Step) -> bytes:
         """The actions that carry out `what`. Each call needs its `_release`."""
         if isinstance(what, Choice) and _is_plain(what):
-            return set_field("eth_dst", frames.destination_field(what.state or 0, what.mark)) + output(
-                what.port
-            )
+            address = frames.destination_field(what.state or 0, what.mark)
+            return set_field("eth_dst", address) + output(self.real_ports[what.port])
         if what not in self._groups:
             group = self._groups[what] = _Group(self._free.pop() if self._free else len(self._groups) + 1)
             definition = self._define(what, group)
@@ -153,7 +197,7 @@ class Pipeline:
             return messages.set_group(group.number, ofp.OFPGT_SELECT, buckets, method)
         if what.backup:
             buckets = tuple(
-                bucket(number, part(replace(one, backup=None)), watch=one.port)
+                bucket(number, part(replace(one, backup=None)), watch=self.real_ports[one.port])
                 for number, one in enumerate(_with_backups(what))
             )
             return messages.set_group(group.number, ofp.OFPGT_FF, buckets)
@@ -193,15 +237,19 @@ def _simplify(entry: Entry) -> Choice | Entry:
 
 
 @lru_cache(maxsize=16384)
-def _entry_flow(destination: int, state: int, actions: bytes | None) -> bytes:
-    match = {
-        "eth_type": frames.IPV4,
-        "eth_dst": (frames.mac(state), frames.mac(frames.STATE_MASK)),
-        "ipv4_dst": frames.address_text(destination),
-    }
+def _entry_flow(table: int, destination: int | str, state: int, actions: bytes | None) -> bytes:
+    """`destination` is a node, or the one address that it has."""
+    match = _IP | {"eth_dst": (frames.mac(state), frames.mac(frames.STATE_MASK))}
+    match |= {"ipv4_dst": destination} if isinstance(destination, str) else {"metadata": destination + 1}
     if actions is None:
-        return messages.delete_flows(_FORWARDING, **match)
-    return messages.add_flow(_FORWARDING, 1, messages.DECREMENT_TTL + actions, then=None, **match)
+        return messages.delete_flows(table, **match)
+    return messages.add_flow(table, 1, messages.DECREMENT_TTL + actions, then=None, **match)
+
+
+@lru_cache(maxsize=16384)
+def _locating_flow(address: int, node: int) -> bytes:
+    match = _IP | {"ipv4_dst": str(IPv4Address(address))}
+    return messages.add_flow(_DELIVERY, 1, messages.set_metadata(node + 1), then=_DELIVERY + 1, **match)
 
 
 def _gate_group(number: int, actions: bytes, *, new: bool) -> bytes:

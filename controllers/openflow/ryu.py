@@ -244,6 +244,6 @@ def start(path: Path, dials: Sequence[Dial], fail: Callable[[str], None]) -> Non
             app.start()
     except Exception as error:
         raise RunError(f"{path} failed to start:\n{_own_traceback(error)}") from None
-    for dial in dials:
-        keep_connected(dial)
+    for node, dial in enumerate(dials):
+        keep_connected(node, dial)
     watcher.settle(len(dials))

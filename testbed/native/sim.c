@@ -171,9 +171,25 @@ static void forward(rb_sim *sim, int node, int in_channel, sim_packet *packet) {
     rb_links_offer(sim->links, choice->channel, &packet->head, sim->now);
 }
 
+static int channel_from_host(const rb_sim *sim, int host) {
+    return sim->config.link_channels + 2 * (host - sim->config.nodes);
+}
+
+static void cross_access_link(rb_sim *sim, int channel, sim_packet *packet) {
+    packet->record.path = rb_log_extend(sim->log, packet->record.path, channel);
+    rb_links_offer(sim->links, channel, &packet->head, sim->now);
+}
+
+static bool has_hosts(const rb_sim *sim) {
+    return sim->config.channels > sim->config.link_channels;
+}
+
 static void arrive_at_node(rb_sim *sim, int node, int in_channel, sim_packet *packet) {
     if (node != packet->destination) {
         forward(sim, node, in_channel, packet);
+    } else if (!packet->head.control && has_hosts(sim)) {
+        int host = sim->config.flows[packet->record.flow].destination;
+        cross_access_link(sim, channel_from_host(sim, host) + 1, packet);
     } else if (packet->head.control && !sim->muted) {
         rb_event event = {
             .channel = in_channel,
@@ -189,7 +205,11 @@ static void arrive_at_node(rb_sim *sim, int node, int in_channel, sim_packet *pa
 
 static void on_arrived(void *context, int channel, rb_packet *head, double now) {
     rb_sim *sim = context;
-    arrive_at_node(sim, sim->config.heads[channel], channel, (sim_packet *)head);
+    int node = sim->config.heads[channel];
+    if (node >= sim->config.nodes)
+        finish(sim, (sim_packet *)head, RB_DELIVERED);
+    else
+        arrive_at_node(sim, node, channel < sim->config.link_channels ? channel : -1, (sim_packet *)head);
 }
 
 static void on_dropped(void *context, int channel, rb_packet *head, double now, enum rb_fate fate) {
@@ -199,7 +219,7 @@ static void on_dropped(void *context, int channel, rb_packet *head, double now, 
 static void on_level(void *context, int channel, int packets, double now) {
     rb_sim *sim = context;
     sim->levels[channel] = packets;
-    if (sim->config.watch_queues) {
+    if (sim->config.watch_queues && channel < sim->config.link_channels) {
         rb_event event = {.channel = channel, .value = packets};
         notify(sim, (notice){.kind = RB_QUEUE, .event = event});
     }
@@ -211,7 +231,12 @@ static void send_from_host(rb_sim *sim) {
     const rb_flow *flow = &sim->config.flows[index];
     sim_packet *packet = new_packet(sim, flow->source, flow->destination, flow->size_bytes, false);
     packet->record = (rb_record){.sent = sim->now, .flow = index, .seq = seq, .states = 1};
-    arrive_at_node(sim, flow->source, -1, packet);
+    if (has_hosts(sim)) {
+        packet->destination = sim->config.heads[channel_from_host(sim, flow->destination)];
+        cross_access_link(sim, channel_from_host(sim, flow->source), packet);
+    } else {
+        arrive_at_node(sim, flow->source, -1, packet);
+    }
 }
 
 /* Counts a message, and says whether this instant has had too many. The limit leaves room for every node to

@@ -28,7 +28,10 @@ typedef struct {
 } rb_event;
 
 typedef struct {
-    int32_t nodes, channels, flow_count, header_bytes, ttl;
+    /* Any channels after the `link_channels` are the hosts': host h is node `nodes` + h, and has the h-th
+     * link among them, whose even channel leads to its switch. Without such hosts, flows run between
+     * switches. */
+    int32_t nodes, channels, link_channels, flow_count, header_bytes, ttl;
     const int32_t *heads; /* each channel's receiving node; this and `flows` must outlive the simulator */
     const rb_flow *flows;
     uint64_t seed;

@@ -19,6 +19,8 @@ enum {
     BLOCK_BYTES = 1 << 16,
     VLAN_BYTES = 4,
     SEND_BUFFER = 8 << 20,
+    JUMBO_BUFFER = 16 << 20,
+    LONGEST_FRAME = ETH_HLEN + ETH_MAX_MTU,
 };
 
 struct rb_socket {
@@ -26,6 +28,8 @@ struct rb_socket {
     uint8_t *ring;
     unsigned slot;
     uint64_t missed;
+    int jumbo_bytes; /* the length of the oldest frame, if it has been read into `jumbo` */
+    uint8_t jumbo[VLAN_BYTES + LONGEST_FRAME];
 };
 
 static bool set_option(int fd, int level, int name, int value) {
@@ -44,6 +48,7 @@ static void *map_ring(int fd, bool outgoing) {
     /* Version 3 of the ring hands frames over in blocks, a millisecond late at best. */
     bool ready = set_option(fd, SOL_PACKET, PACKET_VERSION, TPACKET_V2) &&
                  set_option(fd, SOL_PACKET, PACKET_RESERVE, VLAN_BYTES) &&
+                 set_option(fd, SOL_PACKET, PACKET_COPY_THRESH, 1) &&
                  set_option(fd, SOL_PACKET, PACKET_IGNORE_OUTGOING, !outgoing) &&
                  !setsockopt(fd, SOL_PACKET, PACKET_RX_RING, &ring, sizeof ring) &&
                  !bind(fd, (struct sockaddr *)&everywhere, sizeof everywhere);
@@ -55,6 +60,7 @@ rb_socket *rb_socket_new(bool outgoing) {
     if (fd < 0)
         return NULL;
     set_option(fd, SOL_SOCKET, SO_SNDBUFFORCE, SEND_BUFFER);
+    set_option(fd, SOL_SOCKET, SO_RCVBUFFORCE, JUMBO_BUFFER);
     void *ring = map_ring(fd, outgoing);
     if (ring == MAP_FAILED) {
         int cause = errno;
@@ -63,7 +69,8 @@ rb_socket *rb_socket_new(bool outgoing) {
         return NULL;
     }
     rb_socket *sock = rb_allocate(sizeof *sock);
-    *sock = (rb_socket){.fd = fd, .ring = ring};
+    sock->fd = fd;
+    sock->ring = ring;
     return sock;
 }
 
@@ -81,6 +88,16 @@ static struct tpacket2_hdr *oldest_slot(rb_socket *sock) {
     return (void *)(sock->ring + sock->slot * SLOT_BYTES);
 }
 
+/* A frame that is too long for a slot is cut short there, and queued whole on the socket if it has room.
+ * Without that copy the frame is lost, and gets the length 0. */
+static void take_jumbo(rb_socket *sock, rb_frame *frame, bool copied) {
+    if (copied && !sock->jumbo_bytes)
+        sock->jumbo_bytes = recv(sock->fd, sock->jumbo + VLAN_BYTES, LONGEST_FRAME, 0);
+    frame->bytes = sock->jumbo + VLAN_BYTES;
+    frame->length = sock->jumbo_bytes > 0 ? sock->jumbo_bytes : 0;
+    sock->missed += !frame->length;
+}
+
 bool rb_socket_peek(rb_socket *sock, rb_frame *frame) {
     struct tpacket2_hdr *head = oldest_slot(sock);
     uint32_t status = __atomic_load_n(&head->tp_status, __ATOMIC_ACQUIRE);
@@ -94,8 +111,10 @@ bool rb_socket_peek(rb_socket *sock, rb_frame *frame) {
         .clock_s = head->tp_sec + head->tp_nsec * 1e-9,
         .outgoing = from->sll_pkttype == PACKET_OUTGOING,
     };
+    if (head->tp_len > head->tp_snaplen)
+        take_jumbo(sock, frame, status & TP_STATUS_COPY);
     /* The kernel takes a VLAN tag out of its frame, so put it back behind the two addresses. */
-    if (status & TP_STATUS_VLAN_VALID) {
+    if (status & TP_STATUS_VLAN_VALID && frame->length) {
         uint16_t tag[] = {htons(head->tp_vlan_tpid), htons(head->tp_vlan_tci)};
         frame->bytes = memmove(frame->bytes - VLAN_BYTES, frame->bytes, 2 * ETH_ALEN);
         memcpy(frame->bytes + 2 * ETH_ALEN, tag, VLAN_BYTES);
@@ -106,6 +125,7 @@ bool rb_socket_peek(rb_socket *sock, rb_frame *frame) {
 
 void rb_socket_pop(rb_socket *sock) {
     __atomic_store_n(&oldest_slot(sock)->tp_status, TP_STATUS_KERNEL, __ATOMIC_RELEASE);
+    sock->jumbo_bytes = 0;
     sock->slot = (sock->slot + 1) % SLOTS;
 }
 

@@ -102,7 +102,7 @@ static void add_delay(rb_histogram *histogram, double real_s) {
 
 /* The switch that a channel leads to, or -1. */
 static int switch_ahead(const rb_wire *wire, int channel) {
-    return channel < wire->config.link_channels + 2 * wire->config.nodes ? wire->config.heads[channel] : -1;
+    return channel < wire->config.link_channels + 2 * wire->config.hosts ? wire->config.heads[channel] : -1;
 }
 
 static void send_outbox(rb_wire *wire) {
@@ -123,6 +123,8 @@ static void on_arrived(void *context, int channel, rb_packet *head, double now) 
     int node = switch_ahead(wire, channel);
     if (packet->tracked && node >= 0)
         rb_tracker_leave(wire->tracker, packet->id, node, now - wire->origin);
+    else if (packet->tracked && wire->config.first_host)
+        rb_tracker_end(wire->tracker, packet->id, RB_DELIVERED, now - wire->origin);
     if (node >= 0 && wire->stamp_count && rb_frame_is_ipv4(packet->bytes))
         rb_frame_set_source(packet->bytes,
                             wire->stamps[(int)(rb_random_uniform(&wire->random) * wire->stamp_count)]);
@@ -213,18 +215,23 @@ static void observe(rb_wire *wire, int channel, const wire_packet *packet) {
     double in_switch_s = -1;
     uint64_t destination = rb_frame_destination(packet->bytes);
     int host_channel = channel - wire->config.link_channels;
-    int node = host_channel / 2;
-    if (host_channel < 0) {
+    int host = wire->config.first_host + host_channel / 2;
+    flow_state *flow = &wire->flows[packet->id.flow];
+    if (destination == wire->config.discard_address) {
+        in_switch_s = rb_tracker_end(wire->tracker, packet->id, RB_SWITCH_DROP, now);
+    } else if (host_channel < 0) {
         in_switch_s =
             rb_tracker_enter(wire->tracker, packet->id, channel, destination & wire->config.state_mask, now);
     } else if (host_channel % 2 == 0) {
-        rb_tracker_sent(wire->tracker, packet->id, node, now);
-        note_sending(wire, &wire->flows[packet->id.flow], packet->id.seq, now);
+        rb_tracker_sent(wire->tracker, packet->id, switch_ahead(wire, channel), now);
+        note_sending(wire, flow, packet->id.seq, now);
+        if (wire->config.first_host)
+            rb_tracker_enter(wire->tracker, packet->id, channel, 0, now);
+    } else if (host == flow->spec.destination && wire->config.first_host) {
+        in_switch_s = rb_tracker_enter(wire->tracker, packet->id, channel, 0, now);
     } else {
-        bool discarded = destination == wire->config.discard_address;
-        bool delivered = !discarded && node == wire->flows[packet->id.flow].spec.destination;
-        in_switch_s =
-            rb_tracker_end(wire->tracker, packet->id, delivered ? RB_DELIVERED : RB_SWITCH_DROP, now);
+        enum rb_fate fate = host == flow->spec.destination ? RB_DELIVERED : RB_SWITCH_DROP;
+        in_switch_s = rb_tracker_end(wire->tracker, packet->id, fate, now);
     }
     if (in_switch_s >= 0)
         add_delay(&wire->stats.crossings, in_switch_s * wire->config.time_scale);
@@ -445,13 +452,14 @@ void rb_wire_stamp(rb_wire *wire, const uint64_t *addresses, int count) {
 }
 
 bool rb_wire_capture(rb_wire *wire, int link, const char *path) {
-    FILE *file = rb_pcap_create(path);
-    if (!file)
+    FILE *file = path ? rb_pcap_create(path) : NULL;
+    if (path && !file)
         return false;
     lock_wire(wire);
+    FILE *ended = wire->channels[2 * link].capture;
     wire->channels[2 * link].capture = file;
     unlock_wire(wire);
-    return true;
+    return !ended || !fclose(ended);
 }
 
 void rb_wire_begin(rb_wire *wire, double real_s, const rb_flow *flows, int count, const int32_t *sockets,
@@ -466,9 +474,9 @@ void rb_wire_begin(rb_wire *wire, double real_s, const rb_flow *flows, int count
         const rb_flow *flow = &flows[index];
         wire->flows[index] = (flow_state){
             .spec = *flow,
-            .raw_socket = sockets[flow->source],
-            .source_address = addresses[flow->source],
-            .destination_address = addresses[flow->destination],
+            .raw_socket = sockets[flow->source - wire->config.first_host],
+            .source_address = addresses[flow->source - wire->config.first_host],
+            .destination_address = addresses[flow->destination - wire->config.first_host],
             .earliest_phase = INFINITY,
         };
     }

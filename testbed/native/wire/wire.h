@@ -7,7 +7,10 @@
  */
 
 typedef struct {
-    int32_t channels, link_channels, nodes, first_ifindex;
+    int32_t channels, link_channels, nodes, hosts, first_ifindex;
+    /* A flow's ends are hosts, numbered from this. Unless it is 0, their links are part of a packet's path.
+     */
+    int32_t first_host;
     const int32_t *heads; /* for each channel that leads to a switch, that switch */
     const int32_t *watch; /* for each channel, the queue length from which changes are reported, or 0 */
     int32_t level_fd;     /* where an rb_level is written for each */
@@ -50,10 +53,10 @@ void rb_wire_set_up(rb_wire *wire, int link, bool up);
 void rb_wire_counters(rb_wire *wire, rb_counters *out); /* one for each channel */
 /* From now on, each IPv4 frame that goes to a switch gets one of these source addresses, at random. */
 void rb_wire_stamp(rb_wire *wire, const uint64_t *addresses, int count);
-bool rb_wire_capture(rb_wire *wire, int link, const char *path);
+bool rb_wire_capture(rb_wire *wire, int link, const char *path); /* a NULL path ends the capture */
 
-/* Time 0 is `real_s`. Flow i is sent on its host's raw IP socket. With `track`, its source port follows it.
- */
+/* Time 0 is `real_s`. A flow is sent on its host's raw IP socket; `sockets` and `addresses` are by host.
+ * With `track`, its source port follows it. */
 void rb_wire_begin(rb_wire *wire, double real_s, const rb_flow *flows, int count, const int32_t *sockets,
                    const uint32_t *addresses, bool track);
 /* For a tap: logs as dropped the packets that entered a channel before that time, and never came out. */

@@ -119,7 +119,7 @@ def test_the_state_is_in_the_header_and_gone_on_delivery(example, in_sandbox, tm
 
         def cross(text):
             for _ in range(100):
-                sender.sendto(text, (frames.address_text(7), 9))
+                sender.sendto(text, ("10.0.0.8", 9))
                 try:
                     return [next(f for f in iter(lambda t=t: t.recv(99), b"") if text in f) for t in taps]
                 except TimeoutError:
@@ -140,7 +140,7 @@ def test_the_state_is_in_the_header_and_gone_on_delivery(example, in_sandbox, tm
 
     (link_before, host_before), (link_after, host_after) = in_sandbox(frames_seen)
     assert [int.from_bytes(frame[:6]) & frames.STATE_MASK for frame in (link_before, link_after)] == [0, 2]
-    assert host_after[:6].hex(":") == frames.host_mac(7)
+    assert host_after[:6].hex(":") == "00:00:00:00:00:08"
     ethernet_and_tos = slice(16)
     assert host_after[ethernet_and_tos] == host_before[ethernet_and_tos]
     assert len(host_after) == len(host_before)
