@@ -20,6 +20,7 @@ from routebed.basics.yaml_reader import explain
 from routebed.controllers.lightpath.oxc import TRANSCEIVERS, output
 from routebed.controllers.lightpath.settings import Signalling
 from routebed.testbed.mininet import doctor
+from routebed.testbed.mininet.live.session import Session
 from routebed.testbed.mininet.prompt.commands import Prompt
 from routebed.testbed.mininet.sandbox import launch
 from routebed.testbed.mininet.sandbox.init import RUN_FOLDER
@@ -119,7 +120,7 @@ class _OpticalPrompt(Prompt):
         self._plant, self._bench, self._loop = plant, bench, loop
         self._requests = loop.call(lambda: Requests(bench))
         self._told = False
-        super().__init__(plant.network)
+        super().__init__(Session(plant.network))
 
     def check(self) -> None:
         if self._loop.ended.done() and not self._told:

@@ -92,7 +92,7 @@ def _try_link(shape: Shape, pid: int) -> None:
     with netns.enter(pid):
         netns.quieten()
     command(["ip", "-batch", "-"], inside=pid, lines=lines)
-    stages = Stages(channels, range(0), len(channels), channels if shape.half_duplex else (), inside=pid)
+    stages = Stages(channels, (), channels, channels if shape.half_duplex else (), inside=pid)
     stages.build(shape)
     stages.stamp([_TAG])
     frame = frames.control_frame(0, 1, 0, frames.source_field(), b"")

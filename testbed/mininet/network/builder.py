@@ -1,7 +1,6 @@
 """Builds a topology as a Mininet network, inside a sandbox.
 
-Node i is the switch `s<i + 1>` and the host `h<i + 1>`. Links are numbered as in the topology; the hosts'
-links follow, and then the extra ones.
+Links are numbered as in the topology; the hosts' links follow, and then the extra ones.
 """
 
 from __future__ import annotations
@@ -14,28 +13,25 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
-from mininet import link as mininet_link
-from mininet.net import Mininet
-
 from routebed.basics.errors import RunError
-from routebed.controllers.openflow import frames
 from routebed.controllers.ttl import initial_ttl
 from routebed.testbed.mininet.network import links
 from routebed.testbed.mininet.network.back_ends import choose_back_ends
 from routebed.testbed.mininet.network.netem import Netem
-from routebed.testbed.mininet.network.switch import Switch
+from routebed.testbed.mininet.network.objects import Link, Net
 from routebed.testbed.mininet.network.wire import Levels, Wire
 from routebed.testbed.mininet.sandbox import netns, priority
 from routebed.testbed.mininet.sandbox.daemons import Daemons, command
 from routebed.testbed.scenario import Reshape, SetLink, Setup
-from routebed.topologies.model import HOST_PORT, Shape
+from routebed.topologies.model import UNSHAPED, Shape
+from routebed.topologies.names import name_interface, name_nodes
 
 _ECHO_TYPE = 0x88B5  # set aside by the IEEE for experiments
 _SO_TIMESTAMPNS = 35
-_UNSHAPED = Shape(queue_packets=None)
 
 
 @dataclass(frozen=True)
@@ -53,17 +49,7 @@ class ExtraLink:
 
     a: End
     b: End
-    shape: Shape = _UNSHAPED
-
-
-class _Link(mininet_link.Link):  # type: ignore[misc]
-    """Mininet's record of a link whose interfaces are made elsewhere, many at once."""
-
-    def __init__(self, *ends: tuple[Any, str, int | None]) -> None:
-        self.intf1, self.intf2 = (
-            mininet_link.Intf(name, node, port, self, moveIntfFn=self._ignore, up=None)
-            for node, name, port in ends
-        )
+    shape: Shape = UNSHAPED
 
 
 class Network:
@@ -88,20 +74,17 @@ class Network:
         self.notes = [why] if why else []
         """What this machine could not do in the preferred way, and what is done instead."""
         self.daemons = Daemons(folder)
-        Mininet.inited = True  # its own initialisation would write the host's sysctls
-        self.net = Mininet(controller=None)
-        numbers = range(1, len(topology.nodes) + 1)
-        with ThreadPoolExecutor(8) as pool:  # Mininet waits for each node's shell to start
-            self.hosts = list(pool.map(lambda number: self.net.addHost(f"h{number}"), numbers))
-            self.switches = list(pool.map(lambda number: self.net.addSwitch(f"s{number}", Switch), numbers))
-        self.net.hosts, self.net.switches = self.hosts.copy(), self.switches.copy()  # in order
-        for name in extra_nodes:
-            self.net.addHost(name)
-        self.shapes = [port.shape for port in topology.channels] + [_UNSHAPED] * 2 * len(numbers)
+        self.net = Net()
+        self._make_nodes(extra_nodes)
+        self.shapes = [port.shape for port in topology.channels]
+        self.shapes += [shape for host in topology.all_hosts for shape in (host.forward, host.reverse)]
         self.shapes += [extra.shape for extra in extra_links for _ in range(2)]
+        self.arp = arp
+        self._switch_sockets: list[socket.socket] = []
+        self._switch_drops = 0
         self.down: set[int] = set()
         self._cable(extra_links)
-        self._address(arp, extra_links)
+        self._address(extra_links)
 
         for switch in self.switches:
             switch.start_database(self.daemons, kernel=self.datapath == "kernel")
@@ -112,18 +95,18 @@ class Network:
         self.wire = Wire(topology, len(self.shapes), levels, setup.seed, setup.time_scale, tap=tap)
         self.links: links.Links = self.wire
         if tap:
-            self.links = Netem(topology, len(self.shapes), self.wire, setup.time_scale)
+            self.links = Netem(setup, len(self.shapes), self.wire)
         for switch in self.switches:
             self.daemons.wait_for(switch.connected, f"the switch {switch.name}")
-            netns.deepen_packet_sockets(switch.daemon.pid)
+            self._switch_sockets += netns.deepen_packet_sockets(switch.daemon.pid)
         priority.set_nice(priority.MEASURING)
         self.overhead_s = self._measure_overhead()
         priority.set_nice(priority.BUILDING)
         for channel, shape in enumerate(self.shapes):
             self.reshape(channel, shape)
         for link in setup.pcap:
-            ends = topology.links[link]
-            self.wire.capture(link, folder / f"link{link}-s{ends.a + 1}-s{ends.b + 1}.pcap")
+            ends = self.net.links[link]
+            self.wire.capture(link, folder / f"link{link}-{ends.intf1.node}-{ends.intf2.node}.pcap")
 
     def __enter__(self) -> Self:
         return self
@@ -144,7 +127,9 @@ class Network:
         """Change one direction of a link. Where its delay allows, a switch's own delay is taken off it."""
         self.shapes[channel] = shape
         overhead_s = self.overhead_s / self.setup.time_scale
-        if channel < len(self.topology.channels) and shape.delay_s - shape.jitter_s >= overhead_s:
+        of_host, to_host = divmod(channel - len(self.topology.channels), 2)
+        to_switch = of_host < 0 or (of_host < len(self.hosts) and not to_host)
+        if to_switch and shape.delay_s - shape.jitter_s >= overhead_s:
             shape = replace(shape, delay_s=shape.delay_s - overhead_s)
         self.links.shape(channel, shape)
 
@@ -159,6 +144,13 @@ class Network:
         for end in (self.net.links[link].intf1, self.net.links[link].intf2):
             with netns.enter(end.node.pid):
                 netns.set_up(end.name, up)
+        if up and 0 <= (host := link - len(self.topology.links)) < len(self.hosts):
+            self._route(host)  # Linux forgets the routes of an interface that goes down.
+
+    def switch_drops(self) -> int:
+        """The frames so far that came faster than a switch in userspace took them."""
+        self._switch_drops += sum(map(netns.missed_frames, self._switch_sockets))
+        return self._switch_drops
 
     def apply(self, event: Reshape | SetLink) -> None:
         if isinstance(event, Reshape):
@@ -166,30 +158,43 @@ class Network:
         else:
             self.set_link(event.link, event.up)
 
-    def _cable(self, extra_links: Sequence[ExtraLink]) -> None:
-        def port(node: int, number: int) -> tuple[Any, str, int]:
-            return self.switches[node], f"s{node + 1}-eth{number}", number
+    def _make_nodes(self, extra_nodes: Sequence[str]) -> None:
+        names = name_nodes(self.topology)
+        dpids = [
+            number if node.dpid is None else node.dpid for number, node in enumerate(self.topology.nodes, 1)
+        ]
+        with ThreadPoolExecutor(8) as pool:  # Each waits for its namespace.
+            self.net.hosts = list(pool.map(self.net.make_host, [*names.hosts, *extra_nodes]))
+            self.net.switches = list(pool.map(self.net.make_switch, names.switches, dpids))
+        self.hosts, self.switches = self.net.hosts[: len(names.hosts)], self.net.switches.copy()
 
-        for one in self.topology.channels[::2]:
-            self.net.links.append(_Link(port(one.node, one.number), port(one.neighbour, one.neighbour_port)))
-        for node, host in enumerate(self.hosts):
-            self.net.links.append(_Link((host, f"{host.name}-eth0", 0), port(node, HOST_PORT)))
-            host.intf().mac = frames.host_mac(node)
-        for extra in extra_links:
-            ends = [(self.net[end.node], end.interface, None) for end in (extra.a, extra.b)]
-            self.net.links.append(_Link(*ends))
+    def _cable(self, extra_links: Sequence[ExtraLink]) -> None:
+        senders = [self.switches[port.node] for port in self.topology.channels]
+        for node, host in zip(self.hosts, self.topology.all_hosts, strict=True):
+            senders += [node, self.switches[host.switch]]
+        ends: list[tuple[Any, str, int | None]] = [
+            (node, name_interface(node.name, port), port)
+            for node, port in zip(senders, self.topology.real_ports, strict=True)
+        ]
+        ends += [
+            (self.net[end.node], end.interface, None) for each in extra_links for end in (each.a, each.b)
+        ]
+        self.net.links = [Link(self, at // 2, *ends[at : at + 2]) for at in range(0, len(ends), 2)]
+        for node, host in zip(self.hosts, self.topology.all_hosts, strict=True):
+            node.intf().mac = host.mac
         for node in self.net.values():
             with netns.enter(node.pid):
                 netns.quieten()
                 netns.set_ttl(initial_ttl(self.topology))
         lines = [
-            f"link add {links.interface(channel)} index {links.FIRST_IFINDEX + channel} up type veth"
-            f" peer name {end.name} netns {end.node.pid}" + (f" address {end.mac}" if end.mac else "")
+            f"link add {links.interface(channel)} index {links.FIRST_IFINDEX + channel} up mtu {links.MTU}"
+            f" type veth peer name {end.name} mtu 1500 netns {end.node.pid}"
+            + (f" address {end.mac}" if end.mac else "")
             for channel, end in enumerate(end for one in self.net.links for end in (one.intf1, one.intf2))
         ]
         command(["ip", "-batch", "-"], lines=lines)
 
-    def _address(self, arp: bool, extra_links: Sequence[ExtraLink]) -> None:
+    def _address(self, extra_links: Sequence[ExtraLink]) -> None:
         def configure(interface: Any, address: str, prefix: int, arp: bool) -> None:
             interface.ip, interface.prefixLen = address, prefix
             with netns.enter(interface.node.pid):
@@ -198,8 +203,9 @@ class Network:
                 netns.set_up(interface.name, arp=arp)
 
         # Without ARP nothing is flooded, so a network with loops is safe and an idle one is silent.
-        for node, host in enumerate(self.hosts):
-            configure(host.intf(), frames.address_text(node), 8, arp)
+        for index, host in enumerate(self.topology.all_hosts):
+            configure(self.hosts[index].intf(), host.ip, int(host.address.partition("/")[2]), self.arp)
+            self._route(index)
         for extra in extra_links:
             for end in (extra.a, extra.b):
                 configure(self.net[end.node].intf(end.interface), end.address, 24, arp=True)
@@ -208,9 +214,28 @@ class Network:
                 for name in switch.intfNames():
                     netns.set_up(name)
 
+    def _route(self, index: int) -> None:
+        """Give a host its gateway. Under an algorithm it needs none, as switches deliver to any subnet."""
+        if not self.topology.hosts:
+            return
+        host, node = self.topology.hosts[index], self.hosts[index]
+        network = ipaddress.IPv4Interface(host.address).network
+        if host.gateway and host.gateway != host.ip:
+            way = f"via {host.gateway} dev {node.intf()} onlink"
+        elif self.arp or all(each in network for each in self._address_range):
+            return
+        else:
+            way = f"dev {node.intf()}"
+        command(["ip", "route", "replace", "default", *way.split()], inside=node.pid)
+
+    @cached_property
+    def _address_range(self) -> tuple[ipaddress.IPv4Address, ipaddress.IPv4Address]:
+        addresses = [ipaddress.IPv4Address(host.ip) for host in self.topology.hosts]
+        return min(addresses), max(addresses)
+
     def _measure_overhead(self) -> float:
-        """The real time that a frame spends in a switch, from frames that s1 turns round."""
-        switch = self.switches[0].name
+        """The real time that a frame spends in a switch, from frames that the first host's turns round."""
+        switch = self.switches[self.topology.all_hosts[0].switch].name
         rule = f"dl_type={_ECHO_TYPE:#x}"
         command(["ovs-ofctl", "add-flow", switch, f"{rule},actions=in_port"])
         frame = b"\x02\0\0\0\0\0" * 2 + struct.pack("!H", _ECHO_TYPE) + bytes(46)

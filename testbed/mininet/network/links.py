@@ -15,6 +15,8 @@ FIRST_IFINDEX = 100_000
 It is far from the nodes' own indexes, because the kernel reports a veth's lost carrier at once only if its
 two ends' indexes differ.
 """
+MTU = 65_535
+"""Of the interfaces between two nodes, so that only the nodes' own limit a frame."""
 
 
 def interface(channel: int) -> str:

@@ -24,7 +24,8 @@ from routebed.testbed.mininet.network.wire import Wire
 from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.mininet.sandbox.daemons import command
 from routebed.testbed.native import ffi
-from routebed.topologies.model import Shape, Topology
+from routebed.testbed.scenario import Setup
+from routebed.topologies.model import Shape
 
 _WATCHED_POLL_S, _POLL_S = 0.0005, 0.005
 _POLL_CPU_SHARE = 0.15
@@ -94,16 +95,21 @@ class _Channel:
 
 
 class Netem:
-    """The `links.Links` of a network whose wire is a tap. The hosts' own links are carried, not shaped."""
+    """The `links.Links` of a network whose wire is a tap."""
 
-    def __init__(self, topology: Topology, channels: int, wire: Wire, time_scale: float) -> None:
+    def __init__(self, setup: Setup, channels: int, wire: Wire) -> None:
+        topology, time_scale = setup.topology, setup.time_scale
         self._wire = wire
         self._scale = time_scale
         self._link_channels = len(topology.channels)
-        halves = {port.channel for port in topology.channels if port.shape.half_duplex}
-        hosts = range(self._link_channels, self._link_channels + 2 * len(topology.nodes))
-        shaped = [channel for channel in range(channels) if channel not in hosts]
-        self._stages = Stages(shaped, hosts, self._link_channels, halves, time_scale)
+        self._tracked_channels = len(topology.flattened.channels)
+        halves = {port.channel for port in topology.flattened.channels if port.shape.half_duplex}
+        hosts = range(self._link_channels, self._link_channels + 2 * len(topology.all_hosts))
+        # Qdiscs cost time, so links that nothing can ever shape go without.
+        carried = range(0) if topology.hosts or setup.is_live else hosts
+        shaped = [channel for channel in range(channels) if channel not in carried]
+        to_switches = {*range(self._link_channels), *hosts[::2]}
+        self._stages = Stages(shaped, carried, to_switches, halves, time_scale)
         self._stages.build(Shape())
         self._counters = ffi.new("rb_counters[]", [{"up": True}] * channels)
         self._tapped = self._wire.counters()
@@ -219,8 +225,8 @@ class Netem:
             state.update(stats, (self._polled_s - before_s) / self._scale)
             if channel < self._link_channels:
                 self._report_level(state, before_s)
-                if settled_s := state.settled_before(self._polled_s):
-                    self._wire.give_up(channel, settled_s)
+            if channel < self._tracked_channels and (settled_s := state.settled_before(self._polled_s)):
+                self._wire.give_up(channel, settled_s)
 
     def _report_level(self, state: _Channel, since_s: float) -> None:
         """Tell the controller of a queue's new length, in the same cases as `on_level` in wire.c.

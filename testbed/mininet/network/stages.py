@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from routebed.controllers.openflow import frames
 from routebed.testbed.mininet.network import tc
-from routebed.testbed.mininet.network.links import interface
+from routebed.testbed.mininet.network.links import MTU, interface
 from routebed.testbed.mininet.sandbox.daemons import command
 from routebed.topologies.model import Shape
 
@@ -16,12 +16,12 @@ from routebed.topologies.model import Shape
 class Stages:
     """The channels of the namespace of the process `inside`, or of our own.
 
-    The first `between_switches` channels lead to a switch. Those of the `hosts` are carried, not shaped.
+    The `carried` channels are not shaped. Frames on those `to_switches` get a tag.
     """
 
     shaped: Sequence[int]
-    hosts: range
-    between_switches: int
+    carried: Sequence[int]
+    to_switches: Collection[int]
     half_duplex: Collection[int]
     scale: float = 1
     inside: int | None = None
@@ -35,7 +35,10 @@ class Stages:
     def build(self, shape: Shape) -> None:
         """Give every shaped channel its stages. The interfaces `w<c>` must exist."""
         pairs = [tc.stages(channel)[:2] for channel in self.shaped]
-        lines = [f"link add {queue} up type veth peer name {transmitter}" for queue, transmitter in pairs]
+        lines = [
+            f"link add {queue} up mtu {MTU} type veth peer name {transmitter} mtu {MTU}"
+            for queue, transmitter in pairs
+        ]
         lines += [f"link set {transmitter} up" for _, transmitter in pairs]
         command(["ip", "-batch", "-"], inside=self.inside, lines=lines)
         lines = [line for channel in self.shaped for line in tc.netem_lines(channel, shape, self.scale)]
@@ -52,22 +55,25 @@ class Stages:
     def stamp(self, tags: Sequence[int]) -> None:
         sources = ", ".join(f"{n}: {frames.mac(frames.source_field(tag=tag))}" for n, tag in enumerate(tags))
         draw = f"ether saddr set numgen random mod {len(tags)} map {{ {sources} }}"
+        discard = f"ether daddr {frames.mac(frames.DISCARD)} drop"
         lines = [
             "flush chain netdev links to_switch",
+            f"add rule netdev links to_switch {discard}",
             f"add rule netdev links to_switch meta protocol ip {draw}",
-            f"add rule netdev links to_host ether daddr {frames.mac(frames.DISCARD)} drop",
+            f"add rule netdev links to_host {discard}",
         ]
         command(["nft", "-f", "-"], inside=self.inside, lines=lines)
 
     def _rules(self) -> dict[str, str]:
         """What becomes of the frames that come in by each interface."""
-        rules = {}
-        for channel in self.hosts:
-            chain = "to_host" if channel % 2 else "to_switch"
-            rules[interface(channel)] = f"jump {chain}; fwd to {interface(channel ^ 1)}"
+
+        def jump(channel: int) -> str:
+            return "jump to_switch;" if channel in self.to_switches else "jump to_host;"
+
+        rules = {interface(each): f"{jump(each)} fwd to {interface(each ^ 1)}" for each in self.carried}
         for channel in self.shaped:
             queue, transmitter, line = tc.stages(channel)
-            stamp = "jump to_switch;" * (channel < self.between_switches)
+            stamp = jump(channel)
             # Queue a copy: the frame itself would count against its sender's socket, and throttle it.
             rules[interface(channel)] = f"{stamp} dup to {queue} drop"
             rules |= {transmitter: f"fwd to {transmitter}", queue: f"fwd to {line}"}

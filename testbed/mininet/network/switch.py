@@ -14,6 +14,7 @@ from typing import Any
 
 from mininet import node
 
+from routebed.testbed.mininet.network.shells import OwnShell, not_offered
 from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.mininet.sandbox.daemons import Daemons, command
 from routebed.testbed.mininet.sandbox.init import RUN_FOLDER
@@ -22,8 +23,11 @@ _OPENFLOW_PORT = 6653
 _QUIET = ["--no-chdir", "-vconsole:warn", "-vsyslog:off"]
 
 
-class Switch(node.Switch):  # type: ignore[misc]
+class Switch(OwnShell, node.Switch):  # type: ignore[misc]
     """Listens for its controller on its own loopback. `ovs-ofctl` reaches it from the whole sandbox."""
+
+    attach = detach = not_offered("changing a switch's ports", "change the topology, and start again")
+    start = stop = not_offered("starting or stopping a switch", "take its links down or up")
 
     def __init__(self, name: str, **params: Any) -> None:
         self.folder = RUN_FOLDER / f"{name}.d"  # ovs-ofctl would take a plain `s1` for a socket
@@ -33,7 +37,8 @@ class Switch(node.Switch):  # type: ignore[misc]
         super().__init__(name, **{**params, "inNamespace": True})
 
     def _popen(self, cmd: list[str], **params: Any) -> Popen[bytes]:
-        return Popen(cmd, **{"env": {**os.environ, **self._env}, **params})
+        params["env"] = {**(params.get("env") or os.environ), **self._env}
+        return Popen(cmd, **params)
 
     def dpctl(self, *args: str) -> Any:
         return self.cmd("ovs-ofctl -O OpenFlow15", args[0], self.name, *args[1:])
@@ -104,6 +109,6 @@ def _empty_database() -> bytes:
 
 
 def dial(pid: int) -> socket.socket:
-    """An OpenFlow connection to the switch whose shell is `pid`. Raises OSError if it is not listening."""
+    """An OpenFlow connection to the switch in the namespace of `pid`. Raises OSError if it is not up."""
     with netns.enter(pid):
         return socket.create_connection(("127.0.0.1", _OPENFLOW_PORT))

@@ -6,6 +6,7 @@ import mmap
 import os
 import socket
 from collections.abc import Iterator, Sequence
+from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Any
 
@@ -49,13 +50,16 @@ class Wire:
     ) -> None:
         self.levels = levels
         self._channels = channels
-        hosts = [node for index in range(len(topology.nodes)) for node in (index, -1)]
+        self._addresses = [int(IPv4Address(host.ip)) for host in topology.all_hosts]
+        hosts = [node for host in topology.all_hosts for node in (host.switch, -1)]
         self._heads = ffi.new("int32_t[]", [port.neighbour for port in topology.channels] + hosts)
         self._watch = ffi.from_buffer("int32_t[]", levels.watch)
         config = {
             "channels": channels,
             "link_channels": len(topology.channels),
             "nodes": len(topology.nodes),
+            "hosts": len(topology.all_hosts),
+            "first_host": topology.first_host,
             "first_ifindex": FIRST_IFINDEX,
             "heads": self._heads,
             "watch": self._watch,
@@ -93,13 +97,16 @@ class Wire:
         if not lib.rb_wire_capture(self._wire, link, bytes(path)):
             raise RunError(f"{path}: {os.strerror(ffi.errno)}; the capture cannot be written")
 
+    def end_capture(self, link: int) -> None:
+        if not lib.rb_wire_capture(self._wire, link, ffi.NULL):
+            raise RunError(f"a capture is cut short: {os.strerror(ffi.errno)}")
+
     def begin(
         self, origin_s: float, flows: Any, senders: Sequence[socket.socket], track: bool = True
     ) -> None:
         """Send the built-in `flows` and `track` them all, from time 0 at the monotonic time `origin_s`."""
-        addresses = [frames.address(node) for node in range(len(senders))]
         descriptors = [sender.fileno() for sender in senders]
-        lib.rb_wire_begin(self._wire, origin_s, flows, len(flows), descriptors, addresses, track)
+        lib.rb_wire_begin(self._wire, origin_s, flows, len(flows), descriptors, self._addresses, track)
 
     def give_up(self, channel: int, before_real_s: float) -> None:
         """As a tap: count as dropped the packets that entered a channel before that monotonic time."""

@@ -8,6 +8,7 @@ import os
 import selectors
 import signal
 import sys
+import threading
 import time
 from array import array
 from collections.abc import Callable
@@ -51,17 +52,20 @@ class Child:
         self.process = multiprocessing.get_context("fork").Process(target=_guard, args=(serve, theirs))
         self.process.start()
         theirs.close()
+        self._turn = threading.RLock()
 
     def check(self) -> None:
         """Raise RunError if the controller has failed or died."""
-        if self._channel.poll():
-            self._answer()
+        with self._turn:
+            if self._channel.poll():
+                self._answer()
 
     def _ask(self, request: object) -> Any:
-        self.check()
-        with contextlib.suppress(ConnectionError):  # the missing answer will say why
-            self._channel.send(request)
-        return self._answer()
+        with self._turn:
+            self.check()
+            with contextlib.suppress(ConnectionError):  # the missing answer will say why
+                self._channel.send(request)
+            return self._answer()
 
     def _answer(self) -> Any:
         try:
@@ -124,14 +128,20 @@ class _Loop:
 
         scenario.algorithm.load()
         switches: list[tuple[str, int]] = channel.recv()
-        connections = Connections.open([partial(dial, pid) for _, pid in switches])
+        connections = Connections.open({name: partial(dial, pid) for name, pid in switches})
         self._ports = []
         for name, pid in switches:
             with netns.enter(pid):
                 netns.set_up(name, arp=False)
                 self._ports.append(netns.packet_socket(name))
         self._adapter = Adapter(
-            scenario.topology, scenario.algorithm, scenario.seed, connections, self._ports, levels.watch
+            scenario.topology,
+            scenario.algorithm,
+            scenario.seed,
+            connections,
+            self._ports,
+            levels.watch,
+            scenario.is_live,
         )
         self._channel = channel
         self._levels = levels

@@ -17,7 +17,7 @@ from typing import Any
 
 from routebed.basics.errors import RunError
 from routebed.testbed.mininet.network.builder import Network
-from routebed.testbed.mininet.sandbox import priority
+from routebed.testbed.mininet.sandbox import netns, priority
 from routebed.testbed.scenario import Result, Row
 
 _PART_OF_HOP = 0.1
@@ -27,14 +27,15 @@ _SENDER_RATE = 0.97
 _PART_OF_SERVICE = 0.5
 _FEWEST_LAGS = 10  # fewer changes than this have hardly touched a run
 _BUSY = 0.9
-_REMEDY = "raise time_scale, lower the load, or use an idle machine"
+_FEWEST_LIVE_FRAMES = 500  # among fewer, a late percentile is two or three frames
+_REMEDY = "lower the load, or use an idle machine"
 
 
 class Fidelity:
     """Collects the reasons to call a run degraded.
 
     Make it as the run begins, which also raises the run's priority. At the end call `judge_network` and any
-    further checks, then `result`.
+    further checks, then `result`. On a live network call `judge_live`, as often as you like.
     """
 
     def __init__(self, network: Network) -> None:
@@ -43,6 +44,9 @@ class Fidelity:
         self._scale = network.setup.time_scale
         self._began_s = time.monotonic()
         self._cpu_before = _cpu_times()
+        self._live = network.setup.is_live
+        self._stats_before = network.wire.stats()
+        self._lost_before = self._lost_live() if self._live else 0
         self._hop_s = self._service_s = 0.0
         self._reasons: list[str] = []
         self._behind = False
@@ -59,7 +63,29 @@ class Fidelity:
 
     def judge_network(self, lost_messages: int = 0) -> None:
         """Check the links, the switches, the senders and the processors."""
-        stats = self._network.wire.stats()
+        self._judge_traffic(self._network.wire.stats(), lost_messages)
+        self._judge_processors()
+
+    def judge_live(self, traffic_only: bool) -> Result:
+        """Judge the time since this was made. No flow is tracked, so losses are read from the kernel."""
+        self._reasons, stats, before = [], self._network.wire.stats(), self._stats_before
+        for name in "frames", "missed", "unsent":
+            setattr(stats, name, getattr(stats, name) - getattr(before, name))
+        for index, count in enumerate(before.departures.bins):
+            stats.departures.bins[index] = (stats.departures.bins[index] - count) * (
+                stats.frames >= _FEWEST_LIVE_FRAMES
+            )
+        self._judge_traffic(stats, self._lost_live() - self._lost_before)
+        if not traffic_only and time.monotonic() - self._began_s > 1:
+            self._judge_processors()
+        return self.result({})
+
+    def _lost_live(self) -> int:
+        return self._network.switch_drops() + sum(
+            netns.udp_overflows(host.pid) for host in self._network.hosts
+        )
+
+    def _judge_traffic(self, stats: Any, lost_elsewhere: int) -> None:
         if stats.capture_failed:
             raise RunError(f"a capture in {self._network.daemons.folder} is cut short; free some disk space")
         self._measure_hop()
@@ -71,10 +97,9 @@ class Fidelity:
         self._judge_switches(stats.crossings)
         late_s = _percentile_s(stats.senders, 0.99)
         self.judge("sender_p99_s", late_s, self._limit_s(_SCHEDULE_S), "a slow sender: 1% of packets left")
-        strays = self._facts["stray_drops"] = stats.missed + stats.unsent + stats.vanished + lost_messages
+        strays = self._facts["stray_drops"] = stats.missed + stats.unsent + stats.vanished + lost_elsewhere
         if strays > _STRAY_DROPS * stats.frames / 4:  # a packet is seen on about four links
             self._degrade(f"drops outside the modelled queues: the machine lost {strays} packets")
-        self._judge_processors()
 
     def judge_sender(self, flow: int, sent: int, expected: float) -> None:
         if sent < _SENDER_RATE * expected - 2:
@@ -94,7 +119,7 @@ class Fidelity:
             self.judge("queue_lag_p50_s", statistics.median(lags_s), _PART_OF_SERVICE * self._service_s, what)
 
     def _measure_hop(self) -> None:
-        count = len(self._network.topology.channels)
+        count = len(self._network.topology.flattened.channels)
         counters = self._network.links.counters()
         channels = list(zip(counters, self._network.shapes[:count], strict=False))
         if frames := sum(one.packets for one, _ in channels):
@@ -139,7 +164,7 @@ class Fidelity:
 
     def _degrade(self, why: str, *, behind: bool = True) -> None:
         self._behind |= behind
-        self._reasons.append(f"{why}; {_REMEDY}")
+        self._reasons.append(f"{why}; {'raise time_scale, ' * (not self._live)}{_REMEDY}")
 
 
 def _percentile_s(histogram: Any, part: float) -> float | None:

@@ -1,8 +1,6 @@
 """iperf3 as the sender of a flow.
 
-iperf3 gives up if its control connection or its one UDP set-up packet is lost. So those take a side cable
-straight between the two hosts, and a routing rule turns only the flow's own packets into the network. A UDP
-sender starts early, on the side cable, which also lets its flow begin on time.
+A UDP sender starts early, on its side cable, which also lets its flow begin on time.
 """
 
 from __future__ import annotations
@@ -10,21 +8,19 @@ from __future__ import annotations
 import json
 import signal
 import subprocess
-from pathlib import Path
 from typing import Any
 
 from routebed.basics.errors import RunError
-from routebed.controllers.openflow import frames
 from routebed.testbed.mininet.network.builder import Network
 from routebed.testbed.mininet.network.wire import FIRST_FLOW_PORT
+from routebed.testbed.mininet.run.side_cable import CLIENT, SERVER, SideCable, has_socket
 from routebed.testbed.mininet.sandbox import netns
-from routebed.testbed.mininet.sandbox.daemons import Process, command
+from routebed.testbed.mininet.sandbox.daemons import Process
 from routebed.testbed.mininet.sandbox.iperf_versions import pacing_fault, patience_options
 from routebed.testbed.scenario import Flow, Row
 
 _IP = ["ip", "-batch", "-"]
 _FIRST_SERVER_PORT = 2000
-_FIRST_TABLE = 1000
 _TCP_SEGMENT_BYTES = (88, 1460)
 _PACE_US = (50, 1000)
 _INTERVAL_S = (0.1, 60.0)
@@ -49,7 +45,9 @@ class Iperf:
         self.flow = flow
         self._daemons = network.daemons
         self._scale = network.setup.time_scale
-        self._pids = network.hosts[flow.source].pid, network.hosts[flow.destination].pid
+        first = network.topology.first_host
+        hosts = network.hosts[flow.source - first], network.hosts[flow.destination - first]
+        self._pids = hosts[0].pid, hosts[1].pid
         self._names = f"flow{index}-iperf3-client", f"flow{index}-iperf3-server"
         self._client_port, self._server_port = FIRST_FLOW_PORT + index, _FIRST_SERVER_PORT + serial
         self._ended: list[Process] = []
@@ -58,7 +56,7 @@ class Iperf:
             self._common += ["--json", "--interval", str(_clamp(bin_s * self._scale, _INTERVAL_S))]
         else:
             self._common += ["--interval", "0"]
-        self._lay_side_cable(serial)
+        self._cable = SideCable(hosts, serial, flow.protocol, self._client_port, self._server_port)
         server = [*self._common, "--server", "--one-off", *patience_options()]
         self._daemons.start(self._names[1], server, inside=self._pids[1])
 
@@ -75,13 +73,12 @@ class Iperf:
             with netns.enter(self._pids[0]):
                 self._router = subprocess.Popen(_IP, stdin=subprocess.PIPE, bufsize=0)
         else:
-            command(_IP, inside=self._pids[1], lines=[self._network_rule("dport")])
-            command(_IP, inside=self._pids[0], lines=[self._network_rule("sport")])
+            self._cable.send_into_network(SERVER, CLIENT)
 
     def start(self) -> None:
         if self.flow.protocol == "udp":
             assert self._router.stdin
-            self._router.stdin.write(f"{self._network_rule('sport')}\n".encode())
+            self._router.stdin.write(f"{self._cable.network_rule(CLIENT)}\n".encode())
             return
         segment = str(int(_clamp(self.flow.size_bytes, _TCP_SEGMENT_BYTES)))
         # Hosts differ in their default congestion control, and results should not.
@@ -138,36 +135,15 @@ class Iperf:
         return list({stream["start"]: stream for stream in streams}.values())
 
     def _start_client(self, *options: str) -> None:
-        server = frames.address_text(self.flow.destination)
+        server = self._cable.addresses[SERVER]
         rate = str(max(round(self.flow.rate_bps / self._scale), self.flow.rate_bps > 0))
         client = ["--client", server, "--cport", str(self._client_port), "--time", "0"]
         client += ["--fq-rate" if self.flow.rate_bps and pacing_fault() else "--bitrate", rate]
         arguments = [*self._common, *client, *options]
         self._client = self._daemons.start(self._names[0], arguments, inside=self._pids[0])
 
-    def _lay_side_cable(self, serial: int) -> None:
-        name, table = f"side{serial}", _FIRST_TABLE + serial
-        # Without ARP a host sends to its own Ethernet address, so both ends have the same one.
-        end = f"{name} address {frames.mac(frames.destination_field(0))}"
-        add = f"link add {end} type veth peer name {end} netns {self._pids[1]}"
-        command(_IP, inside=self._pids[0], lines=[add])
-        nodes = self.flow.source, self.flow.destination
-        for side, selector in enumerate(("dport", "sport")):
-            here, there = frames.address_text(nodes[side]), frames.address_text(nodes[1 - side])
-            with netns.enter(self._pids[side]):
-                netns.set_up(name, arp=False)
-            lines = [
-                f"route add {there} dev {name} src {here} table {table}",
-                f"rule add priority 20 to {there} {selector} {self._server_port} lookup {table}",
-            ]
-            command(_IP, inside=self._pids[side], lines=lines)
-
-    def _network_rule(self, selector: str) -> str:
-        return f"rule add priority 10 ipproto {self.flow.protocol} {selector} {self._client_port} lookup main"
-
     def _await_socket(self, side: int, protocol: str, port: int) -> None:
-        sockets = Path(f"/proc/{self._pids[side]}/net/{protocol}")
-        self._daemons.wait_for(lambda: f":{port:04X} " in sockets.read_text(), self._names[side])
+        self._daemons.wait_for(lambda: has_socket(self._pids[side], protocol, port), self._names[side])
 
 
 def _clamp(value: float, limits: tuple[float, float]) -> float:

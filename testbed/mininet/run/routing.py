@@ -131,9 +131,7 @@ class Run:
 
     def _read_shares(self) -> None:
         if "weights" in self._scenario.record and not self._report:
-            self._shares = self._controller.query(
-                _shares, {flow.destination for flow in self._scenario.flows}
-            )
+            self._shares = self._controller.query(_shares, self._scenario.destinations)
 
     def _stop_controller(self) -> Report:
         self._read_shares()

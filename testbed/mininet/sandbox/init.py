@@ -21,22 +21,26 @@ RUN_FOLDER = Path("/run/openvswitch")
 _OPEN_FILES = 16384
 
 
-def main(descriptor: int) -> None:
+def main(descriptor: int, *caller: int) -> None:
+    """`descriptor` is the socket to the caller, and `caller` its process, where Linux can tell of that."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     worker = os.fork()
     if worker == 0:
         signal.signal(signal.SIGINT, signal.default_int_handler)
         os.set_inheritable(descriptor, False)
+        Path("/proc/self/comm").write_text("routebed")  # or a user's `killall python` would end the network
         _work(Connection(descriptor))
-    threading.Thread(target=_end_with_caller, args=(descriptor,), daemon=True).start()
+    threading.Thread(target=_end_with_caller, args=(descriptor, *caller), daemon=True).start()
     while os.wait()[0] != worker:
         pass
     os._exit(0)
 
 
-def _end_with_caller(descriptor: int) -> None:
+def _end_with_caller(descriptor: int, *caller: int) -> None:
     poller = select.poll()
     poller.register(descriptor, select.POLLRDHUP)
+    for process in caller:
+        poller.register(process, select.POLLIN)
     poller.poll()
     os._exit(1)
 
@@ -45,7 +49,7 @@ def _work(channel: Connection) -> None:
     try:
         _prepare()
         job = pickle.loads(channel.recv_bytes())
-        answer = ("result", job(lambda done: channel.send(("progress", done))))
+        answer = ("result", job(channel))
     except (InputError, RunError) as error:
         answer = ("error", error)
     except OSError as error:
@@ -73,4 +77,4 @@ def _prepare() -> None:
 if __name__ == "__main__":
     if not os.isatty(0):
         os.setsid()
-    main(int(sys.argv[1]))
+    main(*map(int, sys.argv[1:]))

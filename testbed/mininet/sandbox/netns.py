@@ -14,6 +14,7 @@ ETH_P_ALL = 0x0003
 SOL_PACKET = 263
 _CLONE_NEWNET = 0x40000000
 _SIOCGIFFLAGS, _SIOCSIFFLAGS, _SIOCSIFADDR, _SIOCSIFNETMASK = 0x8913, 0x8914, 0x8916, 0x891C
+_SIOCGIFADDR, _SIOCGIFHWADDR = 0x8915, 0x8927
 _SIOCETHTOOL, _ETHTOOL_STXCSUM = 0x8946, 0x17
 _IFF_UP, _IFF_NOARP = 0x1, 0x80
 _SO_RCVBUFFORCE, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 33, 6, 23
@@ -23,9 +24,10 @@ _libc = ctypes.CDLL(None, use_errno=True)
 
 
 @contextlib.contextmanager
-def enter(pid: int) -> Iterator[None]:
-    """Move this thread into the namespace of `pid`. Sockets and processes made meanwhile stay there."""
-    with Path("/proc/thread-self/ns/net").open("rb") as home, Path(f"/proc/{pid}/ns/net").open("rb") as there:
+def enter(place: int | Path) -> Iterator[None]:
+    """Move this thread into the namespace of a process or a file. Sockets and processes made there stay."""
+    path = place if isinstance(place, Path) else Path(f"/proc/{place}/ns/net")
+    with Path("/proc/thread-self/ns/net").open("rb") as home, path.open("rb") as there:
         _setns(there.fileno())
         try:
             yield
@@ -62,6 +64,18 @@ def set_up(interface: str, up: bool = True, *, arp: bool = True) -> None:
     _ioctl(_SIOCSIFFLAGS, interface, struct.pack("H", flags | _IFF_UP * up | _IFF_NOARP * (not arp)))
 
 
+def is_up(interface: str) -> bool:
+    return bool(struct.unpack_from("H", _ioctl(_SIOCGIFFLAGS, interface))[0] & _IFF_UP)
+
+
+def addresses_of(interface: str) -> tuple[str | None, str]:
+    """The interface's first IP address, and its MAC."""
+    mac = _ioctl(_SIOCGIFHWADDR, interface)[2:8].hex(":")
+    with contextlib.suppress(OSError):
+        return socket.inet_ntoa(_ioctl(_SIOCGIFADDR, interface)[4:8]), mac
+    return None, mac
+
+
 def set_address(interface: str, address: str, mask: str) -> None:
     for request, value in ((_SIOCSIFADDR, address), (_SIOCSIFNETMASK, mask)):
         _ioctl(request, interface, struct.pack("HH4s", socket.AF_INET, 0, socket.inet_aton(value)))
@@ -86,21 +100,30 @@ def packet_socket(interface: str | None) -> socket.socket:
     return handle
 
 
-def deepen_packet_sockets(pid: int) -> None:
-    """Give another process's packet sockets room for a pause in its scheduling.
+def deepen_packet_sockets(pid: int) -> list[socket.socket]:
+    """Give another process's packet sockets room for a pause in its scheduling, and return copies of them.
 
     The default holds 90 frames, and only a sysctl of the host could change it. Linux before 5.6 keeps it.
     """
     inodes = {line.split()[-1] for line in Path(f"/proc/{pid}/net/packet").read_text().splitlines()}
+    copies = []
     with contextlib.suppress(OSError), os.fdopen(os.pidfd_open(pid)) as process:
         for entry in Path(f"/proc/{pid}/fd").iterdir():
             with contextlib.suppress(OSError, ValueError):
                 if str(entry.stat().st_ino) in inodes and entry.is_socket():
                     copy = _libc.syscall(_PIDFD_GETFD, process.fileno(), int(entry.name), 0)
-                    with socket.socket(fileno=copy) as handle:
-                        handle.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
+                    copies.append(handle := socket.socket(fileno=copy))
+                    handle.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
+    return copies
 
 
 def missed_frames(handle: socket.socket) -> int:
     """Frames that a packet socket had no room for since the last call."""
     return int(struct.unpack("II", handle.getsockopt(SOL_PACKET, _PACKET_STATISTICS, 8))[1])
+
+
+def udp_overflows(pid: int) -> int:
+    """The datagrams so far that found their socket full, in the namespace of that process."""
+    lines = Path(f"/proc/{pid}/net/snmp").read_text().splitlines()
+    names, values = (line.split() for line in lines if line.startswith("Udp:"))
+    return int(values[names.index("RcvbufErrors")])
