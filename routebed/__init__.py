@@ -23,10 +23,11 @@ if TYPE_CHECKING:
         SetEntry,
         SetTimer,
     )
+    from routebed.experiments.running.live import emulate
     from routebed.experiments.running.runner import run_experiment
     from routebed.experiments.store.results import Results
     from routebed.topologies.load import load_topology
-    from routebed.topologies.model import Demand, Link, Node, Port, Shape, Topology
+    from routebed.topologies.model import Demand, Host, Link, Node, Port, Shape, Topology
 
 __all__ = [
     "Actions",
@@ -35,6 +36,7 @@ __all__ = [
     "Count",
     "Demand",
     "Fraction",
+    "Host",
     "InputError",
     "Link",
     "Message",
@@ -54,6 +56,7 @@ __all__ = [
     "Size",
     "Time",
     "Topology",
+    "emulate",
     "load_topology",
     "run_experiment",
 ]
@@ -66,6 +69,7 @@ _HOMES = (
     "topologies.load",
     "experiments.store.results",
     "experiments.running.runner",
+    "experiments.running.live",
 )
 
 

@@ -236,7 +236,7 @@ class _Painter:
 
         network = self.topology(int(rows[0]["point"]))
         values = self._link_values(rows)
-        if not all(0 <= link < len(network.links) for link in values):
+        if not all(0 <= link < len(network.flattened.links) for link in values):
             raise QueryError(
                 "the column link names a link that the point's network lacks; select one network"
             )
@@ -245,7 +245,7 @@ class _Painter:
             ax,
             [
                 0.4 + 9 * max(0, values.get(link, 0)) / self.largest_link_value()
-                for link in range(len(network.links))
+                for link in range(len(network.flattened.links))
             ],
         )
 

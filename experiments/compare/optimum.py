@@ -47,6 +47,7 @@ class _Program:
     """
 
     def __init__(self, topology: Topology, size_bytes: int, phases: Sequence[Phase]) -> None:
+        topology = topology.flattened  # so that the hosts' links count too
         channels, demands, nodes = topology.channels, topology.demands, len(topology.nodes)
         sources = {node: index for index, node in enumerate(dict.fromkeys(d.source for d in demands))}
         flows = len(sources) * len(channels)

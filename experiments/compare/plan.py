@@ -24,10 +24,10 @@ from routebed.testbed import engines
 from routebed.testbed.scenario import MAX_FLOWS, Backend, Engine, Scenario
 from routebed.topologies.demands import load_demands
 from routebed.topologies.draft import DEFAULT_RATE_BPS
-from routebed.topologies.file import topology_data
 from routebed.topologies.load import load_topology
 from routebed.topologies.model import Demand, Shape, Topology
 from routebed.topologies.parts import check_connected
+from routebed.topologies.writing import topology_data
 
 SIZE_BYTES = 1000
 DEFAULT_LOAD = 0.8
@@ -76,10 +76,7 @@ def _scale_rates(
         return replace(old, rate_bps=old.rate_bps * rates if old.rate_bps else unlimited)
 
     return replace(
-        network,
-        links=tuple(
-            replace(each, forward=shape(each.forward), reverse=shape(each.reverse)) for each in network.links
-        ),
+        network.with_shapes([shape(port.shape) for port in network.flattened.channels]),
         demands=tuple(replace(each, rate_bps=each.rate_bps * demands) for each in network.demands),
     )
 
@@ -90,15 +87,15 @@ def _set_load(network: Topology, file: Path | None, load: float | None) -> Topol
         demands, notes = load_demands(file, network)
         network = _add_notes(replace(network, demands=demands), *notes)
     given = tuple(demand for demand in network.demands if demand.rate_bps)
-    count = len(given) or len(network.nodes) * (len(network.nodes) - 1)
+    count = len(given) or len(network.all_hosts) * (len(network.all_hosts) - 1)
     if not 0 < count <= MAX_FLOWS:
         raise InputError(
             f"{network.name} has {count:,} pairs to serve; give --demands for 1 to {MAX_FLOWS:,}"
         )
     if not given:
-        network = _add_notes(network, "there are no demands, so every node sends equally to every other")
+        network = _add_notes(network, "there are no demands, so every host sends equally to every other")
     rate_bps = DEFAULT_RATE_BPS / count
-    pairs = permutations(range(len(network.nodes)), 2)
+    pairs = permutations(range(network.first_host, len(network.flattened.nodes)), 2)
     network = replace(network, demands=given or tuple(Demand(a, b, rate_bps) for a, b in pairs))
     if (found := least_load(network, SIZE_BYTES)) <= 0:
         network = _scale_rates(network, 1, unlimited=DEFAULT_RATE_BPS)
@@ -124,16 +121,15 @@ def _scale_for_emulation(network: Topology, scale: float | None) -> Topology:
     import networkx as nx
 
     graph = network.graph()
-    hops = {node: nx.shortest_path_length(graph, node) for node in {each.source for each in network.demands}}
-    crossings = sum(
-        d.rate_bps / 8 / SIZE_BYTES * (hops[d.source][d.destination] + 1) for d in network.demands
-    )
+    demands = network.between_switches
+    hops = {node: nx.shortest_path_length(graph, node) for node in {each.source for each in demands}}
+    crossings = sum(d.rate_bps / 8 / SIZE_BYTES * (hops[d.source][d.destination] + 1) for d in demands)
     allowed = max(_DATA_CROSSINGS_PER_S, _CROSSINGS_PER_LINK * len(network.links))
     factor = scale or float(f"{min(max(crossings, _FEWEST_CROSSINGS_PER_S), allowed) / crossings:.2g}")
     if factor == 1:
         return network
     network = _scale_rates(network, factor, factor)
-    fastest = max(port.shape.rate_bps or 0 for port in network.channels)
+    fastest = max(port.shape.rate_bps or 0 for port in network.flattened.channels)
     aim = "what a small machine can emulate" if factor < 1 else "enough packets to measure"
     why = "" if scale else f", to {aim} (--scale changes it)"
     return _add_notes(
@@ -222,11 +218,12 @@ def _slowdown(plan: Plan, number: int) -> float:
     tables = trial.tables
     frames = sum(int(row[key] or 0) for row in tables["links"] for key in ("packets", "control_packets"))
     # `frames` counts a control message twice, because it also travels to and from the controller.
-    crossings = frames + int(tables["totals"][0]["sent"] or 0)
+    # A packet crosses one switch more than it does links, or one fewer if its hosts' links are among them.
+    crossings = frames + int(tables["totals"][0]["sent"] or 0) * (-1 if setup.topology.hosts else 1)
     times = crossings / (setup.duration_s - setup.warmup_s) / CROSSINGS_PER_S
     times = max(times, int(trial.engine["entry_changes"] or 0) / setup.duration_s / _ENTRY_CHANGES_PER_S)
     if trial.engine["follows_queues"]:
-        fastest_bps = max(port.shape.rate_bps or 0 for port in setup.topology.channels)
+        fastest_bps = max(port.shape.rate_bps or 0 for port in setup.topology.flattened.channels)
         times = max(times, min(_MAX_QUEUE_SLOWDOWN, _REACTION_S * fastest_bps / 8 / SIZE_BYTES))
     return max(1, math.ceil(2 * times) / 2)
 
@@ -237,7 +234,7 @@ def plan_comparison(wanted: Comparison, engine: Engine, seed: int = 1, links: Ba
     network = load_topology(wanted.topology)
     check_connected(network, wanted.topology)
     network = _scale_for_emulation(_set_load(network, wanted.demands, wanted.load), wanted.scale)
-    failures = _parse_failures(network, wanted.failures)
+    failures = _parse_failures(network.flattened, wanted.failures)
     last_s = failures[-1][0] if failures else 0
     duration_s = wanted.duration_s or last_s + DEFAULT_DURATION_S
     if last_s >= duration_s:

@@ -177,7 +177,9 @@ class Plan:
             raise self.experiment.refusal(fault, name, context) from None
         for key, value in values.items():
             # As numbers, the nodes 1.1 and 1.10 would be one value of the variable's column.
-            if isinstance(value, Numeral) and any(node.name == value.text for node in setup.topology.nodes):
+            if isinstance(value, Numeral) and any(
+                node.name == value.text for node in setup.topology.flattened.nodes
+            ):
                 shown[key] = value.text
         point["topology"] = self.topologies.setdefault(setup.topology, len(self.topologies) + 1)
         cost = _packets(setup) if self.engine == "sim" else START_S + setup.duration_s * setup.time_scale

@@ -74,7 +74,7 @@ def begin(folder: Path, plan: Plan) -> list[int]:
         (folder / "report.html").unlink(missing_ok=True)
     else:
         run = {
-            "format": FORMAT,
+            "format": FORMAT if any(topology.hosts for topology in plan.topologies) else 1,
             "name": plan.experiment.name,
             "engine": plan.engine,
             "profile": plan.experiment.profile,

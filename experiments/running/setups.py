@@ -156,15 +156,17 @@ class Builder:
             [change.model_dump(exclude_unset=True) for change in settings.links],
             drawn and seed,
         )
+        if settings.lightpaths is not None:
+            topology = self._without_hosts(topology)
         compress = settings.compress
         common: dict[str, Any] = {
             "topology": topology,
             "duration_s": settings.duration / compress,
             "seed": seed,
-            "events": tuple(self._events(settings, topology, seed)),
+            "events": tuple(self._events(settings, topology.flattened, seed)),
             "time_scale": settings.time_scale,
             "links": self._links,
-            "pcap": _links_to_capture(topology, self._pcap),
+            "pcap": _links_to_capture(topology.flattened, self._pcap),
         }
         warmup_s, bin_s = settings.warmup / compress, settings.bin_s / compress
         if settings.lightpaths is not None:
@@ -185,7 +187,7 @@ class Builder:
         values = {field.name: getattr(setup, field.name) for field in fields(setup)}
         if isinstance(setup, Scenario):
             values["algorithm"] = replace(setup.algorithm, name=Path(setup.algorithm.name).name)
-        values["topology"] = setup.topology.nodes, setup.topology.links
+        values["topology"] = setup.topology.nodes, setup.topology.links, setup.topology.hosts
         return [sorted(value) if isinstance(value, set | frozenset) else value for value in values.values()]
 
     def _network(self, written: Any) -> Topology:
@@ -206,16 +208,17 @@ class Builder:
         topology: Topology = self._make_once(
             lambda: self._network(settings.topology), "network", settings.topology
         )
-        shapes = [port.shape for port in topology.channels]
+        shapes = [port.shape for port in topology.flattened.channels]
         for index, change in enumerate(settings.links):
             with _place_errors_at("links", index, "link"):
-                for channel in _channels(change, topology, seed):
+                for channel in _channels(change, topology.flattened, seed):
                     shapes[channel] = change.apply(shapes[channel])
-        links = (
-            replace(link, forward=shapes[2 * i], reverse=shapes[2 * i + 1])
-            for i, link in enumerate(topology.links)
-        )
-        return replace(topology, links=tuple(links))
+        return topology.with_shapes(shapes)
+
+    def _without_hosts(self, topology: Topology) -> Topology:
+        if topology.hosts:
+            self.notes[lightpaths.HOSTS_AS_NODES] = None
+        return topology.flattened
 
     def _events(self, settings: Settings, topology: Topology, seed: int) -> Iterator[Event]:
         shapes: dict[int, Shape] = {}
@@ -257,6 +260,7 @@ class Builder:
             "matrix",
             matrix,
             topology.nodes,
+            topology.hosts,
             topology.ordered,
         )
         self.notes |= dict.fromkeys(notes)
@@ -274,7 +278,10 @@ class Builder:
                 found = entry.flows(
                     topology, self._demands(entry.matrix, topology), f"{seed} {index}", settings.compress
                 )
-                check_reach(topology, {(flow.source, flow.destination) for flow in found})
+                ends = {(flow.source, flow.destination) for flow in found}
+                check_reach(
+                    topology, {(topology.host_at(a).switch, topology.host_at(b).switch) for a, b in ends}
+                )
             flows += (flow for flow in found if flow.start_s < settings.duration / settings.compress)
             if entry.start >= settings.duration:
                 self.notes["flows that start at or after the end of the duration are left out"] = None

@@ -18,8 +18,9 @@ from routebed.testbed.optical.tables import TABLES
 from routebed.testbed.scenario import MIN_SIZE_BYTES, Setup
 from routebed.topologies.model import Topology
 
-__all__ = ["METHODS", "TABLES", "Lightpaths"]
+__all__ = ["HOSTS_AS_NODES", "METHODS", "TABLES", "Lightpaths"]
 
+HOSTS_AS_NODES = "lightpaths join nodes, so each host became a node with a cross-connect of its own"
 _MOST_REQUESTS = 1_000_000
 
 

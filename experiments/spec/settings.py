@@ -14,7 +14,7 @@ from routebed.experiments.spec.outputs import as_list
 from routebed.experiments.spec.traffic import Traffic
 from routebed.experiments.spec.variables import Misplaced, suggest
 from routebed.testbed.tables import OPTIONAL
-from routebed.topologies.file import Format, LinkFields, Name
+from routebed.topologies.file import LinkFields, Name, formats_up_to
 
 MAX_DURATION_S = 10_000_000
 MAX_BINS = 1_000_000
@@ -155,7 +155,7 @@ class Sweeping(Section):
 
 
 class Frame(Section):
-    format: Format = 1
+    format: Annotated[int, formats_up_to(1)] = 1
     """The version of the file format"""
     folder: str = "."
     """Where relative paths start, seen from this file"""

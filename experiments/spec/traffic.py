@@ -32,13 +32,13 @@ def _pairs(value: Any) -> Any:
 
 class Traffic(Section):
     pairs: Annotated[Literal["all", "demands"] | Pairs, BeforeValidator(_pairs)] = "all"
-    """The pairs of nodes: `all`, the topology's `demands`, or a list of `[source, destination]`"""
+    """The pairs of hosts: `all`, the topology's `demands`, or a list of `[source, destination]`"""
     matrix: str | None = None
     """A file of demands, in place of `pairs`"""
     sources: Nodes | None = Field(None, alias="from")
-    """Keep only the pairs from this node, or these"""
+    """Keep only the pairs from this host, or these"""
     destinations: Nodes | None = Field(None, alias="to")
-    """Keep only the pairs to this node, or these"""
+    """Keep only the pairs to this host, or these"""
     without: Pairs = Field([], alias="except")
     """Pairs to leave out"""
     random: Annotated[int, Field(ge=0, le=MAX_FLOWS)] | None = None
@@ -97,15 +97,15 @@ class Traffic(Section):
         self, topology: Topology, demands: Sequence[Demand], rng: Random
     ) -> list[tuple[int, int, float]]:
         """Source, destination and weight of each pair that passes the filters."""
-        everyone = range(len(topology.nodes))
+        everyone = range(topology.first_host, len(topology.flattened.nodes))
         sources, destinations = (
-            dict.fromkeys(everyone if names is None else map(topology.index, names))
+            dict.fromkeys(everyone if names is None else map(topology.host_index, names))
             for names in (self.sources, self.destinations)
         )
         if self.uses_demands:
             pairs = [(d.source, d.destination, d.rate_bps) for d in demands if d.rate_bps]
         elif isinstance(self.pairs, list):
-            pairs = [(topology.index(a), topology.index(b), 1.0) for a, b in self.pairs]
+            pairs = [(topology.host_index(a), topology.host_index(b), 1.0) for a, b in self.pairs]
             if any(a == b for a, b, _ in pairs):
                 raise InputError("a pair has the same node at both ends; give two different nodes")
         elif self.random is not None and len(sources) * len(destinations) > 1_000_000:
@@ -116,7 +116,7 @@ class Traffic(Section):
             raise InputError(f"that makes over {MAX_FLOWS:,} flows; draw some of the pairs with `random`")
         else:
             pairs = [(a, b, 1.0) for a in sources for b in destinations]
-        unwanted = {(topology.index(a), topology.index(b)) for a, b in self.without}
+        unwanted = {(topology.host_index(a), topology.host_index(b)) for a, b in self.without}
         return [
             (a, b, weight)
             for a, b, weight in pairs

@@ -19,7 +19,8 @@ from routebed.experiments.spec.variables import column_value
 from routebed.experiments.store.database import Database, QueryError, Rows
 from routebed.topologies.model import Topology
 
-FORMAT = 1
+FORMAT = 2
+"""It added hosts. A run without any is still written in format 1."""
 TOPOLOGY = TypeAdapter(Topology)
 POINT_COLUMNS = ("point", "part", "repeat", "seed")
 
@@ -62,7 +63,7 @@ class Results:
         self.folder = Path(folder)
         with _explain_read_errors(self.folder / "run.json") as path:
             self.run: dict[str, Any] = json.loads(path.read_bytes())
-            if self.run["format"] != FORMAT:
+            if self.run["format"] not in range(1, FORMAT + 1):
                 raise InputError(f"{path} has format {self.run['format']}; read it with a newer routebed")
             self.points: list[dict[str, Any]] = [self._add_outcome(point) for point in self.run["points"]]
 

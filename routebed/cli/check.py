@@ -22,9 +22,9 @@ def check(
         topology = load_topology(file)
         for text in topology.notes:
             note(f"Note: {text}")
-        counts = (
-            f"{len(topology.nodes)} nodes, {len(topology.links)} links and {len(topology.demands)} demands"
-        )
+        hosts = f"{len(topology.hosts)} hosts, " * bool(topology.hosts)
+        counts = f"{len(topology.nodes)} nodes, {hosts}{len(topology.links)} links"
+        counts += f" and {len(topology.demands)} demands"
         say(f"{file}: a valid topology, with {counts}")
         return
     pairs = options.pairs(settings)

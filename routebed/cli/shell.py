@@ -32,10 +32,7 @@ def shell(
     """
     from routebed.basics.errors import InputError
     from routebed.cli.terminal import note
-    from routebed.controllers.registry import AlgorithmSpec
-    from routebed.experiments.running.setups import with_parameters
-    from routebed.experiments.spec.lightpaths import METHODS
-    from routebed.experiments.spec.variables import Misplaced
+    from routebed.experiments.spec.lightpaths import HOSTS_AS_NODES, METHODS
     from routebed.topologies.load import load_topology
 
     if ryu_app and (algorithm or settings):
@@ -47,12 +44,12 @@ def shell(
     if algorithm in METHODS:
         from routebed.testbed.optical.shell import open_shell as open_optical_shell
 
-        raise typer.Exit(open_optical_shell(network, algorithm, parameters, links.value))
+        if network.hosts:
+            note(f"Note: {HOSTS_AS_NODES}")
+        raise typer.Exit(open_optical_shell(network.flattened, algorithm, parameters, links.value))
+    from routebed.experiments.running.live import choose_algorithm
+    from routebed.testbed.mininet.live.session import Wanted
     from routebed.testbed.mininet.prompt.shell import open_shell
 
-    name = algorithm or "static"
-    try:
-        spec = None if ryu_app else with_parameters(AlgorithmSpec.find(name), parameters, name)
-    except Misplaced as fault:
-        raise InputError(f"--set {'.'.join(map(str, fault.place))}: {fault}") from None
-    raise typer.Exit(open_shell(network, spec, links.value, ryu_app))
+    control = ryu_app or choose_algorithm(algorithm or "static", parameters, "--set")
+    raise typer.Exit(open_shell(Wanted(network, control, links.value)))

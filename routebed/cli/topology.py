@@ -14,9 +14,10 @@ import typer
 from routebed.basics.errors import InputError
 
 if TYPE_CHECKING:
-    from routebed.topologies.model import Shape, Topology
+    from routebed.topologies.model import Host, Link, Shape, Topology
 
 _MAX_ROWS = 100
+_SHAPE_COLUMNS = ("Rate", "Delay", "Loss", "Queue")
 _PICTURES = (".png", ".pdf", ".svg")
 
 app = typer.Typer(help="Look at a network.", no_args_is_help=True, rich_markup_mode=None)
@@ -36,26 +37,42 @@ def _cells(shape: Shape) -> list[str]:
     ]
 
 
+def _both_ways(link: Link | Host) -> list[str]:
+    ways = zip(_cells(link.forward), _cells(link.reverse), strict=True)
+    return [there if there == back else f"{there} / {back}" for there, back in ways]
+
+
 def _print(network: Topology) -> None:
-    from routebed.basics.text import show_count
+    from routebed.basics.text import show_count, show_some
     from routebed.basics.units import show_rate
     from routebed.cli.terminal import print_table, say
+    from routebed.topologies.names import name_nodes
 
     offered = f" of {show_rate(sum(d.rate_bps for d in network.demands))} in all" if network.demands else ""
     sizes = f"{show_count(len(network.nodes), 'node')}, {show_count(len(network.links), 'link')}"
+    sizes += f", {show_count(len(network.hosts), 'host')}" * bool(network.hosts)
     say(f"{network.name}: {sizes}, {show_count(len(network.demands), 'demand')}{offered}\n")
     names = [node.name for node in network.nodes]
+    live = name_nodes(network)
+    own: list[list[str]] = [[] for _ in names]
+    for name, host in zip(live.hosts, network.all_hosts, strict=True):
+        own[host.switch].append(name)
     nodes = [
-        (f"s{i}", f"h{i}", name, len(network.ports[i - 1])) for i, name in enumerate(names[:_MAX_ROWS], 1)
+        (live.switches[node], show_some(own[node], 4), name, len(network.ports[node]))
+        for node, name in enumerate(names[:_MAX_ROWS])
     ]
-    print_table("", ["Switch", "Host", "Node", "Links"], nodes)
+    print_table("", ["Switch", "Hosts", "Node", "Links"], nodes)
     links = []
     for index, link in enumerate(network.links[:_MAX_ROWS]):
-        ways = zip(_cells(link.forward), _cells(link.reverse), strict=True)
-        cells = [there if there == back else f"{there} / {back}" for there, back in ways]
-        links.append((index, names[link.a], names[link.b], *cells, link.cost))
-    print_table("", ["Link", "From", "To", "Rate", "Delay", "Loss", "Queue", "Cost"], links)
-    if max(len(network.nodes), len(network.links)) > _MAX_ROWS:
+        links.append((index, names[link.a], names[link.b], *_both_ways(link), link.cost))
+    print_table("", ["Link", "From", "To", *_SHAPE_COLUMNS, "Cost"], links)
+    hosts = [
+        (index, host.name, names[host.switch], *_both_ways(host), host.address)
+        for index, host in enumerate(network.hosts[:_MAX_ROWS], len(network.links))
+    ]
+    if hosts:
+        print_table("", ["Link", "Host", "Switch", *_SHAPE_COLUMNS, "Address"], hosts)
+    if max(len(network.nodes), len(network.links), len(network.hosts)) > _MAX_ROWS:
         say(f"Each table stops at {_MAX_ROWS} rows; --json gives them all.")
 
 
@@ -67,7 +84,7 @@ def _picture(network: Topology, suffix: str) -> bytes:
 
     with matplotlib.rc_context(style()), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # About glyphs that no installed font has.
-        figure = Figure((8, 5.5) if len(network.nodes) <= 20 else (12, 8.5), layout="constrained")
+        figure = Figure((8, 5.5) if len(network.flattened.nodes) <= 20 else (12, 8.5), layout="constrained")
         draw(network, figure.add_subplot())
         figure.suptitle(network.name[:100])
         figure.savefig(picture := io.BytesIO(), format=suffix[1:], dpi=130)
@@ -106,9 +123,9 @@ def show(
 ) -> None:
     """List a network's nodes and links, say what was assumed in reading it, and draw it."""
     from routebed.cli.terminal import note
-    from routebed.topologies.file import topology_data
     from routebed.topologies.load import load_topology
     from routebed.topologies.parts import describe_parts
+    from routebed.topologies.writing import topology_data
 
     if out and out.suffix.lower() not in _PICTURES:
         raise InputError(

@@ -46,6 +46,8 @@ class Map:
     """
 
     topology: Topology
+    """With its hosts as nodes, after the `switches`."""
+    switches: int
     width: int
     height: int
     scale: float
@@ -53,13 +55,14 @@ class Map:
     spots: list[Spot]
 
 
-def lay_out(topology: Topology) -> Map:
+def lay_out(network: Topology) -> Map:
+    topology, switches = network.flattened, len(network.nodes)
     if max(len(topology.links), len(topology.nodes)) > _MAX_LINKS:
-        return Map(topology, WIDTH, 0, 1, [], [])
+        return Map(topology, switches, WIDTH, 0, 1, [], [])
     points, height = _fit(positions(topology))
     scale = round(min(1, max(0.2, (12 / len(points)) ** 0.5)), 2)
     spots = [_spot(topology, node, points, scale) for node in range(len(points))]
-    return Map(topology, WIDTH, height, scale, _lanes(topology, points, scale), spots)
+    return Map(topology, switches, WIDTH, height, scale, _lanes(topology, points, scale), spots)
 
 
 def _fit(places: list[tuple[float, float]]) -> tuple[list[complex], int]:

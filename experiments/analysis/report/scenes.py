@@ -50,7 +50,7 @@ def _choose(results: Results) -> list[Row]:
     for settings in parts.values():
         points = list(settings.values())
         # A large network takes long to lay out, and much room.
-        most = min(MAX_SCENES, 4000 // (len(results.topology(points[0]["point"]).channels) + 1))
+        most = min(MAX_SCENES, 4000 // (len(results.topology(points[0]["point"]).flattened.channels) + 1))
         count = min(len(points), max(1, most // len(parts)))
         chosen += [points[at * (len(points) - 1) // max(count - 1, 1)] for at in range(count)]
     return chosen
