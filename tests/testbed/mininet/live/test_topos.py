@@ -4,7 +4,7 @@ import json
 import re
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from mininet.examples.simpleperf import SingleSwitchTopo as LossyTopo
 from mininet.topo import LinearTopo, MinimalTopo, SingleSwitchReversedTopo, SingleSwitchTopo, Topo
@@ -111,9 +111,9 @@ def check_emulation(topo):
             }
         assert found.keys() == ends.keys()
         for end, (far, port, shape) in ends.items():
-            link = net.link(found[end], found[far, port])
-            assert link.shape == shape
-            link.change(loss=0)
+            assert net.link(found[end], found[far, port]).shape == shape
+        for interface in found.values():
+            net.link(interface).change(loss=0)
         for other in net.hosts[1:]:
             assert net.ping(net.hosts[0], other, count=1).received
 
@@ -125,7 +125,7 @@ def test_a_random_topo_is_read_as_it_is(topo):
 
 
 @pytest.mark.emulation
-@settings(max_examples=6)
+@settings(max_examples=6, phases=[Phase.generate])  # Shrinking would build hundreds of networks.
 @given(topos())
 def test_a_random_topo_is_emulated_as_it_is(topo):
     check_emulation(topo)
