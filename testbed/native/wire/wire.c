@@ -22,6 +22,10 @@
 #include "tracker.h"
 #include "wire.h"
 
+/* These use the types above. */
+#include "flows.h"
+#include "timing.h"
+
 #define BATCH 32 /* the most frames sent in one system call */
 /* How long a switch may take to pass a packet on, or to see that a port is up. */
 static const double PATIENCE_REAL_S = 2;
@@ -39,26 +43,14 @@ typedef struct {
     bool down;
 } channel_state;
 
-typedef struct {
-    rb_flow spec;
-    int raw_socket;
-    uint32_t source_address;
-    uint32_t destination_address;
-    uint32_t sent;
-    uint32_t skipped;      /* the packets that iperf3 had numbered before its flow began */
-    double earliest_phase; /* the least of (time of sending - number x interval) so far */
-} flow_state;
-
 struct rb_wire {
     rb_wire_config config;
     pthread_t thread;
     pthread_mutex_t lock;
     int wake_fd;
     bool closing;
-    bool tracking;
     rb_socket *sock;
     rb_links *links;
-    rb_sources *sources;
     rb_log *log;       /* the wire's thread writes here */
     rb_log *collected; /* and Python reads this copy, without the lock */
     uint32_t collected_paths;
@@ -69,8 +61,7 @@ struct rb_wire {
     double origin;         /* the experiment's time 0, on the links' clock */
     double clock_offset_s; /* CLOCK_REALTIME less CLOCK_MONOTONIC */
     channel_state *channels;
-    flow_state *flows;
-    int flow_count;
+    rb_flows *flows;
     uint64_t *stamps; /* source addresses, of which each frame to a switch gets one at random */
     int stamp_count;
     rb_frame outbox[BATCH];
@@ -79,25 +70,12 @@ struct rb_wire {
     rb_wire_stats stats;
 };
 
-static double read_clock(clockid_t clock) {
-    struct timespec time;
-    clock_gettime(clock, &time);
-    return time.tv_sec + time.tv_nsec * 1e-9;
-}
-
 static double to_real(const rb_wire *wire, double time) {
     return wire->made_real_s + time * wire->config.time_scale;
 }
 
 static double from_real(const rb_wire *wire, double real_s) {
     return (real_s - wire->made_real_s) / wire->config.time_scale;
-}
-
-static void add_delay(rb_histogram *histogram, double real_s) {
-    int last = sizeof histogram->bins / sizeof histogram->bins[0] - 1;
-    int bin = real_s <= 1e-6 ? 0 : (int)fmin(ceil(4 * log2(real_s * 1e6)), last);
-    histogram->bins[bin]++;
-    histogram->sum_s += fmax(real_s, 0);
 }
 
 /* The switch that a channel leads to, or -1. */
@@ -108,10 +86,10 @@ static int switch_ahead(const rb_wire *wire, int channel) {
 static void send_outbox(rb_wire *wire) {
     if (!wire->outbox_count)
         return;
-    double real_s = read_clock(CLOCK_MONOTONIC);
+    double real_s = rb_read_clock(CLOCK_MONOTONIC);
     wire->stats.unsent += rb_socket_send(wire->sock, wire->outbox, wire->outbox_count);
     for (int index = 0; index < wire->outbox_count; index++) {
-        add_delay(&wire->stats.departures, real_s - to_real(wire, wire->leaving[index]->head.due));
+        rb_add_delay(&wire->stats.departures, real_s - to_real(wire, wire->leaving[index]->head.due));
         free(wire->leaving[index]);
     }
     wire->outbox_count = 0;
@@ -185,56 +163,7 @@ static void classify(rb_wire *wire, wire_packet *packet) {
     if (!rb_frame_read_datagram(packet->bytes, packet->head.frame_bytes, &datagram))
         return;
     packet->head.control = datagram.destination_port == wire->config.control_port;
-    packet->id.flow = datagram.source_port - wire->config.first_flow_port;
-    if (!wire->tracking || packet->id.flow >= (uint32_t)wire->flow_count || !datagram.has_seq)
-        return;
-    flow_state *flow = &wire->flows[packet->id.flow];
-    if (datagram.source_address != flow->source_address)
-        return;
-    if (!flow->sent)
-        flow->skipped = datagram.seq - 1;
-    packet->id.seq = datagram.seq - flow->skipped;
-    packet->tracked = true;
-}
-
-/* Counts a packet that has left its host. For iperf3's flows it also measures how late the packet is, against
- * the schedule of the flow's most punctual packet: iperf3 catches up after a stall, so its rate hides one. */
-static void note_sending(rb_wire *wire, flow_state *flow, uint32_t seq, double now) {
-    flow->sent++;
-    bool built_in = flow->spec.stop_s > flow->spec.start_s;
-    if (built_in)
-        return;
-    double phase = now - seq * flow->spec.interval_s;
-    flow->earliest_phase = fmin(flow->earliest_phase, phase);
-    add_delay(&wire->stats.senders, (phase - flow->earliest_phase) * wire->config.time_scale);
-}
-
-/* Tells the tracker that a data packet has left its host or a switch, by `channel`. */
-static void observe(rb_wire *wire, int channel, const wire_packet *packet) {
-    double now = wire->now - wire->origin;
-    double in_switch_s = -1;
-    uint64_t destination = rb_frame_destination(packet->bytes);
-    int host_channel = channel - wire->config.link_channels;
-    int host = wire->config.first_host + host_channel / 2;
-    flow_state *flow = &wire->flows[packet->id.flow];
-    if (destination == wire->config.discard_address) {
-        in_switch_s = rb_tracker_end(wire->tracker, packet->id, RB_SWITCH_DROP, now);
-    } else if (host_channel < 0) {
-        in_switch_s =
-            rb_tracker_enter(wire->tracker, packet->id, channel, destination & wire->config.state_mask, now);
-    } else if (host_channel % 2 == 0) {
-        rb_tracker_sent(wire->tracker, packet->id, switch_ahead(wire, channel), now);
-        note_sending(wire, flow, packet->id.seq, now);
-        if (wire->config.first_host)
-            rb_tracker_enter(wire->tracker, packet->id, channel, 0, now);
-    } else if (host == flow->spec.destination && wire->config.first_host) {
-        in_switch_s = rb_tracker_enter(wire->tracker, packet->id, channel, 0, now);
-    } else {
-        enum rb_fate fate = host == flow->spec.destination ? RB_DELIVERED : RB_SWITCH_DROP;
-        in_switch_s = rb_tracker_end(wire->tracker, packet->id, fate, now);
-    }
-    if (in_switch_s >= 0)
-        add_delay(&wire->stats.crossings, in_switch_s * wire->config.time_scale);
+    packet->tracked = rb_flows_identify(wire->flows, datagram, &packet->id);
 }
 
 static void receive_frame(rb_wire *wire, const rb_frame *frame) {
@@ -249,7 +178,8 @@ static void receive_frame(rb_wire *wire, const rb_frame *frame) {
     classify(wire, packet);
     wire->stats.frames += !frame->outgoing;
     if (packet->tracked && !frame->outgoing)
-        observe(wire, channel, packet);
+        rb_flows_observe(wire->flows, packet->id, channel, switch_ahead(wire, channel),
+                         rb_frame_destination(packet->bytes), wire->now - wire->origin);
     bool discarded = wire->stamp_count && rb_frame_destination(packet->bytes) == wire->config.discard_address;
     /* A tap's links are unshaped, and only count the frames that the kernel has carried. */
     if (discarded || wire->config.tap != frame->outgoing)
@@ -258,42 +188,23 @@ static void receive_frame(rb_wire *wire, const rb_frame *frame) {
         rb_links_offer(wire->links, channel, &packet->head, wire->now);
 }
 
-/* Sends the built-in flows' next packet from its host. */
-static void send_next(rb_wire *wire) {
-    double due_real_s = to_real(wire, wire->origin + rb_sources_next(wire->sources));
-    double real_s = read_clock(CLOCK_MONOTONIC);
-    uint32_t seq;
-    int index = rb_sources_take(wire->sources, &seq);
-    const flow_state *flow = &wire->flows[index];
-    rb_datagram datagram = {
-        .source_address = flow->source_address,
-        .destination_address = flow->destination_address,
-        .source_port = wire->config.first_flow_port + index,
-        .destination_port = wire->config.sink_port,
-        .seq = seq,
-    };
-    if (!rb_datagram_send(flow->raw_socket, datagram, flow->spec.size_bytes, wire->config.ttl, real_s))
-        wire->stats.unsent++;
-    add_delay(&wire->stats.senders, real_s - due_real_s);
-}
-
 static double next_send_time(const rb_wire *wire) {
-    return wire->sources ? wire->origin + rb_sources_next(wire->sources) : INFINITY;
+    return wire->origin + rb_flows_next(wire->flows);
 }
 
 /* Sends, receives and releases a bounded batch of the frames that are due. A frame meets its queue at the
  * time the kernel saw it, so running this late changes no queue's length. */
 static void catch_up(rb_wire *wire) {
-    double real_s = read_clock(CLOCK_MONOTONIC);
-    double offset_s = read_clock(CLOCK_REALTIME) - real_s;
+    double real_s = rb_read_clock(CLOCK_MONOTONIC);
+    double offset_s = rb_read_clock(CLOCK_REALTIME) - real_s;
     /* A pause between the two readings would spoil the offset. */
-    bool read_together = read_clock(CLOCK_MONOTONIC) - real_s < 1e-5;
+    bool read_together = rb_read_clock(CLOCK_MONOTONIC) - real_s < 1e-5;
     if (read_together || !wire->clock_offset_s)
         wire->clock_offset_s = offset_s;
     double now = from_real(wire, real_s);
     for (int sent = 0; sent < BATCH && next_send_time(wire) <= now; sent++)
-        send_next(wire);
-    now = from_real(wire, read_clock(CLOCK_MONOTONIC));
+        rb_flows_send_next(wire->flows, to_real(wire, next_send_time(wire)));
+    now = from_real(wire, rb_read_clock(CLOCK_MONOTONIC));
     rb_frame frame;
     int taken = 0;
     for (; taken < 4 * BATCH && rb_socket_peek(wire->sock, &frame); taken++) {
@@ -308,10 +219,10 @@ static void catch_up(rb_wire *wire) {
 /* Real-time priority makes departures punctual, but an overloaded wire must not take a core from the host, so
  * it gives that up while it is busy. A container may refuse it; the histograms then show what that cost. */
 static void set_priority(double *checked_real_s, double *checked_cpu_s) {
-    double real_s = read_clock(CLOCK_MONOTONIC);
+    double real_s = rb_read_clock(CLOCK_MONOTONIC);
     if (real_s - *checked_real_s < 0.05)
         return;
-    double cpu_s = read_clock(CLOCK_THREAD_CPUTIME_ID);
+    double cpu_s = rb_read_clock(CLOCK_THREAD_CPUTIME_ID);
     bool real_time = cpu_s - *checked_cpu_s < 0.6 * (real_s - *checked_real_s);
     struct sched_param priority = {.sched_priority = real_time ? 1 : 0};
     pthread_setschedparam(pthread_self(), real_time ? SCHED_FIFO : SCHED_OTHER, &priority);
@@ -338,7 +249,7 @@ static void *serve(void *context) {
         pthread_mutex_unlock(&wire->lock);
         if (closing)
             return NULL;
-        double wait_s = fmin(due_real_s - read_clock(CLOCK_MONOTONIC), 0.999);
+        double wait_s = fmin(due_real_s - rb_read_clock(CLOCK_MONOTONIC), 0.999);
         if (wait_s <= 0)
             continue;
         struct timespec timeout = {.tv_nsec = wait_s * 1e9};
@@ -375,9 +286,10 @@ rb_wire *rb_wire_new(rb_wire_config config) {
     rb_hooks hooks = {.context = wire, .arrived = on_arrived, .dropped = on_dropped, .level = on_level};
     wire->links = rb_links_new(config.channels, config.seed, hooks);
     wire->tracker = rb_tracker_new(config.nodes, wire->log);
+    wire->flows = rb_flows_new(&wire->config, wire->tracker, &wire->stats);
     wire->random = rb_random_new(config.seed, UINT64_MAX);
     wire->channels = rb_allocate(config.channels * sizeof *wire->channels);
-    wire->made_real_s = read_clock(CLOCK_MONOTONIC);
+    wire->made_real_s = rb_read_clock(CLOCK_MONOTONIC);
     /* Whoever holds the lock runs at the real-time priority of the thread that waits for it. */
     pthread_mutexattr_t kind;
     pthread_mutexattr_init(&kind);
@@ -404,15 +316,13 @@ void rb_wire_free(rb_wire *wire) {
             fclose(wire->channels[channel].capture);
     }
     rb_links_free(wire->links);
-    if (wire->sources)
-        rb_sources_free(wire->sources);
+    rb_flows_free(wire->flows);
     rb_tracker_free(wire->tracker);
     rb_log_free(wire->log);
     rb_log_free(wire->collected);
     rb_socket_free(wire->sock);
     close(wire->wake_fd);
     free(wire->channels);
-    free(wire->flows);
     free(wire->stamps);
     free(wire);
 }
@@ -466,20 +376,7 @@ void rb_wire_begin(rb_wire *wire, double real_s, const rb_flow *flows, int count
                    const uint32_t *addresses, bool track) {
     lock_wire(wire);
     wire->origin = from_real(wire, real_s);
-    wire->sources = rb_sources_new(flows, count, wire->config.seed);
-    wire->flows = rb_allocate(count * sizeof *wire->flows);
-    wire->flow_count = count;
-    wire->tracking = track;
-    for (int index = 0; index < count; index++) {
-        const rb_flow *flow = &flows[index];
-        wire->flows[index] = (flow_state){
-            .spec = *flow,
-            .raw_socket = sockets[flow->source - wire->config.first_host],
-            .source_address = addresses[flow->source - wire->config.first_host],
-            .destination_address = addresses[flow->destination - wire->config.first_host],
-            .earliest_phase = INFINITY,
-        };
-    }
+    rb_flows_begin(wire->flows, flows, count, sockets, addresses, track);
     wire->stats = (rb_wire_stats){0};
     unlock_wire(wire);
 }
@@ -528,7 +425,7 @@ rb_log *rb_wire_collect(rb_wire *wire) {
 
 uint32_t rb_wire_sent(rb_wire *wire, int flow) {
     lock_wire(wire);
-    uint32_t sent = wire->flows[flow].sent;
+    uint32_t sent = rb_flows_sent(wire->flows, flow);
     unlock_wire(wire);
     return sent;
 }

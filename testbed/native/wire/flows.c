@@ -1,0 +1,143 @@
+#include <math.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <time.h>
+
+#include "../core.h"
+#include "../support.h"
+#include "frames.h"
+#include "tracker.h"
+#include "wire.h"
+
+/* These use the types above. */
+#include "flows.h"
+#include "timing.h"
+
+typedef struct {
+    rb_flow spec;
+    int raw_socket;
+    uint32_t source_address;
+    uint32_t destination_address;
+    uint32_t sent;
+    uint32_t skipped;      /* the packets that iperf3 had numbered before its flow began */
+    double earliest_phase; /* the least of (time of sending - number x interval) so far */
+} flow_state;
+
+struct rb_flows {
+    const rb_wire_config *config;
+    rb_tracker *tracker;
+    rb_wire_stats *stats;
+    rb_sources *sources;
+    flow_state *states;
+    int count;
+    bool tracking;
+};
+
+rb_flows *rb_flows_new(const rb_wire_config *config, rb_tracker *tracker, rb_wire_stats *stats) {
+    rb_flows *flows = rb_allocate(sizeof *flows);
+    *flows = (rb_flows){.config = config, .tracker = tracker, .stats = stats};
+    return flows;
+}
+
+void rb_flows_free(rb_flows *flows) {
+    if (flows->sources)
+        rb_sources_free(flows->sources);
+    free(flows->states);
+    free(flows);
+}
+
+void rb_flows_begin(rb_flows *flows, const rb_flow *specs, int count, const int32_t *sockets,
+                    const uint32_t *addresses, bool track) {
+    flows->sources = rb_sources_new(specs, count, flows->config->seed);
+    flows->states = rb_allocate(count * sizeof *flows->states);
+    flows->count = count;
+    flows->tracking = track;
+    for (int index = 0; index < count; index++) {
+        const rb_flow *spec = &specs[index];
+        flows->states[index] = (flow_state){
+            .spec = *spec,
+            .raw_socket = sockets[spec->source - flows->config->first_host],
+            .source_address = addresses[spec->source - flows->config->first_host],
+            .destination_address = addresses[spec->destination - flows->config->first_host],
+            .earliest_phase = INFINITY,
+        };
+    }
+}
+
+double rb_flows_next(const rb_flows *flows) {
+    return flows->sources ? rb_sources_next(flows->sources) : INFINITY;
+}
+
+void rb_flows_send_next(rb_flows *flows, double due_real_s) {
+    double real_s = rb_read_clock(CLOCK_MONOTONIC);
+    uint32_t seq;
+    int index = rb_sources_take(flows->sources, &seq);
+    const flow_state *flow = &flows->states[index];
+    rb_datagram datagram = {
+        .source_address = flow->source_address,
+        .destination_address = flow->destination_address,
+        .source_port = flows->config->first_flow_port + index,
+        .destination_port = flows->config->sink_port,
+        .seq = seq,
+    };
+    if (!rb_datagram_send(flow->raw_socket, datagram, flow->spec.size_bytes, flows->config->ttl, real_s))
+        flows->stats->unsent++;
+    rb_add_delay(&flows->stats->senders, real_s - due_real_s);
+}
+
+uint32_t rb_flows_sent(const rb_flows *flows, int flow) {
+    return flows->states[flow].sent;
+}
+
+bool rb_flows_identify(rb_flows *flows, rb_datagram datagram, rb_packet_id *id) {
+    id->flow = datagram.source_port - flows->config->first_flow_port;
+    if (!flows->tracking || id->flow >= (uint32_t)flows->count || !datagram.has_seq)
+        return false;
+    flow_state *flow = &flows->states[id->flow];
+    if (datagram.source_address != flow->source_address)
+        return false;
+    if (!flow->sent)
+        flow->skipped = datagram.seq - 1;
+    id->seq = datagram.seq - flow->skipped;
+    return true;
+}
+
+/* Counts a packet that has left its host. For iperf3's flows it also measures how late the packet is, against
+ * the schedule of the flow's most punctual packet: iperf3 catches up after a stall, so its rate hides one. */
+static void note_sending(rb_flows *flows, flow_state *flow, uint32_t seq, double now) {
+    flow->sent++;
+    bool built_in = flow->spec.stop_s > flow->spec.start_s;
+    if (built_in)
+        return;
+    double phase = now - seq * flow->spec.interval_s;
+    flow->earliest_phase = fmin(flow->earliest_phase, phase);
+    rb_add_delay(&flows->stats->senders, (phase - flow->earliest_phase) * flows->config->time_scale);
+}
+
+void rb_flows_observe(rb_flows *flows, rb_packet_id id, int channel, int node, uint64_t destination,
+                      double now) {
+    double in_switch_s = -1;
+    int host_channel = channel - flows->config->link_channels;
+    int host = flows->config->first_host + host_channel / 2;
+    flow_state *flow = &flows->states[id.flow];
+    if (destination == flows->config->discard_address) {
+        in_switch_s = rb_tracker_end(flows->tracker, id, RB_SWITCH_DROP, now);
+    } else if (host_channel < 0) {
+        in_switch_s =
+            rb_tracker_enter(flows->tracker, id, channel, destination & flows->config->state_mask, now);
+    } else if (host_channel % 2 == 0) {
+        rb_tracker_sent(flows->tracker, id, node, now);
+        note_sending(flows, flow, id.seq, now);
+        if (flows->config->first_host)
+            rb_tracker_enter(flows->tracker, id, channel, 0, now);
+    } else if (host == flow->spec.destination && flows->config->first_host) {
+        in_switch_s = rb_tracker_enter(flows->tracker, id, channel, 0, now);
+    } else {
+        enum rb_fate fate = host == flow->spec.destination ? RB_DELIVERED : RB_SWITCH_DROP;
+        in_switch_s = rb_tracker_end(flows->tracker, id, fate, now);
+    }
+    if (in_switch_s >= 0)
+        rb_add_delay(&flows->stats->crossings, in_switch_s * flows->config->time_scale);
+}

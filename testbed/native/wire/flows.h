@@ -1,0 +1,19 @@
+/* The flows of a run: sends the built-in ones, knows their packets, and tells the tracker where each is seen.
+ * Times are the experiment's seconds unless a name says `real`. The caller holds the wire's lock. */
+
+typedef struct rb_flows rb_flows;
+
+/* The three arguments must outlive the result, which has no flow until rb_flows_begin. */
+rb_flows *rb_flows_new(const rb_wire_config *config, rb_tracker *tracker, rb_wire_stats *stats);
+void rb_flows_free(rb_flows *flows);
+void rb_flows_begin(rb_flows *flows, const rb_flow *specs, int count, const int32_t *sockets,
+                    const uint32_t *addresses, bool track);
+double rb_flows_next(const rb_flows *flows); /* when the next packet is due, or INFINITY */
+void rb_flows_send_next(rb_flows *flows, double due_real_s);
+uint32_t rb_flows_sent(const rb_flows *flows, int flow);
+/* Whether a datagram is a tracked flow's packet, and if so which. */
+bool rb_flows_identify(rb_flows *flows, rb_datagram datagram, rb_packet_id *id);
+/* A packet with this Ethernet destination has left its host or a switch, by a channel that leads to `node`.
+ */
+void rb_flows_observe(rb_flows *flows, rb_packet_id id, int channel, int node, uint64_t destination,
+                      double now);
