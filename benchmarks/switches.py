@@ -16,14 +16,13 @@ from mininet.topo import LinearTopo
 from benchmarks.figure import Figure
 from benchmarks.isolation import run_isolated
 from routebed.basics.errors import RunError
-from routebed.controllers.openflow import frames
 from routebed.testbed.mininet import doctor
 from routebed.testbed.mininet.network.builder import Network
 from routebed.testbed.mininet.sandbox import priority
 from routebed.testbed.mininet.sandbox.daemons import Daemons, command
 from routebed.testbed.mininet.sandbox.init import RUN_FOLDER
 from routebed.testbed.scenario import Setup
-from routebed.topologies.model import FIRST_ADDRESS, Link, Node, Topology
+from routebed.topologies.model import FIRST_ADDRESS, Link, Node, Topology, show_mac
 
 FEW, MANY = 8, 100
 PEER = "stock Mininet"
@@ -97,7 +96,7 @@ def _measure_stock(folder: Path, count: int) -> tuple[float, float]:
 def _crossing_us(first_host: Any, count: int) -> float:
     """The median round trip from end to end, over its crossings. Both networks get the same rules."""
     for node in range(count):
-        ends = [f"in_port=2,actions=mod_dl_dst:{frames.mac(node + 1)},1", "in_port=1,actions=2"]
+        ends = [f"in_port=2,actions=mod_dl_dst:{show_mac(node + 1)},1", "in_port=1,actions=2"]
         rules = ends if node in (0, count - 1) else ["in_port=2,actions=3", "in_port=3,actions=2"]
         command(["ovs-ofctl", "add-flows", f"s{node + 1}", "-"], lines=rules)
     priority.set_nice(priority.MEASURING)

@@ -34,6 +34,13 @@ def name_nodes(topology: Topology) -> Names:
     )
 
 
+def name_hosts_by_switch(topology: Topology) -> list[list[str]]:
+    found: list[list[str]] = [[] for _ in topology.nodes]
+    for name, host in zip(name_nodes(topology).hosts, topology.all_hosts, strict=True):
+        found[host.switch].append(name)
+    return found
+
+
 def name_interface(node: str, port: int) -> str:
     """Mininet's `s1-eth2`, or `eth2` if Linux would find that too long."""
     return name if len(name := f"{node}-eth{port}") <= _LONGEST_INTERFACE else f"eth{port}"

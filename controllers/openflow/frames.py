@@ -13,7 +13,6 @@ from collections.abc import Mapping
 
 from routebed.controllers.api import Message, Packet
 from routebed.controllers.ttl import USUAL_TTL
-from routebed.topologies.model import show_mac
 
 CONTROL_PORT = 1021
 """The UDP port of control messages; RFC 4727 sets it aside for experiments."""
@@ -30,11 +29,14 @@ _IP = struct.Struct("!BBHIBBHII")
 _HEADERS = struct.Struct("!6s6sH BBHIBBHII HHHH")
 
 
-mac = show_mac
-
-
 def destination_field(state: int, mark: int = 0) -> int:
     return 0x02 << 40 | mark << 24 | state
+
+
+def read_destination(address: int) -> tuple[int, int] | None:
+    """The state and the mark in an address that `destination_field` made. None for any other."""
+    state, mark = address & STATE_MASK, address >> 24 & MARK_MASK
+    return (state, mark) if address == destination_field(state, mark) else None
 
 
 def source_field(in_port: int = 0, out_port: int = 0, tag: int = 0) -> int:

@@ -11,6 +11,7 @@ from os_ken.ofproto import ofproto_v1_5_parser as parser
 
 from routebed.controllers.openflow import frames
 from routebed.controllers.openflow.connections import PROTOCOL, encode
+from routebed.topologies.model import show_mac
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def _action(action: Any) -> bytes:
 @lru_cache(maxsize=4096)
 def set_field(name: str, value: int, mask: int | None = None) -> bytes:
     """Set an Ethernet address, or the masked part of one."""
-    text = frames.mac(value) if mask is None else (frames.mac(value & mask), frames.mac(mask))
+    text = show_mac(value) if mask is None else (show_mac(value & mask), show_mac(mask))
     return _action(parser.OFPActionSetField(**{name: text}))
 
 

@@ -29,7 +29,7 @@ from routebed.controllers.openflow import frames, messages
 from routebed.controllers.openflow.addresses import control_address, nodes_by_address
 from routebed.controllers.openflow.messages import bucket, output, set_field
 from routebed.controllers.runtime import Entry
-from routebed.topologies.model import HOST_PORT, Topology
+from routebed.topologies.model import HOST_PORT, Topology, show_mac
 
 _ARRIVAL, _DELIVERY = 0, 1
 _ANY_LIVE_PORT = 0
@@ -141,7 +141,7 @@ class Pipeline:
             fresh = note(HOST_PORT) + set_field("eth_dst", frames.destination_field(0))
             yield add(_ARRIVAL, 1, fresh, then=_DELIVERY, in_port=real, **_IP)
         for port, real in self.real_ports.items():
-            asked = (frames.mac(frames.source_field(out_port=port) & ports), frames.mac(ports))
+            asked = (show_mac(frames.source_field(out_port=port) & ports), show_mac(ports))
             yield add(_ARRIVAL, 2, output(real), in_port=ofp.OFPP_LOCAL, eth_src=asked)
             yield add(_ARRIVAL, 1, note(port), then=_DELIVERY, in_port=real, **_IP)
 
@@ -239,7 +239,7 @@ def _simplify(entry: Entry) -> Choice | Entry:
 @lru_cache(maxsize=16384)
 def _entry_flow(table: int, destination: int | str, state: int, actions: bytes | None) -> bytes:
     """`destination` is a node, or the one address that it has."""
-    match = _IP | {"eth_dst": (frames.mac(state), frames.mac(frames.STATE_MASK))}
+    match = _IP | {"eth_dst": (show_mac(state), show_mac(frames.STATE_MASK))}
     match |= {"ipv4_dst": destination} if isinstance(destination, str) else {"metadata": destination + 1}
     if actions is None:
         return messages.delete_flows(table, **match)

@@ -46,17 +46,14 @@ def _print(network: Topology) -> None:
     from routebed.basics.text import show_count, show_some
     from routebed.basics.units import show_rate
     from routebed.cli.terminal import print_table, say
-    from routebed.topologies.names import name_nodes
+    from routebed.topologies.names import name_hosts_by_switch, name_nodes
 
     offered = f" of {show_rate(sum(d.rate_bps for d in network.demands))} in all" if network.demands else ""
     sizes = f"{show_count(len(network.nodes), 'node')}, {show_count(len(network.links), 'link')}"
     sizes += f", {show_count(len(network.hosts), 'host')}" * bool(network.hosts)
     say(f"{network.name}: {sizes}, {show_count(len(network.demands), 'demand')}{offered}\n")
     names = [node.name for node in network.nodes]
-    live = name_nodes(network)
-    own: list[list[str]] = [[] for _ in names]
-    for name, host in zip(live.hosts, network.all_hosts, strict=True):
-        own[host.switch].append(name)
+    live, own = name_nodes(network), name_hosts_by_switch(network)
     nodes = [
         (live.switches[node], show_some(own[node], 4), name, len(network.ports[node]))
         for node, name in enumerate(names[:_MAX_ROWS])

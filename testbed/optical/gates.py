@@ -25,7 +25,7 @@ from routebed.controllers.lightpath.oxc import TRANSCEIVERS, Gate, output
 from routebed.controllers.openflow import frames
 from routebed.testbed.mininet.network.switch import dial
 from routebed.testbed.optical import sockets
-from routebed.topologies.model import FIRST_ADDRESS, HOST_PORT
+from routebed.topologies.model import FIRST_ADDRESS, HOST_PORT, show_mac
 
 _PROTOCOL = ofproto_protocol.ProtocolDesc(of.OFP_VERSION)
 _HEADER = struct.Struct("!xBH4x")
@@ -76,9 +76,9 @@ class Gates:
         """Make a change that was due to begin at the monotonic time `began`, and to act `lead_s` later."""
         self._unconfirmed.append((began, lead_s))
         branch, (port, label) = gate.branch, output(gate.branch)
-        address = frames.mac(self._node + 1) if port == HOST_PORT else frames.mac(label_address(label))
+        address = show_mac(self._node + 1) if port == HOST_PORT else show_mac(label_address(label))
         actions = [parser.OFPActionSetField(eth_dst=address), parser.OFPActionOutput(port)]
-        matches: list[dict[str, Any]] = [{"eth_dst": frames.mac(label_address(branch.wavelength))}]
+        matches: list[dict[str, Any]] = [{"eth_dst": show_mac(label_address(branch.wavelength))}]
         if branch.in_port == HOST_PORT:
             destination = str(FIRST_ADDRESS + branch.wavelength // TRANSCEIVERS)
             matches.append({"eth_type": frames.IPV4, "ipv4_dst": destination})

@@ -19,19 +19,17 @@ class Frame(Ether):
 
     match_subclass = True
 
-    def _carried(self) -> int | None:
-        address = int(self.dst.replace(":", ""), 16)
-        is_ours = address >> 40 == frames.destination_field(0) >> 40
-        return address if is_ours else None
+    def _carried(self) -> tuple[int, int] | None:
+        return frames.read_destination(int(self.dst.replace(":", ""), 16))
 
     @property
     def state(self) -> int | None:
         """The packet's state or route label, between two switches."""
-        return None if (carried := self._carried()) is None else carried & frames.STATE_MASK
+        return None if (carried := self._carried()) is None else carried[0]
 
     @property
     def mark(self) -> int | None:
-        return None if (carried := self._carried()) is None else carried >> 24 & frames.MARK_MASK
+        return None if (carried := self._carried()) is None else carried[1]
 
     @property
     def control(self) -> bool:

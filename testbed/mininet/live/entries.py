@@ -6,7 +6,7 @@ from routebed.basics.text import show_some
 from routebed.controllers.api import STATES, Choice
 from routebed.controllers.runtime import Entry, Runtime
 from routebed.testbed.mininet.live.readings import Share
-from routebed.topologies.names import name_nodes
+from routebed.topologies.names import name_hosts_by_switch, name_nodes
 
 
 def has_routes(runtime: Runtime) -> bool:
@@ -50,9 +50,7 @@ def table(runtime: Runtime, node: int) -> str:
             text += f" (queue of {choice.limit}: {instead})"
         return text + (f" (down: {way(choice.backup, state)})" if choice.backup else "")
 
-    hosts: list[list[str]] = [[] for _ in topology.nodes]
-    for name, host in zip(names.hosts, topology.all_hosts, strict=True):
-        hosts[host.switch].append(name)
+    hosts = name_hosts_by_switch(topology)
     lines = [" ".join(dict.fromkeys([names.switches[node], topology.nodes[node].name]))]
     for destination, state, entry in (entries := _own_entries(runtime, node)):
         ways = ", ".join(f"{choice.weight:.0f}% {way(choice, state)}" for choice in entry.choices)

@@ -61,7 +61,5 @@ def trace(session: Session, source: str, destination: str) -> Iterator[str]:
 
 
 def _state(frame: bytes) -> str:
-    if frame[0] != frames.destination_field(0).to_bytes(6)[0]:
-        return ""
-    state = int.from_bytes(frame[:6]) & frames.STATE_MASK
+    state, _ = frames.read_destination(int.from_bytes(frame[:6])) or (0, 0)
     return f", {'label' if state >= STATES else 'state'} {state}" if state else ""

@@ -9,7 +9,7 @@ from routebed.controllers.openflow import frames
 from routebed.testbed.mininet.network import tc
 from routebed.testbed.mininet.network.links import MTU, interface
 from routebed.testbed.mininet.sandbox.daemons import command
-from routebed.topologies.model import Shape
+from routebed.topologies.model import Shape, show_mac
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,9 @@ class Stages:
         command(["nft", "-f", "-"], inside=self.inside, lines=table)
 
     def stamp(self, tags: Sequence[int]) -> None:
-        sources = ", ".join(f"{n}: {frames.mac(frames.source_field(tag=tag))}" for n, tag in enumerate(tags))
+        sources = ", ".join(f"{n}: {show_mac(frames.source_field(tag=tag))}" for n, tag in enumerate(tags))
         draw = f"ether saddr set numgen random mod {len(tags)} map {{ {sources} }}"
-        discard = f"ether daddr {frames.mac(frames.DISCARD)} drop"
+        discard = f"ether daddr {show_mac(frames.DISCARD)} drop"
         lines = [
             "flush chain netdev links to_switch",
             f"add rule netdev links to_switch {discard}",

@@ -12,6 +12,7 @@ from typing import Any
 from routebed.controllers.openflow import frames
 from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.mininet.sandbox.daemons import command
+from routebed.topologies.model import show_mac
 
 CLIENT, SERVER = 0, 1
 _FIRST_TABLE = 1000
@@ -33,7 +34,7 @@ class SideCable:
         self._undo: tuple[list[str], list[str]] = [], []
         self._name, table = f"side{serial}", _FIRST_TABLE + serial
         # Without ARP a host sends to its own Ethernet address, so both ends have the same one.
-        end = f"{self._name} address {frames.mac(frames.destination_field(0))}"
+        end = f"{self._name} address {show_mac(frames.destination_field(0))}"
         self.run(CLIENT, f"link add {end} type veth peer name {end} netns {self._pids[SERVER]}")
         for side, selector in (CLIENT, "dport"), (SERVER, "sport"):
             here, there = self.addresses[side], self.addresses[1 - side]

@@ -27,7 +27,7 @@ _NODE = "(?:node|router|switch|site|city|device|vertex|endpoint|end)"
 _END = re.compile(rf"{_NODE}?(.+?){_NODE}?(?:id|name|index)?")
 _VAGUE_ENDS = ("a", "b", "z", "u", "v", "start", "end")
 _NUMBERED_ENDS = {"1": "source", "2": "target"}
-_BY_UNIT = {"rate": "rate", "time": "delay", "length": "distance", "share": "loss"}
+BY_DIMENSION = {"rate": "rate", "time": "delay", "length": "distance", "share": "loss"}
 
 
 def property_of(word: str) -> str | None:
@@ -58,7 +58,7 @@ def meaning(name: str) -> tuple[str | None, str]:
         if (found := property_of(name[: gap.start()])) and (dimension_of(unit) or unit in ("K", "M", "G")):
             return found, unit
     unit = name.strip("()[]")
-    found = _BY_UNIT.get(dimension_of(unit) or "") if len(unit) > 1 else None
+    found = BY_DIMENSION.get(dimension_of(unit) or "") if len(unit) > 1 else None
     return found, unit if found else ""
 
 
@@ -82,4 +82,4 @@ def unit_owner(name: str) -> str | None:
 def property_by_unit(value: str) -> str | None:
     """What a value such as `10M`, `5ms` or `3km` is, to go by its unit."""
     unit = (split_unit(value) or ("", ""))[1]
-    return "rate" if unit.lower() in ("k", "m", "g", "t") else _BY_UNIT.get(dimension_of(unit) or "")
+    return "rate" if unit.lower() in ("k", "m", "g", "t") else BY_DIMENSION.get(dimension_of(unit) or "")

@@ -10,7 +10,7 @@ from typing import Any
 
 from routebed.basics.yaml_reader import MAX_VALUES, check_limits
 from routebed.topologies.draft import Draft
-from routebed.topologies.importers.attributes.names import property_of, unit_owner
+from routebed.topologies.importers.attributes.names import BY_DIMENSION, property_of, unit_owner
 from routebed.topologies.importers.attributes.units import DIMENSIONS, SPELLINGS, dimension_of, unit_size
 
 _COMMENT = re.compile(
@@ -28,7 +28,7 @@ _TOKEN = re.compile(
     re.IGNORECASE | re.VERBOSE,
 )
 _PLAIN_WITHOUT_A_PROPERTY = re.compile(r"(?i)[mnu\u03bc]s|(milli|micro|nano)sec\w*|km|kilomet\w+|miles")
-_USUAL = {"rate": "rate", "other": "rate", "time": "delay", "length": "distance", "share": "loss"}
+_USUAL = BY_DIMENSION | {"other": "rate"}
 
 
 def comments(text: str) -> list[str]:
