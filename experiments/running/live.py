@@ -63,7 +63,7 @@ def emulate(
         notes = sandbox.await_result()
         remote = Remote(sandbox.channel)
         try:
-            yield LiveNetwork(remote, network, notes, _CONTROL_LAYERS.get(name))
+            yield LiveNetwork(remote, network, notes, _CONTROL_LAYERS.get(name), bool(ryu_app))
             remote("session.check")  # A test must not pass on a network whose controller has died.
         finally:
             sandbox.hang_up()

@@ -37,19 +37,19 @@ class Frame(Ether):
         return UDP in self and self[UDP].dport == frames.CONTROL_PORT
 
 
-class AccessFrame(Frame):
-    """A frame between a host and its switch. Its addresses are real ones, whatever they look like."""
+class PlainFrame(Frame):
+    """A frame on a host's link, or under a Ryu app. Its addresses are real, whatever they look like."""
 
     def _carried(self) -> None:
         return None
 
 
-def read_frames(files: Sequence[bytes], control_layer: Any = None, access: bool = False) -> PacketList:
+def read_frames(files: Sequence[bytes], control_layer: Any = None, plain: bool = False) -> PacketList:
     """The frames of some pcap files, in order of time. `control_layer` decodes the control messages."""
     found = []
     for content in files:
         for data, header in RawPcapReader(io.BytesIO(content)):  # type: ignore[arg-type]
-            frame = (AccessFrame if access else Frame)(data)
+            frame = (PlainFrame if plain else Frame)(data)
             if control_layer and frame.control:
                 payload = bytes(frame[UDP].payload)
                 frame[UDP].remove_payload()

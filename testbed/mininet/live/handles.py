@@ -94,9 +94,9 @@ class LiveNode:
 class LiveLink:
     """The links from one node to another. Where a direction matters, it is from the first to the second."""
 
-    def __init__(self, remote: Remote, channels: list[int], control_layer: str | None, access: bool) -> None:
+    def __init__(self, remote: Remote, channels: list[int], control_layer: str | None, plain: bool) -> None:
         self._remote, self._channels, self._control_layer = remote, channels, control_layer
-        self._access = access
+        self._plain = plain
 
     def down(self) -> None:
         self._remote("session.set_links", self._channels, False)
@@ -128,7 +128,7 @@ class LiveLink:
         finally:
             files = [self._remote("end_capture", link) for link in links]
             layer = self._control_layer and resolve_name(self._control_layer)
-            packets.res += read_frames(files, layer, self._access).res
+            packets.res += read_frames(files, layer, self._plain).res
 
 
 Named = str | LiveNode
@@ -136,9 +136,15 @@ Named = str | LiveNode
 
 class LiveNetwork:
     def __init__(
-        self, remote: Remote, topology: Topology, notes: Sequence[str], control_layer: str | None
+        self,
+        remote: Remote,
+        topology: Topology,
+        notes: Sequence[str],
+        control_layer: str | None,
+        has_ryu_app: bool,
     ) -> None:
         self._remote, self._control_layer = remote, control_layer
+        self._has_ryu_app = has_ryu_app
         self.topology = topology
         self.notes = [*topology.notes, *notes]
         names = name_nodes(topology)
@@ -163,8 +169,8 @@ class LiveNetwork:
 
     def link(self, near: Named, far: Named | None = None) -> LiveLink:
         channels = self._remote("session.find.channels", str(near), None if far is None else str(far))
-        access = channels[0] // 2 >= len(self.topology.links)
-        return LiveLink(self._remote, channels, self._control_layer, access)
+        plain = self._has_ryu_app or channels[0] // 2 >= len(self.topology.links)
+        return LiveLink(self._remote, channels, self._control_layer, plain)
 
     def _start_ping(self, source: Named, target: Named, *options: Any) -> Process:
         try:

@@ -51,7 +51,8 @@ def trace(session: Session, source: str, destination: str) -> Iterator[str]:
                 place = f"{leaves.node} > {arrives.node}"
                 deadline_s = time.monotonic() + _SLACK_S + session.shape(channel).longest_crossing_s()
                 if channel < len(session.network.topology.channels):
-                    yield f"{at}{place} by port {leaves.node.ports[leaves]}{_state(frame)}"
+                    state = "" if session.network.arp else _state(frame)  # With ARP, addresses are real.
+                    yield f"{at}{place} by port {leaves.node.ports[leaves]}{state}"
                 elif arrives.node is not far:
                     yield at + place
             if sink.fileno() in descriptors:

@@ -209,3 +209,16 @@ def test_reading_ping():
     assert read_ping(output([1, 2], 9), 0.1, stopped=True).outage_s == pytest.approx(0.7)
     silent = read_ping(output([], 5), 0.1)
     assert (silent.loss, silent.rtt_s, silent.outage_s) == (1, None, 0.5)
+
+
+@pytest.mark.emulation
+def test_under_a_ryu_app_no_address_is_taken_for_a_state(write_file):
+    app = Path(__file__).parents[3] / "controllers/openflow/files/learning_switch.py"
+    lab = "nodes: [p, q]\nlinks: [[p, q]]\nhosts: [[a, p], {name: b, switch: q, mac: '02:00:00:00:00:aa'}]"
+    with routebed.emulate(write_file(lab, "lab.yaml"), ryu_app=app) as net:
+        with net.link("p", "q").capture() as packets:
+            assert net.ping("a", "b", count=2).received
+        assert {packet.state for packet in packets} == {None}
+        steps = net.trace("a", "b")
+    assert steps[-1].endswith("delivered")
+    assert not [step for step in steps if "state" in step]
