@@ -105,6 +105,8 @@ def _from_source(path: str, source: str) -> type[Algorithm]:
             exec(compile(source, path, "exec"), vars(module))
         except Exception as error:
             del sys.modules[name]
+            if isinstance(error, ModuleNotFoundError) and error.name == "ryu":
+                raise InputError(f"{path} is a Ryu app, not an algorithm; give it with --ryu-app") from None
             frames = error.__traceback__ and error.__traceback__.tb_next
             own = "".join(traceback.format_exception(type(error), error, frames))
             raise InputError(f"{path} failed to load:\n{own.rstrip()}") from None

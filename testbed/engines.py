@@ -3,7 +3,8 @@
 from pathlib import Path
 from pkgutil import resolve_name
 
-from routebed.testbed.scenario import Engine, Progress, Result, Setup
+from routebed.controllers.ryu_apps import RyuApps
+from routebed.testbed.scenario import Engine, Progress, Result, Scenario, Setup
 
 
 def run(setup: Setup, engine: Engine, folder: Path, progress: Progress = lambda done: None) -> Result:
@@ -24,5 +25,9 @@ def run(setup: Setup, engine: Engine, folder: Path, progress: Progress = lambda 
 
     doctor.require(setup.links)
     doctor.check_memory(setup.topology)
+    if isinstance(setup, Scenario) and isinstance(setup.algorithm, RyuApps):
+        from routebed.testbed.mininet.ryu.host import prepare
+
+        prepare(setup.algorithm)  # A cluster's worker may not have Ryu yet.
     folder.mkdir(parents=True, exist_ok=True)
     return call_in_sandbox(job, progress)

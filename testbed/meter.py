@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.ttl import initial_ttl
 from routebed.testbed import native
 from routebed.testbed.native import ffi, lib
@@ -260,7 +261,7 @@ class Meter:
 
     def notes(self) -> list[str]:
         """Causes of loss that the tables would pass off as congestion."""
-        if self._out_of_ttl:
+        if self._out_of_ttl and isinstance(self._scenario.algorithm, AlgorithmSpec):
             return [f"packets that had not looped were lost, as their route outlasted the TTL of {self._ttl}"]
         stranded = np.flatnonzero((self._switch_drops > 0) & (self._switch_drops == self._sums["sent"]))
         if not len(stranded):

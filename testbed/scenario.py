@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar, Literal
 
 from routebed.controllers.registry import AlgorithmSpec
+from routebed.controllers.ryu_apps import RyuApps
 from routebed.topologies.model import Shape, Topology
 
 Engine = Literal["mininet", "sim"]
@@ -117,7 +118,7 @@ class Scenario(Setup):
         "sim": "routebed.testbed.sim:run",
     }
 
-    algorithm: AlgorithmSpec
+    algorithm: AlgorithmSpec | RyuApps
     flows: tuple[Flow, ...] = ()
     warmup_s: float = 0.0
     bin_s: float = 1.0

@@ -15,6 +15,7 @@ from routebed.basics.errors import InputError, RunError
 from routebed.controllers import failure
 from routebed.controllers.api import Message, Packet
 from routebed.controllers.runtime import SHARES, Entry, Runtime
+from routebed.controllers.ryu_apps import NOT_SIMULATED, RyuApps
 from routebed.controllers.ttl import initial_ttl
 from routebed.testbed import native
 from routebed.testbed.meter import Meter, sample_times
@@ -82,6 +83,8 @@ class Simulator:
         self._channels = topology.flattened.channels
         self._heads = ffi.new("int32_t[]", [port.neighbour for port in self._channels])
         self._flows = native.flows(scenario.flows, scenario.duration_s)
+        if isinstance(scenario.algorithm, RyuApps):
+            raise InputError(NOT_SIMULATED)
         with _algorithm_at_fault():
             self._runtime = Runtime(topology, scenario.algorithm, scenario.seed, self)
         config = {

@@ -16,6 +16,7 @@ from routebed.basics.text import show_count, suggest_nearest
 from routebed.basics.units import parse_time, show_rate
 from routebed.basics.yaml_reader import Document
 from routebed.controllers.registry import AlgorithmSpec
+from routebed.controllers.ryu_apps import NOT_SIMULATED, PREFIX, RyuApps
 from routebed.experiments.compare.optimum import Phase, least_load, optimum
 from routebed.experiments.compare.outputs import outputs
 from routebed.experiments.running.plan import Plan
@@ -230,7 +231,12 @@ def _slowdown(plan: Plan, number: int) -> float:
 
 def plan_comparison(wanted: Comparison, engine: Engine, seed: int = 1, links: Backend = "auto") -> Plan:
     for algorithm in wanted.algorithms:
-        AlgorithmSpec.find(algorithm)
+        if not algorithm.startswith(PREFIX):
+            AlgorithmSpec.find(algorithm)
+        elif engine == "sim":
+            raise InputError(f"{algorithm}: {NOT_SIMULATED}")
+        else:
+            RyuApps.find(algorithm)
     network = load_topology(wanted.topology)
     check_connected(network, wanted.topology)
     network = _scale_for_emulation(_set_load(network, wanted.demands, wanted.load), wanted.scale)
@@ -272,8 +278,13 @@ def plan_comparison(wanted: Comparison, engine: Engine, seed: int = 1, links: Ba
 
     doctor.require(links)
     doctor.check_memory(network)
+    # A Ryu app cannot be simulated, and is taken to cost what shortest paths do.
+    tried_as = {method: "static" if method.startswith(PREFIX) else method for method in wanted.algorithms}
+    tried = list(dict.fromkeys(tried_as.values()))
+    data["sweep"] = {"method": _escape_dollars(tried)}
     trial = plan("sim", "auto")
-    slowdowns = {method: _slowdown(trial, number) for number, method in enumerate(wanted.algorithms, 1)}
+    found = {method: _slowdown(trial, number) for number, method in enumerate(tried, 1)}
+    slowdowns = {method: found[stand_in] for method, stand_in in tried_as.items()}
     data["sweep"] = {
         "method": {_escape_dollars(method): {"slowdown": times} for method, times in slowdowns.items()}
     }

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
 from routebed.basics.errors import InputError
 from routebed.controllers.registry import AlgorithmSpec
+from routebed.controllers.ryu_apps import PREFIX, RyuApps, method_name
 from routebed.experiments.running.setups import with_parameters
 from routebed.experiments.spec.lightpaths import METHODS
 from routebed.experiments.spec.variables import Misplaced
@@ -29,8 +29,12 @@ if TYPE_CHECKING:
 _CONTROL_LAYERS = {"nrei": "routebed.controllers.algorithms.probe_layout:Probe"}
 
 
-def choose_algorithm(name: str, parameters: Mapping[str, Any], flag: str) -> AlgorithmSpec:
+def choose_control(name: str, parameters: Mapping[str, Any], flag: str) -> AlgorithmSpec | RyuApps:
     """`flag` is how the user gave the parameters, for the message about a wrong one."""
+    if name.startswith(PREFIX):
+        if parameters:
+            raise InputError(f"{flag} {next(iter(parameters))}: a Ryu app has no parameters; give it options")
+        return RyuApps.find(name)
     try:
         return with_parameters(AlgorithmSpec.find(name), parameters, name)
     except Misplaced as fault:
@@ -45,7 +49,8 @@ def emulate(
     parameters: Mapping[str, Any] | None = None,
     links: Backend = "auto",
     seed: int = 1,
-    ryu_app: str | os.PathLike[str] | None = None,
+    ryu_app: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = None,
+    ryu_options: Sequence[str] = (),
 ) -> Iterator[LiveNetwork]:
     """A running network with its routes in place. Nothing of it outlives the block, or the caller."""
     name = os.fspath(algorithm)
@@ -56,14 +61,17 @@ def emulate(
     if name in METHODS:
         raise InputError(f"{name} sets up lightpaths, which emulate does not; use `routebed shell`")
     network = topology if isinstance(topology, Topology) else load_topology(topology)
-    control = Path(ryu_app) if ryu_app else choose_algorithm(name, parameters or {}, "the parameter")
+    given = ryu_app or ()
+    apps = [given] if isinstance(given, str | os.PathLike) else given
+    options = [ryu_options] if isinstance(ryu_options, str) else ryu_options
+    control = choose_control(method_name(apps, options) or name, parameters or {}, "the parameter")
     wanted = Wanted(network, control, links, seed)
-    wanted.check()
+    notes = wanted.check()
     with Sandbox(partial(serve, wanted)) as sandbox:
-        notes = sandbox.await_result()
+        notes += sandbox.await_result()
         remote = Remote(sandbox.channel)
         try:
-            yield LiveNetwork(remote, network, notes, _CONTROL_LAYERS.get(name), bool(ryu_app))
+            yield LiveNetwork(remote, network, notes, _CONTROL_LAYERS.get(name), isinstance(control, RyuApps))
             remote("session.check")  # A test must not pass on a network whose controller has died.
         finally:
             sandbox.hang_up()

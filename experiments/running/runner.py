@@ -75,6 +75,10 @@ def require_machine(plan: Plan) -> None:
 
         doctor.check_memory(max(plan.topologies, key=lambda topology: len(topology.nodes)))
         doctor.require(plan.links)
+        for apps in plan.builder.ryu_apps:
+            from routebed.testbed.mininet.ryu.host import try_out
+
+            plan.notes += [note for note in try_out(apps) if note not in plan.notes]
 
 
 def execute(

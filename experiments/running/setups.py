@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import fields, replace
+from importlib.util import decode_source
 from pathlib import Path
 from random import Random
 from typing import Any
@@ -13,6 +14,7 @@ from routebed.basics.errors import InputError
 from routebed.basics.yaml_reader import Document, Place
 from routebed.controllers import registry
 from routebed.controllers.registry import AlgorithmSpec
+from routebed.controllers.ryu_apps import NOT_SIMULATED, PREFIX, RyuApps
 from routebed.controllers.ttl import check_reach
 from routebed.experiments.spec import lightpaths
 from routebed.experiments.spec.settings import LinkChange, Settings, validate_at
@@ -136,6 +138,7 @@ class Builder:
         self.sources: dict[str, str] = {}
         """The text of each user's algorithm, by its path."""
         self.algorithms: set[str] = set()
+        self.ryu_apps: dict[RyuApps, None] = {}
         self.uses_files = False
 
     def _make_once(self, make: Callable[[], Any], *key: object) -> Any:
@@ -185,7 +188,9 @@ class Builder:
     def identity(self, setup: Setup) -> list[object]:
         """What makes `setup` the run that it is, in a form whose `repr` is the same in every process."""
         values = {field.name: getattr(setup, field.name) for field in fields(setup)}
-        if isinstance(setup, Scenario):
+        if isinstance(setup, Scenario) and isinstance(setup.algorithm, RyuApps):
+            values["algorithm"] = setup.algorithm.name, setup.algorithm.digest
+        elif isinstance(setup, Scenario):
             values["algorithm"] = replace(setup.algorithm, name=Path(setup.algorithm.name).name)
         values["topology"] = setup.topology.nodes, setup.topology.links, setup.topology.hosts
         return [sorted(value) if isinstance(value, set | frozenset) else value for value in values.values()]
@@ -237,8 +242,25 @@ class Builder:
             if event.controller:
                 yield StopController(at_s)
 
-    def _algorithm(self, settings: Settings) -> AlgorithmSpec:
+    def _find_ryu_apps(self, name: str) -> RyuApps:
+        if self._engine == "sim":
+            raise InputError(NOT_SIMULATED)
+        apps = RyuApps.find(name, lambda word: self._folder(name) / word)
+        self.uses_files |= bool(apps.files)
+        self.ryu_apps[apps] = None
+        self.sources |= {str(file): decode_source(file.read_bytes()) for file in apps.files}
+        return apps
+
+    def _algorithm(self, settings: Settings) -> AlgorithmSpec | RyuApps:
         self.algorithms.add(name := str(settings.algorithm))
+        if name.startswith(PREFIX):
+            with _place_errors_at("algorithm"):
+                apps: RyuApps = self._make_once(lambda: self._find_ryu_apps(name), "algorithm", name)
+            if shared := [
+                key for key, value in settings.parameters.items() if not isinstance(value, dict | None)
+            ]:
+                self.notes[f"a Ryu app has no parameters, so {', '.join(shared)} did not reach it"] = None
+            return apps
         with _place_errors_at("algorithm"):
             spec: AlgorithmSpec = self._make_once(
                 lambda: AlgorithmSpec.find(str(self._file(name)) if name.endswith(".py") else name),

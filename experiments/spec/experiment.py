@@ -11,6 +11,7 @@ from routebed.basics.errors import InputError
 from routebed.basics.numerals import drop_spelling
 from routebed.basics.yaml_reader import Document, Place, read_yaml
 from routebed.controllers import registry
+from routebed.controllers.ryu_apps import PREFIX
 from routebed.experiments.spec import overrides
 from routebed.experiments.spec.catalogue import find_experiment, path_exists
 from routebed.experiments.spec.outputs import Outputs, as_list
@@ -193,7 +194,7 @@ class Experiment:
     def folder_of(self, name: str) -> Path:
         """Where the path `name` starts: for one typed on the command line, in the current folder."""
         typed = [*self.algorithms, *(each for _, value in self.settings for each in as_list(value))]
-        return Path() if name in typed and path_exists(name) else self.folder
+        return Path() if name in typed and (name.startswith(PREFIX) or path_exists(name)) else self.folder
 
     @property
     def resolved(self) -> Data:

@@ -39,6 +39,8 @@ def compare(
     algorithms: Annotated[
         str, typer.Option(metavar="A,B,C", help="Names or .py files; all is every routing algorithm.")
     ] = "all",
+    ryu_app: options.RyuApp = None,
+    ryu_option: options.RyuOption = None,
     demands: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="A traffic matrix; by default the network's, or all pairs."),
@@ -80,12 +82,15 @@ def compare(
     from routebed.cli.progress import watch
     from routebed.cli.terminal import exit_status, print_summary, say
     from routebed.controllers import registry
+    from routebed.controllers.ryu_apps import method_name
     from routebed.experiments.compare.plan import Comparison, plan_comparison
 
     typed = [name.strip() for name in algorithms.split(",") if name.strip()]
     if not typed:
         raise InputError("--algorithms: none is named; write it like static,ecmp,nrei")
     names = dict.fromkeys(each for name in typed for each in (registry.names() if name == "all" else [name]))
+    if app := method_name(ryu_app or (), ryu_option or ()):
+        names[app] = None
     wanted = Comparison(
         topology,
         list(names),
@@ -100,6 +105,8 @@ def compare(
     plan = plan_comparison(wanted, engine.value, seed, links.value)
     flags: dict[str, Sequence[object]] = {
         "--algorithms": [algorithms],
+        "--ryu-app": ryu_app or [],
+        "--ryu-option": ryu_option or [],
         "--demands": [demands],
         "--load": [load],
         "--fail": fail or [],

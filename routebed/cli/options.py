@@ -56,6 +56,14 @@ Against = Annotated[
         help="Exit with 1 if a claim has moved from that run's by more than its noise.",
     ),
 ]
+RyuApp = Annotated[
+    list[str] | None,
+    typer.Option(metavar="FILE.py|MODULE", help="Run this app on Ryu. Repeat it to run several together."),
+]
+RyuOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="TEXT", help="An option as ryu-manager would take it. May be repeated."),
+]
 
 
 def pairs(settings: list[str] | None) -> list[tuple[str, Any]]:

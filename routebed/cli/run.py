@@ -18,6 +18,8 @@ def run(
             metavar="NAME|FILE.py", help="Run this in place of the file's algorithms. May be repeated."
         ),
     ] = None,
+    ryu_app: options.RyuApp = None,
+    ryu_option: options.RyuOption = None,
     out: options.Out = None,
     jobs: options.Jobs = None,
     scheduler: Annotated[
@@ -37,11 +39,13 @@ def run(
     """
     from routebed.cli.progress import watch
     from routebed.cli.terminal import exit_status, hold_against, print_summary, say
+    from routebed.controllers.ryu_apps import method_name
     from routebed.experiments.reference.against import Baseline
     from routebed.experiments.running.plan import Plan
     from routebed.experiments.spec.experiment import Experiment
 
-    chosen = Experiment(experiment, profile, options.pairs(settings), algorithm or ())
+    methods = [*(algorithm or ()), *filter(None, [method_name(ryu_app or (), ryu_option or ())])]
+    chosen = Experiment(experiment, profile, options.pairs(settings), methods)
     plan = Plan(chosen, engine.value, seed, links.value, pcap or ())
     baseline = (
         None if against is None else Baseline(against, chosen.name, plan.engine, profile, chosen.outputs)

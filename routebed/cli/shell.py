@@ -1,4 +1,3 @@
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -21,10 +20,8 @@ def shell(
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Set a parameter of the algorithm. May be repeated."),
     ] = None,
-    ryu_app: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE.py", help="Run this OpenFlow 1.3 app in place of an algorithm."),
-    ] = None,
+    ryu_app: options.RyuApp = None,
+    ryu_option: options.RyuOption = None,
 ) -> None:
     """Open Mininet's prompt on a network.
 
@@ -32,11 +29,13 @@ def shell(
     """
     from routebed.basics.errors import InputError
     from routebed.cli.terminal import note
+    from routebed.controllers.ryu_apps import method_name
     from routebed.experiments.spec.lightpaths import HOSTS_AS_NODES, METHODS
     from routebed.topologies.load import load_topology
 
     if ryu_app and (algorithm or settings):
         raise InputError("a Ryu app does the routing itself; leave out --algorithm and --set")
+    algorithm = method_name(ryu_app or (), ryu_option or ()) or algorithm
     parameters = dict(options.pairs(settings))
     network = load_topology(topology)
     for text in network.notes:
@@ -47,9 +46,9 @@ def shell(
         if network.hosts:
             note(f"Note: {HOSTS_AS_NODES}")
         raise typer.Exit(open_optical_shell(network.flattened, algorithm, parameters, links.value))
-    from routebed.experiments.running.live import choose_algorithm
+    from routebed.experiments.running.live import choose_control
     from routebed.testbed.mininet.live.session import Wanted
     from routebed.testbed.mininet.prompt.shell import open_shell
 
-    control = ryu_app or choose_algorithm(algorithm or "static", parameters, "--set")
+    control = choose_control(algorithm or "static", parameters, "--set")
     raise typer.Exit(open_shell(Wanted(network, control, links.value)))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from routebed.basics.errors import InputError, RunError
 from routebed.testbed.mininet.network import back_ends
+from routebed.testbed.mininet.ryu import environment
 from routebed.testbed.mininet.sandbox import iperf_versions
 from routebed.testbed.mininet.sandbox.programs import (
     Version,
@@ -56,6 +57,7 @@ def findings() -> list[Finding]:
     found = _needs()
     if find_program("iperf3"):
         found += _iperf_findings()
+    found.append(_ryu_finding())
     if all(finding.ok for finding in found if finding.needed):
         modules = "install the kernel's extra modules (Ubuntu: linux-modules-extra-$(uname -r))"
         fault, chosen = back_ends.netem_fault(back_ends.DEMANDING), back_ends.choose_back_ends("auto")
@@ -148,3 +150,10 @@ def _iperf_findings() -> list[Finding]:
         _version_finding("iperf3", version_of("iperf3"), iperf_versions.OLDEST, "upgrade it", needed=False),
         _finding("iperf3's pacing", not fault, fault or "it sleeps between packets", fix, needed=False),
     ]
+
+
+def _ryu_finding() -> Finding:
+    there = bool(environment.interpreter())
+    detail = f"{'in' if there else 'not yet in'} {environment.folder()}"
+    fix = "run `sudo routebed doctor --install-ryu`. Or do nothing, since the first Ryu app installs it"
+    return _finding(f"Ryu {environment.VERSION}", there, detail, fix, needed=False)

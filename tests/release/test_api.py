@@ -18,6 +18,7 @@ from routebed.cli import app
 from routebed.controllers import registry
 
 RELEASES = ["1.0.0"]
+WIDENED = ["value"], ["repeatable"]
 PROBE = "routebed.controllers.algorithms.probe_layout:Probe"
 
 
@@ -94,6 +95,10 @@ def takes_the_same_calls(then, now):
 def test_every_released_name_and_signature_still_stands(version):
     released, now = json.loads(Path(__file__).with_name(f"api-{version}.json").read_text()), describe_api()
     assert not released.keys() - now.keys()
+    # A flag that has become repeatable still takes one value.
+    now |= {
+        name: ["value", *now[name][1:]] for name in released if (released[name][:1], now[name][:1]) == WIDENED
+    }
     assert not {name: now[name] for name in released if not takes_the_same_calls(released[name], now[name])}
 
 

@@ -8,7 +8,6 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
@@ -16,6 +15,7 @@ from pydantic import ValidationError
 from routebed.basics.errors import InputError, RunError
 from routebed.basics.yaml_reader import explain
 from routebed.controllers.registry import AlgorithmSpec
+from routebed.controllers.ryu_apps import RyuApps
 from routebed.controllers.ttl import check_reach
 from routebed.testbed.mininet import doctor
 from routebed.testbed.mininet.live import entries
@@ -25,7 +25,7 @@ from routebed.testbed.mininet.live.readings import Iperf, LinkCounters, Verdict
 from routebed.testbed.mininet.network.builder import Network
 from routebed.testbed.mininet.run.controller import Controller
 from routebed.testbed.mininet.run.fidelity import Fidelity
-from routebed.testbed.mininet.run.ryu_host import RyuHost
+from routebed.testbed.mininet.ryu.host import RyuHost, prepare
 from routebed.testbed.mininet.sandbox import priority
 from routebed.testbed.mininet.sandbox.init import RUN_FOLDER
 from routebed.testbed.scenario import Backend, Scenario, Setup
@@ -37,21 +37,18 @@ _SETTLE_S = 20.0
 
 @dataclass(frozen=True)
 class Wanted:
-    """A live network to make. `control` is an algorithm, or the file of a Ryu app."""
+    """A live network to make. `control` is an algorithm, or Ryu apps."""
 
     topology: Topology
-    control: AlgorithmSpec | Path
+    control: AlgorithmSpec | RyuApps
     links: Backend = "auto"
     seed: int = 1
 
-    def check(self) -> None:
-        """Refuse, outside the sandbox, what could not start in it."""
-        if isinstance(self.control, Path):
-            from routebed.controllers.openflow import ryu
-
-            ryu.check(self.control)
+    def check(self) -> list[str]:
+        """Outside the sandbox, refuse what could not start in it. Gives notes on what stands in."""
         doctor.require(self.links)
         doctor.check_memory(self.topology)
+        return prepare(self.control) if isinstance(self.control, RyuApps) else []
 
 
 @contextmanager
@@ -59,7 +56,7 @@ def start_session(wanted: Wanted) -> Iterator[Session]:
     """Build the network inside a sandbox, and give it once its routes are in place."""
     common: dict[str, Any] = {"topology": wanted.topology, "links": wanted.links, "seed": wanted.seed}
     control: Controller | RyuHost
-    if isinstance(wanted.control, Path):
+    if isinstance(wanted.control, RyuApps):
         setup, control, levels = Setup(duration_s=math.inf, **common), RyuHost(wanted.control), None
     else:
         setup = Scenario(duration_s=math.inf, algorithm=wanted.control, **common)
@@ -107,7 +104,8 @@ class Session:
             if self.control:
                 self.control.check()
         except (InputError, RunError):
-            self.control = None
+            if isinstance(self.control, Controller):
+                self.control = None
             raise
         self.network.daemons.check()
 

@@ -55,7 +55,7 @@ class ExtraLink:
 class Network:
     """A running network whose switches have no rules yet. Use it as a context manager.
 
-    `arp` leaves ARP on at the hosts. `extra_nodes` names further namespaces for `extra_links` to join.
+    `arp` leaves ARP on, for a Ryu app. `extra_nodes` names further namespaces for `extra_links` to join.
     """
 
     def __init__(
@@ -92,7 +92,9 @@ class Network:
             switch.start_forwarding(self.daemons)
         levels = levels or Levels(len(topology.channels))
         tap = self.backend == "netem"
-        self.wire = Wire(topology, len(self.shapes), levels, setup.seed, setup.time_scale, tap=tap)
+        self.wire = Wire(
+            topology, len(self.shapes), levels, setup.seed, setup.time_scale, tap=tap, foreign=arp
+        )
         self.links: links.Links = self.wire
         if tap:
             self.links = Netem(setup, len(self.shapes), self.wire)

@@ -19,7 +19,7 @@ from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.mininet.sandbox.daemons import Daemons, command
 from routebed.testbed.mininet.sandbox.init import RUN_FOLDER
 
-_OPENFLOW_PORT = 6653
+OPENFLOW_PORT = 6653
 _QUIET = ["--no-chdir", "-vconsole:warn", "-vsyslog:off"]
 
 
@@ -81,7 +81,7 @@ class Switch(OwnShell, node.Switch):  # type: ignore[misc]
                 ports.append(row("Port", name=interface.name, interfaces=attached))
         controller = row(
             "Controller",
-            target=f"ptcp:{_OPENFLOW_PORT}:127.0.0.1",
+            target=f"ptcp:{OPENFLOW_PORT}:127.0.0.1",
             type="primary",
             connection_mode="out-of-band",
             inactivity_probe=0,
@@ -110,5 +110,4 @@ def _empty_database() -> bytes:
 
 def dial(pid: int) -> socket.socket:
     """An OpenFlow connection to the switch in the namespace of `pid`. Raises OSError if it is not up."""
-    with netns.enter(pid):
-        return socket.create_connection(("127.0.0.1", _OPENFLOW_PORT))
+    return netns.connect(pid, OPENFLOW_PORT)

@@ -43,10 +43,21 @@ class Levels:
 
 
 class Wire:
-    """Carries every link of the calling namespace, or with `tap` only watches them."""
+    """Carries every link of the calling namespace, or with `tap` only watches them.
+
+    `foreign` says that a Ryu app controls the switches.
+    """
 
     def __init__(
-        self, topology: Topology, channels: int, levels: Levels, seed: int, time_scale: float, *, tap: bool
+        self,
+        topology: Topology,
+        channels: int,
+        levels: Levels,
+        seed: int,
+        time_scale: float,
+        *,
+        tap: bool,
+        foreign: bool = False,
     ) -> None:
         self.levels = levels
         self._channels = channels
@@ -73,6 +84,7 @@ class Wire:
             "seed": seed % 2**64,
             "time_scale": time_scale,
             "tap": tap,
+            "foreign": foreign,
         }
         self._wire = lib.rb_wire_new(config)
         if self._wire == ffi.NULL:

@@ -12,14 +12,15 @@ from routebed.testbed.mininet.live.session import Wanted, start_session
 from routebed.testbed.mininet.live.trace import trace
 from routebed.testbed.mininet.network.builder import Network
 from routebed.testbed.mininet.prompt.commands import Prompt
-from routebed.testbed.mininet.run.ryu_host import RyuHost
+from routebed.testbed.mininet.ryu.host import RyuHost
 from routebed.testbed.mininet.sandbox import launch
 from routebed.testbed.scenario import Progress
 
 
 def open_shell(wanted: Wanted) -> int:
     """Run the prompt, and return the exit status."""
-    wanted.check()
+    for note in wanted.check():
+        print(f"Note: {note}", file=sys.stderr)
     return launch.call_in_sandbox(partial(_run, wanted), tty=True)
 
 

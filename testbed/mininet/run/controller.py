@@ -20,6 +20,7 @@ from typing import TYPE_CHECKING, Any
 
 from routebed.basics.errors import InputError, RunError
 from routebed.controllers import failure
+from routebed.controllers.registry import AlgorithmSpec
 from routebed.testbed.mininet.network.switch import dial
 from routebed.testbed.mininet.network.wire import Levels
 from routebed.testbed.mininet.sandbox import netns
@@ -40,16 +41,18 @@ class Report:
     lost_messages: int
 
 
-class Child:
-    """A controller in a forked process, which answers requests over a pipe.
+class Controller:
+    """Runs a scenario's algorithm in a forked process, which answers requests over a pipe.
 
     Make it before the network: forking is safe only while there are no threads, and the child then loads
     os-ken while the network is built.
     """
 
-    def __init__(self, serve: Callable[[Connection], None]) -> None:
+    def __init__(self, scenario: Scenario) -> None:
+        self.levels = Levels(len(scenario.topology.channels))
         self._channel, theirs = multiprocessing.Pipe()
-        self.process = multiprocessing.get_context("fork").Process(target=_guard, args=(serve, theirs))
+        arguments = theirs, scenario, self.levels
+        self.process = multiprocessing.get_context("fork").Process(target=_serve, args=arguments)
         self.process.start()
         theirs.close()
         self._turn = threading.RLock()
@@ -80,27 +83,6 @@ class Child:
             raise answer
         return answer
 
-
-def _guard(serve: Callable[[Connection], None], channel: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    sys.setswitchinterval(0.0002)  # os-ken's threads would otherwise wait 5 ms for their turn
-    Path("/proc/self/comm").write_text("controller")
-    try:
-        serve(channel)
-    except (InputError, RunError) as error:
-        channel.send(error)
-    except BaseException as error:
-        channel.send(RunError(failure.describe(error)))
-    os._exit(1)
-
-
-class Controller(Child):
-    """Runs a scenario's algorithm."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        self.levels = Levels(len(scenario.topology.channels))
-        super().__init__(lambda channel: _Loop(channel, scenario, self.levels).run())
-
     def attach(self, network: Network) -> None:
         """Connect to the switches, and return once the algorithm's first entries are in force."""
         tags = self._ask([(switch.name, switch.pid) for switch in network.switches])
@@ -121,11 +103,25 @@ class Controller(Child):
         return report
 
 
+def _serve(channel: Connection, scenario: Scenario, levels: Levels) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    sys.setswitchinterval(0.0002)  # os-ken's threads would otherwise wait 5 ms for their turn
+    Path("/proc/self/comm").write_text("controller")
+    try:
+        _Loop(channel, scenario, levels).run()
+    except (InputError, RunError) as error:
+        channel.send(error)
+    except BaseException as error:
+        channel.send(RunError(failure.describe(error)))
+    os._exit(1)
+
+
 class _Loop:
     def __init__(self, channel: Connection, scenario: Scenario, levels: Levels) -> None:
         from routebed.controllers.openflow.adapter import Adapter
         from routebed.controllers.openflow.connections import Connections
 
+        assert isinstance(scenario.algorithm, AlgorithmSpec)
         scenario.algorithm.load()
         switches: list[tuple[str, int]] = channel.recv()
         connections = Connections.open({name: partial(dial, pid) for name, pid in switches})

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from routebed.controllers.runtime import Runtime
+from routebed.controllers.ryu_apps import RyuApps
 from routebed.testbed import native
 from routebed.testbed.meter import Meter, sample_times
 from routebed.testbed.mininet.network.builder import Network
@@ -15,6 +16,7 @@ from routebed.testbed.mininet.run.controller import Controller, Report
 from routebed.testbed.mininet.run.fidelity import Fidelity
 from routebed.testbed.mininet.run.host_sockets import HostSockets
 from routebed.testbed.mininet.run.iperf import Iperf, iperf_sends
+from routebed.testbed.mininet.run.ryu_method import RyuMethod
 from routebed.testbed.scenario import Progress, Result, Scenario, StopController
 
 _LEAD_S = 0.1
@@ -22,6 +24,11 @@ _TICK_S = 0.2
 
 
 def run(scenario: Scenario, folder: Path, progress: Progress) -> Result:
+    if isinstance(scenario.algorithm, RyuApps):
+        method = RyuMethod(scenario, scenario.algorithm, folder)
+        with Network(scenario, folder, arp=True) as network:
+            method.attach(network)
+            return method.review(Run(scenario, network, method, progress).play())
     controller = Controller(scenario)
     with Network(scenario, folder, levels=controller.levels) as network:
         controller.attach(network)
@@ -36,7 +43,7 @@ class Run:
     """One scenario's traffic, events and measurements, on a network that is under control."""
 
     def __init__(
-        self, scenario: Scenario, network: Network, controller: Controller, progress: Progress
+        self, scenario: Scenario, network: Network, controller: Controller | RyuMethod, progress: Progress
     ) -> None:
         self._scenario = scenario
         self._network = network
@@ -130,7 +137,11 @@ class Run:
         self._meter.sample(at_s, counters, self._shares)
 
     def _read_shares(self) -> None:
-        if "weights" in self._scenario.record and not self._report:
+        if (
+            "weights" in self._scenario.record
+            and not self._report
+            and isinstance(self._controller, Controller)
+        ):
             self._shares = self._controller.query(_shares, self._scenario.destinations)
 
     def _stop_controller(self) -> Report:

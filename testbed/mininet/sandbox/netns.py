@@ -40,6 +40,18 @@ def _setns(descriptor: int) -> None:
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
 
 
+def connect(pid: int, port: int) -> socket.socket:
+    """A TCP connection to the loopback of the namespace of `pid`."""
+    with enter(pid):  # Connecting here would let another green thread run in that namespace.
+        connection = socket.socket()
+    try:
+        connection.connect(("127.0.0.1", port))
+    except OSError:
+        connection.close()
+        raise
+    return connection
+
+
 def quieten() -> None:
     """Prepare the current namespace: no IPv6 chatter, no reverse-path filter, and a loopback."""
     for group in ("all", "default"):

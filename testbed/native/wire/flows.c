@@ -7,6 +7,7 @@
 
 #include "../core.h"
 #include "../support.h"
+#include "copies.h"
 #include "frames.h"
 #include "tracker.h"
 #include "wire.h"
@@ -91,12 +92,18 @@ uint32_t rb_flows_sent(const rb_flows *flows, int flow) {
     return flows->states[flow].sent;
 }
 
-bool rb_flows_identify(rb_flows *flows, rb_datagram datagram, rb_packet_id *id) {
+bool rb_flows_identify(rb_flows *flows, rb_datagram datagram, int channel, rb_packet_id *id) {
     id->flow = datagram.source_port - flows->config->first_flow_port;
-    if (!flows->tracking || id->flow >= (uint32_t)flows->count || !datagram.has_seq)
+    bool only_carried = channel >= flows->config->link_channels + 2 * flows->config->hosts;
+    if (!flows->tracking || only_carried || id->flow >= (uint32_t)flows->count || !datagram.has_seq)
         return false;
     flow_state *flow = &flows->states[id->flow];
     if (datagram.source_address != flow->source_address)
+        return false;
+    int host_channel = channel - flows->config->link_channels;
+    bool to_host = host_channel >= 0 && host_channel % 2;
+    if (flows->config->foreign && to_host &&
+        flows->config->first_host + host_channel / 2 != flow->spec.destination)
         return false;
     if (!flow->sent)
         flow->skipped = datagram.seq - 1;
@@ -122,21 +129,24 @@ void rb_flows_observe(rb_flows *flows, rb_packet_id id, int channel, int node, u
     int host_channel = channel - flows->config->link_channels;
     int host = flows->config->first_host + host_channel / 2;
     flow_state *flow = &flows->states[id.flow];
+    int from = RB_AT_SWITCH(flows->config->heads[channel ^ 1]);
+    if (flows->config->foreign)
+        destination = 0;
     if (destination == flows->config->discard_address) {
-        in_switch_s = rb_tracker_end(flows->tracker, id, RB_SWITCH_DROP, now);
+        in_switch_s = rb_tracker_end(flows->tracker, id, from, RB_SWITCH_DROP, now);
     } else if (host_channel < 0) {
         in_switch_s =
-            rb_tracker_enter(flows->tracker, id, channel, destination & flows->config->state_mask, now);
+            rb_tracker_enter(flows->tracker, id, from, channel, destination & flows->config->state_mask, now);
     } else if (host_channel % 2 == 0) {
         rb_tracker_sent(flows->tracker, id, node, now);
         note_sending(flows, flow, id.seq, now);
         if (flows->config->first_host)
-            rb_tracker_enter(flows->tracker, id, channel, 0, now);
+            rb_tracker_enter(flows->tracker, id, from, channel, 0, now);
     } else if (host == flow->spec.destination && flows->config->first_host) {
-        in_switch_s = rb_tracker_enter(flows->tracker, id, channel, 0, now);
+        in_switch_s = rb_tracker_enter(flows->tracker, id, from, channel, 0, now);
     } else {
         enum rb_fate fate = host == flow->spec.destination ? RB_DELIVERED : RB_SWITCH_DROP;
-        in_switch_s = rb_tracker_end(flows->tracker, id, fate, now);
+        in_switch_s = rb_tracker_end(flows->tracker, id, from, fate, now);
     }
     if (in_switch_s >= 0)
         rb_add_delay(&flows->stats->crossings, in_switch_s * flows->config->time_scale);

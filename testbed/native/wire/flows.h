@@ -11,8 +11,8 @@ void rb_flows_begin(rb_flows *flows, const rb_flow *specs, int count, const int3
 double rb_flows_next(const rb_flows *flows); /* when the next packet is due, or INFINITY */
 void rb_flows_send_next(rb_flows *flows, double due_real_s);
 uint32_t rb_flows_sent(const rb_flows *flows, int flow);
-/* Whether a datagram is a tracked flow's packet, and if so which. */
-bool rb_flows_identify(rb_flows *flows, rb_datagram datagram, rb_packet_id *id);
+/* Whether a datagram is a tracked flow's packet, and if so which. A flooded copy for another host is none. */
+bool rb_flows_identify(rb_flows *flows, rb_datagram datagram, int channel, rb_packet_id *id);
 /* A packet with this Ethernet destination has left its host or a switch, by a channel that leads to `node`.
  */
 void rb_flows_observe(rb_flows *flows, rb_packet_id id, int channel, int node, uint64_t destination,

@@ -21,14 +21,29 @@ typedef struct {
 } flow_packet;
 
 enum {
+    TAG_BYTES = 4,
     HEADER_BYTES = sizeof(struct iphdr) + sizeof(struct udphdr),
     PLAIN_IP_WORDS = sizeof(struct iphdr) / 4, /* the length of an IP header with no options */
 };
 
+static uint16_t read_16(const uint8_t *field) {
+    return field[0] << 8 | field[1];
+}
+
 bool rb_frame_is_ipv4(const uint8_t *frame) {
-    uint16_t type;
-    memcpy(&type, frame + offsetof(struct ether_header, ether_type), sizeof type);
-    return ntohs(type) == ETHERTYPE_IP;
+    return read_16(frame + offsetof(struct ether_header, ether_type)) == ETHERTYPE_IP;
+}
+
+size_t rb_frame_ip_offset(const uint8_t *frame, size_t frame_bytes) {
+    size_t at = ETH_HLEN;
+    uint16_t type = read_16(frame + offsetof(struct ether_header, ether_type));
+    for (; (type == ETH_P_8021Q || type == ETH_P_8021AD) && at + TAG_BYTES < frame_bytes; at += TAG_BYTES)
+        type = read_16(frame + at + 2);
+    /* The last label has its bottom bit set, and does not say what follows. */
+    for (; type == ETH_P_MPLS_UC && at + TAG_BYTES < frame_bytes; at += TAG_BYTES)
+        if (frame[at + 2] & 1)
+            type = frame[at + TAG_BYTES] >> 4 == IPVERSION ? ETHERTYPE_IP : 0;
+    return type == ETHERTYPE_IP ? at : 0;
 }
 
 uint64_t rb_frame_destination(const uint8_t *frame) {
@@ -46,12 +61,13 @@ void rb_frame_set_source(uint8_t *frame, uint64_t address) {
 }
 
 bool rb_frame_read_datagram(const uint8_t *frame, size_t frame_bytes, rb_datagram *datagram) {
-    if (frame_bytes < ETH_HLEN + HEADER_BYTES || !rb_frame_is_ipv4(frame))
+    size_t ip = rb_frame_ip_offset(frame, frame_bytes);
+    if (!ip || frame_bytes < ip + HEADER_BYTES)
         return false;
     /* A copy, because the IP header lies unaligned behind the Ethernet header. */
     flow_packet packet = {0};
-    bool has_seq = frame_bytes >= ETH_HLEN + sizeof packet;
-    memcpy(&packet, frame + ETH_HLEN, has_seq ? sizeof packet : HEADER_BYTES);
+    bool has_seq = frame_bytes >= ip + sizeof packet;
+    memcpy(&packet, frame + ip, has_seq ? sizeof packet : HEADER_BYTES);
     bool plain_udp = packet.ip.version == IPVERSION && packet.ip.ihl == PLAIN_IP_WORDS;
     plain_udp &= packet.ip.protocol == IPPROTO_UDP;
     if (!plain_udp || ntohs(packet.ip.frag_off) & IP_OFFMASK)

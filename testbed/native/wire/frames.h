@@ -15,6 +15,8 @@ typedef struct {
 } rb_datagram;
 
 bool rb_frame_is_ipv4(const uint8_t *frame);
+/* Where the IPv4 header begins, behind any VLAN tags and MPLS labels, or 0 if there is none. */
+size_t rb_frame_ip_offset(const uint8_t *frame, size_t frame_bytes);
 uint64_t rb_frame_destination(const uint8_t *frame);
 void rb_frame_set_source(uint8_t *frame, uint64_t address);
 

@@ -7,15 +7,18 @@ typedef struct {
 
 #define RB_IN_SWITCH (-1) /* in place of a channel, for a packet that is between two links */
 
-rb_tracker *rb_tracker_new(int nodes, rb_log *log);
+/* With `foreign`, the switches follow a Ryu app, and may copy a packet or drop it unseen. A packet is then
+ * delivered when its first copy is, and lost when no copy has been seen for a while. */
+rb_tracker *rb_tracker_new(int nodes, bool foreign, rb_log *log);
 void rb_tracker_free(rb_tracker *tracker);
 void rb_tracker_sent(rb_tracker *tracker, rb_packet_id id, int node, double now);
-/* A packet has left a switch, for a link or for its end. Both functions return the time since it was last
- * seen, or a negative number for an unknown packet. */
-double rb_tracker_enter(rb_tracker *tracker, rb_packet_id id, int channel, uint32_t state, double now);
-double rb_tracker_end(rb_tracker *tracker, rb_packet_id id, enum rb_fate fate, double now);
+/* A packet has left the place `from` (see copies.h), for a link or for its end. Both functions return the
+ * time since it was last seen, or a negative number for an unknown packet. */
+double rb_tracker_enter(rb_tracker *tracker, rb_packet_id id, int from, int channel, uint32_t state,
+                        double now);
+double rb_tracker_end(rb_tracker *tracker, rb_packet_id id, int from, enum rb_fate fate, double now);
 /* A packet has left a link, for the switch `node`. */
-void rb_tracker_leave(rb_tracker *tracker, rb_packet_id id, int node, double now);
+void rb_tracker_leave(rb_tracker *tracker, rb_packet_id id, int channel, int node, double now);
 /* A port of `node` has gone down or come up. A switch silently drops what it sends to a dead port, so a
  * packet that vanishes there counts as lost to the link. That holds until the time `settled` after the port
  * is up. */
@@ -24,4 +27,5 @@ void rb_tracker_port(rb_tracker *tracker, int node, bool up, double settled);
 void rb_tracker_expire(rb_tracker *tracker, int channel, double before, double now);
 void rb_tracker_finish(rb_tracker *tracker, double now);
 uint64_t rb_tracker_in_flight(const rb_tracker *tracker);
+uint64_t rb_tracker_circling(const rb_tracker *tracker); /* packets given up for going round and round */
 uint64_t rb_tracker_vanished(const rb_tracker *tracker);

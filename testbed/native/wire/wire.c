@@ -100,9 +100,9 @@ static void on_arrived(void *context, int channel, rb_packet *head, double now) 
     wire_packet *packet = (wire_packet *)head;
     int node = switch_ahead(wire, channel);
     if (packet->tracked && node >= 0)
-        rb_tracker_leave(wire->tracker, packet->id, node, now - wire->origin);
+        rb_tracker_leave(wire->tracker, packet->id, channel, node, now - wire->origin);
     else if (packet->tracked && wire->config.first_host)
-        rb_tracker_end(wire->tracker, packet->id, RB_DELIVERED, now - wire->origin);
+        rb_tracker_end(wire->tracker, packet->id, channel, RB_DELIVERED, now - wire->origin);
     if (node >= 0 && wire->stamp_count && rb_frame_is_ipv4(packet->bytes))
         rb_frame_set_source(packet->bytes,
                             wire->stamps[(int)(rb_random_uniform(&wire->random) * wire->stamp_count)]);
@@ -131,7 +131,7 @@ static void on_dropped(void *context, int channel, rb_packet *head, double now, 
     rb_wire *wire = context;
     wire_packet *packet = (wire_packet *)head;
     if (packet->tracked)
-        rb_tracker_end(wire->tracker, packet->id, fate, now - wire->origin);
+        rb_tracker_end(wire->tracker, packet->id, channel, fate, now - wire->origin);
     free(packet);
 }
 
@@ -158,12 +158,14 @@ static void advance(rb_wire *wire, double time) {
 }
 
 /* Marks a frame as a control message, as a data packet of a flow, or as neither. */
-static void classify(rb_wire *wire, wire_packet *packet) {
+static void classify(rb_wire *wire, wire_packet *packet, int channel) {
     rb_datagram datagram;
+    packet->head.control =
+        wire->config.foreign && !rb_frame_ip_offset(packet->bytes, packet->head.frame_bytes);
     if (!rb_frame_read_datagram(packet->bytes, packet->head.frame_bytes, &datagram))
         return;
     packet->head.control = datagram.destination_port == wire->config.control_port;
-    packet->tracked = rb_flows_identify(wire->flows, datagram, &packet->id);
+    packet->tracked = rb_flows_identify(wire->flows, datagram, channel, &packet->id);
 }
 
 static void receive_frame(rb_wire *wire, const rb_frame *frame) {
@@ -175,7 +177,7 @@ static void receive_frame(rb_wire *wire, const rb_frame *frame) {
         abort();
     *packet = (wire_packet){.head.frame_bytes = frame->length};
     memcpy(packet->bytes, frame->bytes, frame->length);
-    classify(wire, packet);
+    classify(wire, packet, channel);
     wire->stats.frames += !frame->outgoing;
     if (packet->tracked && !frame->outgoing)
         rb_flows_observe(wire->flows, packet->id, channel, switch_ahead(wire, channel),
@@ -285,7 +287,7 @@ rb_wire *rb_wire_new(rb_wire_config config) {
     wire->wake_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     rb_hooks hooks = {.context = wire, .arrived = on_arrived, .dropped = on_dropped, .level = on_level};
     wire->links = rb_links_new(config.channels, config.seed, hooks);
-    wire->tracker = rb_tracker_new(config.nodes, wire->log);
+    wire->tracker = rb_tracker_new(config.nodes, config.foreign, wire->log);
     wire->flows = rb_flows_new(&wire->config, wire->tracker, &wire->stats);
     wire->random = rb_random_new(config.seed, UINT64_MAX);
     wire->channels = rb_allocate(config.channels * sizeof *wire->channels);
@@ -402,6 +404,7 @@ rb_wire_stats rb_wire_read_stats(rb_wire *wire) {
     rb_wire_stats stats = wire->stats;
     stats.missed = rb_socket_missed(wire->sock);
     stats.vanished = rb_tracker_vanished(wire->tracker);
+    stats.circling = rb_tracker_circling(wire->tracker);
     stats.in_flight = rb_tracker_in_flight(wire->tracker);
     unlock_wire(wire);
     return stats;

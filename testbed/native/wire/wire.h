@@ -20,6 +20,7 @@ typedef struct {
     uint64_t seed;
     double time_scale;
     bool tap;
+    bool foreign; /* a Ryu app controls the switches: addresses hold no state, and all but IPv4 is control */
 } rb_wire_config;
 
 typedef struct {
@@ -41,6 +42,7 @@ typedef struct {
     uint64_t missed;   /* frames that came faster than the wire took them */
     uint64_t unsent;   /* frames and packets that the kernel refused */
     uint64_t vanished; /* data packets that a switch took and never gave back */
+    uint64_t circling; /* data packets that a Ryu app kept going round */
     uint64_t in_flight;
     bool capture_failed;
 } rb_wire_stats;

@@ -1,0 +1,63 @@
+"""Ryu apps in the place of an algorithm, in a measured run."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from routebed.basics.errors import RunError
+from routebed.basics.text import show_count
+from routebed.controllers.ryu_apps import RyuApps
+from routebed.testbed.mininet.network.builder import Network
+from routebed.testbed.mininet.run.controller import Report
+from routebed.testbed.mininet.run.neighbours import introduce_hosts
+from routebed.testbed.mininet.ryu import environment
+from routebed.testbed.mininet.ryu.host import RyuHost
+from routebed.testbed.scenario import Result, Scenario
+
+
+class RyuMethod:
+    """Offers a run what `Controller` does."""
+
+    def __init__(self, scenario: Scenario, apps: RyuApps, folder: Path) -> None:
+        self._scenario = scenario
+        with (folder / "ryu.log").open("ab") as log:
+            self._host = RyuHost(apps, log)
+
+    def attach(self, network: Network) -> None:
+        """Return once the apps have met the switches, and the hosts each other."""
+        self._network = network
+        self._host.attach(network)
+        introduce_hosts(network, self._scenario.flows, self.check)
+
+    def begin(self, origin_s: float) -> None:
+        """The apps keep their own clock."""
+        self._drops_before = self._network.switch_drops()
+
+    def check(self) -> None:
+        self._host.check_alive()
+
+    def stop(self) -> Report:
+        """A packet that a switch had no room for looks like one that the app dropped, so count those."""
+        self._host.stop()
+        return Report({}, [], [], self._network.switch_drops() - self._drops_before)
+
+    def review(self, result: Result) -> Result:
+        """Add what a reader must know of the apps. Raises RunError if their faults left nothing to read."""
+        scenario, faults, totals = self._scenario, self._host.faults, result.tables["totals"][0]
+        if faults and totals["sent"] and not totals["delivered"]:
+            raise RunError(f"no packet arrived, and {faults[0]}")
+        result.engine["controller"] = f"Ryu {environment.VERSION}" if self._host.real else "os-ken"
+        if faults:
+            result.notes.append(f"{faults[0]}. It carried on, as under ryu-manager; its log has every fault")
+        if scenario.time_scale != 1:
+            result.notes.append(
+                f"the clock was slowed {scenario.time_scale:g} times, but the Ryu app's timers and its flows'"
+                " timeouts keep real time, so it seems that much quicker to react"
+            )
+        if "weights" in scenario.record:
+            result.notes.append("a Ryu app has no entries, so no weights were recorded for it")
+        if circling := self._network.wire.stats().circling:
+            result.notes.append(
+                f"the Ryu app sent {show_count(circling, 'packet')} round a loop; counted as lost"
+            )
+        return result

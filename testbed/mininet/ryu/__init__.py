@@ -1,0 +1,1 @@
+"""Runs users' Ryu apps, on Ryu itself or on os-ken."""
