@@ -172,6 +172,19 @@ class Fidelity:
         self._reasons.append(f"{why}; {'raise time_scale, ' * (not self._live)}{_REMEDY}")
 
 
+def wire_faults(stats: Any) -> list[str]:
+    """How the machine spoilt the wire's shaping, where nothing else of the network is known."""
+    faults = []
+    if stats.missed > _STRAY_DROPS * stats.frames:
+        faults.append(f"the machine lost {stats.missed} frames that came faster than the links took them")
+    if (
+        stats.frames >= _FEWEST_LIVE_FRAMES
+        and (late_s := _percentile_s(stats.departures, 0.99) or 0) > _LATE_S
+    ):
+        faults.append(f"1% of frames left their links {late_s * 1e3:.3g} ms late")
+    return [f"{fault}; {_REMEDY}" for fault in faults]
+
+
 def _percentile_s(histogram: Any, part: float) -> float | None:
     """A percentile of an rb_histogram. The single worst sample never decides it: it may be a lone hiccup."""
     totals = list(accumulate(histogram.bins))

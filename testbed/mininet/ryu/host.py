@@ -10,7 +10,6 @@ import subprocess
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable
 from pathlib import Path
 from typing import IO
 
@@ -39,25 +38,22 @@ def manager_command(real: bool, channel: int | None = None) -> list[str]:
         f" from {__package__}.manager import main; main(*sys.argv[1:])"
     )
     python = environment.interpreter() if real else sys.executable
-    return [str(python), "-PBu", "-c", start, "ryu" if real else "os-ken", str(channel or "")]
+    return [str(python), "-PBu", "-c", start, "ryu" if real else "os-ken", str(channel or "ryu-manager")]
 
 
 class RyuHost:
     """Making one starts the apps, which listen on the sandbox's loopback as under ryu-manager.
 
-    They print to `log`, or else to the terminal. `on_fault` is told of each new exception or OpenFlow error.
+    They print to `log`, or else to the terminal.
     """
 
-    def __init__(
-        self, apps: RyuApps, log: IO[bytes] | None = None, on_fault: Callable[[str], object] = len
-    ) -> None:
+    def __init__(self, apps: RyuApps, log: IO[bytes] | None = None) -> None:
         if not apps.is_unchanged():
             raise RunError(f"{apps.name}: a file has changed since the start, or is not on this machine")
         self.notes: list[str] = []
         self.faults: list[str] = []
         self.has_met_a_switch = False
         self._unreported: deque[str] = deque()
-        self._on_fault = on_fault
         self._ended = False
         self.real = not apps.for_os_ken and bool(environment.interpreter())
         if self._start(apps, log) == "os-ken":
@@ -90,7 +86,6 @@ class RyuHost:
             elif kind == "fault":
                 self.faults.append(text)
                 self._unreported.append(text)
-                self._on_fault(text)
             else:
                 answers.put((kind, text))
         answers.put(("ended", ""))

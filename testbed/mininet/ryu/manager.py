@@ -7,6 +7,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 Main = Callable[[list[str]], None]
@@ -52,10 +53,11 @@ def _run_on_os_ken(arguments: list[str]) -> None:
 
 
 def main(framework: str, channel: str, *arguments: str) -> None:
-    """With the descriptor `channel`, which may be empty, the apps are watched and their faults reported."""
+    """With a descriptor as `channel` the apps are watched. Otherwise that is the name for the process."""
     run = load(framework == "ryu")
     sys.argv = ["ryu-manager", *arguments]
-    if not channel:
+    if not channel.isdigit():
+        Path("/proc/self/comm").write_text(channel)
         run(list(arguments))
         return
     from routebed.testbed.mininet.ryu.watcher import watch

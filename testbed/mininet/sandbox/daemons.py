@@ -16,7 +16,7 @@ Process = subprocess.Popen[bytes]
 _PATIENCE_S = 90.0
 
 
-def command(arguments: Sequence[str], *, inside: int | None = None, lines: Sequence[str] = ()) -> str:
+def command(arguments: Sequence[str], *, inside: int | Path | None = None, lines: Sequence[str] = ()) -> str:
     """Run a command to its end, in the namespace of the process `inside`, with `lines` as its input."""
     with netns.enter(inside or os.getpid()):
         done = subprocess.run(

@@ -43,7 +43,7 @@ class Sandbox:
         self._socket, self.channel = ours, Connection(os.dup(ours.fileno()))
         with contextlib.ExitStack() as ending, contextlib.ExitStack() as lent, theirs:
             self._output = ending.enter_context(tempfile.TemporaryFile())
-            ending.enter_context(_interrupts_ignored(self._tty))
+            ending.enter_context(_interrupts_ignored(self._tty and os.isatty(0)))
             watched = [theirs.fileno()]
             # A child that the caller has forked would keep the socket open after the caller's death.
             with contextlib.suppress(OSError, AttributeError):

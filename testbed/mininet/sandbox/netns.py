@@ -15,9 +15,9 @@ SOL_PACKET = 263
 _CLONE_NEWNET = 0x40000000
 _SIOCGIFFLAGS, _SIOCSIFFLAGS, _SIOCSIFADDR, _SIOCSIFNETMASK = 0x8913, 0x8914, 0x8916, 0x891C
 _SIOCGIFADDR, _SIOCGIFHWADDR = 0x8915, 0x8927
-_SIOCETHTOOL, _ETHTOOL_STXCSUM = 0x8946, 0x17
+_SIOCETHTOOL, _ETHTOOL_GLINK, _ETHTOOL_STXCSUM = 0x8946, 0xA, 0x17
 _IFF_UP, _IFF_NOARP = 0x1, 0x80
-_SO_RCVBUFFORCE, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 33, 6, 23
+_SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 32, 33, 6, 23
 _PIDFD_GETFD = 438
 _BUFFER_BYTES = 4 << 20
 _libc = ctypes.CDLL(None, use_errno=True)
@@ -33,6 +33,14 @@ def enter(place: int | Path) -> Iterator[None]:
             yield
         finally:
             _setns(home.fileno())
+
+
+def create() -> Path:
+    """A new namespace to `enter`, which lasts as long as this process."""
+    with enter(os.getpid()):
+        if _libc.unshare(_CLONE_NEWNET):
+            raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+        return Path(f"/proc/{os.getpid()}/fd/{os.open('/proc/thread-self/ns/net', os.O_RDONLY)}")
 
 
 def _setns(descriptor: int) -> None:
@@ -80,6 +88,20 @@ def is_up(interface: str) -> bool:
     return bool(struct.unpack_from("H", _ioctl(_SIOCGIFFLAGS, interface))[0] & _IFF_UP)
 
 
+def has_carrier(interface: str) -> bool:
+    """As it is now. The flag RUNNING may lag by a second."""
+    request = array.array("I", [_ETHTOOL_GLINK, 0])
+    _ioctl(_SIOCETHTOOL, interface, struct.pack("P", request.buffer_info()[0]))
+    return bool(request[1])
+
+
+def has_route(address: str) -> bool:
+    """Whether the current namespace has a route to an IPv4 address. Nothing is sent, or looked up."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe, contextlib.suppress(OSError):
+        return not probe.connect_ex((socket.inet_ntoa(socket.inet_aton(address)), 9))
+    return False
+
+
 def addresses_of(interface: str) -> tuple[str | None, str]:
     """The interface's first IP address, and its MAC."""
     mac = _ioctl(_SIOCGIFHWADDR, interface)[2:8].hex(":")
@@ -125,7 +147,8 @@ def deepen_packet_sockets(pid: int) -> list[socket.socket]:
                 if str(entry.stat().st_ino) in inodes and entry.is_socket():
                     copy = _libc.syscall(_PIDFD_GETFD, process.fileno(), int(entry.name), 0)
                     copies.append(handle := socket.socket(fileno=copy))
-                    handle.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
+                    for option in _SO_RCVBUFFORCE, _SO_SNDBUFFORCE:
+                        handle.setsockopt(socket.SOL_SOCKET, option, _BUFFER_BYTES)
     return copies
 
 

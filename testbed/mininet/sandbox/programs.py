@@ -18,6 +18,14 @@ def find_program(name: str) -> str | None:
     return shutil.which(name, path=search_path())
 
 
+def system_program(name: str) -> str:
+    """A program's path, passing over the stand-ins that a script's sandbox keeps under /run."""
+    folders = [
+        folder for folder in search_path().split(os.pathsep) if not folder.startswith("/run/openvswitch")
+    ]
+    return shutil.which(name, path=os.pathsep.join(folders)) or name
+
+
 def parse_version(text: str) -> Version:
     """The first dotted number in `text`. Without one the version is (), which is older than any."""
     found = re.search(r"\d+(\.\d+)+", text)

@@ -1,0 +1,1 @@
+"""`routebed exec`: a Mininet script, unchanged, in the sandbox."""
