@@ -9,6 +9,7 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import cloudpickle
@@ -19,6 +20,7 @@ from routebed.basics.errors import InputError, RunError
 from routebed.testbed import engines
 from routebed.testbed.mininet import doctor
 from routebed.testbed.mininet.network import back_ends
+from routebed.testbed.mininet.ryu import environment
 from routebed.testbed.mininet.sandbox import launch, programs
 from routebed.topologies.load import load_topology
 from routebed.topologies.model import Link, Node, Shape, Topology
@@ -176,3 +178,31 @@ def numbered_network():
         return Topology("test", tuple(Node(str(index + 1)) for index in range(count)), links)
 
     return build
+
+
+@pytest.fixture(scope="session")
+def real_ryu():
+    """Installs Ryu if need be, and fails if it cannot: os-ken must not stand in for these tests."""
+    environment.install()
+
+
+@pytest.fixture(scope="session")
+def side_by_side(tmp_path_factory):
+    """`side_by_side({name: (words, input)})` runs routebed commands together, since each mostly waits.
+
+    It gives a function that waits for one, and returns its finished process with both outputs in `stdout`.
+    """
+
+    def run(words, lines):
+        command = [sys.executable, "-m", "routebed.cli", *map(str, words)]
+        outputs = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+        folder = tmp_path_factory.mktemp("run")
+        return subprocess.run(command, input=lines, text=True, cwd=folder, timeout=240, **outputs)
+
+    with ThreadPoolExecutor(5) as pool:
+
+        def start(jobs):
+            futures = {name: pool.submit(run, *job) for name, job in jobs.items()}
+            return lambda name: futures[name].result()
+
+        yield start

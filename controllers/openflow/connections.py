@@ -36,19 +36,25 @@ def encode(message: Any, xid: int = 0) -> bytes:
     return bytes(message.buf)
 
 
+def mend_hang_ups() -> None:
+    """os-ken cannot end a connection's sending thread, and would wait for it for ever after a hang-up."""
+    receive = Datapath._recv_loop
+
+    def receive_then_close(datapath: Any) -> None:
+        try:
+            receive(datapath)
+        finally:
+            datapath.send(b"", close_socket=True)
+
+    Datapath._recv_loop = receive_then_close
+
+
 class _Datapath(Datapath):  # type: ignore[misc]
     node: int
     """Datapath ids cannot tell the switches apart: Mininet gives `a1` and `c1` the same."""
 
-    def _recv_loop(self) -> None:
-        try:
-            super()._recv_loop()
-        finally:
-            # os-ken cannot end its sending thread, and would wait for it for ever after a hang-up.
-            self.send(b"", close_socket=True)
 
-
-def keep_connected(node: int, dial: Dial) -> None:
+def _keep_connected(node: int, dial: Dial) -> None:
     """Serve one switch to the running os-ken apps from a thread, and call it again whenever it hangs up."""
 
     def serve() -> None:
@@ -104,9 +110,10 @@ class Connections(OSKenApp):  # type: ignore[misc]
         manager.instantiate(OFPHandler)
         connections: Connections = manager.instantiate(cls)
         connections.start()
+        mend_hang_ups()
         connections.names = list(dials)
         for node, dial in enumerate(dials.values()):
-            keep_connected(node, dial)
+            _keep_connected(node, dial)
         connections._wait(lambda: len(connections._datapaths) == len(dials), "connect")
         return connections
 

@@ -25,7 +25,7 @@ from routebed.topologies.model import Host
 
 PATIENCE_S = 45.0
 """Spanning tree takes 30 s to open a port."""
-_ASK_EVERY_S, _PACE_S, _QUIET_S, _STORM_S = 1.0, 0.001, 0.5, 10.0
+_ASK_EVERY_S, _PACE_S, _QUIET_S, _STORM_S = 1.0, 0.001, 0.5, 6.0
 _ARP = 0x0806
 
 

@@ -35,10 +35,14 @@ def _run_on_os_ken(arguments: list[str]) -> None:
     """os-ken no longer has a manager of its own."""
     from os_ken import cfg, log
     from os_ken.base.app_manager import AppManager
+    from os_ken.lib import hub
 
+    from routebed.controllers.openflow.connections import mend_hang_ups
     from routebed.testbed.mininet.ryu.discovery import guard_tables
 
     guard_tables()
+    mend_hang_ups()
+    hub.Event = threading.Event  # its own waits for ever, whatever the time limit
     cfg.CONF.register_cli_opt(cfg.MultiStrOpt("app", positional=True, default=[]))
     cfg.CONF(arguments, project="os_ken", prog="ryu-manager", default_config_files=[], default_config_dirs=[])
     log.init_log()

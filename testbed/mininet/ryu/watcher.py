@@ -15,8 +15,9 @@ import traceback
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
+from oslo_config import cfg as oslo
 from ryu import cfg
 from ryu.base.app_manager import AppManager, RyuApp
 from ryu.controller import ofp_event
@@ -24,12 +25,14 @@ from ryu.controller.controller import datapath_connection_factory
 from ryu.controller.event import EventBase
 from ryu.controller.handler import CONFIG_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
 from ryu.lib import hub
+from ryu.ofproto import ofproto_protocol, ofproto_v1_3
 
 from routebed.basics.errors import InputError
 from routebed.testbed.mininet.ryu.loading import WrittenForOsKen, describe, load_app
 from routebed.testbed.mininet.sandbox import netns
 
 _HANDSHAKER = "ryu.controller.ofp_handler"
+_USUAL_VERSION = ofproto_v1_3.OFP_VERSION
 _CONNECT_S, _HANDLE_S, _DISCOVER_S = 60.0, 15.0, 5.0
 _LOGS_OF_FAULTS = ("base.app_manager", "lib.hub", "ofproto.ofproto_parser")
 """Where Ryu logs an exception that it has caught, before it carries on."""
@@ -59,9 +62,9 @@ class _Flush(EventBase):  # type: ignore[misc]
 class _Watcher(RyuApp):  # type: ignore[misc]
     """Sees the switches arrive, and the errors that no app asks for."""
 
-    def __init__(self, channel: _Channel, apps: list[Any], real: bool) -> None:
+    def __init__(self, channel: _Channel, apps: list[Any]) -> None:
         super().__init__()
-        self._channel, self._apps, self._real = channel, apps, real
+        self._channel, self._apps = channel, apps
         self._names: dict[socket.socket, str] = {}
         self._datapaths: dict[str, Any] = {}
         self._barriers: set[tuple[Any, int]] = set()
@@ -72,9 +75,17 @@ class _Watcher(RyuApp):  # type: ignore[misc]
     def serve(self) -> None:
         """Connect to the switches, if the host names any, and say when they hold the apps' first rules."""
         self._channel.tell("started")
-        if not (network := self._channel.listen()):
-            return
+        try:
+            if network := self._channel.listen():
+                self._meet(network)
+        except Exception as error:
+            self._channel.tell("failed", f"the switches could not be connected: {describe(error)}")
+
+    def _meet(self, network: dict[str, Any]) -> None:
         switches = network["switches"]
+        # The switches speak every version. Apps that take several are written for 1.3, as are REST calls.
+        if _USUAL_VERSION in ofproto_protocol.ProtocolDesc().supported_ofp_version:
+            ofproto_protocol.set_app_supported_versions([_USUAL_VERSION])
         for name, (pid, port) in switches.items():
             self._keep_connected(partial(self._dial, name, pid, port))
         if not _wait(lambda: self._datapaths.keys() >= switches.keys(), _CONNECT_S):
@@ -124,12 +135,7 @@ class _Watcher(RyuApp):  # type: ignore[misc]
                     )
                 hub.sleep(0.1)
 
-        if self._real:
-            hub.spawn(serve)
-        else:
-            from routebed.controllers.openflow.connections import keep_connected
-
-            keep_connected(0, dial)
+        hub.spawn(serve)
 
     def _flush(self) -> bool:
         self._busy = {app.name for app in self._apps}
@@ -207,17 +213,27 @@ def _hook_manager(channel: _Channel, real: bool) -> None:
         versions = [set(kind.OFP_VERSIONS) for kind in used if getattr(kind, "OFP_VERSIONS", None)]
         if versions and not set.intersection(*versions):
             raise InputError(f"{', '.join(names)} share no OpenFlow version; see their OFP_VERSIONS")
+        if any(kind.__module__ == "os_ken.lib.stplib" for kind in used):
+            raise InputError(
+                f"{', '.join(names)}: spanning tree would hang, since os-ken cannot stop a thread; import"
+                " `ryu` in place of `os_ken`, and see that `routebed doctor` finds Ryu"
+            )
         if any(kind.__module__.endswith(".topology.switches") for kind in used):
             cfg.CONF.set_default("observe_links", True)
 
     def instantiate(**contexts: Any) -> Any:
         threads = instantiate_apps(**contexts)
-        watcher = manager.instantiate(_Watcher, channel, list(manager.applications.values()), real)
+        watcher = manager.instantiate(_Watcher, channel, list(manager.applications.values()))
         watcher.start()
         hub.spawn(watcher.serve)
         return threads
 
     manager.load_apps, manager.instantiate_apps = load, instantiate
+
+
+def _refuse_option(_: object, message: str) -> NoReturn:
+    """In place of the parser's own report, which is two pages of usage."""
+    raise oslo.Error(message)
 
 
 def watch(run: Callable[[], None], descriptor: int, *, real: bool) -> None:
@@ -226,14 +242,15 @@ def watch(run: Callable[[], None], descriptor: int, *, real: bool) -> None:
     Path("/proc/self/comm").write_text("ryu")  # Mininet's clean-up kills `ryu-manager` and `controller`
     _report_faults(channel)
     _hook_manager(channel, real)
+    oslo._CachedArgumentParser.error = _refuse_option  # type: ignore[method-assign,assignment]
     try:
         run()
     except WrittenForOsKen:
         channel.tell("os-ken")
     except InputError as error:
         channel.tell("refused", str(error))
-    except cfg.Error as error:
-        channel.tell("refused", f"--ryu-option: {error}; correct it")
+    except oslo.Error as error:
+        channel.tell("refused", f"--ryu-option: {error}; --ryu-option=--help lists the options")
     except Exception as error:
         traceback.print_exc()
         channel.tell("failed", f"the Ryu app failed to start: {describe(error)}")

@@ -95,6 +95,7 @@ def _run(script: Script, wire: bool, _: object) -> int:
             status = None
         try:
             daemons.check()
+            answers.review(ended=status is not None)
             for note in switch.review(bool(cables and cables.any_shaped)):
                 answers.note(note)
             if host:

@@ -5,11 +5,13 @@ from __future__ import annotations
 import contextlib
 import ipaddress
 import json
+import math
 import os
 import socket
 import socketserver
 import sys
 import threading
+import time
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -25,16 +27,19 @@ from routebed.topologies.writing import show_shape
 SOCKET = RUN_FOLDER / "routebed.sock"
 OPENFLOW_PORTS = (6633, 6653)
 _LISTENING = "0A"
+_START_S = 8.0
+"""How long a controller that the script starts may take to listen."""
 
 
 class Service:
-    """Each public method is a request. `cables` is None where the kernel shapes the links."""
+    """Its methods are the requests. `cables` is None where the kernel shapes the links."""
 
     def __init__(self, cables: Cables | None, learners: list[str], has_app: bool) -> None:
         self._cables = cables
         ports = [port for port in OPENFLOW_PORTS if has_app and self.listens(os.getpid(), port)]
         self._facts = {"wire": bool(cables), "learners": learners, "app_ports": ports}
         self._noted: set[str] = set()
+        self._awaited: dict[int, float] = {}
         self.refusals: list[str] = []
         server = socketserver.UnixStreamServer(str(SOCKET), lambda connection, *_: self._answer(connection))
         threading.Thread(target=server.serve_forever, daemon=True).start()
@@ -90,15 +95,20 @@ class Service:
                 f"the controller {name} is at {address}, outside the sandbox; write 127.0.0.1 there, and"
                 " give your app with --ryu-app or start it from the script"
             )
-        if local and not self.listens(os.getpid(), int(port)):
-            remedy = "give your app with --ryu-app"
-            if self._facts["app_ports"]:
-                remedy = f"add --ryu-option=--ofp-tcp-listen-port={port}"
-            self.note(
-                f"nothing listens at {address}:{port} yet. A controller outside the sandbox cannot be"
-                f" reached; unless the script starts one, {remedy}"
-            )
+        if local:
+            self._awaited.setdefault(int(port), time.monotonic() + _START_S)
         return None
+
+    def review(self, ended: bool) -> None:
+        """Say if the switches call a port at which no controller has begun to listen. Call this often."""
+        for port, due_s in list(self._awaited.items()):
+            if due_s < math.inf and self.listens(os.getpid(), port):
+                self._awaited[port] = math.inf
+            elif due_s < (math.inf if ended else time.monotonic()):
+                remedy = "give your app with --ryu-app, or start it from the script"
+                if self._facts["app_ports"]:
+                    remedy = f"add --ryu-option=--ofp-tcp-listen-port={port}"
+                self.note(f"no controller listens at port {port} inside the sandbox; {remedy}")
 
     def connect(self, *ends: Any) -> None:
         assert self._cables

@@ -78,10 +78,14 @@ def _after(word: str, words: list[str]) -> str:
     return words[words.index(word) + 1] if word in words[:-1] else ""
 
 
+def _deletes(words: list[str]) -> bool:
+    return "del" in words or "delete" in words
+
+
 def _on_the_wire(words: list[str], kernel_did_it: bool) -> bool:
     """Do what the wire can of a command, and say whether that was the command's work."""
     place = os.getpid(), _after("dev", words)
-    if "netem" in words and "qdisc" in words and not any(word.startswith("del") for word in words):
+    if "netem" in words and "qdisc" in words and not _deletes(words):
         parent = _after("parent", words)
         if parent and parent != "5:1":  # which is TCLink's one class
             raise ValueError("the wire shapes a whole interface, and not one class of its traffic")
@@ -94,11 +98,7 @@ def _on_the_wire(words: list[str], kernel_did_it: bool) -> bool:
     if "class" in words and "5:1" in words and not kernel_did_it and (rate := _after("rate", words)):
         ask("shape", *place, {"bw": _mbits(rate)}, _NETEM_FIELDS)
         return True
-    if (
-        "qdisc" in words
-        and "root" in words
-        and (kernel_did_it or any(word.startswith("del") for word in words))
-    ):
+    if "qdisc" in words and "root" in words and (kernel_did_it or _deletes(words)):
         try:
             ask("shape", *place, {})  # A new root, or none, takes the place of all that was there.
         except Failed:
@@ -119,7 +119,7 @@ def main(real: str, *arguments: str) -> int:
     if cause:
         print(cause, file=sys.stderr)
     status = done.returncode if done else 2
-    if status and not any(word.startswith("del") for word in words):
+    if status and not _deletes(words):
         ask("note", f"`tc {' '.join(words)}` had no effect: {cause or 'the wire has nothing for it'}")
     return status
 

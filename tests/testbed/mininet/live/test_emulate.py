@@ -213,7 +213,7 @@ def test_reading_ping():
 
 @pytest.mark.emulation
 def test_under_a_ryu_app_no_address_is_taken_for_a_state(write_file):
-    app = Path(__file__).parents[3] / "controllers/openflow/files/learning_switch.py"
+    app = Path(__file__).parents[1] / "ryu/files/learning_switch.py"
     lab = "nodes: [p, q]\nlinks: [[p, q]]\nhosts: [[a, p], {name: b, switch: q, mac: '02:00:00:00:00:aa'}]"
     with routebed.emulate(write_file(lab, "lab.yaml"), ryu_app=app) as net:
         with net.link("p", "q").capture() as packets:

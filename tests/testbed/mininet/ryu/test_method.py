@@ -1,0 +1,113 @@
+"""A Ryu app as a method: its figures come from observed packets, however it copies or drops them."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from routebed import Results, RunError
+from routebed.controllers.ryu_apps import RyuApps, method_name
+from routebed.testbed.scenario import Flow
+from routebed.topologies.model import Shape
+
+LEARNING = Path(__file__).parent / "files" / "learning_switch.py"
+RULES = """
+from ryu.base.app_manager import RyuApp
+from ryu.controller import handler, ofp_event
+from ryu.ofproto import ofproto_v1_3 as ofp, ofproto_v1_3_parser as parser
+
+class Rules(RyuApp):
+    @handler.set_ev_cls(ofp_event.EventOFPSwitchFeatures, handler.CONFIG_DISPATCHER)
+    def greet(self, event):
+        switch, to, flood = event.msg.datapath, parser.OFPActionOutput, ofp.OFPP_FLOOD
+        for priority, (match, actions) in enumerate([({}, [to(flood)]), *RULES]):
+            work = [parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions)]
+            match = parser.OFPMatch(**match)
+            switch.send_msg(parser.OFPFlowMod(switch, priority=priority, match=match, instructions=work))
+"""
+BACK_ENDS = [
+    pytest.param("wire", marks=pytest.mark.emulation),
+    pytest.param("netem", marks=pytest.mark.netem),
+]
+
+
+@pytest.fixture
+def hub(write_file):
+    """An app that floods all but what `rules` match. It is os-ken's, which a machine with no network has."""
+
+    def hub(rules="[]"):
+        source = (
+            RULES.replace("*RULES", f"*({rules})")
+            .replace("from ryu", "from os_ken")
+            .replace("RyuApp", "OSKenApp")
+        )
+        return RyuApps.find(method_name([write_file(source, "hub.py")]))
+
+    return hub
+
+
+@pytest.fixture
+def measure(scenario, emulate):
+    def measure(apps, links, shape=Shape(delay_s=0.01), back_end="wire", **settings):  # noqa: B008
+        made = scenario(
+            links, shape=shape, **{"flows": (Flow(0, 2, 4e5),), "record": frozenset(["paths"])} | settings
+        )
+        return emulate(replace(made, algorithm=apps, links=back_end))
+
+    return measure
+
+
+@pytest.mark.parametrize("back_end", BACK_ENDS)
+def test_a_flooded_packet_has_the_path_of_the_copy_that_arrived(measure, hub, back_end):
+    result = measure(hub(), "ab bc bd de", back_end=back_end)
+    (totals,) = result.tables["totals"]
+    assert totals["sent"] == totals["delivered"] >= 45
+    assert (totals["hops"], totals["max_hops"], totals["looped"]) == (2, 2, 0)
+    assert totals["delay_p50_s"] > 0.018
+
+
+@pytest.mark.emulation
+def test_what_an_app_drops_is_loss_and_no_fault_of_the_machine(measure, hub):
+    result = measure(hub("[({'eth_type': 0x800}, [])] * (switch.id == 2)"), "ab bc")
+    assert result.tables["totals"][0]["loss"] == 1
+    assert result.engine["stray_drops"] == 0
+    assert any("switches dropped every packet" in note for note in result.notes)
+
+
+@pytest.mark.emulation
+def test_a_tagged_packet_is_followed_and_a_full_queue_is_seen(measure, hub):
+    tag = "[parser.OFPActionPushVlan(), parser.OFPActionSetField(vlan_vid=0x1007), to(flood)]"
+    untag = "[parser.OFPActionPopVlan(), to(flood)]"
+    rules = (
+        f"{{1: [({{'eth_type': 0x800}}, {tag})], 3: [({{'vlan_vid': 0x1007}}, {untag})]}}.get(switch.id, [])"
+    )
+    (totals,) = measure(hub(rules), "ab bc", Shape(rate_bps=2e5, queue_packets=2)).tables["totals"]
+    assert totals["hops"] == 2
+    assert 0.35 < totals["loss"] < 0.65
+    assert totals["sent"] == totals["delivered"] + totals["dropped"]
+
+
+@pytest.mark.emulation
+def test_a_broadcast_storm_fails_the_run_with_its_cause(measure, hub):
+    with pytest.raises(RunError, match="broadcast storm"):
+        measure(hub(), "ab bc ca")
+
+
+@pytest.mark.emulation
+def test_compare_measures_an_app_beside_an_algorithm(routebed, real_ryu, tmp_path):
+    options = ["--algorithms=static", "--ryu-app", LEARNING, "--warmup=1s", "--duration=1s", "--scale=0.1"]
+    done = routebed("compare", "grid:1,3", *options, "--retries=0", "--out=out")
+    assert done.returncode == 0, done.stderr
+    ours, theirs = Results(tmp_path / "out").query("SELECT method, sent, loss, hops FROM totals")
+    assert theirs["method"] == f"ryu:{LEARNING}"
+    assert theirs["sent"] == pytest.approx(ours["sent"], rel=0.05)
+    assert theirs["hops"] == pytest.approx(ours["hops"], rel=0.05)
+    assert theirs["loss"] < 0.02
+    assert (tmp_path / "out/algorithms" / LEARNING.name).read_text() == LEARNING.read_text()
+
+
+@pytest.mark.parametrize("command", [["run", "1"], ["compare", "ring"]])
+def test_the_simulator_refuses_an_app_with_the_reason(routebed, command):
+    done = routebed(*command, "--engine=sim", "--ryu-app", LEARNING)
+    assert done.returncode == 2
+    assert "real switches, which the simulator lacks" in done.stderr
