@@ -130,7 +130,7 @@ answered(net)
 s1.cmd('ip link del s1-eth2')
 until(lambda: 'does not exist' in s2.cmd('ip link show s2-eth2'))
 s1.cmd('ovs-vsctl -- set port s1-eth1 qos=@q -- --id=@q create qos type=linux-htb queues:1=@a',
-       '-- --id=@a create queue')
+       '-- --id=@a create queue other-config:max-rate=1000000')
 """
     notes = re.findall("Note: (.*)", passes(execute(body, "--links=wire")))
     for part in "cannot do reorder 25%", "no_such_kind` had no effect", "`set_queue`":
