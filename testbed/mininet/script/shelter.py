@@ -40,4 +40,5 @@ def _hide_services() -> None:
         os.chown(copy, about.st_uid, about.st_gid)
         if folder.name in _STILL_SHARED:
             command(["mount", "-n", "--rbind", str(folder), str(copy)])
+    (fresh / "sshd").mkdir(0o755, exist_ok=True)  # a host's sshd needs it, and only the service makes it
     command(["mount", "-n", "--rbind", str(fresh), str(_RUN)])
