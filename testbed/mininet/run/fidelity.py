@@ -137,10 +137,8 @@ class Fidelity:
             self._facts["crossing_mean_s"] = mean_s / self._scale
             what = "slow switches: on average each passed a packet on"
             if self._network.arp:  # The packets that a Ryu app holds, as it must, would spoil the mean.
-                what, mean_s = (
-                    "slow switches: typically each passed a packet on",
-                    _percentile_s(crossings, 0.5) or 0,
-                )
+                what = "slow switches, or most packets went through the Ryu app: each typically left a switch"
+                mean_s = _percentile_s(crossings, 0.5) or 0
             excess_s, limit_s = mean_s - self._network.overhead_s, self._limit_s(_SWITCH_S)
             self.judge("crossing_excess_s", max(excess_s, 0), limit_s, what)
             if -excess_s / self._scale > limit_s:

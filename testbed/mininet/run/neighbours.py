@@ -2,6 +2,7 @@
 
 That lets the app learn where they are, and shows when it forwards. The answers are then made permanent:
 a host that waits for one holds its packets back, and the wire would never count them as sent.
+They still ask again now and then, as Linux would, so that an app can relearn a receiver that it forgot.
 """
 
 from __future__ import annotations
@@ -26,13 +27,16 @@ from routebed.topologies.model import Host
 PATIENCE_S = 45.0
 """Spanning tree takes 30 s to open a port."""
 _ASK_EVERY_S, _PACE_S, _QUIET_S, _STORM_S = 1.0, 0.001, 0.5, 6.0
-_ARP = 0x0806
+_ASK_AGAIN_S = 30.0
+"""How long Linux trusts an answer."""
+_ARP, _BROADCAST = 0x0806, "ff:ff:ff:ff:ff:ff"
 
 
 class _Asker:
     def __init__(self, host: Host, node: Any) -> None:
         self.host, self._node = host, node
         self.unanswered: set[str] = set()
+        self.answered: list[str] = []
         self._macs: dict[str, str] = {}
         self._routes: list[str] = []
         with netns.enter(node.pid):
@@ -56,7 +60,8 @@ class _Asker:
 
     def ask(self, address: str) -> None:
         request = arp.arp_ip(arp.ARP_REQUEST, self.host.mac, self.host.ip, "00:00:00:00:00:00", address)
-        frame = ethernet.ethernet(src=self.host.mac, ethertype=_ARP) / request
+        to = _BROADCAST if address in self.unanswered else self._macs[address]
+        frame = ethernet.ethernet(to, self.host.mac, _ARP) / request
         frame.serialize()
         self.socket.send(frame.data)
 
@@ -74,8 +79,16 @@ class _Asker:
                     and message.src_ip in self.unanswered
                 ):
                     self.unanswered.remove(message.src_ip)
+                    self.answered.append(message.src_ip)
                     self._macs[message.src_ip] = message.src_mac
         return heard
+
+    def stop_listening(self) -> None:
+        """Keep a socket that only sends, so that the flows' packets are not copied to it."""
+        self.socket.close()
+        with netns.enter(self._node.pid):
+            self.socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, 0)
+        self.socket.bind((self._node.intf().name, 0))
 
     def fix_table(self) -> None:
         device = self._node.intf()
@@ -91,7 +104,23 @@ def _waiting_frames(handle: socket.socket) -> Iterator[bytes]:
             yield handle.recv(128)
 
 
-def introduce_hosts(network: Network, flows: Sequence[Flow], check: Callable[[], None]) -> None:
+class Reminders:
+    """Repeats each answered question once in a period, evenly spread."""
+
+    def __init__(self, askers: Sequence[_Asker]) -> None:
+        self._questions = [(asker, address) for asker in askers for address in asker.answered]
+        self._began_s, self._asked = time.monotonic(), 0
+
+    def send_due(self) -> None:
+        due = int((time.monotonic() - self._began_s) / _ASK_AGAIN_S * len(self._questions))
+        for turn in range(self._asked, due):
+            asker, address = self._questions[turn % len(self._questions)]
+            with contextlib.suppress(OSError):  # its link may be down
+                asker.ask(address)
+        self._asked = due
+
+
+def introduce_hosts(network: Network, flows: Sequence[Flow], check: Callable[[], None]) -> Reminders:
     """`check` is called now and then, and may raise."""
     hosts, first = network.topology.all_hosts, network.topology.first_host
     pairs = dict.fromkeys((flow.source - first, flow.destination - first) for flow in flows)
@@ -117,12 +146,13 @@ def introduce_hosts(network: Network, flows: Sequence[Flow], check: Callable[[],
     for asker in askers:
         asker.listen()
         asker.fix_table()
-        asker.socket.close()
+        asker.stop_listening()
     if lacking := [f"{asker.host.name} for {ip}" for asker in askers for ip in sorted(asker.unanswered)]:
         network.notes.append(
             f"under the Ryu app, ARP had no answer in {PATIENCE_S:g} s ({show_some(lacking, 3)});"
             " those hosts were given their peers' addresses, and sent all the same"
         )
+    return Reminders(askers)
 
 
 def _await_quiet(askers: list[_Asker]) -> None:

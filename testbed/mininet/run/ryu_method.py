@@ -27,7 +27,7 @@ class RyuMethod:
         """Return once the apps have met the switches, and the hosts each other."""
         self._network = network
         self._host.attach(network)
-        introduce_hosts(network, self._scenario.flows, self.check)
+        self._reminders = introduce_hosts(network, self._scenario.flows, self._host.check_alive)
 
     def begin(self, origin_s: float) -> None:
         """The apps keep their own clock."""
@@ -35,6 +35,7 @@ class RyuMethod:
 
     def check(self) -> None:
         self._host.check_alive()
+        self._reminders.send_due()
 
     def stop(self) -> Report:
         """A packet that a switch had no room for looks like one that the app dropped, so count those."""

@@ -20,6 +20,7 @@ from typing import Any, Self, TypeVar, cast
 import cloudpickle
 
 from routebed.basics.errors import RunError
+from routebed.testbed.mininet.sandbox.netns import open_process
 from routebed.testbed.mininet.sandbox.programs import search_path
 from routebed.testbed.scenario import Progress
 
@@ -46,8 +47,8 @@ class Sandbox:
             ending.enter_context(_interrupts_ignored(self._tty and os.isatty(0)))
             watched = [theirs.fileno()]
             # A child that the caller has forked would keep the socket open after the caller's death.
-            with contextlib.suppress(OSError, AttributeError):
-                watched.append(lent.enter_context(os.fdopen(os.pidfd_open(os.getpid()))).fileno())
+            with contextlib.suppress(OSError):
+                watched.append(lent.enter_context(open_process(os.getpid())).fileno())
             outside = [lent.enter_context(Path("/proc/self/ns/net").open("rb")).fileno()] if self._tty else []
             environment = {"PATH": search_path(), "OPENBLAS_NUM_THREADS": "1"}
             environment |= {OUTSIDE: f"/proc/1/fd/{outside[0]}"} if outside else {}

@@ -4,6 +4,7 @@ import array
 import contextlib
 import ctypes
 import fcntl
+import io
 import os
 import socket
 import struct
@@ -18,7 +19,7 @@ _SIOCGIFADDR, _SIOCGIFHWADDR = 0x8915, 0x8927
 _SIOCETHTOOL, _ETHTOOL_GLINK, _ETHTOOL_STXCSUM = 0x8946, 0xA, 0x17
 _IFF_UP, _IFF_NOARP = 0x1, 0x80
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 32, 33, 6, 23
-_PIDFD_GETFD = 438
+_PIDFD_OPEN, _PIDFD_GETFD = 434, 438
 _BUFFER_BYTES = 4 << 20
 _libc = ctypes.CDLL(None, use_errno=True)
 
@@ -134,6 +135,13 @@ def packet_socket(interface: str | None) -> socket.socket:
     return handle
 
 
+def open_process(pid: int) -> io.FileIO:
+    """A process's descriptor. conda's Python is built without `os.pidfd_open`."""
+    if (descriptor := _libc.syscall(_PIDFD_OPEN, pid, 0)) < 0:
+        raise OSError(ctypes.get_errno(), "pidfd_open failed")
+    return io.FileIO(descriptor)
+
+
 def deepen_packet_sockets(pid: int) -> list[socket.socket]:
     """Give another process's packet sockets room for a pause in its scheduling, and return copies of them.
 
@@ -141,7 +149,7 @@ def deepen_packet_sockets(pid: int) -> list[socket.socket]:
     """
     inodes = {line.split()[-1] for line in Path(f"/proc/{pid}/net/packet").read_text().splitlines()}
     copies = []
-    with contextlib.suppress(OSError), os.fdopen(os.pidfd_open(pid)) as process:
+    with contextlib.suppress(OSError), open_process(pid) as process:
         for entry in Path(f"/proc/{pid}/fd").iterdir():
             with contextlib.suppress(OSError, ValueError):
                 if str(entry.stat().st_ino) in inodes and entry.is_socket():

@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
 from routebed import Results, RunError
 from routebed.controllers.ryu_apps import RyuApps, method_name
+from routebed.testbed.mininet.run import neighbours
 from routebed.testbed.scenario import Flow
 from routebed.topologies.model import Shape
 
@@ -111,3 +113,12 @@ def test_the_simulator_refuses_an_app_with_the_reason(routebed, command):
     done = routebed(*command, "--engine=sim", "--ryu-app", LEARNING)
     assert done.returncode == 2
     assert "real switches, which the simulator lacks" in done.stderr
+
+
+def test_each_host_asks_again_once_in_30_s(monkeypatch):
+    clock, askers = Mock(return_value=0), [Mock(answered=["x", "y"]), Mock(answered=["z"])]
+    monkeypatch.setattr(neighbours, "time", Mock(monotonic=clock))
+    reminders = neighbours.Reminders(askers)
+    for clock.return_value, counts in (9, [0, 0]), (21, [2, 0]), (22, [2, 0]), (61, [4, 2]):
+        reminders.send_due()
+        assert [asker.ask.call_count for asker in askers] == counts
