@@ -3,6 +3,7 @@
 Under Ryu's, only the standard library and Ryu may be imported before eventlet has patched them.
 """
 
+import contextlib
 import sys
 import threading
 import warnings
@@ -22,7 +23,9 @@ def load(real: bool) -> Main:
         return _run_on_os_ken
     with warnings.catch_warnings(action="ignore"):  # eventlet advises against itself
         import eventlet
-    eventlet.monkey_patch(thread="--enable-debugger" not in sys.argv)
+    # On Python 3.13 it complains of a lock that it could not replace, before any app has been loaded.
+    with contextlib.redirect_stderr(None):
+        eventlet.monkey_patch(thread="--enable-debugger" not in sys.argv)
     import eventlet.wsgi
 
     eventlet.wsgi.ALREADY_HANDLED = []  # Ryu imports this, which eventlet has since dropped
