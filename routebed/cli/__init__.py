@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from routebed.basics.errors import InputError, RunError
-from routebed.cli import check, compare, crosscheck, doctor, listing, report, run, script, shell, topology
+from routebed.cli import check, compare, crosscheck, inventory, report, run, script, shell, topology
 
 app = typer.Typer(
     add_completion=False,
@@ -24,8 +24,8 @@ app.command()(crosscheck.cross_check)
 app.command()(compare.compare)
 app.command()(shell.shell)
 app.command("exec")(script.execute)
-app.command("list")(listing.list_all)
-app.command()(doctor.doctor)
+app.command("list")(inventory.list_all)
+app.command()(inventory.doctor)
 app.add_typer(topology.app, name="topology")
 
 

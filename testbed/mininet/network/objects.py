@@ -18,11 +18,7 @@ from routebed.basics.errors import InputError
 from routebed.testbed.mininet.network.shells import Host, not_offered
 from routebed.testbed.mininet.network.switch import Switch
 from routebed.testbed.mininet.sandbox import netns
-from routebed.topologies.draft import Draft
-from routebed.topologies.importers.emulators.convert import shape_from
-from routebed.topologies.importers.emulators.layout import SHAPING
 from routebed.topologies.model import Shape
-from routebed.topologies.writing import show_shape
 
 _REBUILD = "change the topology, and start again"
 
@@ -48,6 +44,13 @@ class Interface(link.Intf):  # type: ignore[misc]
         self, mac: Any = None, ip: Any = None, ifconfig: Any = None, up: Any = None, **options: Any
     ) -> Any:
         """As in Mininet's TCIntf, any shaping replaces all that this direction had."""
+        if mac is ip is ifconfig is up is None and not options:
+            return {}  # Mininet calls this for each new interface, and the importers are slow to load.
+        from routebed.topologies.draft import Draft
+        from routebed.topologies.importers.emulators.convert import shape_from
+        from routebed.topologies.importers.emulators.layout import SHAPING
+        from routebed.topologies.writing import show_shape
+
         network, draft = self.link.network, Draft()
         shape = shape_from(options, draft)
         for note in draft.assumptions():

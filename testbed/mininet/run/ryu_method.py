@@ -9,7 +9,6 @@ from routebed.basics.text import show_count
 from routebed.controllers.ryu_apps import RyuApps
 from routebed.testbed.mininet.network.builder import Network
 from routebed.testbed.mininet.run.controller import Report
-from routebed.testbed.mininet.run.neighbours import introduce_hosts
 from routebed.testbed.mininet.ryu import environment
 from routebed.testbed.mininet.ryu.host import RyuHost
 from routebed.testbed.scenario import Result, Scenario
@@ -25,6 +24,8 @@ class RyuMethod:
 
     def attach(self, network: Network) -> None:
         """Return once the apps have met the switches, and the hosts each other."""
+        from routebed.testbed.mininet.run.neighbours import introduce_hosts  # os-ken is slow to load
+
         self._network = network
         self._host.attach(network)
         self._reminders = introduce_hosts(network, self._scenario.flows, self._host.check_alive)
