@@ -38,12 +38,11 @@ NO_SKIPS = bool(os.environ.get("ROUTEBED_NO_SKIPS"))
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """`make test` runs the emulations one at a time in one process, and the rest in another."""
+    """`make test` runs the timed emulations one at a time in one process, and the rest in another."""
     if config.pluginmanager.hasplugin("xdist"):
         for item in items:
-            item.add_marker(
-                pytest.mark.xdist_group("real" if item.get_closest_marker("emulation") else "other")
-            )
+            timed = item.get_closest_marker("emulation") and not item.get_closest_marker("untimed")
+            item.add_marker(pytest.mark.xdist_group("real" if timed else "other"))
 
 
 def pytest_runtest_setup(item):

@@ -13,7 +13,11 @@ FROZEN = Path(__file__).parent / "format-2"
 ENGINES = [
     pytest.param(["--engine", "sim"], id="sim"),
     pytest.param(["--links", "wire"], id="wire", marks=pytest.mark.emulation),
-    pytest.param(["--links", "netem", "--set", "time_scale=4"], id="netem", marks=pytest.mark.netem),
+    pytest.param(
+        ["--links", "netem", "--set", "time_scale=4"],
+        id="netem",
+        marks=[pytest.mark.netem, pytest.mark.costly],
+    ),
 ]
 
 

@@ -76,7 +76,7 @@ def _uses_wire(links: Backend) -> bool:
 
 def _run(script: Script, wire: bool, _: object) -> int:
     signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for the script
-    shelter_machine()
+    shelter_machine(script.path)
     daemons = Daemons(RUN_FOLDER)
     switch = SharedSwitch(daemons, kernel=not wire)
     cables = Cables() if wire else None

@@ -12,9 +12,9 @@ _STILL_SHARED = ("user", "media", "WSL", "current-system")
 """The parts of /run that hold the user's display and files, or programs."""
 
 
-def shelter_machine() -> None:
+def shelter_machine(script: Path) -> None:
     _freeze_sysctls()
-    _hide_services()
+    _hide_services(script.resolve(), Path.cwd())
     # In userspace a switch's port is also an ordinary interface, which must not answer ARP for another.
     Path("/proc/sys/net/ipv4/conf/all/arp_ignore").write_text("1")
     with contextlib.suppress(FileNotFoundError):
@@ -28,7 +28,7 @@ def _freeze_sysctls() -> None:
     command(["mount", "-n", "-o", "remount,bind,ro", "/proc/sys"])
 
 
-def _hide_services() -> None:
+def _hide_services(*needed: Path) -> None:
     """Give the sandbox a /run with the same folders, but none of the machine's sockets and process ids."""
     fresh = RUN_FOLDER / "run"
     fresh.mkdir()
@@ -38,7 +38,7 @@ def _hide_services() -> None:
         about = folder.stat()
         copy.chmod(about.st_mode)
         os.chown(copy, about.st_uid, about.st_gid)
-        if folder.name in _STILL_SHARED:
+        if folder.name in _STILL_SHARED or any(each.is_relative_to(folder) for each in needed):
             command(["mount", "-n", "--rbind", str(folder), str(copy)])
     (fresh / "sshd").mkdir(0o755, exist_ok=True)  # a host's sshd needs it, and only the service makes it
     command(["mount", "-n", "--rbind", str(fresh), str(_RUN)])

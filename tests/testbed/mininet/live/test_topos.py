@@ -125,6 +125,7 @@ def test_a_random_topo_is_read_as_it_is(topo):
 
 
 @pytest.mark.emulation
+@pytest.mark.untimed
 @settings(max_examples=6, phases=[Phase.generate])  # Shrinking would build hundreds of networks.
 @given(topos())
 def test_a_random_topo_is_emulated_as_it_is(topo):
@@ -132,6 +133,7 @@ def test_a_random_topo_is_emulated_as_it_is(topo):
 
 
 @pytest.mark.emulation
+@pytest.mark.untimed
 @pytest.mark.parametrize("topo", OWN_EXAMPLES, ids=lambda topo: type(topo).__name__)
 def test_mininets_own_topos(topo):
     check_model(topo)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import pytest
 from pytest import approx
 
 from routebed.controllers.registry import AlgorithmSpec
@@ -44,6 +45,7 @@ def test_nrei_splits_one_flow_and_leaves_a_slow_path(emulate, back_end):
     assert totals["data_bytes"] == approx(1042 * totals["hops"] * totals["delivered"], rel=0.03)
 
 
+@pytest.mark.costly
 def test_iperf3_yields_a_result_at_a_loss_of_a_fifth(emulate, back_end):
     lossy = Shape(1e7, 0.001, loss=0.2)
     scenario = Scenario(
@@ -59,6 +61,7 @@ def test_iperf3_yields_a_result_at_a_loss_of_a_fifth(emulate, back_end):
     assert totals["in_flight"] == 0
 
 
+@pytest.mark.costly
 def test_a_slowed_run_measures_its_queue_as_the_simulator_does(emulate, back_end, tmp_path):
     link = Shape(1e6, 0.01, queue_packets=5, overhead_bytes=-42)
     scenario = Scenario(
@@ -79,6 +82,7 @@ def test_a_slowed_run_measures_its_queue_as_the_simulator_does(emulate, back_end
             assert real[table][0][column] == approx(simulated[table][0][column], rel=0.15), column
 
 
+@pytest.mark.costly
 def test_a_half_duplex_link_shares_its_rate_as_in_the_simulator(emulate, back_end, tmp_path):
     hub = Shape(1e6, 0.005, queue_packets=10, overhead_bytes=-42, half_duplex=True)
     scenario = Scenario(

@@ -15,7 +15,7 @@ from routebed.testbed.mininet.ryu.discovery import guard_tables
 
 LEARNING = Path(__file__).parent / "files" / "learning_switch.py"
 APP = LEARNING.read_text()
-pytestmark = pytest.mark.usefixtures("real_ryu")
+pytestmark = [pytest.mark.usefixtures("real_ryu"), pytest.mark.untimed]
 
 
 @pytest.fixture

@@ -29,7 +29,7 @@ class Rules(RyuApp):
 """
 BACK_ENDS = [
     pytest.param("wire", marks=pytest.mark.emulation),
-    pytest.param("netem", marks=pytest.mark.netem),
+    pytest.param("netem", marks=[pytest.mark.netem, pytest.mark.costly]),
 ]
 
 

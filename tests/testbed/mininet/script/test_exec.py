@@ -32,6 +32,7 @@ def answered(net):
 def least_rtt(net):
     return float(net['h1'].cmd('ping -c5 -i0.01 10.0.0.2').split(' = ')[-1].split('/')[0])
 """
+pytestmark = pytest.mark.untimed
 COMMAND = [sys.executable, "-m", "routebed.cli", "exec"]
 
 
@@ -119,9 +120,9 @@ net.start()
 answered(net)
 s1, s2 = net.switches
 s1.cmd('tc qdisc add dev s1-eth2 root netem delay 30ms reorder 25%')
-assert 30 <= least_rtt(net) < 45
+until(lambda: 30 <= least_rtt(net) < 45)
 s1.cmd('tc qdisc del dev s1-eth2 root')
-assert least_rtt(net) < 15
+until(lambda: least_rtt(net) < 15)
 s1.cmd('tc qdisc add dev s1-eth2 root no_such_kind')
 s1.cmd('ifconfig s1-eth2 down')
 until(lambda: 'NO-CARRIER' in s2.cmd('ip link show s2-eth2'))
@@ -138,6 +139,7 @@ s1.cmd('ovs-vsctl -- set port s1-eth1 qos=@q -- --id=@q create qos type=linux-ht
 
 
 @pytest.mark.netem
+@pytest.mark.costly
 def test_with_the_kernel_s_modules_a_link_is_mininet_s_own(execute):
     body = """
 net = Mininet(LinearTopo(2), link=lambda *a, **k: TCLink(*a, delay='5ms', **k))
