@@ -27,7 +27,7 @@ links: [{ends: [left, middle], ports: [1, 9]}, [middle, right], [middle, right]]
 """
 BACK_ENDS = [
     pytest.param("wire", marks=pytest.mark.emulation),
-    pytest.param("netem", marks=pytest.mark.netem),
+    pytest.param("netem", marks=[pytest.mark.netem, pytest.mark.costly]),
 ]
 
 

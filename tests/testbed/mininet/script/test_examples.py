@@ -9,8 +9,9 @@ import pytest
 pytestmark = [pytest.mark.emulation, pytest.mark.timeout(300)]
 
 EXAMPLES = Path(find_spec("mininet").origin).with_name("examples")
-VLAN_PINGS = "".join(
-    f"py 'to {peer}: %d' % net.ping([net['h1-100'], net['{peer}']], 1)\n"
+AWAIT_VLAN = "h1-100 for i in $(seq 60); do ping -c1 -W1 h2-100 && break; done\n"
+VLAN_PINGS = AWAIT_VLAN + "".join(
+    f"py 'to {peer}: %d' % net.ping([net['h1-100'], net['{peer}']], 2)\n"
     for peer in ("h2-100", "h2-101", "h2")
 )
 INPUT = {
