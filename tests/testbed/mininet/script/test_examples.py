@@ -9,7 +9,9 @@ import pytest
 pytestmark = [pytest.mark.emulation, pytest.mark.timeout(300)]
 
 EXAMPLES = Path(find_spec("mininet").origin).with_name("examples")
-AWAIT_VLAN = "h1-100 for i in $(seq 60); do ping -c1 -W1 h2-100 && break; done\n"
+AWAIT_VLAN = (
+    "py net['h1-100'].cmd('for i in $(seq 60); do ping -c1 -W1 %s && break; done' % net['h2-100'].IP())\n"
+)
 VLAN_PINGS = AWAIT_VLAN + "".join(
     f"py 'to {peer}: %d' % net.ping([net['h1-100'], net['{peer}']], 2)\n"
     for peer in ("h2-100", "h2-101", "h2")
@@ -64,6 +66,7 @@ def test_simpleperf_loses_a_tenth_on_each_link_and_names_its_cpu_limits(finished
 
 
 def test_vlans_keep_hosts_apart(finished):
+    assert "1 packets transmitted, 1 received" in finished("vlanhost").stdout
     assert re.findall(r"to (\S+): (\d+)", finished("vlanhost").stdout) == [
         ("h2-100", "0"),
         ("h2-101", "100"),
