@@ -13,12 +13,13 @@ from pathlib import Path
 
 ETH_P_ALL = 0x0003
 SOL_PACKET = 263
+SO_SNDBUFFORCE = 32
 _CLONE_NEWNET = 0x40000000
 _SIOCGIFFLAGS, _SIOCSIFFLAGS, _SIOCSIFADDR, _SIOCSIFNETMASK = 0x8913, 0x8914, 0x8916, 0x891C
 _SIOCGIFADDR, _SIOCGIFHWADDR = 0x8915, 0x8927
 _SIOCETHTOOL, _ETHTOOL_GLINK, _ETHTOOL_STXCSUM = 0x8946, 0xA, 0x17
 _IFF_UP, _IFF_NOARP = 0x1, 0x80
-_SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 32, 33, 6, 23
+_SO_RCVBUFFORCE, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 33, 6, 23
 _PIDFD_OPEN, _PIDFD_GETFD = 434, 438
 _BUFFER_BYTES = 4 << 20
 _libc = ctypes.CDLL(None, use_errno=True)
@@ -155,7 +156,7 @@ def deepen_packet_sockets(pid: int) -> list[socket.socket]:
                 if str(entry.stat().st_ino) in inodes and entry.is_socket():
                     copy = _libc.syscall(_PIDFD_GETFD, process.fileno(), int(entry.name), 0)
                     copies.append(handle := socket.socket(fileno=copy))
-                    for option in _SO_RCVBUFFORCE, _SO_SNDBUFFORCE:
+                    for option in _SO_RCVBUFFORCE, SO_SNDBUFFORCE:
                         handle.setsockopt(socket.SOL_SOCKET, option, _BUFFER_BYTES)
     return copies
 
