@@ -5,23 +5,22 @@ At one instant the order is: the meter's sample, the scenario's events, timers, 
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
 
 from routebed.basics.errors import InputError, RunError
 from routebed.controllers import failure
 from routebed.controllers.api import Message, Packet
-from routebed.controllers.runtime import SHARES, Entry, Runtime
+from routebed.controllers.runtime import Entry, Runtime
 from routebed.controllers.ryu_apps import NOT_SIMULATED, RyuApps
 from routebed.controllers.ttl import initial_ttl
 from routebed.testbed import native
 from routebed.testbed.meter import Meter, sample_times
-from routebed.testbed.native import INT32_MAX, ffi, lib
+from routebed.testbed.native import ffi, lib
+from routebed.testbed.native.entries import Compiler
 from routebed.testbed.scenario import HEADER_BYTES, Event, Progress, Reshape, Result, Row, Scenario, SetLink
-from routebed.topologies.model import HOST_PORT, Port
+from routebed.topologies.model import HOST_PORT
 
 
 def run(scenario: Scenario, folder: Path, progress: Progress) -> Result:
@@ -52,20 +51,6 @@ def _algorithm_at_fault() -> Iterator[None]:
         raise RunError(failure.describe(error)) from None
 
 
-def _compile(entry: Entry, ports: dict[int, Port]) -> Any:
-    """An rb_choice[]: the entry's own choices, and then every backup and overflow."""
-    choices, rows = list(entry.choices), []
-    for choice in choices:
-        places = []
-        for other in (choice.backup, choice.overflow):
-            places.append(len(choices) if other else -1)
-            choices += [other] if other else []
-        limit = INT32_MAX if choice.limit is None else max(0, math.ceil(min(choice.limit, INT32_MAX)))
-        out = ports[choice.port].channel, int(choice.weight), choice.state, choice.mark
-        rows.append((*out, places[0], limit, places[1], bool(choice.notify), bool(choice.notify_drop)))
-    return ffi.new("rb_choice[]", rows)
-
-
 class Simulator:
     """One run, and the forwarding plane of its Runtime."""
 
@@ -76,7 +61,7 @@ class Simulator:
         self._reported = 0.0
         self._ports = topology.ports
         self._meter = Meter(scenario)
-        self._compiled: dict[int, tuple[Entry, Any]] = {}
+        self._compiler = Compiler(topology)
         self._down: set[int] = set()
         self._stopped = False
         self._event = ffi.new("rb_event *")
@@ -108,19 +93,7 @@ class Simulator:
         lib.rb_sim_free(self._sim)
 
     def set_entry(self, node: int, destination: int, state: int, entry: Entry | None) -> None:
-        if entry is None:
-            lib.rb_sim_set_entry(self._sim, node, destination, state, ffi.NULL, 0, 0, False)
-            return
-        # The Runtime reuses a node's entries, and their identity is far cheaper to look up than their hash.
-        known = self._compiled.get(id(entry))
-        if known is None:
-            if len(self._compiled) > 10_000:
-                self._compiled.clear()
-            known = self._compiled[id(entry)] = entry, _compile(entry, self._ports[node])
-        choices = known[1]
-        lib.rb_sim_set_entry(
-            self._sim, node, destination, state, choices, len(choices), SHARES, entry.per_flow
-        )
+        lib.rb_sim_set_entry(self._sim, node, destination, state, self._compiler.compile(node, entry))
 
     def send(self, node: int, destination: int, port: int | None, state: int, payload: bytes) -> None:
         channel = -1 if port is None else self._ports[node][port].channel

@@ -1,7 +1,7 @@
 /* What the simulator and the wire share: links, traffic sources and the packet log.
  *
  * Nothing here reads a clock or takes a lock. Times are the experiment's seconds, and never go back.
- * cffi parses this header, sim.h and wire/wire.h, so those three hold plain declarations only.
+ * cffi parses this header and the others that setup.py names, so they hold plain declarations only.
  */
 
 /* A packet's end. A switch drops for want of an entry, by an entry's order, or when the TTL runs out. */

@@ -5,11 +5,12 @@
 #include <string.h>
 
 #include "core.h"
-#include "sim.h"
 #include "support.h"
+#include "switches.h"
 
-#define SPLIT_STREAM (2ull << 32)
-#define HASH_STREAMS (3ull << 32)
+/* This uses the types above. */
+#include "sim.h"
+
 #define BATCH_STEPS (1 << 20)
 #define BATCH_RECORDS (1 << 14)
 #define MANY_PATHS (1 << 18)
@@ -18,15 +19,10 @@ typedef struct sim_packet {
     rb_packet head;
     struct sim_packet *older, *newer; /* the list of all packets */
     rb_record record;
-    int32_t source, destination, state, mark, ttl;
+    rb_header header;
+    int32_t source;
     char payload[];
 } sim_packet;
-
-typedef struct {
-    int count, shares;
-    bool per_flow;
-    rb_choice choices[];
-} entry;
 
 typedef struct {
     enum rb_stop kind;
@@ -40,10 +36,7 @@ struct rb_sim {
     rb_links *links;
     rb_sources *sources;
     rb_log *log;
-    rb_random random;
-    rb_map *entries; /* for each node, from destination and state to an entry's address */
-    int32_t *levels; /* for each channel, its queue's length */
-    bool *down;
+    rb_switches *switches;
     sim_packet *newest;
     sim_packet *lent; /* a message whose payload Python is reading; the next run frees it */
     size_t data_packets, steps;
@@ -59,8 +52,7 @@ static sim_packet *new_packet(rb_sim *sim, int source, int destination, int size
     packet->head.frame_bytes = size_bytes + sim->config.header_bytes;
     packet->head.control = control;
     packet->source = source;
-    packet->destination = destination;
-    packet->ttl = sim->config.ttl;
+    packet->header = (rb_header){.destination = destination, .ttl = sim->config.ttl, .control = control};
     packet->older = sim->newest;
     if (packet->older)
         packet->older->newer = packet;
@@ -97,78 +89,30 @@ static void notify(rb_sim *sim, notice news) {
     sim->notices[sim->notice_count++] = news;
 }
 
-static uint64_t entry_key(int destination, int state) {
-    return (uint64_t)destination << 32 | state;
-}
-
-static entry *find_entry(const rb_sim *sim, int node, int destination, int state) {
-    return (entry *)(uintptr_t)rb_map_get(&sim->entries[node], entry_key(destination, state));
-}
-
-static void notify_packet(rb_sim *sim, const rb_choice *choice, int in_channel, const sim_packet *packet) {
+static void on_notify(void *context, int in_channel, int channel, const rb_header *header) {
     rb_event event = {
-        .channel = choice->channel,
-        .value = packet->destination,
-        .state = packet->state,
-        .mark = packet->mark,
+        .channel = channel,
+        .value = header->destination,
+        .state = header->state,
+        .mark = header->mark,
         .in_channel = in_channel,
-        .control = packet->head.control,
+        .control = header->control,
     };
-    notify(sim, (notice){.kind = RB_PACKET, .event = event});
-}
-
-/* Draws one of the entry's choices, then follows its backups and overflows. NULL drops the packet. */
-static const rb_choice *choose(rb_sim *sim, int node, int in_channel, const sim_packet *packet) {
-    const entry *found = find_entry(sim, node, packet->destination, packet->state);
-    if (!found || !found->count)
-        return NULL;
-    const rb_choice *choice = found->choices;
-    if (choice->weight < found->shares) {
-        rb_random hash;
-        rb_random *random = &sim->random;
-        if (found->per_flow) {
-            uint64_t flow =
-                packet->head.control ? ~entry_key(packet->destination, packet->source) : packet->record.flow;
-            hash = rb_random_new(rb_random_new(sim->config.seed, HASH_STREAMS + node).state, flow);
-            random = &hash;
-        }
-        for (int draw = rb_random_uniform(random) * found->shares; draw >= choice->weight; choice++)
-            draw -= choice->weight;
-    }
-    for (;;) {
-        int instead;
-        if (sim->down[choice->channel])
-            instead = choice->backup;
-        else if (sim->levels[choice->channel] >= choice->limit)
-            instead = choice->overflow;
-        else
-            return choice;
-        if (instead < 0) {
-            if (choice->notify_drop && !sim->down[choice->channel])
-                notify_packet(sim, choice, in_channel, packet);
-            return NULL;
-        }
-        choice = &found->choices[instead];
-    }
+    notify(context, (notice){.kind = RB_PACKET, .event = event});
 }
 
 static void forward(rb_sim *sim, int node, int in_channel, sim_packet *packet) {
-    packet->ttl--;
-    const rb_choice *choice = packet->ttl ? choose(sim, node, in_channel, packet) : NULL;
-    if (!choice) {
+    int channel = rb_switches_forward(sim->switches, node, in_channel, &packet->header);
+    if (channel < 0) {
         finish(sim, packet, RB_SWITCH_DROP);
         return;
     }
-    if (choice->notify)
-        notify_packet(sim, choice, in_channel, packet);
-    packet->state = choice->state;
-    packet->mark = choice->mark;
     if (!packet->head.control) {
-        if (packet->state < 32)
-            packet->record.states |= 1u << packet->state;
-        packet->record.path = rb_log_extend(sim->log, packet->record.path, choice->channel);
+        if (packet->header.state < 32)
+            packet->record.states |= 1u << packet->header.state;
+        packet->record.path = rb_log_extend(sim->log, packet->record.path, channel);
     }
-    rb_links_offer(sim->links, choice->channel, &packet->head, sim->now);
+    rb_links_offer(sim->links, channel, &packet->head, sim->now);
 }
 
 static int channel_from_host(const rb_sim *sim, int host) {
@@ -185,7 +129,7 @@ static bool has_hosts(const rb_sim *sim) {
 }
 
 static void arrive_at_node(rb_sim *sim, int node, int in_channel, sim_packet *packet) {
-    if (node != packet->destination) {
+    if (node != packet->header.destination) {
         forward(sim, node, in_channel, packet);
     } else if (!packet->head.control && has_hosts(sim)) {
         int host = sim->config.flows[packet->record.flow].destination;
@@ -218,7 +162,7 @@ static void on_dropped(void *context, int channel, rb_packet *head, double now, 
 
 static void on_level(void *context, int channel, int packets, double now) {
     rb_sim *sim = context;
-    sim->levels[channel] = packets;
+    rb_switches_set_level(sim->switches, channel, packets);
     if (sim->config.watch_queues && channel < sim->config.link_channels) {
         rb_event event = {.channel = channel, .value = packets};
         notify(sim, (notice){.kind = RB_QUEUE, .event = event});
@@ -231,8 +175,9 @@ static void send_from_host(rb_sim *sim) {
     const rb_flow *flow = &sim->config.flows[index];
     sim_packet *packet = new_packet(sim, flow->source, flow->destination, flow->size_bytes, false);
     packet->record = (rb_record){.sent = sim->now, .flow = index, .seq = seq, .states = 1};
+    packet->header.flow = index;
     if (has_hosts(sim)) {
-        packet->destination = sim->config.heads[channel_from_host(sim, flow->destination)];
+        packet->header.destination = sim->config.heads[channel_from_host(sim, flow->destination)];
         cross_access_link(sim, channel_from_host(sim, flow->source), packet);
     } else {
         arrive_at_node(sim, flow->source, -1, packet);
@@ -287,10 +232,7 @@ rb_sim *rb_sim_new(rb_sim_config config) {
     sim->links = rb_links_new(config.channels, config.seed, hooks);
     sim->sources = rb_sources_new(config.flows, config.flow_count, config.seed);
     sim->log = rb_log_new();
-    sim->random = rb_random_new(config.seed, SPLIT_STREAM);
-    sim->entries = rb_allocate(config.nodes * sizeof(rb_map));
-    sim->levels = rb_allocate(config.channels * sizeof(int32_t));
-    sim->down = rb_allocate(config.channels * sizeof(bool));
+    sim->switches = rb_switches_new(config.nodes, config.channels, config.seed, on_notify, sim);
     return sim;
 }
 
@@ -300,36 +242,24 @@ void rb_sim_free(rb_sim *sim) {
         sim->newest = packet->older;
         free(packet);
     }
-    for (rb_map *map = sim->entries; map < sim->entries + sim->config.nodes; map++) {
-        for (size_t at = 0; at < map->size; at++)
-            free((entry *)(uintptr_t)map->cells[at].value);
-        free(map->cells);
-    }
     rb_links_free(sim->links);
     rb_sources_free(sim->sources);
     rb_log_free(sim->log);
-    free(sim->entries);
-    free(sim->levels);
-    free(sim->down);
+    rb_switches_free(sim->switches);
     free(sim->notices);
     free(sim);
 }
 
-void rb_sim_set_entry(rb_sim *sim, int node, int destination, int state, const rb_choice *choices, int count,
-                      int shares, bool per_flow) {
-    size_t bytes = sizeof(entry) + count * sizeof *choices;
-    entry *set = rb_resize(find_entry(sim, node, destination, state), bytes, bytes);
-    *set = (entry){.count = count, .shares = shares, .per_flow = per_flow};
-    if (count)
-        memcpy(set->choices, choices, count * sizeof *choices);
-    rb_map_put(&sim->entries[node], entry_key(destination, state), (uintptr_t)set);
+void rb_sim_set_entry(rb_sim *sim, int node, int destination, int state, const rb_entry *entry) {
+    rb_switches_set_entry(sim->switches, node, destination, state, entry);
 }
 
 void rb_sim_send(rb_sim *sim, int node, int destination, int channel, int state, const char *payload,
                  int payload_bytes) {
     sim_packet *packet = new_packet(sim, node, destination, payload_bytes, true);
     memcpy(packet->payload, payload, payload_bytes);
-    packet->state = state;
+    packet->header.state = state;
+    packet->header.flow = ~((uint64_t)destination << 32 | node);
     if (channel < 0)
         forward(sim, node, -1, packet);
     else
@@ -342,7 +272,7 @@ void rb_sim_shape(rb_sim *sim, int channel, rb_shape shape) {
 
 void rb_sim_set_up(rb_sim *sim, int link, bool up) {
     for (int channel = 2 * link; channel < 2 * link + 2; channel++) {
-        sim->down[channel] = !up;
+        rb_switches_set_up(sim->switches, channel, up);
         rb_links_set_up(sim->links, channel, up, sim->now);
     }
 }

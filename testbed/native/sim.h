@@ -1,11 +1,5 @@
 /* The simulator's packet loop. It runs until the algorithm has something to hear, and then returns. */
 
-/* One way out of a node. `backup` and `overflow` index the entry's array; -1 drops the packet. */
-typedef struct {
-    int32_t channel, weight, state, mark, backup, limit, overflow;
-    bool notify, notify_drop;
-} rb_choice;
-
 enum rb_stop {
     RB_REACHED, /* the time asked for */
     RB_MESSAGE, /* a message, a queue's change or a packet for the algorithm: see the rb_event */
@@ -44,9 +38,7 @@ rb_sim *rb_sim_new(rb_sim_config config);
 void rb_sim_free(rb_sim *sim);
 enum rb_stop rb_sim_run(rb_sim *sim, double until, rb_event *event); /* runs what is due before `until` */
 
-/* The weighted choices come first, and their weights sum to `shares`. A count of 0 removes the entry. */
-void rb_sim_set_entry(rb_sim *sim, int node, int destination, int state, const rb_choice *choices, int count,
-                      int shares, bool per_flow);
+void rb_sim_set_entry(rb_sim *sim, int node, int destination, int state, const rb_entry *entry);
 void rb_sim_send(rb_sim *sim, int node, int destination, int channel, int state, const char *payload,
                  int payload_bytes); /* channel -1 uses the node's entry */
 void rb_sim_shape(rb_sim *sim, int channel, rb_shape shape);

@@ -1,0 +1,46 @@
+"""Entries in the terms of the C core (`switches.h`)."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from routebed.controllers.runtime import SHARES, Entry
+from routebed.testbed.native import INT32_MAX, ffi
+from routebed.topologies.model import Port, Topology
+
+_MOST_KEPT = 10_000
+
+
+class Compiler:
+    """Makes each entry's rb_entry, and keeps the latest ones."""
+
+    def __init__(self, topology: Topology) -> None:
+        self._ports = topology.ports
+        self._empty = ffi.new("rb_entry *", {"choices": []})
+        self._kept: dict[int, tuple[Entry, Any]] = {}
+
+    def compile(self, node: int, entry: Entry | None) -> Any:
+        if entry is None:
+            return self._empty
+        # The Runtime reuses a node's entries, and their identity is far cheaper to look up than their hash.
+        known = self._kept.get(id(entry))
+        if known is None:
+            if len(self._kept) > _MOST_KEPT:
+                self._kept.clear()
+            known = self._kept[id(entry)] = entry, _compile(entry, self._ports[node])
+        return known[1]
+
+
+def _compile(entry: Entry, ports: dict[int, Port]) -> Any:
+    """The entry's own choices, and then every backup and overflow."""
+    choices, rows = list(entry.choices), []
+    for choice in choices:
+        places = []
+        for other in (choice.backup, choice.overflow):
+            places.append(len(choices) if other else -1)
+            choices += [other] if other else []
+        limit = INT32_MAX if choice.limit is None else max(0, math.ceil(min(choice.limit, INT32_MAX)))
+        out = ports[choice.port].channel, int(choice.weight), choice.state, choice.mark
+        rows.append((*out, places[0], limit, places[1], bool(choice.notify), bool(choice.notify_drop)))
+    return ffi.new("rb_entry *", (len(rows), SHARES, entry.per_flow, rows))
