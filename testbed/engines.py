@@ -23,8 +23,7 @@ def run(setup: Setup, engine: Engine, folder: Path, progress: Progress = lambda 
     from routebed.testbed.mininet import doctor
     from routebed.testbed.mininet.sandbox.launch import call_in_sandbox
 
-    doctor.require(setup.links)
-    doctor.check_memory(setup.topology)
+    doctor.require_for(setup)
     if isinstance(setup, Scenario) and isinstance(setup.algorithm, RyuApps):
         from routebed.testbed.mininet.ryu.host import prepare
 

@@ -10,12 +10,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal
 
+from routebed.basics.errors import InputError
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.ryu_apps import RyuApps
 from routebed.topologies.model import Shape, Topology
 
 Engine = Literal["mininet", "sim"]
 Backend = Literal["auto", "netem", "wire"]
+Switches = Literal["ovs", "native"]
+"""What forwards real packets: Open vSwitch, or the wire itself."""
 
 HEADER_BYTES = 42
 """Ethernet, IPv4 and UDP."""
@@ -73,6 +76,11 @@ class StopController:
 
 
 Event = Reshape | SetLink | StopController
+ROUTING_ONLY = "native switches route packets, and have no optical cross-connects"
+
+
+def refuse_native(cause: str) -> InputError:
+    return InputError(f"--switches native: {cause}; use --switches ovs")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +102,16 @@ class Setup:
     links: Backend = "auto"
     pcap: tuple[int, ...] = ()
     """The links to capture."""
+    switches: Switches = "ovs"
+
+    def __post_init__(self) -> None:
+        if self.switches == "native" and self.needs_ovs:
+            raise refuse_native(self.needs_ovs)
+
+    @property
+    def needs_ovs(self) -> str:
+        """Why native switches cannot run this, or nothing."""
+        return ROUTING_ONLY
 
     @property
     def has_tcp(self) -> bool:
@@ -128,6 +146,14 @@ class Scenario(Setup):
     @property
     def has_tcp(self) -> bool:
         return any(flow.protocol == "tcp" for flow in self.flows)
+
+    @property
+    def needs_ovs(self) -> str:
+        if isinstance(self.algorithm, RyuApps):
+            return "a Ryu app speaks OpenFlow, and native switches do not"
+        return "native switches are a part of the wire, and cannot use netem's links" * (
+            self.links == "netem"
+        )
 
     @property
     def destinations(self) -> set[int]:

@@ -88,3 +88,8 @@ def parse(frame: bytes, nodes: Mapping[int, int]) -> Message | Packet:
         return Message(nodes.get(source, -1), in_port, frame[_HEADERS.size :])
     control = protocol == UDP and port == CONTROL_PORT
     return Packet(nodes[destination], outer & STATE_MASK, outer >> 24 & MARK_MASK, in_port, out_port, control)
+
+
+def source_address(frame: bytes) -> int:
+    """The IP address that a frame comes from."""
+    return int.from_bytes(frame[26:30])

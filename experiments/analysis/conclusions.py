@@ -185,6 +185,7 @@ def conclude(results: Results) -> list[Misplaced]:
     summary = {
         "format": results.run["format"],
         **{key: results.run[key] for key in ("name", "engine", "profile", "seed")},
+        "switches": results.switches,
         **outputs.model_dump(include={"title", "paper", "description"}),
         "points": {status: statuses.count(status) for status in ("ok", "degraded", "failed", "missing")},
         "failures": _reasons(points, "failed"),

@@ -76,7 +76,14 @@ def cross_check(runs: Pair, folder: Path) -> tuple[Rows, Rows, list[str]]:
     notes = []
     names = [run.run["engine"] for run in runs]
     if names[0] == names[1]:
-        names = ["first", "second"]
+        names = (
+            [run.switches for run in runs] if runs[0].switches != runs[1].switches else ["first", "second"]
+        )
+    if {run.switches for run in runs} == {"native", None}:
+        notes.append(
+            "native switches and the simulator share their links and forwarding, so only Open vSwitch"
+            " checks either independently"
+        )
     figures = Rows(
         ["figure", "panel", "series", *(f"mean {n}" for n in names), "largest difference", "at x"], []
     )

@@ -58,6 +58,8 @@ def _extract(results: Results) -> tuple[Path, dict[str, bytes]]:
     name, kind = summary["name"], f"{summary['engine']}-{summary['profile']}"
     if not all(re.fullmatch(r"\w[\w.-]*", word) for word in (name, kind)):
         raise InputError(f"{results.folder}: {name}/{kind} cannot name a folder; use letters, digits and -")
+    if results.switches == "native":
+        raise InputError(f"{results.folder}: a reference run uses Open vSwitch; run it without --switches")
     summary["figures"] = summary["figures"][: _FIGURES.get(kind, 0)]
     summary["run"] = {key: results.run[key] for key in ("command", "started", "versions", "machine")}
     files = {}

@@ -19,7 +19,7 @@ from routebed.testbed.mininet.live.remote import Remote
 from routebed.testbed.mininet.live.server import serve
 from routebed.testbed.mininet.live.session import Wanted
 from routebed.testbed.mininet.sandbox.launch import Sandbox
-from routebed.testbed.scenario import Backend
+from routebed.testbed.scenario import Backend, Switches
 from routebed.topologies.load import load_topology
 from routebed.topologies.model import Topology
 
@@ -48,6 +48,7 @@ def emulate(
     *,
     parameters: Mapping[str, Any] | None = None,
     links: Backend = "auto",
+    switches: Switches = "ovs",
     seed: int = 1,
     ryu_app: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = None,
     ryu_options: Sequence[str] = (),
@@ -56,6 +57,8 @@ def emulate(
     name = os.fspath(algorithm)
     if links not in get_args(Backend):
         raise InputError(f"there are no links {links!r}; use one of {', '.join(get_args(Backend))}")
+    if switches not in get_args(Switches):
+        raise InputError(f"there are no switches {switches!r}; use ovs or native")
     if ryu_app and (name != "static" or parameters):
         raise InputError("a Ryu app does the routing itself; leave out the algorithm and its parameters")
     if name in METHODS:
@@ -65,7 +68,7 @@ def emulate(
     apps = [given] if isinstance(given, str | os.PathLike) else given
     options = [ryu_options] if isinstance(ryu_options, str) else ryu_options
     control = choose_control(method_name(apps, options) or name, parameters or {}, "the parameter")
-    wanted = Wanted(network, control, links, seed)
+    wanted = Wanted(network, control, links, seed, switches)
     notes = wanted.check()
     with Sandbox(partial(serve, wanted)) as sandbox:
         notes += sandbox.await_result()

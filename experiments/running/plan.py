@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 from importlib.metadata import version
 from random import Random
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 from routebed.basics.errors import InputError
 from routebed.basics.numerals import Numeral, drop_spelling
@@ -27,7 +27,7 @@ from routebed.experiments.spec.settings import Settings, Sweeping, validate_at
 from routebed.experiments.spec.variables import Misplaced, Scalar, Scope, suggest
 from routebed.experiments.store.database import Database
 from routebed.experiments.store.results import as_row, describe
-from routebed.testbed.scenario import Backend, Engine, Scenario, Setup
+from routebed.testbed.scenario import Backend, Engine, Scenario, Setup, Switches
 from routebed.topologies.model import Topology
 
 START_S = 2
@@ -70,16 +70,20 @@ class Plan:
         seed: int = 1,
         links: Backend = "auto",
         pcap: Sequence[str] = (),
+        switches: Switches = "ovs",
     ) -> None:
         if engine not in (None, "mininet", "sim"):
             raise InputError(f"there is no engine {engine!r}; use mininet or sim")
-        if engine == "sim" and (pcap or links != "auto"):
+        if switches not in get_args(Switches):
+            raise InputError(f"there are no switches {switches!r}; use ovs or native")
+        if engine == "sim" and (pcap or links != "auto" or switches != "ovs"):
             raise InputError(
-                "--pcap and --links concern real packets; leave them out, or use --engine mininet"
+                "--pcap, --links and --switches concern real packets; leave them out, or use --engine mininet"
             )
         self.experiment, self.seed, self.links, self.pcap = experiment, seed, links, list(pcap)
         self.engine: Engine = engine or "mininet"
-        self.builder = Builder(experiment.folder_of, self.engine, links, self.pcap)
+        self.builder = Builder(experiment.folder_of, self.engine, links, self.pcap, switches)
+        self.switches = switches
         self.points: list[dict[str, Any]] = []
         self.facts: dict[int, Facts] = {}
         self.topologies: dict[Topology, int] = {}
@@ -108,6 +112,7 @@ class Plan:
             seed,
             experiment.settings,
             links=links,
+            switches=switches,
             algorithms=experiment.algorithms,
             pcap=pcap,
         )

@@ -77,6 +77,7 @@ def begin(folder: Path, plan: Plan) -> list[int]:
             "format": FORMAT if any(topology.hosts for topology in plan.topologies) else 1,
             "name": plan.experiment.name,
             "engine": plan.engine,
+            "switches": plan.switches if plan.engine == "mininet" else None,
             "profile": plan.experiment.profile,
             "seed": plan.seed,
             "command": plan.command,

@@ -22,7 +22,7 @@ from routebed.experiments.spec.outputs import Outputs
 from routebed.experiments.spec.variables import Misplaced
 from routebed.experiments.store.results import Results
 from routebed.experiments.store.saving import saving
-from routebed.testbed.scenario import Engine, Result, Setup
+from routebed.testbed.scenario import Engine, Result, Setup, Switches
 
 Start = Callable[[Job, list[int], int, Callable[[int], None]], News]
 """Starts points, as `run_locally` does."""
@@ -56,12 +56,15 @@ def run_experiment(
     settings: Mapping[str, Any] | None = None,
     out: str | os.PathLike[str] | None = None,
     jobs: int | None = None,
+    switches: Switches = "ovs",
 ) -> Results:
     """Do what `routebed run` does, silently. `settings` are its `--set` pairs.
 
     Raises InputError if the input is wrong, and RunError if a point fails; the other points are kept.
     """
-    plan = Plan(Experiment(str(experiment), profile, (settings or {}).items()), engine, seed)
+    plan = Plan(
+        Experiment(str(experiment), profile, (settings or {}).items()), engine, seed, switches=switches
+    )
     results = execute(plan, None if out is None else Path(out), jobs)
     if failures := results.summary["failures"]:
         raise RunError("\n".join([f"some points failed; the others are in {results.folder}", *failures]))
@@ -73,8 +76,8 @@ def require_machine(plan: Plan) -> None:
     if plan.engine == "mininet":
         from routebed.testbed.mininet import doctor
 
-        doctor.check_memory(max(plan.topologies, key=lambda topology: len(topology.nodes)))
-        doctor.require(plan.links)
+        doctor.check_memory(max(plan.topologies, key=lambda topology: len(topology.nodes)), plan.switches)
+        doctor.require(plan.links, plan.switches)
         for apps in plan.builder.ryu_apps:
             from routebed.testbed.mininet.ryu.host import try_out
 

@@ -30,6 +30,7 @@ from routebed.testbed.scenario import (
     SetLink,
     Setup,
     StopController,
+    Switches,
 )
 from routebed.testbed.tables import TABLES
 from routebed.topologies.demands import load_demands
@@ -130,8 +131,14 @@ class Builder:
     """Builds setups. It reads each file once, so that an edit during a sweep changes no point."""
 
     def __init__(
-        self, folder: Callable[[str], Path], engine: Engine, links: Backend, pcap: Sequence[str]
+        self,
+        folder: Callable[[str], Path],
+        engine: Engine,
+        links: Backend,
+        pcap: Sequence[str],
+        switches: Switches,
     ) -> None:
+        self._switches = switches
         self._folder, self._engine, self._links, self._pcap = folder, engine, links, pcap
         self._kept: dict[tuple[str, ...], Any] = {}
         self.notes: dict[str, None] = {}
@@ -169,6 +176,7 @@ class Builder:
             "events": tuple(self._events(settings, topology.flattened, seed)),
             "time_scale": settings.time_scale,
             "links": self._links,
+            "switches": self._switches,
             "pcap": _links_to_capture(topology.flattened, self._pcap),
         }
         warmup_s, bin_s = settings.warmup / compress, settings.bin_s / compress
@@ -192,6 +200,8 @@ class Builder:
             values["algorithm"] = setup.algorithm.name, setup.algorithm.digest
         elif isinstance(setup, Scenario):
             values["algorithm"] = replace(setup.algorithm, name=Path(setup.algorithm.name).name)
+        if setup.switches == "ovs":  # so that a run that was begun before there was a choice can go on
+            del values["switches"]
         values["topology"] = setup.topology.nodes, setup.topology.links, setup.topology.hosts
         return [sorted(value) if isinstance(value, set | frozenset) else value for value in values.values()]
 

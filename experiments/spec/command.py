@@ -15,6 +15,7 @@ def run_command(
     settings: Iterable[tuple[str, Any]] = (),
     *,
     links: str = "auto",
+    switches: str = "ovs",
     algorithms: Sequence[str] = (),
     pcap: Sequence[str] = (),
 ) -> list[str]:
@@ -23,6 +24,7 @@ def run_command(
     for flag, value, usual in (
         ("--engine", engine, "mininet"),
         ("--links", links, "auto"),
+        ("--switches", switches, "ovs"),
         ("--profile", profile, "quick"),
         ("--seed", str(seed), "1"),
     ):

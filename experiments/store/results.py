@@ -85,6 +85,12 @@ class Results:
             return {**point, **outcome, **{key: ending.get(key, []) for key in ("notes", "attempts")}}
 
     @property
+    def switches(self) -> str | None:
+        """`ovs` or `native`; None for a simulation."""
+        # Release 1.0 had Open vSwitch alone, and did not say so.
+        return self.run.get("switches", "ovs") if self.run["engine"] == "mininet" else None
+
+    @property
     def summary(self) -> dict[str, Any]:
         """summary.json: the fidelity verdict and the claims."""
         with _explain_read_errors(self.folder / "summary.json") as path:

@@ -11,6 +11,7 @@ def cross_check(
         typer.Argument(metavar="N|FILE | DIR DIR", help="An experiment to run, or two result directories."),
     ],
     links: options.Links = options.BackendName.auto,
+    switches: options.Switches = options.SwitchesName.ovs,
     profile: options.Profile = "quick",
     seed: options.Seed = 1,
     settings: options.Settings = None,
@@ -33,7 +34,10 @@ def cross_check(
     plans = []
     if len(what) == 1:
         experiment = Experiment(what[0], profile, options.pairs(settings))
-        plans = [Plan(experiment, "mininet", seed, links.value), Plan(experiment, "sim", seed)]
+        plans = [
+            Plan(experiment, "mininet", seed, links.value, switches=switches.value),
+            Plan(experiment, "sim", seed),
+        ]
         require_machine(plans[0])
         name, runs = experiment.name, []
     elif len(what) == 2 and not settings:

@@ -20,6 +20,11 @@ class BackendName(StrEnum):
     wire = "wire"
 
 
+class SwitchesName(StrEnum):
+    ovs = "ovs"
+    native = "native"
+
+
 Experiment = Annotated[
     str, typer.Argument(metavar="N|FILE", help="A built-in experiment's number, or a file.")
 ]
@@ -29,6 +34,12 @@ Engine = Annotated[
 Links = Annotated[
     BackendName,
     typer.Option(metavar="auto|netem|wire", help="What shapes emulated links; auto prefers netem."),
+]
+Switches = Annotated[
+    SwitchesName,
+    typer.Option(
+        metavar="ovs|native", help="What forwards real packets: Open vSwitch, or the far faster wire."
+    ),
 ]
 Profile = Annotated[str, typer.Option(metavar="NAME", help="quick, paper, or another that the file has.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="Every random choice follows from it.")]

@@ -57,8 +57,7 @@ class _Bar(Watcher):
         if self.plan.engine == "mininet" and not self.scheduler:
             from routebed.testbed.mininet.network.back_ends import choose_back_ends
 
-            chosen = choose_back_ends(self.plan.links)
-            note(f"Using {chosen.links} links and the {chosen.datapath} datapath")
+            note(f"Using {choose_back_ends(self.plan.links, self.plan.switches)}")
         if self.console.is_terminal:
             self.bar.start()
             # Rich hides the cursor, and after SIGKILL nothing would show it again.

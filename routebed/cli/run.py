@@ -9,6 +9,7 @@ def run(
     experiment: options.Experiment,
     engine: options.Engine = options.EngineName.mininet,
     links: options.Links = options.BackendName.auto,
+    switches: options.Switches = options.SwitchesName.ovs,
     profile: options.Profile = "quick",
     seed: options.Seed = 1,
     settings: options.Settings = None,
@@ -46,7 +47,7 @@ def run(
 
     methods = [*(algorithm or ()), *filter(None, [method_name(ryu_app or (), ryu_option or ())])]
     chosen = Experiment(experiment, profile, options.pairs(settings), methods)
-    plan = Plan(chosen, engine.value, seed, links.value, pcap or ())
+    plan = Plan(chosen, engine.value, seed, links.value, pcap or (), switches.value)
     baseline = (
         None if against is None else Baseline(against, chosen.name, plan.engine, profile, chosen.outputs)
     )

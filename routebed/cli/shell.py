@@ -16,6 +16,7 @@ def shell(
         ),
     ] = None,
     links: options.Links = options.BackendName.auto,
+    switches: options.Switches = options.SwitchesName.ovs,
     settings: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Set a parameter of the algorithm. May be repeated."),
@@ -31,6 +32,7 @@ def shell(
     from routebed.cli.terminal import note
     from routebed.controllers.ryu_apps import method_name
     from routebed.experiments.spec.lightpaths import HOSTS_AS_NODES, METHODS
+    from routebed.testbed.scenario import ROUTING_ONLY, refuse_native
     from routebed.topologies.load import load_topology
 
     if ryu_app and (algorithm or settings):
@@ -43,6 +45,8 @@ def shell(
     if algorithm in METHODS:
         from routebed.testbed.optical.shell import open_shell as open_optical_shell
 
+        if switches == "native":
+            raise refuse_native(ROUTING_ONLY)
         if network.hosts:
             note(f"Note: {HOSTS_AS_NODES}")
         raise typer.Exit(open_optical_shell(network.flattened, algorithm, parameters, links.value))
@@ -51,4 +55,4 @@ def shell(
     from routebed.testbed.mininet.prompt.shell import open_shell
 
     control = choose_control(algorithm or "static", parameters, "--set")
-    raise typer.Exit(open_shell(Wanted(network, control, links.value)))
+    raise typer.Exit(open_shell(Wanted(network, control, links.value, switches=switches.value)))

@@ -79,7 +79,8 @@ def _print_claims(claims: list[dict[str, Any]]) -> None:
 def print_summary(summary: dict[str, Any], told: Sequence[str] = ()) -> None:
     """`told` holds the notes that were printed before the run."""
     title = summary["title"] or summary["name"]
-    say(f"{title} ({summary['engine']}, {summary['profile']}, seed {summary['seed']})\n")
+    switches = f", {summary['switches']} switches" if summary["switches"] else ""
+    say(f"{title} ({summary['engine']}{switches}, {summary['profile']}, seed {summary['seed']})\n")
     for table in summary["tables"]:
         hidden = table["length"] - len(table["rows"])
         more = f" ({hidden} more rows in tables/{table['id']}.csv)" if hidden else ""

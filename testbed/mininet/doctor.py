@@ -17,7 +17,7 @@ from routebed.testbed.mininet.sandbox.programs import (
     version_of,
     works,
 )
-from routebed.testbed.scenario import Backend
+from routebed.testbed.scenario import Backend, Setup, Switches
 from routebed.topologies.model import Topology
 
 PROGRAMS = {
@@ -33,7 +33,8 @@ PROGRAMS = {
 }
 """What emulation needs, and the Debian package of each."""
 SWITCH_BYTES = 20 << 20
-"""Memory to allow for a switch with its host."""
+"""Memory to allow for an Open vSwitch with its host."""
+_HOST_BYTES, _ENTRY_BYTES = 1 << 20, 1000
 _LEAST_LINUX = (4, 20)  # for packet sockets that ignore outgoing frames
 _LEAST_SWITCH = (2, 12)  # for OpenFlow 1.5
 _SIM = "or use --engine sim"
@@ -79,28 +80,37 @@ def findings() -> list[Finding]:
             Finding(
                 "back ends",
                 True,
-                f"--links auto gives {chosen.links} links and the {chosen.datapath} datapath",
+                f"--links auto gives {chosen}",
             ),
         ]
     return found
 
 
-def require(backend: Backend) -> None:
-    """Raise unless this machine can emulate with `backend`."""
-    for finding in _needs():
+def require_for(setup: Setup) -> None:
+    require(setup.links, setup.switches)
+    check_memory(setup.topology, setup.switches)
+
+
+def require(backend: Backend, switches: Switches = "ovs") -> None:
+    """Raise unless this machine can emulate with these."""
+    for finding in _needs(switches):
         if not finding.ok:
             raise RunError(f"cannot emulate: {finding.name} is missing; {finding.fix}")
     if backend == "netem":
         back_ends.choose_back_ends(backend)
 
 
-def check_memory(topology: Topology) -> None:
+def check_memory(topology: Topology, switches: Switches = "ovs") -> None:
     """Refuse a network that would not fit, before any of it is built."""
-    needed, free = len(topology.nodes) * SWITCH_BYTES, _free_bytes()
+    count, free = len(topology.nodes), _free_bytes()
+    needed = count * SWITCH_BYTES
+    if switches == "native":
+        needed = len(topology.all_hosts) * _HOST_BYTES + count**2 * _ENTRY_BYTES
     if needed > free:
         raise InputError(
             f"{topology.name}: emulating {len(topology.nodes)} switches takes about {needed >> 20} MB, and "
-            f"this machine has {free >> 20} MB free; use a smaller network, {_SIM}"
+            f"this machine has {free >> 20} MB free; use a smaller network,"
+            f"{' or --switches native,' * (switches == 'ovs')} {_SIM}"
         )
 
 
@@ -123,23 +133,26 @@ def _version_finding(name: str, found: Version, least: Version, fix: str, *, nee
     return _finding(title, found >= least, f"{name} {show_version(found)}", fix, needed=needed)
 
 
-def _needs() -> list[Finding]:
+def _needs(switches: Switches = "ovs") -> list[Finding]:
     root = os.geteuid() == 0
     found = [_finding("root", root, "makes namespaces", f"run the command with sudo, {_SIM}")]
     for program, package in PROGRAMS.items():
+        if switches == "native" and package.startswith("openvswitch"):
+            continue
         path = find_program(program)
         fix = f"run `sudo apt-get install {package}`, or install your distribution's package of it"
         found.append(_finding(program, path is not None, path or "not found", fix))
     upgrade = f"upgrade it, {_SIM}"
     found.append(_version_finding("Linux", parse_version(platform.release()), _LEAST_LINUX, upgrade))
-    if switch := version_of("ovs-vswitchd"):
+    if switches == "ovs" and (switch := version_of("ovs-vswitchd")):
         found.append(_version_finding("Open vSwitch", switch, _LEAST_SWITCH, upgrade))
     if all(finding.ok for finding in found):
         fix = f"start the container with --privileged, {_SIM}"
         veth = works("ip link add name one type veth peer name two")
         found.append(_finding("the right to make namespaces", veth, "with veth pairs", fix))
         tun = Path("/dev/net/tun").exists()
-        found.append(_finding("/dev/net/tun", tun, "for switch ports", f"run `sudo modprobe tun`, {fix}"))
+        if switches == "ovs":
+            found.append(_finding("/dev/net/tun", tun, "for switch ports", f"run `sudo modprobe tun`, {fix}"))
     return found
 
 

@@ -64,7 +64,7 @@ def _run(setup: Lightpaths, _: Progress) -> int:
             print(f"Note: {note}", file=sys.stderr)
         print(
             f"{setup.topology.name}: {setup.signalling.method} signalling, {setup.signalling.wavelengths} "
-            f"wavelengths, {network.backend} links, {network.datapath} datapath.\n"
+            f"wavelengths, {network.back_ends}.\n"
             "Beside Mininet's commands there are `setup`, `release`, `lightpaths`, `table` and `crash`.",
             file=sys.stderr,
         )

@@ -28,7 +28,7 @@ from routebed.testbed.mininet.run.fidelity import Fidelity
 from routebed.testbed.mininet.ryu.host import RyuHost, prepare
 from routebed.testbed.mininet.sandbox import priority
 from routebed.testbed.mininet.sandbox.init import RUN_FOLDER
-from routebed.testbed.scenario import Backend, Scenario, Setup
+from routebed.testbed.scenario import Backend, Scenario, Switches
 from routebed.topologies.file import LinkFields
 from routebed.topologies.model import Shape, Topology
 
@@ -43,26 +43,37 @@ class Wanted:
     control: AlgorithmSpec | RyuApps
     links: Backend = "auto"
     seed: int = 1
+    switches: Switches = "ovs"
+
+    @property
+    def scenario(self) -> Scenario:
+        return Scenario(
+            topology=self.topology,
+            algorithm=self.control,
+            duration_s=math.inf,
+            seed=self.seed,
+            links=self.links,
+            switches=self.switches,
+        )
 
     def check(self) -> list[str]:
         """Outside the sandbox, refuse what could not start in it. Gives notes on what stands in."""
-        doctor.require(self.links)
-        doctor.check_memory(self.topology)
+        doctor.require_for(self.scenario)
         return prepare(self.control) if isinstance(self.control, RyuApps) else []
 
 
 @contextmanager
 def start_session(wanted: Wanted) -> Iterator[Session]:
     """Build the network inside a sandbox, and give it once its routes are in place."""
-    common: dict[str, Any] = {"topology": wanted.topology, "links": wanted.links, "seed": wanted.seed}
+    scenario = wanted.scenario
     control: Controller | RyuHost
     if isinstance(wanted.control, RyuApps):
-        setup, control, levels = Setup(duration_s=math.inf, **common), RyuHost(wanted.control), None
+        control = RyuHost(wanted.control)
+        network = Network(scenario, RUN_FOLDER, arp=True)
     else:
-        setup = Scenario(duration_s=math.inf, algorithm=wanted.control, **common)
-        control = Controller(setup)
-        levels = control.levels
-    with Network(setup, RUN_FOLDER, levels=levels, arp=levels is None) as network:
+        control = Controller(scenario)
+        network = Network(scenario, RUN_FOLDER, levels=control.levels, mail=control.mail)
+    with network:
         control.attach(network)
         if isinstance(control, Controller):
             control.begin(time.monotonic())
@@ -117,7 +128,8 @@ class Session:
                 if self.control
                 else (RunError, "the controller is gone")
             )
-            raise kind(f"{why}; `ovs-ofctl dump-flows` on a switch shows what it holds")
+            way = "`ovs-ofctl dump-flows` on a switch shows what it holds"
+            raise kind(f"{why}; {'a trace shows where packets go' if self.network.native else way}")
         return self.control.query(question, *arguments)
 
     def set_links(self, channels: Sequence[int], up: bool) -> None:

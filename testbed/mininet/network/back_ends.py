@@ -1,4 +1,4 @@
-"""Which link back end and datapath `--links` stands for on this machine.
+"""Which link back end and datapath `--links` and `--switches` stand for on this machine.
 
 Kernels differ in single options: WSL2's and Docker Desktop's each lack a part of nftables. So the probe
 builds a real link with the back end's own commands, and sends frames over it.
@@ -20,7 +20,7 @@ from routebed.testbed.mininet.network.stages import Stages
 from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.mininet.sandbox.daemons import command
 from routebed.testbed.mininet.sandbox.programs import search_path, works
-from routebed.testbed.scenario import Backend
+from routebed.testbed.scenario import Backend, Switches
 from routebed.topologies.model import Shape
 
 PLAIN = Shape(rate_bps=1e7)
@@ -32,12 +32,20 @@ _PATIENCE_S = 10
 
 class BackEnds(NamedTuple):
     links: Literal["netem", "wire"]
-    datapath: Literal["kernel", "userspace"]
+    datapath: Literal["kernel", "userspace", "native"]
     note: str = ""
     """Why `auto` did not give netem."""
 
+    def __str__(self) -> str:
+        switches = (
+            "native switches" if self.datapath == "native" else f"Open vSwitch's {self.datapath} datapath"
+        )
+        return f"{self.links} links and {switches}"
 
-def choose_back_ends(wanted: Backend) -> BackEnds:
+
+def choose_back_ends(wanted: Backend, switches: Switches = "ovs") -> BackEnds:
+    if switches == "native":
+        return BackEnds("wire", "native")
     if wanted == "wire":
         return BackEnds("wire", "userspace")
     # Whoever asks for netem by name gets it even if rare kinds of link would fail.

@@ -7,31 +7,27 @@ from __future__ import annotations
 
 import ipaddress
 import socket
-import statistics
-import struct
-import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self
 
-from routebed.basics.errors import RunError
 from routebed.controllers.ttl import initial_ttl
 from routebed.testbed.mininet.network import links
 from routebed.testbed.mininet.network.back_ends import choose_back_ends
+from routebed.testbed.mininet.network.native import NativeSwitch
 from routebed.testbed.mininet.network.netem import Netem
 from routebed.testbed.mininet.network.objects import Link, Net
+from routebed.testbed.mininet.network.overhead import measure_overhead
+from routebed.testbed.mininet.network.switch import Switch
 from routebed.testbed.mininet.network.wire import Levels, Wire
 from routebed.testbed.mininet.sandbox import netns, priority
 from routebed.testbed.mininet.sandbox.daemons import Daemons, command
 from routebed.testbed.scenario import Reshape, SetLink, Setup
 from routebed.topologies.model import UNSHAPED, Shape
 from routebed.topologies.names import name_interface, name_nodes
-
-_ECHO_TYPE = 0x88B5  # set aside by the IEEE for experiments
-_SO_TIMESTAMPNS = 35
 
 
 @dataclass(frozen=True)
@@ -56,6 +52,7 @@ class Network:
     """A running network whose switches have no rules yet. Use it as a context manager.
 
     `arp` leaves ARP on, for a Ryu app. `extra_nodes` names further namespaces for `extra_links` to join.
+    `mail` leads to the controller of native switches.
     """
 
     def __init__(
@@ -64,13 +61,16 @@ class Network:
         folder: Path,
         *,
         levels: Levels | None = None,
+        mail: socket.socket | None = None,
         arp: bool = False,
         extra_nodes: Sequence[str] = (),
         extra_links: Sequence[ExtraLink] = (),
     ) -> None:
         self.setup = setup
         self.topology = topology = setup.topology
-        self.backend, self.datapath, why = choose_back_ends(setup.links)
+        self.back_ends = choose_back_ends(setup.links, setup.switches)
+        self.backend, self.datapath, why = self.back_ends
+        self.native = setup.switches == "native"
         self.notes = [why] if why else []
         """What this machine could not do in the preferred way, and what is done instead."""
         self.daemons = Daemons(folder)
@@ -86,24 +86,15 @@ class Network:
         self._cable(extra_links)
         self._address(extra_links)
 
-        for switch in self.switches:
-            switch.start_database(self.daemons, kernel=self.datapath == "kernel")
-        for switch in self.switches:
-            switch.start_forwarding(self.daemons)
+        self._start_switches()
         levels = levels or Levels(len(topology.channels))
         tap = self.backend == "netem"
-        self.wire = Wire(
-            topology, len(self.shapes), levels, setup.seed, setup.time_scale, tap=tap, foreign=arp
-        )
+        self.wire = Wire(setup, len(self.shapes), levels, tap=tap, foreign=arp, mail=mail)
         self.links: links.Links = self.wire
         if tap:
             self.links = Netem(setup, len(self.shapes), self.wire)
-        for switch in self.switches:
-            self.daemons.wait_for(switch.connected, f"the switch {switch.name}")
-            self._switch_sockets += netns.deepen_packet_sockets(switch.daemon.pid)
-        priority.set_nice(priority.MEASURING)
-        self.overhead_s = self._measure_overhead()
-        priority.set_nice(priority.BUILDING)
+        self.overhead_s = 0.0 if self.native else self._await_switches()
+        """The real time that a frame spends in a switch."""
         for channel, shape in enumerate(self.shapes):
             self.reshape(channel, shape)
         for link in setup.pcap:
@@ -144,8 +135,9 @@ class Network:
             self.wire.set_up(link, up)
         self.links.set_up(link, up)
         for end in (self.net.links[link].intf1, self.net.links[link].intf2):
-            with netns.enter(end.node.pid):
-                netns.set_up(end.name, up)
+            if end.is_real:
+                with netns.enter(end.node.pid):
+                    netns.set_up(end.name, up)
         if up and 0 <= (host := link - len(self.topology.links)) < len(self.hosts):
             self._route(host)  # Linux forgets the routes of an interface that goes down.
 
@@ -167,7 +159,8 @@ class Network:
         ]
         with ThreadPoolExecutor(8) as pool:  # Each waits for its namespace.
             self.net.hosts = list(pool.map(self.net.make_host, [*names.hosts, *extra_nodes]))
-            self.net.switches = list(pool.map(self.net.make_switch, names.switches, dpids))
+            make_switch = partial(self.net.make_switch, NativeSwitch if self.native else Switch)
+            self.net.switches = list(pool.map(make_switch, names.switches, dpids))
         self.hosts, self.switches = self.net.hosts[: len(names.hosts)], self.net.switches.copy()
 
     def _cable(self, extra_links: Sequence[ExtraLink]) -> None:
@@ -184,7 +177,7 @@ class Network:
         self.net.links = [Link(self, at // 2, *ends[at : at + 2]) for at in range(0, len(ends), 2)]
         for node, host in zip(self.hosts, self.topology.all_hosts, strict=True):
             node.intf().mac = host.mac
-        for node in self.net.values():
+        for node in self.net.namespaces():
             with netns.enter(node.pid):
                 netns.quieten()
                 netns.set_ttl(initial_ttl(self.topology))
@@ -193,6 +186,7 @@ class Network:
             f" type veth peer name {end.name} mtu 1500 netns {end.node.pid}"
             + (f" address {end.mac}" if end.mac else "")
             for channel, end in enumerate(end for one in self.net.links for end in (one.intf1, one.intf2))
+            if end.is_real
         ]
         command(["ip", "-batch", "-"], lines=lines)
 
@@ -211,10 +205,29 @@ class Network:
         for extra in extra_links:
             for end in (extra.a, extra.b):
                 configure(self.net[end.node].intf(end.interface), end.address, 24, arp=True)
-        for switch in self.switches:
+
+    def _start_switches(self) -> None:
+        switches = [] if self.native else self.switches
+        for switch in switches:
             with netns.enter(switch.pid):
                 for name in switch.intfNames():
                     netns.set_up(name)
+            switch.start_database(self.daemons, kernel=self.datapath == "kernel")
+        for switch in switches:
+            switch.start_forwarding(self.daemons)
+
+    def _await_switches(self) -> float:
+        """Wait until every Open vSwitch is up, and time a crossing of the first host's."""
+        for switch in self.switches:
+            self.daemons.wait_for(switch.connected, f"the switch {switch.name}")
+            self._switch_sockets += netns.deepen_packet_sockets(switch.daemon.pid)
+        priority.set_nice(priority.MEASURING)
+        first = self.switches[self.topology.all_hosts[0].switch].name
+        overhead_s = measure_overhead(
+            first, links.interface(len(self.topology.channels) + 1), self.daemons.folder
+        )
+        priority.set_nice(priority.BUILDING)
+        return overhead_s
 
     def _route(self, index: int) -> None:
         """Give a host its gateway. Under an algorithm it needs none, as switches deliver to any subnet."""
@@ -234,27 +247,3 @@ class Network:
     def _address_range(self) -> tuple[ipaddress.IPv4Address, ipaddress.IPv4Address]:
         addresses = [ipaddress.IPv4Address(host.ip) for host in self.topology.hosts]
         return min(addresses), max(addresses)
-
-    def _measure_overhead(self) -> float:
-        """The real time that a frame spends in a switch, from frames that the first host's turns round."""
-        switch = self.switches[self.topology.all_hosts[0].switch].name
-        rule = f"dl_type={_ECHO_TYPE:#x}"
-        command(["ovs-ofctl", "add-flow", switch, f"{rule},actions=in_port"])
-        frame = b"\x02\0\0\0\0\0" * 2 + struct.pack("!H", _ECHO_TYPE) + bytes(46)
-        samples = []
-        with netns.packet_socket(links.interface(len(self.topology.channels) + 1)) as handle:
-            handle.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-            handle.settimeout(10)
-            for _ in range(21):
-                time.sleep(0.002)
-                sent_ns = time.time_ns()
-                handle.send(frame)
-                try:
-                    seconds, nanoseconds = struct.unpack("qq", handle.recvmsg(64, 64)[1][0][2])
-                except TimeoutError:
-                    raise RunError(f"{switch} forwards nothing; see {self.daemons.folder}") from None
-                samples.append((seconds * 10**9 + nanoseconds - sent_ns) / 1e9)
-        command(["ovs-ofctl", "del-flows", switch, rule])
-        # This time is taken off every link's delay, so a busy moment must not inflate it: take the lower
-        # quartile.
-        return float(statistics.quantiles(samples)[0])

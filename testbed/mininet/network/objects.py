@@ -15,8 +15,8 @@ from mininet import link
 from mininet.net import Mininet
 
 from routebed.basics.errors import InputError
+from routebed.testbed.mininet.network.native import NativeSwitch
 from routebed.testbed.mininet.network.shells import Host, not_offered
-from routebed.testbed.mininet.network.switch import Switch
 from routebed.testbed.mininet.sandbox import netns
 from routebed.topologies.model import Shape
 
@@ -25,6 +25,7 @@ _REBUILD = "change the topology, and start again"
 
 class Channels(Protocol):
     shapes: list[Shape]
+    down: set[int]
 
     def reshape(self, channel: int, shape: Shape) -> None: ...
 
@@ -39,6 +40,11 @@ class Interface(link.Intf):  # type: ignore[misc]
     def __init__(self, name: str, node: Any, port: int | None, owner: Link, channel: int) -> None:
         self.channel = channel
         super().__init__(name, node, port, owner, moveIntfFn=lambda *_: None, up=None)
+
+    @property
+    def is_real(self) -> bool:
+        """Whether the kernel has this interface. A native switch's ports are only in the wire."""
+        return not isinstance(self.node, NativeSwitch)
 
     def config(
         self, mac: Any = None, ip: Any = None, ifconfig: Any = None, up: Any = None, **options: Any
@@ -70,6 +76,8 @@ class Interface(link.Intf):  # type: ignore[misc]
         return super().ifconfig(*args)
 
     def status(self) -> str:
+        if not self.is_real:
+            return "DOWN" if self.channel // 2 in self.link.network.down else "OK"
         with netns.enter(self.node.pid), contextlib.suppress(OSError):
             return "OK" if netns.is_up(self.name) else "DOWN"
         return "MISSING"
@@ -105,9 +113,13 @@ class Net(Mininet):  # type: ignore[misc]
         self.nameToNode[name] = Host(name)
         return self[name]
 
-    def make_switch(self, name: str, dpid: int) -> Any:
-        self.nameToNode[name] = Switch(name, dpid=f"{dpid:016x}")
+    def make_switch(self, kind: type, name: str, dpid: int) -> Any:
+        self.nameToNode[name] = kind(name, dpid=f"{dpid:016x}")
         return self[name]
+
+    def namespaces(self) -> list[Any]:
+        """The nodes that have one."""
+        return [node for node in self.values() if not isinstance(node, NativeSwitch)]
 
     def configLinkStatus(self, src: str, dst: str, status: str) -> None:
         if not (src in self and dst in self and (links := self.linksBetween(self[src], self[dst]))):

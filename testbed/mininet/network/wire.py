@@ -5,17 +5,21 @@ from __future__ import annotations
 import mmap
 import os
 import socket
+import threading
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Any
 
 from routebed.basics.errors import RunError
 from routebed.controllers.openflow import frames
+from routebed.controllers.openflow.addresses import nodes_by_address
 from routebed.controllers.ttl import initial_ttl
 from routebed.testbed import native
 from routebed.testbed.mininet.network.links import FIRST_IFINDEX
 from routebed.testbed.native import ffi, lib
+from routebed.testbed.scenario import Setup
 from routebed.topologies.model import Shape, Topology
 
 FIRST_FLOW_PORT = 10_000
@@ -28,11 +32,14 @@ class Levels:
     """Queue lengths on their way from the links to the controller. Make it before forking the controller.
 
     The controller sets `watch[channel]` to the length from which it wants to hear of changes, and calls
-    `read` when the descriptor `reader` is ready.
+    `read` when the descriptor `reader` is ready. Native switches send the changes with their other mail, and
+    keep every queue's present length in `lengths`.
     """
 
     def __init__(self, channels: int) -> None:
-        self.watch = memoryview(mmap.mmap(-1, 4 * max(channels, 1))).cast("i")
+        self.watch, self.lengths = (
+            memoryview(mmap.mmap(-1, 4 * max(channels, 1))).cast("i") for _ in range(2)
+        )
         self.reader, self.writer = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
 
     def read(self) -> Iterator[tuple[float, int, int]]:
@@ -42,24 +49,34 @@ class Levels:
             yield level.real_s, level.channel, level.packets
 
 
+def _known_addresses(topology: Topology) -> Any:
+    """An rb_address for each node and each host."""
+    found = {ip: (ip, node, -1, 0) for ip, node in nodes_by_address(topology).items()}
+    for index, host in enumerate(topology.all_hosts):
+        ip, mac = int(IPv4Address(host.ip)), int(host.mac.replace(":", ""), 16)
+        found[ip] = ip, host.switch, len(topology.channels) + 2 * index + 1, mac
+    return ffi.new("rb_address[]", list(found.values()))
+
+
 class Wire:
     """Carries every link of the calling namespace, or with `tap` only watches them.
 
-    `foreign` says that a Ryu app controls the switches.
+    `foreign` says that a Ryu app controls the switches. `mail` leads to the controller of native switches.
     """
 
     def __init__(
         self,
-        topology: Topology,
+        setup: Setup,
         channels: int,
         levels: Levels,
-        seed: int,
-        time_scale: float,
         *,
         tap: bool,
         foreign: bool = False,
+        mail: socket.socket | None = None,
     ) -> None:
+        topology = setup.topology
         self.levels = levels
+        self._tracing = threading.Lock()
         self._channels = channels
         self._addresses = [int(IPv4Address(host.ip)) for host in topology.all_hosts]
         hosts = [node for host in topology.all_hosts for node in (host.switch, -1)]
@@ -81,12 +98,27 @@ class Wire:
             "ttl": initial_ttl(topology),
             "state_mask": frames.STATE_MASK,
             "discard_address": frames.DISCARD,
-            "seed": seed % 2**64,
-            "time_scale": time_scale,
+            "seed": setup.seed % 2**64,
+            "time_scale": setup.time_scale,
             "tap": tap,
             "foreign": foreign,
         }
-        self._wire = lib.rb_wire_new(config)
+        if setup.switches == "native":
+            self._known = _known_addresses(topology)
+            self._lengths = ffi.from_buffer("int32_t[]", levels.lengths)
+            config |= {
+                "native": True,
+                "traceable": setup.is_live,
+                "mail_fd": mail.fileno() if mail else -1,
+                "lengths": self._lengths,
+                "addresses": self._known,
+                "address_count": len(self._known),
+                "mark_shift": frames.STATE_MASK.bit_length(),
+                "state_address": frames.destination_field(0),
+                "switch_address": frames.source_field(),
+            }
+        # Unlike a plain argument, this sets the fields that are left out to 0.
+        self._wire = lib.rb_wire_new(ffi.new("rb_wire_config *", config)[0])
         if self._wire == ffi.NULL:
             raise RunError(f"the wire could not open its packet socket: {os.strerror(ffi.errno)}")
 
@@ -112,6 +144,19 @@ class Wire:
     def end_capture(self, link: int) -> None:
         if not lib.rb_wire_capture(self._wire, link, ffi.NULL):
             raise RunError(f"a capture is cut short: {os.strerror(ffi.errno)}")
+
+    @contextmanager
+    def trace(self, token: bytes) -> Iterator[int]:
+        """A descriptor on which native switches write an rb_sighting for each step of a marked packet."""
+        reader, writer = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
+        with self._tracing:
+            lib.rb_wire_trace(self._wire, token, writer)
+            try:
+                yield reader
+            finally:
+                lib.rb_wire_trace(self._wire, token, -1)
+                os.close(reader)
+                os.close(writer)
 
     def begin(
         self, origin_s: float, flows: Any, senders: Sequence[socket.socket], track: bool = True

@@ -58,7 +58,7 @@ class Loop(CLI):  # type: ignore[misc]
         log.setLogLevel("output")
         for handler in log.lg.handlers:
             handler.setStream(sys.stdout)
-        display.relay_to(net.values())
+        display.relay_to(node for node in net.values() if node.pid)
         super().__init__(net)
 
     def check(self) -> None:

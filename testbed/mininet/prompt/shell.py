@@ -40,7 +40,7 @@ def _greeting(network: Network) -> str:
         "IPv6 is off" if network.arp else "Switches carry unicast IPv4, and no broadcast, multicast or IPv6"
     )
     return (
-        f"{topology.name}: {names}\n{network.backend} links, {network.datapath} datapath. {limits}.\n"
+        f"{topology.name}: {names}\n{network.back_ends}. {limits}.\n"
         "Beside Mininet's commands there are `table`, `change` and `trace`."
     )
 

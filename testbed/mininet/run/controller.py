@@ -7,23 +7,22 @@ import multiprocessing
 import os
 import selectors
 import signal
+import socket
 import sys
 import threading
 import time
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from routebed.basics.errors import InputError, RunError
 from routebed.controllers import failure
 from routebed.controllers.registry import AlgorithmSpec
-from routebed.testbed.mininet.network.switch import dial
+from routebed.controllers.runtime import Runtime
 from routebed.testbed.mininet.network.wire import Levels
-from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.mininet.sandbox.daemons import describe_exit
 from routebed.testbed.scenario import Scenario
 
@@ -39,6 +38,28 @@ class Report:
     timer_lags_s: list[float]
     queue_lags_s: list[float]
     lost_messages: int
+    message_lags_s: Sequence[float] = ()
+
+
+class _Plane(Protocol):
+    """An algorithm that is in control of one kind of switch. Lags are samples, in real seconds."""
+
+    runtime: Runtime
+    tags: list[int]
+    """What the links must stamp on frames."""
+    queue_lags_s: list[float]
+
+    @property
+    def message_lags_s(self) -> Sequence[float]: ...
+
+    def readers(self) -> dict[int, Callable[[float], None]]:
+        """What to call, with the time, when each descriptor is ready."""
+
+    def flush(self) -> None:
+        """Send the entries and messages that the algorithm has given."""
+
+    def finish(self) -> int:
+        """Put the last entries in force, and give the number of messages that the machine lost."""
 
 
 class Controller:
@@ -51,10 +72,12 @@ class Controller:
     def __init__(self, scenario: Scenario) -> None:
         self.levels = Levels(len(scenario.topology.channels))
         self._channel, theirs = multiprocessing.Pipe()
-        arguments = theirs, scenario, self.levels
+        self.mail, their_mail = socket.socketpair()
+        arguments = theirs, scenario, self.levels, their_mail
         self.process = multiprocessing.get_context("fork").Process(target=_serve, args=arguments)
         self.process.start()
         theirs.close()
+        their_mail.close()
         self._turn = threading.RLock()
 
     def check(self) -> None:
@@ -103,12 +126,12 @@ class Controller:
         return report
 
 
-def _serve(channel: Connection, scenario: Scenario, levels: Levels) -> None:
+def _serve(channel: Connection, scenario: Scenario, levels: Levels, mail: socket.socket) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.setswitchinterval(0.0002)  # os-ken's threads would otherwise wait 5 ms for their turn
     Path("/proc/self/comm").write_text("controller")
     try:
-        _Loop(channel, scenario, levels).run()
+        _Loop(channel, scenario, _connect(channel, scenario, levels, mail)).run()
     except (InputError, RunError) as error:
         channel.send(error)
     except BaseException as error:
@@ -116,53 +139,44 @@ def _serve(channel: Connection, scenario: Scenario, levels: Levels) -> None:
     os._exit(1)
 
 
-class _Loop:
-    def __init__(self, channel: Connection, scenario: Scenario, levels: Levels) -> None:
-        from routebed.controllers.openflow.adapter import Adapter
-        from routebed.controllers.openflow.connections import Connections
+def _connect(channel: Connection, scenario: Scenario, levels: Levels, mail: socket.socket) -> _Plane:
+    """Load what the switches need while the network is built, and then meet them."""
+    assert isinstance(scenario.algorithm, AlgorithmSpec)
+    scenario.algorithm.load()
+    if scenario.switches == "native":
+        from routebed.testbed.mininet.run.native_plane import NativePlane
 
-        assert isinstance(scenario.algorithm, AlgorithmSpec)
-        scenario.algorithm.load()
-        switches: list[tuple[str, int]] = channel.recv()
-        connections = Connections.open({name: partial(dial, pid) for name, pid in switches})
-        self._ports = []
-        for name, pid in switches:
-            with netns.enter(pid):
-                netns.set_up(name, arp=False)
-                self._ports.append(netns.packet_socket(name))
-        self._adapter = Adapter(
-            scenario.topology,
-            scenario.algorithm,
-            scenario.seed,
-            connections,
-            self._ports,
-            levels.watch,
-            scenario.is_live,
-        )
+        channel.recv()
+        return NativePlane(scenario, levels, mail)
+    from routebed.testbed.mininet.run.ovs_plane import OvsPlane
+
+    return OvsPlane(scenario, levels, channel.recv())
+
+
+class _Loop:
+    def __init__(self, channel: Connection, scenario: Scenario, plane: _Plane) -> None:
+        self._plane = plane
         self._channel = channel
-        self._levels = levels
         self._scale = scenario.time_scale
         self._timer_lags_s = array("d")
         # All nodes start at once, which holds up their first timers. Only those that meet traffic are judged.
         self._traffic_s = min((flow.start_s for flow in scenario.flows), default=0.0)
         self._selector = selectors.EpollSelector()
         self._selector.register(channel, selectors.EVENT_READ, self._on_request)
-        self._selector.register(connections, selectors.EVENT_READ, self._adapter.on_switches)
-        self._selector.register(levels.reader, selectors.EVENT_READ, self._on_levels)
-        for node, port in enumerate(self._ports):
-            self._selector.register(port, selectors.EVENT_READ, partial(self._adapter.on_frames, node=node))
-        channel.send(self._adapter.tags)
+        for descriptor, read in plane.readers().items():
+            self._selector.register(descriptor, selectors.EVENT_READ, read)
+        channel.send(plane.tags)
         self._origin_s: float = channel.recv()
         channel.send(None)
 
     def run(self) -> None:
-        runtime = self._adapter.runtime
+        runtime = self._plane.runtime
         # epoll times out in whole milliseconds, so wait on its descriptor with select instead.
         waiter = selectors.SelectSelector()
         waiter.register(_low_descriptor(self._selector.fileno()), selectors.EVENT_READ)
         time.sleep(max(0.0, self._origin_s - time.monotonic()))
         while True:
-            self._adapter.flush()
+            self._plane.flush()
             if waiter.select(min((runtime.next_timer() - self._now()) * self._scale, 60)):
                 for key, _ in self._selector.select(0):
                     key.data(self._now())
@@ -175,23 +189,15 @@ class _Loop:
     def _now(self) -> float:
         return (time.monotonic() - self._origin_s) / self._scale
 
-    def _on_levels(self, now: float) -> None:
-        latest: dict[int, tuple[int, float]] = {}
-        for changed_at_s, channel, packets in self._levels.read():
-            latest[channel] = packets, latest.get(channel, (0, changed_at_s))[1]
-        for channel, (packets, changed_at_s) in latest.items():
-            self._adapter.on_level(now, channel, packets, changed_at_s)
-
     def _on_request(self, now: float) -> None:
-        adapter = self._adapter
+        plane = self._plane
         if request := self._channel.recv():
             question, arguments = request
-            self._channel.send(question(adapter.runtime, *arguments))
+            self._channel.send(question(plane.runtime, *arguments))
             return
-        adapter.sync()
-        lost = adapter.unsent + sum(map(netns.missed_frames, self._ports))
-        counters = dict(adapter.runtime.counters)
-        self._channel.send(Report(counters, list(self._timer_lags_s), adapter.queue_lags_s, lost))
+        lost = plane.finish()
+        lags_s = list(self._timer_lags_s), plane.queue_lags_s
+        self._channel.send(Report(dict(plane.runtime.counters), *lags_s, lost, plane.message_lags_s))
 
 
 def _low_descriptor(descriptor: int) -> int:

@@ -51,11 +51,13 @@ class Fidelity:
         self._reasons: list[str] = []
         self._behind = False
         self._facts: Row = {
+            "switches": network.setup.switches,
             "links": network.backend,
             "datapath": network.datapath,
             "time_scale": self._scale,
-            "switch_overhead_s": network.overhead_s / self._scale,
         }
+        if not network.native:
+            self._facts["switch_overhead_s"] = network.overhead_s / self._scale
 
     def result(self, tables: dict[str, list[Row]], notes: Sequence[str] = ()) -> Result:
         told = list(dict.fromkeys([*self._network.notes, *notes]))
@@ -69,7 +71,7 @@ class Fidelity:
     def judge_live(self, traffic_only: bool) -> Result:
         """Judge the time since this was made. No flow is tracked, so losses are read from the kernel."""
         self._reasons, stats, before = [], self._network.wire.stats(), self._stats_before
-        for name in "frames", "missed", "unsent":
+        for name in "frames", "missed", "unsent", "switched":
             setattr(stats, name, getattr(stats, name) - getattr(before, name))
         for index, count in enumerate(before.departures.bins):
             stats.departures.bins[index] = (stats.departures.bins[index] - count) * (
@@ -95,10 +97,13 @@ class Fidelity:
                 "departure_p99_s", late_s, self._limit_s(_LATE_S), "late departures: 1% of frames left"
             )
         self._judge_switches(stats.crossings)
+        if self._network.native:
+            self._facts["crossings"] = stats.switched
         late_s = _percentile_s(stats.senders, 0.99)
         self.judge("sender_p99_s", late_s, self._limit_s(_SCHEDULE_S), "a slow sender: 1% of packets left")
         strays = self._facts["stray_drops"] = stats.missed + stats.unsent + stats.vanished + lost_elsewhere
-        if strays > _STRAY_DROPS * stats.frames / 4:  # a packet is seen on about four links
+        # The kernel hands a packet to the wire on about four links, or with native switches on one.
+        if strays > _STRAY_DROPS * stats.frames / (1 if self._network.native else 4):
             self._degrade(f"drops outside the modelled queues: the machine lost {strays} packets")
 
     def judge_sender(self, flow: int, sent: int, expected: float) -> None:

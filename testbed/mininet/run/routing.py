@@ -30,7 +30,7 @@ def run(scenario: Scenario, folder: Path, progress: Progress) -> Result:
             method.attach(network)
             return method.review(Run(scenario, network, method, progress).play())
     controller = Controller(scenario)
-    with Network(scenario, folder, levels=controller.levels) as network:
+    with Network(scenario, folder, levels=controller.levels, mail=controller.mail) as network:
         controller.attach(network)
         return Run(scenario, network, controller, progress).play()
 
@@ -80,6 +80,7 @@ class Run:
             "timer_lag", "controller lag: 5% of the algorithm's timers", report.timer_lags_s
         )
         fidelity.judge_schedule("event_lag", "late events: 5% of the events and samples", lags_s)
+        fidelity.judge_schedule("message_lag", "controller lag: 5% of the messages", report.message_lags_s)
         fidelity.judge_queue_lag(report.queue_lags_s)
         for iperf, (start_s, stop_s) in zip(self._iperfs, self._spans, strict=True):
             if iperf.flow.protocol == "udp":

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import math
 import secrets
 import socket
 import struct
@@ -18,6 +19,7 @@ from routebed.testbed.mininet.network import links
 from routebed.testbed.mininet.network.wire import Levels, Wire
 from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.mininet.sandbox.daemons import command
+from routebed.testbed.scenario import Setup
 from routebed.topologies.model import Shape, Topology
 
 MOST_LINKS = 8192
@@ -37,8 +39,8 @@ class Cables:
         self.any_shaped = False
         with netns.enter(self._home):
             netns.quieten()
-            nothing = Topology("", (), ())
-            self.wire = Wire(nothing, 2 * MOST_LINKS, Levels(0), secrets.randbits(63), 1, tap=False)
+            nothing = Setup(topology=Topology("", (), ()), duration_s=math.inf, seed=secrets.randbits(63))
+            self.wire = Wire(nothing, 2 * MOST_LINKS, Levels(0), tap=False)
             self._changes = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
             self._changes.bind((0, _RTMGRP_LINK))
             threading.Thread(target=self._follow_changes, daemon=True).start()  # it stays in this namespace

@@ -111,14 +111,15 @@ bool rb_flows_identify(rb_flows *flows, rb_datagram datagram, int channel, rb_pa
     return true;
 }
 
-/* Counts a packet that has left its host. For iperf3's flows it also measures how late the packet is, against
+/* For iperf3's flows this also measures how late the packet is, against
  * the schedule of the flow's most punctual packet: iperf3 catches up after a stall, so its rate hides one. */
-static void note_sending(rb_flows *flows, flow_state *flow, uint32_t seq, double now) {
+void rb_flows_note_sending(rb_flows *flows, rb_packet_id id, double now) {
+    flow_state *flow = &flows->states[id.flow];
     flow->sent++;
     bool built_in = flow->spec.stop_s > flow->spec.start_s;
     if (built_in)
         return;
-    double phase = now - seq * flow->spec.interval_s;
+    double phase = now - id.seq * flow->spec.interval_s;
     flow->earliest_phase = fmin(flow->earliest_phase, phase);
     rb_add_delay(&flows->stats->senders, (phase - flow->earliest_phase) * flows->config->time_scale);
 }
@@ -139,7 +140,7 @@ void rb_flows_observe(rb_flows *flows, rb_packet_id id, int channel, int node, u
             rb_tracker_enter(flows->tracker, id, from, channel, destination & flows->config->state_mask, now);
     } else if (host_channel % 2 == 0) {
         rb_tracker_sent(flows->tracker, id, node, now);
-        note_sending(flows, flow, id.seq, now);
+        rb_flows_note_sending(flows, id, now);
         if (flows->config->first_host)
             rb_tracker_enter(flows->tracker, id, from, channel, 0, now);
     } else if (host == flow->spec.destination && flows->config->first_host) {

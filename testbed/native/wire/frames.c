@@ -9,6 +9,7 @@
 #include <string.h>
 #include <sys/socket.h>
 
+#include "../core.h"
 #include "frames.h"
 
 /* The start of a flow's IP packet. The payload begins as iperf3's does, so one reader serves both senders. */
@@ -54,10 +55,49 @@ uint64_t rb_frame_destination(const uint8_t *frame) {
     return address;
 }
 
-void rb_frame_set_source(uint8_t *frame, uint64_t address) {
-    uint8_t *field = frame + offsetof(struct ether_header, ether_shost);
+static void write_address(uint8_t *field, uint64_t address) {
     for (int at = 0; at < ETH_ALEN; at++)
         field[at] = address >> 8 * (ETH_ALEN - 1 - at);
+}
+
+void rb_frame_set_destination(uint8_t *frame, uint64_t address) {
+    write_address(frame + offsetof(struct ether_header, ether_dhost), address);
+}
+
+void rb_frame_set_source(uint8_t *frame, uint64_t address) {
+    write_address(frame + offsetof(struct ether_header, ether_shost), address);
+}
+
+bool rb_frame_read_ip(const uint8_t *frame, size_t frame_bytes, rb_ip_fields *fields) {
+    struct iphdr ip;
+    if (!rb_frame_is_ipv4(frame) || frame_bytes < ETH_HLEN + sizeof ip)
+        return false;
+    memcpy(&ip, frame + ETH_HLEN, sizeof ip);
+    uint32_t ports = 0;
+    size_t ports_at = ETH_HLEN + 4 * ip.ihl;
+    bool has_ports = ip.protocol == IPPROTO_TCP || ip.protocol == IPPROTO_UDP;
+    if (has_ports && !(ntohs(ip.frag_off) & (IP_MF | IP_OFFMASK)) && frame_bytes >= ports_at + sizeof ports)
+        memcpy(&ports, frame + ports_at, sizeof ports);
+    uint64_t ends = (uint64_t)ip.saddr << 32 | ip.daddr;
+    *fields = (rb_ip_fields){
+        .flow = rb_random_new(ends, (uint64_t)ip.protocol << 32 | ports).state,
+        .destination_address = ntohl(ip.daddr),
+        .ttl = ip.ttl,
+    };
+    return true;
+}
+
+/* The checksum is updated as in RFC 1624, so one that was wrong stays wrong. */
+void rb_frame_set_ttl(uint8_t *frame, int ttl) {
+    uint8_t *field = frame + ETH_HLEN + offsetof(struct iphdr, ttl);
+    uint8_t *checksum = frame + ETH_HLEN + offsetof(struct iphdr, check);
+    uint32_t sum = (uint16_t)~read_16(checksum) + (uint16_t)~read_16(field);
+    *field = ttl;
+    sum += read_16(field);
+    while (sum > UINT16_MAX)
+        sum = (sum & UINT16_MAX) + (sum >> 16);
+    checksum[0] = ~sum >> 8;
+    checksum[1] = ~sum;
 }
 
 bool rb_frame_read_datagram(const uint8_t *frame, size_t frame_bytes, rb_datagram *datagram) {

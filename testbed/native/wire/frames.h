@@ -18,7 +18,18 @@ bool rb_frame_is_ipv4(const uint8_t *frame);
 /* Where the IPv4 header begins, behind any VLAN tags and MPLS labels, or 0 if there is none. */
 size_t rb_frame_ip_offset(const uint8_t *frame, size_t frame_bytes);
 uint64_t rb_frame_destination(const uint8_t *frame);
+void rb_frame_set_destination(uint8_t *frame, uint64_t address);
 void rb_frame_set_source(uint8_t *frame, uint64_t address);
+
+/* What forwarding reads of an IPv4 packet. */
+typedef struct {
+    uint64_t flow; /* a hash of the addresses, the protocol and, unless it is a fragment, the ports */
+    uint32_t destination_address;
+    int ttl;
+} rb_ip_fields;
+
+bool rb_frame_read_ip(const uint8_t *frame, size_t frame_bytes, rb_ip_fields *fields); /* false if not IPv4 */
+void rb_frame_set_ttl(uint8_t *frame, int ttl);                                        /* and the checksum */
 
 /* False unless the frame is UDP over IPv4 with no options, and is whole or a first fragment. */
 bool rb_frame_read_datagram(const uint8_t *frame, size_t frame_bytes, rb_datagram *datagram);

@@ -3,8 +3,17 @@
  * Channel c's frames come in by the interface with index first_ifindex + c, and go out by channel c ^ 1's.
  * The links between switches come first, then one link for each host, whose even channel leads to the
  * switch. Any further links are only carried. With `tap` the kernel carries the frames, and the wire watches.
+ * With `native` the wire is the switches too (fabric.h), and only the hosts' even channels have an interface.
  * Any thread may call these functions. Times are the experiment's seconds unless a name says `real`.
  */
+
+/* Where native switches take the packets for an IP address. */
+typedef struct {
+    uint32_t ip;
+    int32_t node;
+    int32_t channel; /* that leads to the host, or -1 for the node's own address */
+    uint64_t mac;
+} rb_address;
 
 typedef struct {
     int32_t channels, link_channels, nodes, hosts, first_ifindex;
@@ -21,6 +30,15 @@ typedef struct {
     double time_scale;
     bool tap;
     bool foreign; /* a Ryu app controls the switches: addresses hold no state, and all but IPv4 is control */
+    bool native;
+    /* The rest is for native switches. */
+    bool traceable;   /* the controller is shown the packets whose TTL runs out */
+    int32_t mail_fd;  /* a stream socket to the controller, for the letters of mail.h */
+    int32_t *lengths; /* kept at each channel's queue length */
+    const rb_address *addresses;
+    int32_t address_count, mark_shift;
+    uint64_t state_address;  /* the destination of a frame between switches, with no state or mark */
+    uint64_t switch_address; /* the source of a frame from a switch */
 } rb_wire_config;
 
 typedef struct {
@@ -38,11 +56,12 @@ typedef struct {
     rb_histogram departures; /* how late a frame left its link */
     rb_histogram crossings;  /* how long a data packet spent in a switch */
     rb_histogram senders;    /* how late a flow's packet was sent */
-    uint64_t frames;
-    uint64_t missed;   /* frames that came faster than the wire took them */
-    uint64_t unsent;   /* frames and packets that the kernel refused */
-    uint64_t vanished; /* data packets that a switch took and never gave back */
-    uint64_t circling; /* data packets that a Ryu app kept going round */
+    uint64_t frames;         /* that came from the kernel */
+    uint64_t switched;       /* crossings of native switches */
+    uint64_t missed;         /* frames that came faster than the wire took them */
+    uint64_t unsent;         /* frames and packets that the kernel refused */
+    uint64_t vanished;       /* data packets that a switch took and never gave back */
+    uint64_t circling;       /* data packets that a Ryu app kept going round */
     uint64_t in_flight;
     bool capture_failed;
 } rb_wire_stats;
@@ -56,6 +75,17 @@ void rb_wire_counters(rb_wire *wire, rb_counters *out); /* one for each channel 
 /* From now on, each IPv4 frame that goes to a switch gets one of these source addresses, at random. */
 void rb_wire_stamp(rb_wire *wire, const uint64_t *addresses, int count);
 bool rb_wire_capture(rb_wire *wire, int link, const char *path); /* a NULL path ends the capture */
+
+/* A traced packet has been offered to a channel or, if `dropped`, has ended at that channel's switch. */
+typedef struct {
+    int32_t channel, state;
+    bool dropped;
+} rb_sighting;
+enum {
+    RB_TOKEN_BYTES = 16
+};
+/* Native switches write to `fd` each step of the frames that end with `token`. An `fd` of -1 ends that. */
+void rb_wire_trace(rb_wire *wire, const uint8_t *token, int fd);
 
 /* Time 0 is `real_s`. A flow is sent on its host's raw IP socket; `sockets` and `addresses` are by host.
  * With `track`, its source port follows it. */

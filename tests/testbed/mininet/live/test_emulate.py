@@ -190,6 +190,9 @@ def test_wrong_arguments_are_refused_before_anything_starts():
         ({"algorithm": "opsf"}, "ospf"),
         ({"algorithm": "nrei", "parameters": {"lamda": 1}}, "did you mean 'lambda'"),
         ({"links": "tc"}, "use one of auto"),
+        ({"switches": "linux"}, "use ovs or native"),
+        ({"switches": "native", "links": "netem"}, "cannot use netem's links; use --switches ovs"),
+        ({"switches": "native", "ryu_app": "ryu.app.simple_switch_13"}, "a Ryu app speaks OpenFlow"),
     ]:
         with pytest.raises(routebed.InputError, match=message), routebed.emulate("jgn", **arguments):
             pass

@@ -1,4 +1,4 @@
-"""What real switches do with entries, judged by where packets go."""
+"""What real switches do beyond the suite that every kind passes, tests/testbed/test_forwarding.py."""
 
 import itertools
 import json
@@ -58,37 +58,6 @@ def test_one_flow_splits_as_asked_also_after_a_path_is_added(scenario, emulate):
         assert [100 * part / sum(bits) for part in bits] == approx(asked, abs=1.5)
 
 
-def test_each_hop_draws_its_own_choice(scenario, emulate):
-    halves = """
-    def on_start(self, now):
-        onward = [port for port in self.ports.values() if port.neighbour > self.node]
-        if onward:
-            yield SetEntry(6, tuple(Choice(port.number) for port in onward))
-    """
-    run = scenario("ab ac bd cd de df eg fg", halves, duration_s=2, bin_s=2, record=frozenset({"paths"}))
-    delivered = [row["delivered"] for row in emulate(run).tables["paths"]]
-    assert delivered == approx([50] * 4, abs=28)
-
-
-def test_ecmp_keeps_a_flow_on_one_path_and_spreads_many(scenario, emulate):
-    flows = (Flow(0, 3, 8e4),) * 40
-    run = scenario("ab ac bd cd", "ecmp", flows=flows, record=frozenset({"paths"}))
-    paths = emulate(run).tables["paths"]
-    assert sorted(row["flow"] for row in paths) == list(range(40))
-    assert sum(row["path"] == "a>b>d" for row in paths) == approx(20, abs=12)
-
-
-def test_the_ttl_ends_a_loop(scenario, emulate):
-    bounce = """
-    def on_start(self, now):
-        if self.node < 2:
-            yield SetEntry(2, (Choice(2),))
-    """
-    tables = emulate(scenario("ab bc", bounce, flows=(Flow(0, 2, 8e4),))).tables
-    total = tables["totals"][0]
-    assert (total["sent"], total["dropped"], total["looped"], total["delay_s"]) == (10, 10, 10, None)
-
-
 def test_time_scale_changes_no_result(scenario, emulate):
     shape = Shape(rate_bps=80_000, delay_s=0.5, overhead_bytes=-42)
     slower = Reshape(10, 0, Shape(rate_bps=80_000, delay_s=1.5, overhead_bytes=-42))
@@ -100,12 +69,16 @@ def test_time_scale_changes_no_result(scenario, emulate):
     assert min(delays_s[12:]) == approx(1.6, abs=0.03)
 
 
-def test_tshark_reads_a_capture(scenario, emulate, tmp_path):
-    delivered = emulate(scenario("ab bc", pcap=(1,))).tables["totals"][0]["delivered"]
+@pytest.mark.untimed
+@pytest.mark.parametrize("switches", ["ovs", "native"])
+def test_tshark_reads_a_capture(scenario, emulate, tmp_path, switches):
+    delivered = emulate(scenario("ab bc", pcap=(1,), switches=switches)).tables["totals"][0]["delivered"]
     (capture,) = tmp_path.rglob("*.pcap")
     fields = ["-T", "json", "-e", "ip.src", "-e", "ip.ttl", "-e", "udp.length"]
+    fields += ["-o", "ip.check_checksum:TRUE", "-e", "ip.checksum.status", "-e", "eth.dst"]
     frames = json.loads(subprocess.run(["tshark", "-r", capture, *fields], capture_output=True).stdout)
     expected = {"ip.src": ["10.0.0.1"], "ip.ttl": ["62"], "udp.length": ["1008"]}
+    expected |= {"ip.checksum.status": ["1"], "eth.dst": ["02:00:00:00:00:00"]}
     assert delivered > 90
     assert [frame["_source"]["layers"] for frame in frames] == [expected] * delivered
 

@@ -1,0 +1,264 @@
+#include <math.h>
+#include <net/ethernet.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/eventfd.h>
+#include <sys/prctl.h>
+#include <unistd.h>
+
+#include "loop.h"
+
+int rb_switch_ahead(const rb_wire *wire, int channel) {
+    return channel < wire->config.link_channels + 2 * wire->config.hosts ? wire->config.heads[channel] : -1;
+}
+
+static void send_outbox(rb_wire *wire) {
+    if (!wire->outbox_count)
+        return;
+    double real_s = rb_read_clock(CLOCK_MONOTONIC);
+    wire->stats.unsent += rb_socket_send(wire->sock, wire->outbox, wire->outbox_count);
+    for (int index = 0; index < wire->outbox_count; index++) {
+        rb_add_delay(&wire->stats.departures,
+                     real_s - rb_to_real(&wire->clock, wire->leaving[index]->head.due));
+        free(wire->leaving[index]);
+    }
+    wire->outbox_count = 0;
+}
+
+static void capture(rb_wire *wire, int channel, wire_packet *packet, double now) {
+    FILE *file = wire->channels[channel & ~1].capture;
+    if (!file)
+        return;
+    if (wire->fabric)
+        rb_fabric_write_header(wire->fabric, packet, channel);
+    double clock_s = rb_to_real(&wire->clock, now) + wire->clock_offset_s;
+    if (!rb_pcap_write(file, packet->bytes, packet->head.frame_bytes, clock_s))
+        wire->stats.capture_failed = true;
+}
+
+/* Hands a frame that has crossed its link to the kernel. */
+static void release(rb_wire *wire, int channel, wire_packet *packet, double now) {
+    packet->head.due = now;
+    wire->leaving[wire->outbox_count] = packet;
+    wire->outbox[wire->outbox_count] = (rb_frame){
+        .bytes = packet->bytes,
+        .length = packet->head.frame_bytes,
+        .ifindex = wire->config.first_ifindex + (channel ^ 1),
+        .outgoing = true,
+    };
+    wire->outbox_count++;
+    if (wire->outbox_count == BATCH)
+        send_outbox(wire);
+}
+
+static void on_arrived(void *context, int channel, rb_packet *head, double now) {
+    rb_wire *wire = context;
+    wire_packet *packet = (wire_packet *)head;
+    int node = rb_switch_ahead(wire, channel);
+    if (wire->fabric && node >= 0) {
+        capture(wire, channel, packet, now);
+        rb_fabric_switch(wire->fabric, packet, channel, node, now);
+        return;
+    }
+    if (wire->fabric) {
+        rb_fabric_write_header(wire->fabric, packet, channel);
+        rb_fabric_end(wire->fabric, packet, RB_DELIVERED, now);
+    } else if (packet->tracked && node >= 0) {
+        rb_tracker_leave(wire->tracker, packet->id, channel, node, now - wire->clock.origin);
+    } else if (packet->tracked && wire->config.first_host) {
+        rb_tracker_end(wire->tracker, packet->id, channel, RB_DELIVERED, now - wire->clock.origin);
+    }
+    if (node >= 0 && wire->stamp_count && rb_frame_is_ipv4(packet->bytes))
+        rb_frame_set_source(packet->bytes,
+                            wire->stamps[(int)(rb_random_uniform(&wire->random) * wire->stamp_count)]);
+    capture(wire, channel, packet, now);
+    if (wire->config.tap)
+        free(packet);
+    else
+        release(wire, channel, packet, now);
+}
+
+static void on_dropped(void *context, int channel, rb_packet *head, double now, enum rb_fate fate) {
+    rb_wire *wire = context;
+    wire_packet *packet = (wire_packet *)head;
+    if (wire->fabric)
+        rb_fabric_end(wire->fabric, packet, fate, now);
+    else if (packet->tracked)
+        rb_tracker_end(wire->tracker, packet->id, channel, fate, now - wire->clock.origin);
+    free(packet);
+}
+
+static void on_level(void *context, int channel, int packets, double now) {
+    rb_wire *wire = context;
+    if (channel >= wire->config.link_channels || wire->config.tap)
+        return;
+    if (wire->fabric) {
+        rb_fabric_set_level(wire->fabric, channel, packets, now);
+        return;
+    }
+    int watch = wire->config.watch[channel];
+    int *reported = &wire->channels[channel].reported_level;
+    bool watched = watch && (packets >= watch || *reported >= watch);
+    /* An empty queue is always reported, or a limit that is lowered later could meet a stale length. */
+    bool emptied = !packets && *reported;
+    if (!watched && !emptied)
+        return;
+    rb_level level = {.real_s = rb_to_real(&wire->clock, now), .channel = channel, .packets = packets};
+    if (write(wire->config.level_fd, &level, sizeof level) > 0)
+        *reported = packets;
+}
+
+static void advance(rb_wire *wire, double time) {
+    while (rb_links_next(wire->links) <= time)
+        rb_links_step(wire->links);
+    wire->now = fmax(wire->now, time);
+}
+
+/* Marks a frame as a control message, as a data packet of a flow, or as neither. */
+static void classify(rb_wire *wire, wire_packet *packet, int channel) {
+    rb_datagram datagram;
+    packet->head.control =
+        wire->config.foreign && !rb_frame_ip_offset(packet->bytes, packet->head.frame_bytes);
+    if (!rb_frame_read_datagram(packet->bytes, packet->head.frame_bytes, &datagram))
+        return;
+    packet->head.control = datagram.destination_port == wire->config.control_port;
+    packet->tracked = rb_flows_identify(wire->flows, datagram, channel, &packet->id);
+}
+
+static void receive_frame(rb_wire *wire, const rb_frame *frame) {
+    int channel = (frame->ifindex - wire->config.first_ifindex) ^ frame->outgoing;
+    if (channel < 0 || channel >= wire->config.channels || frame->length < ETH_HLEN)
+        return;
+    wire_packet *packet = malloc(sizeof *packet + frame->length);
+    if (!packet)
+        abort();
+    *packet = (wire_packet){.head.frame_bytes = frame->length};
+    memcpy(packet->bytes, frame->bytes, frame->length);
+    classify(wire, packet, channel);
+    wire->stats.frames += !frame->outgoing;
+    if (wire->fabric) {
+        if (packet->tracked)
+            rb_flows_note_sending(wire->flows, packet->id, wire->now - wire->clock.origin);
+        rb_fabric_admit(wire->fabric, packet, channel, wire->now);
+        return;
+    }
+    if (packet->tracked && !frame->outgoing)
+        rb_flows_observe(wire->flows, packet->id, channel, rb_switch_ahead(wire, channel),
+                         rb_frame_destination(packet->bytes), wire->now - wire->clock.origin);
+    bool discarded = wire->stamp_count && rb_frame_destination(packet->bytes) == wire->config.discard_address;
+    /* A tap's links are unshaped, and only count the frames that the kernel has carried. */
+    if (discarded || wire->config.tap != frame->outgoing)
+        free(packet);
+    else
+        rb_links_offer(wire->links, channel, &packet->head, wire->now);
+}
+
+static double next_send_time(const rb_wire *wire) {
+    return wire->clock.origin + rb_flows_next(wire->flows);
+}
+
+/* Sends, receives and releases a bounded batch of the frames that are due. A frame meets its queue at the
+ * time the kernel saw it, so running this late changes no queue's length. */
+static void catch_up(rb_wire *wire) {
+    double real_s = rb_read_clock(CLOCK_MONOTONIC);
+    double offset_s = rb_read_clock(CLOCK_REALTIME) - real_s;
+    /* A pause between the two readings would spoil the offset. */
+    bool read_together = rb_read_clock(CLOCK_MONOTONIC) - real_s < 1e-5;
+    if (read_together || !wire->clock_offset_s)
+        wire->clock_offset_s = offset_s;
+    double now = rb_from_real(&wire->clock, real_s);
+    for (int sent = 0; sent < BATCH && next_send_time(wire) <= now; sent++)
+        rb_flows_send_next(wire->flows, rb_to_real(&wire->clock, next_send_time(wire)));
+    now = rb_from_real(&wire->clock, rb_read_clock(CLOCK_MONOTONIC));
+    rb_frame frame;
+    int taken = 0;
+    for (; taken < 4 * BATCH && rb_socket_peek(wire->sock, &frame); taken++) {
+        advance(wire, fmin(rb_from_real(&wire->clock, frame.clock_s - wire->clock_offset_s), now));
+        receive_frame(wire, &frame);
+        rb_socket_pop(wire->sock);
+    }
+    advance(wire, taken < 4 * BATCH ? now : wire->now);
+    send_outbox(wire);
+    if (wire->fabric)
+        rb_fabric_exchange(wire->fabric, wire->has_mail, wire->now);
+}
+
+/* Real-time priority makes departures punctual, but an overloaded wire must not take a core from the host, so
+ * it gives that up while it is busy. A container may refuse it; the histograms then show what that cost. */
+static void set_priority(double *checked_real_s, double *checked_cpu_s) {
+    double real_s = rb_read_clock(CLOCK_MONOTONIC);
+    if (real_s - *checked_real_s < 0.05)
+        return;
+    double cpu_s = rb_read_clock(CLOCK_THREAD_CPUTIME_ID);
+    bool real_time = cpu_s - *checked_cpu_s < 0.6 * (real_s - *checked_real_s);
+    struct sched_param priority = {.sched_priority = real_time ? 1 : 0};
+    pthread_setschedparam(pthread_self(), real_time ? SCHED_FIFO : SCHED_OTHER, &priority);
+    prctl(PR_SET_TIMERSLACK, 1);
+    *checked_real_s = real_s;
+    *checked_cpu_s = cpu_s;
+}
+
+/* The wire's thread. It sleeps until a frame comes, one is due, or another thread has changed something. */
+static void *serve(void *context) {
+    rb_wire *wire = context;
+    double checked_real_s = 0;
+    double checked_cpu_s = 0;
+    struct pollfd ready[] = {
+        {.fd = rb_socket_fd(wire->sock), .events = POLLIN},
+        {.fd = wire->wake_fd, .events = POLLIN},
+        {.fd = -1}, /* the controller of native switches */
+    };
+    for (;;) {
+        set_priority(&checked_real_s, &checked_cpu_s);
+        pthread_mutex_lock(&wire->lock);
+        wire->has_mail = ready[2].revents;
+        catch_up(wire);
+        if (wire->fabric)
+            ready[2] = rb_fabric_awaits(wire->fabric);
+        double due_real_s = rb_to_real(&wire->clock, fmin(rb_links_next(wire->links), next_send_time(wire)));
+        bool closing = wire->closing;
+        pthread_mutex_unlock(&wire->lock);
+        if (closing)
+            return NULL;
+        double wait_s = fmin(due_real_s - rb_read_clock(CLOCK_MONOTONIC), 0.999);
+        ready[2].revents = POLLIN; /* with no time to wait, just try to read */
+        if (wait_s <= 0)
+            continue;
+        struct timespec timeout = {.tv_nsec = wait_s * 1e9};
+        eventfd_t ignored;
+        if (ppoll(ready, 3, &timeout, NULL) > 0 && ready[1].revents)
+            eventfd_read(wire->wake_fd, &ignored);
+    }
+}
+
+void rb_lock_wire(rb_wire *wire) {
+    pthread_mutex_lock(&wire->lock);
+    catch_up(wire);
+}
+
+void rb_unlock_wire(rb_wire *wire) {
+    send_outbox(wire);
+    pthread_mutex_unlock(&wire->lock);
+    eventfd_write(wire->wake_fd, 1);
+}
+
+rb_hooks rb_loop_hooks(rb_wire *wire) {
+    return (rb_hooks){.context = wire, .arrived = on_arrived, .dropped = on_dropped, .level = on_level};
+}
+
+void rb_loop_start(rb_wire *wire) {
+    wire->wake_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    /* Whoever holds the lock runs at the real-time priority of the thread that waits for it. */
+    pthread_mutexattr_t kind;
+    pthread_mutexattr_init(&kind);
+    pthread_mutexattr_setprotocol(&kind, PTHREAD_PRIO_INHERIT);
+    pthread_mutex_init(&wire->lock, &kind);
+    /* The new thread inherits a full mask, so that signals go to Python's thread. */
+    sigset_t all, before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    if (wire->wake_fd < 0 || pthread_create(&wire->thread, NULL, serve, wire))
+        abort();
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+}

@@ -1,0 +1,69 @@
+/* The wire's state, and the thread that moves its frames. wire.c is the rest of the program's way to both. */
+
+#include <poll.h>
+#include <pthread.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <time.h>
+
+#include "../core.h"
+#include "../support.h"
+#include "../switches.h"
+#include "frames.h"
+#include "pcap.h"
+#include "socket.h"
+#include "tracker.h"
+#include "wire.h"
+
+/* Each group uses the types above it. */
+#include "flows.h"
+#include "packet.h"
+#include "timing.h"
+
+#include "fabric.h"
+
+#define BATCH 32 /* the most frames sent in one system call */
+
+typedef struct {
+    int reported_level; /* the queue length that the controller last heard of */
+    FILE *capture;      /* only a link's even channel has one, which serves both directions */
+    bool down;
+} channel_state;
+
+struct rb_wire {
+    rb_wire_config config;
+    pthread_t thread;
+    pthread_mutex_t lock;
+    int wake_fd;
+    bool closing;
+    rb_socket *sock;
+    rb_links *links;
+    rb_log *log;       /* the wire's thread writes here */
+    rb_log *collected; /* and Python reads this copy, without the lock */
+    uint32_t collected_paths;
+    rb_tracker *tracker;
+    rb_random random;
+    rb_fabric *fabric; /* NULL unless the switches are native */
+    bool has_mail;     /* the controller of native switches has written */
+    rb_clock clock;
+    double now;            /* on the links' clock */
+    double clock_offset_s; /* CLOCK_REALTIME less CLOCK_MONOTONIC */
+    channel_state *channels;
+    rb_flows *flows;
+    uint64_t *stamps; /* source addresses, of which each frame to a switch gets one at random */
+    int stamp_count;
+    rb_frame outbox[BATCH];
+    wire_packet *leaving[BATCH]; /* the packets that own the outbox's bytes */
+    int outbox_count;
+    rb_wire_stats stats;
+};
+
+rb_hooks rb_loop_hooks(rb_wire *wire);
+void rb_loop_start(rb_wire *wire);
+int rb_switch_ahead(const rb_wire *wire, int channel); /* the switch that a channel leads to, or -1 */
+/* Takes the wire from its thread, and brings the links up to the present for the caller to read or change. */
+void rb_lock_wire(rb_wire *wire);
+/* Gives the wire back, and wakes its thread, whose next deadline may have changed. */
+void rb_unlock_wire(rb_wire *wire);

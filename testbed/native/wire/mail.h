@@ -1,0 +1,27 @@
+/* What native switches and their controller say to each other. Each letter is followed by its body, which is
+ * padded to a multiple of RB_LETTER_ALIGN. */
+
+enum {
+    RB_LETTER_ALIGN = 8
+};
+
+enum rb_subject {
+    /* To the switches. */
+    RB_SET_ENTRY, /* the body is an rb_entry, for `node`, `destination` and `state` */
+    RB_SEND,      /* the body is a frame in `state`, to leave `node` by `channel` or, at -1, by its entry */
+    /* To the switches and back, once all before it is in force. `real_s` comes back as the time since it. */
+    RB_ECHO,
+    /* To the controller. `real_s` says when it happened. */
+    RB_ARRIVED,  /* the body is a control frame, which has come to `node` by `channel` */
+    RB_NOTIFIED, /* a packet that came by `in_channel` has met a choice of `channel` that notifies */
+    RB_EXPIRED,  /* the body is a frame whose TTL has run out at `node` */
+    RB_LEVEL,    /* the queue of `channel` now holds `value` packets */
+    RB_PORT,     /* `channel` is now up if `value` is 1, or else down */
+};
+
+typedef struct {
+    double real_s; /* CLOCK_MONOTONIC */
+    int32_t subject, node, channel, in_channel, destination, state, mark;
+    int32_t value; /* of RB_NOTIFIED, whether the packet is a control message */
+    int64_t body_bytes;
+} rb_letter;
