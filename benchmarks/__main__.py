@@ -4,11 +4,14 @@ import argparse
 import shutil
 import sys
 
-from benchmarks import links, simulator, switches
+from benchmarks import links, load, scale, simulator, switches
 from routebed.basics.errors import InputError, RunError
 from routebed.testbed.mininet import doctor
 
 BENCHMARKS = {
+    "tcp": (load.tcp, []),
+    "crossings": (load.crossings, []),
+    "scale": (scale.native, []),
     "rate": (links.rate, ["wirefilter", "cc"]),
     "delay": (links.delay, ["wirefilter", "cc"]),
     "switches": (switches.speed, []),

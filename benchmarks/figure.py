@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Figure:
-    """Ours beside a peer's, or beside a limit. The target bounds `ours / theirs` from below or above."""
+    """Ours beside a peer's, or beside a limit. The target bounds `ours / theirs` from below or above.
+
+    A figure with no target is only reported.
+    """
 
     measure: str
     unit: str
@@ -27,13 +30,14 @@ class Figure:
         def amount(value: float) -> str:
             return f"{value:,.0f} {self.unit}" if value >= 100 else f"{value:.3g} {self.unit}"
 
-        target = f"at least {self.at_least:.3g}" if self.at_least else f"at most {self.at_most:.3g}"
+        bounds = {"at least": self.at_least, "at most": self.at_most}
+        target = ", ".join(f"{side} {bound:.3g}" for side, bound in bounds.items() if bound)
         peer = f"{self.peer}: {amount(self.theirs)}"
         return [
             self.measure,
             amount(self.ours),
             peer,
             f"{self.ratio:.3g}",
-            target,
-            "met" if self.met else "MISSED",
+            target or "none",
+            ("met" if self.met else "MISSED") if target else "",
         ]

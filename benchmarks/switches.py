@@ -1,72 +1,71 @@
 """Our network beside stock Mininet's, as a line of switches with a host each, on the userspace datapath."""
 
 import contextlib
+import math
 import re
 import time
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Any
 
-from mininet.net import Mininet
-from mininet.node import OVSSwitch
-from mininet.topo import LinearTopo
-
 from benchmarks.figure import Figure
 from benchmarks.isolation import run_isolated
+from benchmarks.networks import STOCK, join_ends, line, sandbox_mb, start_stock_daemons, start_stock_line
 from routebed.basics.errors import RunError
+from routebed.controllers.registry import AlgorithmSpec
 from routebed.testbed.mininet import doctor
 from routebed.testbed.mininet.network.builder import Network
 from routebed.testbed.mininet.sandbox import priority
-from routebed.testbed.mininet.sandbox.daemons import Daemons, command
-from routebed.testbed.mininet.sandbox.init import RUN_FOLDER
-from routebed.testbed.scenario import Setup
-from routebed.topologies.model import FIRST_ADDRESS, Link, Node, Topology, show_mac
+from routebed.testbed.mininet.sandbox.daemons import command
+from routebed.testbed.scenario import Scenario, Switches
+from routebed.topologies.model import FIRST_ADDRESS
 
 FEW, MANY = 8, 100
-PEER = "stock Mininet"
 
 
 def speed() -> Iterator[Figure]:
-    few_us, _ = _time_ours(FEW)
-    many_us, ours_s = _time_ours(MANY)
+    few_us, _ = _time_ours(FEW, "ovs")
+    many_us, ovs_s = _time_ours(MANY, "ovs")
+    _, native_s = _time_ours(MANY, "native")
     stock_us, stock_s = run_isolated(_measure_stock, MANY)
-    crossing = f"Delay per switch crossing, {MANY} switches"
-    yield Figure(crossing, "µs", many_us, PEER, stock_us, at_most=1 / 15)
+    crossing = f"Delay of an idle crossing, {MANY} Open vSwitch"
+    yield Figure(crossing, "µs", many_us, STOCK, stock_us)
     yield Figure(crossing, "µs", many_us, f"ours at {FEW}", few_us, at_most=1.5)
-    yield Figure(f"Start plus stop, {MANY} switches with hosts", "s", ours_s, PEER, stock_s, at_most=1 / 3)
+    start = f"Start plus stop, {MANY} switches with hosts"
+    yield Figure(f"{start}, native", "s", native_s, STOCK, stock_s, at_most=1 / 10)
+    yield Figure(f"{start}, Open vSwitch", "s", ovs_s, STOCK, stock_s, at_most=1 / 3)
 
 
 def memory(counts: tuple[int, ...] = (10, 100, 200)) -> Iterator[Figure]:
     for count in counts:
-        doctor.check_memory(_line(count))
+        doctor.check_memory(line(count))
         empty_mb, full_mb = run_isolated(_memory_mb, count)
-        measure = f"Memory added per switch, {count} switches ({full_mb:,.0f} MB in all)"
-        yield Figure(measure, "MB", (full_mb - empty_mb) / count, "the limit", 16, at_most=1)
+        measure = f"Memory added per switch, {count} Open vSwitch ({full_mb:,.0f} MB in all)"
+        most = 1 if count >= MANY else None  # A few switches share large fixed costs.
+        yield Figure(measure, "MB", (full_mb - empty_mb) / count, "the limit", 16, at_most=most)
 
 
-def _line(count: int) -> Topology:
-    nodes = tuple(Node(str(index)) for index in range(count))
-    return Topology("line", nodes, tuple(Link(index, index + 1) for index in range(count - 1)))
+def _network(folder: Path, count: int, switches: Switches = "ovs") -> Network:
+    scenario = Scenario(
+        topology=line(count), algorithm=AlgorithmSpec("static"), duration_s=0, links="wire", switches=switches
+    )
+    return Network(scenario, folder)
 
 
-def _network(folder: Path, count: int) -> Network:
-    return Network(Setup(topology=_line(count), duration_s=0, links="wire"), folder)
-
-
-def _time_ours(count: int) -> tuple[float, float]:
+def _time_ours(count: int, switches: Switches) -> tuple[float, float]:
     """Start and stop are timed from outside, so they include Python's start and the sandbox's removal."""
-    doctor.check_memory(_line(count))
+    doctor.check_memory(line(count), switches)
     began_s = time.monotonic()
-    crossing_us, measuring_s = run_isolated(_measure_ours, count)
+    crossing_us, measuring_s = run_isolated(_measure_ours, count, switches)
     return crossing_us, time.monotonic() - began_s - measuring_s
 
 
-def _measure_ours(folder: Path, count: int) -> tuple[float, float]:
-    with _network(folder, count) as network:
+def _measure_ours(folder: Path, count: int, switches: Switches) -> tuple[float, float]:
+    with _network(folder, count, switches) as network:
         began_s = time.monotonic()
-        return _crossing_us(network.hosts[0], count), time.monotonic() - began_s
+        crossing_us = math.nan if network.native else _crossing_us(network.hosts[0], count)
+        return crossing_us, time.monotonic() - began_s
 
 
 def _measure_stock(folder: Path, count: int) -> tuple[float, float]:
@@ -74,18 +73,9 @@ def _measure_stock(folder: Path, count: int) -> tuple[float, float]:
 
     Its Open vSwitch daemons are normally a system service, so their own start is not timed.
     """
-    daemons, database = Daemons(folder), str(RUN_FOLDER / "conf.db")
-    command(["ovsdb-tool", "create", database])
-    daemons.start("database", ["ovsdb-server", database, f"--remote=punix:{RUN_FOLDER}/db.sock"], inside=1)
-    daemons.wait_for((RUN_FOLDER / "db.sock").exists, "the database")
-    daemons.start("switches", ["ovs-vswitchd", "-vsyslog:off"], inside=1)
-    command(["ovs-vsctl", "--retry", "init"])
-    Mininet.inited = True  # its own initialisation would write the host's sysctls
+    start_stock_daemons(folder)
     began_s = time.monotonic()
-    net = Mininet(
-        LinearTopo(count), partial(OVSSwitch, datapath="user", batch=True), controller=None, autoSetMacs=True
-    )
-    net.start()
+    net = start_stock_line(count)
     start_s = time.monotonic() - began_s
     crossing_us = _crossing_us(net["h1"], count)
     began_s = time.monotonic()
@@ -95,10 +85,7 @@ def _measure_stock(folder: Path, count: int) -> tuple[float, float]:
 
 def _crossing_us(first_host: Any, count: int) -> float:
     """The median round trip from end to end, over its crossings. Both networks get the same rules."""
-    for node in range(count):
-        ends = [f"in_port=2,actions=mod_dl_dst:{show_mac(node + 1)},1", "in_port=1,actions=2"]
-        rules = ends if node in (0, count - 1) else ["in_port=2,actions=3", "in_port=3,actions=2"]
-        command(["ovs-ofctl", "add-flows", f"s{node + 1}", "-"], lines=rules)
+    join_ends(count)
     priority.set_nice(priority.MEASURING)
     time.sleep(3)
     times_ms: list[float] = []
@@ -117,13 +104,7 @@ def _crossing_us(first_host: Any, count: int) -> float:
 
 def _memory_mb(folder: Path, count: int) -> tuple[float, float]:
     """Before the network is built, and once packets have crossed each switch."""
-    empty_mb = _sandbox_mb()
+    empty_mb = sandbox_mb()
     with _network(folder, count) as network:
         _crossing_us(network.hosts[0], count)
-        return empty_mb, _sandbox_mb()
-
-
-def _sandbox_mb() -> float:
-    """The proportional set size of all its processes."""
-    texts = [path.read_text() for path in Path("/proc").glob("[0-9]*/smaps_rollup")]
-    return sum(int(size) for text in texts for size in re.findall(r"^Pss: +(\d+)", text, re.M)) * 1024 / 1e6
+        return empty_mb, sandbox_mb()

@@ -1,6 +1,5 @@
 """Native switches, through the live API and the prompt."""
 
-
 import pytest
 from scapy.layers.inet import ICMP, IP
 

@@ -1,0 +1,52 @@
+"""Large rings of native switches with a host each, and an entry at each switch for every other."""
+
+import re
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from benchmarks.figure import Figure
+from benchmarks.isolation import run_isolated
+from benchmarks.networks import sandbox_mb
+from routebed.controllers.registry import AlgorithmSpec
+from routebed.testbed.mininet.live.session import Wanted, start_session
+from routebed.testbed.mininet.sandbox.daemons import command
+from routebed.topologies.load import load_topology
+
+SMALL, LARGE = 100, 1000
+LINKS = 100
+
+
+class Ring(NamedTuple):
+    start_s: float
+    added_mb: float
+    round_trip_ms: float
+
+
+def native() -> Iterator[Figure]:
+    small, large = (run_isolated(_measure, count) for count in (SMALL, LARGE))
+    yield Figure(
+        f"Memory added per switch, {LARGE:,} native", "MB", large.added_mb / LARGE, "the limit", 3, at_most=1
+    )
+    ping = f"Error of a ping over {LINKS} links of 1 ms, {LARGE:,} native switches"
+    yield Figure(ping, "ms", abs(large.round_trip_ms - 2 * LINKS), "the limit", 0.5, at_most=1)
+    entries = LARGE * (LARGE - 1) / (SMALL * (SMALL - 1))
+    size, peer = f"{LARGE:,} native switches with {entries:.0f} times the entries", f"{SMALL} switches"
+    yield Figure(f"Start of {size}", "s", large.start_s, peer, small.start_s, at_most=entries)
+    yield Figure(f"Memory of {size}", "MB", large.added_mb, peer, small.added_mb, at_most=entries)
+
+
+def _measure(_: Path, count: int) -> Ring:
+    # At 10 Gbit/s, sending a ping takes 0.016 ms over all the links together.
+    wanted = Wanted(
+        load_topology(f"ring:{count},delay=1ms,rate=10Gbps"), AlgorithmSpec("static"), switches="native"
+    )
+    empty_mb, began_s = sandbox_mb(), time.monotonic()
+    with start_session(wanted) as session:
+        start_s, hosts = time.monotonic() - began_s, session.network.hosts
+        said = command(
+            ["ping", "-n", "-c11", "-i0.25", hosts[min(LINKS, count // 2)].IP()], inside=hosts[0].pid
+        )
+        mean_ms = float(re.findall(r"= [\d.]+/([\d.]+)/", said)[0])
+        return Ring(start_s, sandbox_mb() - empty_mb, mean_ms)
