@@ -4,10 +4,10 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/eventfd.h>
-#include <sys/prctl.h>
 #include <unistd.h>
 
 #include "loop.h"
+#include "pace.h"
 
 int rb_switch_ahead(const rb_wire *wire, int channel) {
     return channel < wire->config.link_channels + 2 * wire->config.hosts ? wire->config.heads[channel] : -1;
@@ -110,7 +110,7 @@ static void on_level(void *context, int channel, int packets, double now) {
 }
 
 static void advance(rb_wire *wire, double time) {
-    while (rb_links_next(wire->links) <= time)
+    for (; rb_links_next(wire->links) <= time; wire->steps++)
         rb_links_step(wire->links);
     wire->now = fmax(wire->now, time);
 }
@@ -159,8 +159,8 @@ static double next_send_time(const rb_wire *wire) {
 }
 
 /* Sends, receives and releases a bounded batch of the frames that are due. A frame meets its queue at the
- * time the kernel saw it, so running this late changes no queue's length. */
-static void catch_up(rb_wire *wire) {
+ * time the kernel saw it, so running this late changes no queue's length. False if more is due. */
+static bool catch_up(rb_wire *wire) {
     double real_s = rb_read_clock(CLOCK_MONOTONIC);
     double offset_s = rb_read_clock(CLOCK_REALTIME) - real_s;
     /* A pause between the two readings would spoil the offset. */
@@ -168,7 +168,8 @@ static void catch_up(rb_wire *wire) {
     if (read_together || !wire->clock_offset_s)
         wire->clock_offset_s = offset_s;
     double now = rb_from_real(&wire->clock, real_s);
-    for (int sent = 0; sent < BATCH && next_send_time(wire) <= now; sent++)
+    int sent = 0;
+    for (; sent < BATCH && next_send_time(wire) <= now; sent++)
         rb_flows_send_next(wire->flows, rb_to_real(&wire->clock, next_send_time(wire)));
     now = rb_from_real(&wire->clock, rb_read_clock(CLOCK_MONOTONIC));
     rb_frame frame;
@@ -182,45 +183,32 @@ static void catch_up(rb_wire *wire) {
     send_outbox(wire);
     if (wire->fabric)
         rb_fabric_exchange(wire->fabric, wire->has_mail, wire->now);
-}
-
-/* Real-time priority makes departures punctual, but an overloaded wire must not take a core from the host, so
- * it gives that up while it is busy. A container may refuse it; the histograms then show what that cost. */
-static void set_priority(double *checked_real_s, double *checked_cpu_s) {
-    double real_s = rb_read_clock(CLOCK_MONOTONIC);
-    if (real_s - *checked_real_s < 0.05)
-        return;
-    double cpu_s = rb_read_clock(CLOCK_THREAD_CPUTIME_ID);
-    bool real_time = cpu_s - *checked_cpu_s < 0.6 * (real_s - *checked_real_s);
-    struct sched_param priority = {.sched_priority = real_time ? 1 : 0};
-    pthread_setschedparam(pthread_self(), real_time ? SCHED_FIFO : SCHED_OTHER, &priority);
-    prctl(PR_SET_TIMERSLACK, 1);
-    *checked_real_s = real_s;
-    *checked_cpu_s = cpu_s;
+    wire->steps += taken;
+    return sent < BATCH && taken < 4 * BATCH;
 }
 
 /* The wire's thread. It sleeps until a frame comes, one is due, or another thread has changed something. */
 static void *serve(void *context) {
     rb_wire *wire = context;
-    double checked_real_s = 0;
-    double checked_cpu_s = 0;
+    rb_pace pace = {.native = wire->config.native};
     struct pollfd ready[] = {
         {.fd = rb_socket_fd(wire->sock), .events = POLLIN},
         {.fd = wire->wake_fd, .events = POLLIN},
         {.fd = -1}, /* the controller of native switches */
     };
     for (;;) {
-        set_priority(&checked_real_s, &checked_cpu_s);
         pthread_mutex_lock(&wire->lock);
         wire->has_mail = ready[2].revents;
-        catch_up(wire);
+        bool caught_up = catch_up(wire);
         if (wire->fabric)
             ready[2] = rb_fabric_awaits(wire->fabric);
         double due_real_s = rb_to_real(&wire->clock, fmin(rb_links_next(wire->links), next_send_time(wire)));
         bool closing = wire->closing;
+        uint64_t steps = wire->steps;
         pthread_mutex_unlock(&wire->lock);
         if (closing)
             return NULL;
+        rb_pace_turn(&pace, steps, caught_up);
         double wait_s = fmin(due_real_s - rb_read_clock(CLOCK_MONOTONIC), 0.999);
         ready[2].revents = POLLIN; /* with no time to wait, just try to read */
         if (wait_s <= 0)

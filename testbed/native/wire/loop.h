@@ -58,6 +58,7 @@ struct rb_wire {
     wire_packet *leaving[BATCH]; /* the packets that own the outbox's bytes */
     int outbox_count;
     rb_wire_stats stats;
+    uint64_t steps; /* frames taken in, and events on links */
 };
 
 rb_hooks rb_loop_hooks(rb_wire *wire);

@@ -14,9 +14,12 @@
 #include "socket.h"
 
 enum {
-    SLOT_BYTES = 2048,
-    SLOTS = 4096,
+    /* Room for a frame of the usual MTU. At a power of two, all slots would compete for a few cache lines. */
+    SLOT_BYTES = 1600,
     BLOCK_BYTES = 1 << 16,
+    BLOCK_SLOTS = BLOCK_BYTES / SLOT_BYTES,
+    BLOCKS = 102,
+    SLOTS = BLOCKS * BLOCK_SLOTS,
     VLAN_BYTES = 4,
     SEND_BUFFER = 8 << 20,
     JUMBO_BUFFER = 16 << 20,
@@ -40,7 +43,7 @@ static bool set_option(int fd, int level, int name, int value) {
 static void *map_ring(int fd, bool outgoing) {
     struct tpacket_req ring = {
         .tp_block_size = BLOCK_BYTES,
-        .tp_block_nr = SLOTS * SLOT_BYTES / BLOCK_BYTES,
+        .tp_block_nr = BLOCKS,
         .tp_frame_size = SLOT_BYTES,
         .tp_frame_nr = SLOTS,
     };
@@ -52,7 +55,7 @@ static void *map_ring(int fd, bool outgoing) {
                  set_option(fd, SOL_PACKET, PACKET_IGNORE_OUTGOING, !outgoing) &&
                  !setsockopt(fd, SOL_PACKET, PACKET_RX_RING, &ring, sizeof ring) &&
                  !bind(fd, (struct sockaddr *)&everywhere, sizeof everywhere);
-    return ready ? mmap(NULL, SLOTS * SLOT_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0) : MAP_FAILED;
+    return ready ? mmap(NULL, BLOCKS * BLOCK_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0) : MAP_FAILED;
 }
 
 rb_socket *rb_socket_new(bool outgoing) {
@@ -75,7 +78,7 @@ rb_socket *rb_socket_new(bool outgoing) {
 }
 
 void rb_socket_free(rb_socket *sock) {
-    munmap(sock->ring, SLOTS * SLOT_BYTES);
+    munmap(sock->ring, BLOCKS * BLOCK_BYTES);
     close(sock->fd);
     free(sock);
 }
@@ -85,7 +88,8 @@ int rb_socket_fd(const rb_socket *sock) {
 }
 
 static struct tpacket2_hdr *oldest_slot(rb_socket *sock) {
-    return (void *)(sock->ring + sock->slot * SLOT_BYTES);
+    return (void *)(sock->ring + sock->slot / BLOCK_SLOTS * BLOCK_BYTES +
+                    sock->slot % BLOCK_SLOTS * SLOT_BYTES);
 }
 
 /* A frame that is too long for a slot is cut short there, and queued whole on the socket if it has room.
