@@ -282,6 +282,10 @@ void rb_sim_mute(rb_sim *sim) {
     sim->notices_told = sim->notice_count;
 }
 
+int rb_sim_level(const rb_sim *sim, int channel) {
+    return rb_links_counters(sim->links, channel, sim->now).level;
+}
+
 void rb_sim_counters(const rb_sim *sim, rb_counters *out) {
     for (int channel = 0; channel < sim->config.channels; channel++)
         out[channel] = rb_links_counters(sim->links, channel, sim->now);
