@@ -10,7 +10,7 @@ the entry it finds, or drops the packet if there is none. The destination delive
 from __future__ import annotations
 
 import random
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
 
@@ -43,7 +43,7 @@ class Choice:
     If the port is down the switch takes `backup`, with no help from the controller. Otherwise, if the port's
     queue holds `limit` packets or more, it takes `overflow`. Where either is `None` it drops the packet.
     With `notify`, each packet that leaves by this choice raises `on_packet`. With `notify_drop`, so does
-    each that is dropped at `limit` for want of an `overflow`.
+    each that is dropped at `limit` for want of an `overflow`. `bias` is for `SetShortestQueue`.
     """
 
     port: int
@@ -55,6 +55,7 @@ class Choice:
     overflow: Choice | None = None
     notify: bool = False
     notify_drop: bool = False
+    bias: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,6 +81,23 @@ class SetEntry:
     choices: tuple[Choice | Route, ...]
     state: int = 0
     per_flow: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class SetShortestQueue:
+    """Send each packet for (destination, state) by the choice with the least queue length plus `bias`.
+
+    The switch decides, so a packet costs the algorithm nothing. It passes over ports that are down. A tie
+    goes to the lower bias, and then to the port in use. No choices removes the entry, as with `SetEntry`.
+
+    Of the `detours` only the one with the shortest queue counts. It is taken if that queue plus its bias is
+    less than the best choice's, and the packet's mark is then the length of the queue that it avoided.
+    """
+
+    destination: int
+    choices: tuple[Choice, ...]
+    state: int = 0
+    detours: tuple[Choice, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,7 +129,7 @@ class Count:
     amount: float = 1
 
 
-Action = SetEntry | Send | SetTimer | Count
+Action = SetEntry | SetShortestQueue | Send | SetTimer | Count
 Actions = Iterable[Action]
 
 
@@ -148,6 +166,9 @@ class Algorithm:
     """
 
     parameters: ClassVar[type[Parameters]] = Parameters
+    reads_queues: ClassVar[bool] = False
+    """Set this to use `queue_length`. Real links report their queues only when they are asked to."""
+    _queue_reader: Callable[[int], int] | None = None
 
     def __init__(self, node: int, topology: Topology, params: Any, rng: random.Random) -> None:
         self.node = node
@@ -155,6 +176,12 @@ class Algorithm:
         self.ports: dict[int, Port] = topology.ports[node]
         self.params = params
         self.rng = rng
+
+    def queue_length(self, port: int) -> int:
+        """The packets in a port's queue now, with the one being sent."""
+        if self._queue_reader is None:
+            raise RuntimeError("queue_length needs `reads_queues = True` in the class, and a started run")
+        return self._queue_reader(port)
 
     def on_start(self, now: float) -> Actions:
         """The run begins, with every port up."""

@@ -13,6 +13,7 @@ import random
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol
 
 from routebed.controllers.api import (
@@ -27,9 +28,11 @@ from routebed.controllers.api import (
     Route,
     Send,
     SetEntry,
+    SetShortestQueue,
     SetTimer,
 )
 from routebed.controllers.labels import Labels
+from routebed.controllers.queues import best_choices
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.shares import apportion
 from routebed.topologies.model import Topology
@@ -39,10 +42,16 @@ SHARES = 100
 
 @dataclass(frozen=True, slots=True)
 class Entry:
-    """Choices whose weights are whole numbers that sum to SHARES, and whose states are all explicit."""
+    """Choices whose states are all explicit.
+
+    Their weights are whole numbers that sum to SHARES, unless the entry goes `by_queue`, as
+    `SetShortestQueue` describes. Only then can it have `detours`.
+    """
 
     choices: tuple[Choice, ...]
     per_flow: bool = False
+    by_queue: bool = False
+    detours: tuple[Choice, ...] = ()
 
 
 class Plane(Protocol):
@@ -56,6 +65,12 @@ class Plane(Protocol):
 
     def sync(self) -> None:
         """Return once every entry set so far is in force."""
+
+    def queue_length(self, node: int, port: int) -> int:
+        """The packets in a port's queue now.
+
+        It is asked only if the Runtime `reads_queues`, or of a port that competes in an entry `by_queue`.
+        """
 
 
 class Runtime:
@@ -73,13 +88,15 @@ class Runtime:
             for node in range(len(topology.nodes))
         ]
         self.watches_queues = kind.on_queue is not Algorithm.on_queue
+        self.reads_queues = kind.reads_queues
         self.limits_queues = False
-        """Whether any choice so far has had a queue limit."""
+        """Whether any entry so far has depended on a queue: by a limit, or by taking the shortest."""
         self.entry_changes = 0
         self.entries: list[dict[tuple[int, int], Entry]] = [{} for _ in self.nodes]
         self.counters: defaultdict[tuple[int, str], float] = defaultdict(float)
         self._plane = plane
-        self._asked: dict[tuple[int, int, int], SetEntry] = {}
+        self._asked: dict[tuple[int, int, int], SetEntry | SetShortestQueue] = {}
+        self._down: list[set[int]] = [set() for _ in self.nodes]
         self._settled: dict[tuple[int, int, tuple[Choice | Route, ...], bool], Entry] = {}
         self._labels = Labels(topology, self._install_label)
         self._heap: list[tuple[float, int, int, Hashable]] = []
@@ -88,6 +105,8 @@ class Runtime:
 
     def start(self) -> None:
         for node, algorithm in enumerate(self.nodes):
+            if self.reads_queues:
+                algorithm._queue_reader = partial(self._read_queue, node)
             self._act(node, 0.0, algorithm.on_start(0.0))
 
     def next_timer(self) -> float:
@@ -106,6 +125,7 @@ class Runtime:
         self._act(node, now, self.nodes[node].on_message(now, message))
 
     def port(self, now: float, node: int, port: int, up: bool) -> None:
+        (self._down[node].discard if up else self._down[node].add)(port)
         self._act(node, now, self.nodes[node].on_port(now, port, up))
 
     def queue(self, now: float, node: int, port: int, packets: int) -> None:
@@ -120,16 +140,31 @@ class Runtime:
             for (destination, state), entry in entries.items():
                 if state == 0:
                     by_port: defaultdict[int, int] = defaultdict(int)
-                    for choice in entry.choices:
+                    for choice in self.in_force(node, entry):
                         by_port[choice.port] += int(choice.weight)
                     for port, percent in by_port.items():
                         yield node, destination, port, percent
+
+    def in_force(self, node: int, entry: Entry) -> tuple[Choice, ...]:
+        """The entry's choices, weighted by their percent of the packets.
+
+        Of an entry by queue they are those that are best now. Ties take turns, so they share evenly.
+        """
+        if not entry.by_queue:
+            return entry.choices
+        best = best_choices(entry.choices, entry.detours, partial(self._read_queue, node), self._down[node])
+        shares = apportion([1] * len(best), SHARES) if best else []
+        return tuple(replace(choice, weight=share) for choice, share in zip(best, shares, strict=True))
+
+    def _read_queue(self, node: int, port: int) -> int:
+        self._check_port(node, port)
+        return self._plane.queue_length(node, port)
 
     def _act(self, node: int, now: float, actions: Actions | None) -> None:
         for action in actions or ():
             if isinstance(action, Send):
                 self._send(node, now, action)
-            elif isinstance(action, SetEntry):
+            elif isinstance(action, (SetEntry, SetShortestQueue)):
                 self._set_entry(node, now, action)
             elif isinstance(action, SetTimer):
                 if not action.delay_s >= 0:
@@ -139,7 +174,9 @@ class Runtime:
             elif isinstance(action, Count):
                 self.counters[node, action.name] += action.amount
             else:
-                raise TypeError(f"{action!r} is no action: yield SetEntry, Send, SetTimer or Count")
+                raise TypeError(
+                    f"{action!r} is no action: yield SetEntry, SetShortestQueue, Send, SetTimer or Count"
+                )
 
     def _send(self, node: int, now: float, send: Send) -> None:
         self._check_destination(node, send.destination)
@@ -153,7 +190,7 @@ class Runtime:
             self._check_port(node, via)
         self._plane.send(node, send.destination, via, state, send.payload)
 
-    def _set_entry(self, node: int, now: float, action: SetEntry) -> None:
+    def _set_entry(self, node: int, now: float, action: SetEntry | SetShortestQueue) -> None:
         key = (node, action.destination, action.state)
         before = self._asked.get(key)
         if action == before:
@@ -161,15 +198,17 @@ class Runtime:
         self._check_destination(node, action.destination)
         self._asked[key] = action
         self.entry_changes += 1
-        entry = self._settle(node, now, action) if action.choices else None
+        if isinstance(action, SetShortestQueue):
+            entry = self._settle_by_queue(node, action)
+        else:
+            entry = self._settle(node, now, action) if action.choices else None
         self._install(node, action.destination, action.state, entry)
         for old in before.choices if before else ():
             if isinstance(old, Route):
                 self._labels.release(node, old.ports, now)
 
     def _settle(self, node: int, now: float, action: SetEntry) -> Entry:
-        # The result is cached, because algorithms that follow queues flip among a few entries at every
-        # packet.
+        # The result is cached, because an algorithm with `on_queue` flips among a few entries.
         key = (node, action.state, action.choices, action.per_flow)
         if known := self._settled.get(key):
             return known
@@ -183,7 +222,7 @@ class Runtime:
                 self._labels.hold(node, asked.ports)
                 choice = Choice(asked.ports[0], share, label, notify=asked.notify)
             else:
-                choice = replace(self._fill_in_states(node, asked, action.state), weight=share)
+                choice = self._fill_in_states(node, asked, action.state, share)
             if share:
                 choices.append(choice)
         entry = Entry(tuple(choices), action.per_flow)
@@ -193,15 +232,38 @@ class Runtime:
             self._settled[key] = entry
         return entry
 
-    def _fill_in_states(self, node: int, choice: Choice, state: int) -> Choice:
+    def _settle_by_queue(self, node: int, action: SetShortestQueue) -> Entry | None:
+        if action.detours and not action.choices:
+            raise ValueError(f"{action}: detours need a choice to turn aside from")
+        for asked in (*action.choices, *action.detours):
+            if not isinstance(asked, Choice) or asked.weight != 1 or asked.backup:
+                raise ValueError(f"{action}: the queues decide here, so give no route, weight or backup")
+            if not math.isfinite(asked.bias):
+                raise ValueError(f"{action}: biases must be finite")
+        if any(asked.mark for asked in action.detours):
+            raise ValueError(f"{action}: a detour's mark is the queue that it avoided, so give it none")
+        if not action.choices:
+            return None
+        self.limits_queues = True
+        choices, detours = (
+            tuple(self._fill_in_states(node, asked, action.state, biased=True) for asked in ways)
+            for ways in (action.choices, action.detours)
+        )
+        return Entry(choices, by_queue=True, detours=detours)
+
+    def _fill_in_states(
+        self, node: int, choice: Choice, state: int, weight: int = 1, *, biased: bool = False
+    ) -> Choice:
         self._check_port(node, choice.port)
         new_state = state if choice.state is None else choice.state
-        if not all(0 <= value < STATES for value in (state, new_state, choice.mark)):
+        if not (0 <= state < STATES and 0 <= new_state < STATES and 0 <= choice.mark < STATES):
             raise ValueError(f"{choice}: states and marks run from 0 to {STATES - 1}")
+        if choice.bias and not biased:
+            raise ValueError(f"{choice}: only the choices and detours of SetShortestQueue can have a bias")
         self.limits_queues |= choice.limit is not None
         backup = choice.backup and self._fill_in_states(node, choice.backup, state)
         overflow = choice.overflow and self._fill_in_states(node, choice.overflow, state)
-        return replace(choice, weight=1, state=new_state, backup=backup, overflow=overflow)
+        return replace(choice, weight=weight, state=new_state, backup=backup, overflow=overflow)
 
     def _label(self, node: int, now: float, destination: int, route: Route) -> int:
         label, new = self._labels.use(node, route.ports, destination, now)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         Route,
         Send,
         SetEntry,
+        SetShortestQueue,
         SetTimer,
     )
     from routebed.experiments.running.live import emulate
@@ -51,6 +52,7 @@ __all__ = [
     "RunError",
     "Send",
     "SetEntry",
+    "SetShortestQueue",
     "SetTimer",
     "Shape",
     "Size",

@@ -102,6 +102,9 @@ class Simulator:
     def sync(self) -> None:
         """Entries act at once."""
 
+    def queue_length(self, node: int, port: int) -> int:
+        return int(lib.rb_sim_level(self._sim, self._ports[node][port].channel))
+
     def run(self) -> Result:
         scenario, runtime = self._scenario, self._runtime
         end_s = scenario.duration_s + scenario.drain_s

@@ -6,7 +6,6 @@ from n hops away. Delays are counted in queued messages, as in the paper.
 """
 
 import random
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,7 +14,7 @@ from pydantic import Field
 from routebed.controllers.algorithms.support.hops import REPORT, HopLearner, HopParameters
 from routebed.controllers.algorithms.support.records import Records
 from routebed.controllers.algorithms.support.text_tables import columns
-from routebed.controllers.api import Actions, Choice, Message, Packet, Period, SetEntry, SetTimer
+from routebed.controllers.api import Actions, Choice, Message, Packet, Period, SetShortestQueue, SetTimer
 from routebed.topologies.model import Topology
 
 FREE, DETOURED = 0, 1
@@ -38,10 +37,6 @@ class _Classes:
     nearer: list[int] = field(default_factory=list)
     peers: dict[int, float] = field(default_factory=dict)
     """Each with the estimate of that peer's Q(-1)."""
-    straight: int | None = None
-    """The port of the entry for detoured messages."""
-    chosen: tuple[int, int | None] | None = None
-    """The port of the entry for the others, and the value carried if it is a detour."""
 
 
 class Alf(HopLearner):
@@ -61,44 +56,32 @@ class Alf(HopLearner):
         yield from super().on_start(now)
         yield SetTimer("step", self.rng.random() * self.params.interval)
 
-    def classify(self, destination: int, beyond: dict[int, int]) -> Iterable[int]:
+    def on_distances(self, destination: int, beyond: dict[int, int]) -> Actions:
         view = self._classes.setdefault(destination, _Classes())
         own = self.hops.get(destination, 0)
         view.nearer = sorted(port for port, hops in beyond.items() if hops < own)
         view.peers = {port: view.peers.get(port, 0.0) for port in sorted(beyond) if beyond[port] == own}
-        ports = [*view.nearer, *view.peers]
-        return ports if len(ports) > 1 else ()
+        yield self._free_entry(destination)
+        # A detoured message goes straight on, and the value that it carries is noted.
+        straight = tuple(Choice(port, state=FREE, notify=True) for port in view.nearer)
+        yield SetShortestQueue(destination, straight, DETOURED)
 
-    def choose(self, destination: int) -> Actions:
-        view, queues = self._classes[destination], self.queues
-        if not view.nearer:
-            view.straight = view.chosen = None
-            yield from (SetEntry(destination, (), state) for state in (FREE, DETOURED))
-            return
-        # A tie leaves the entry as it is, which spares the switch a change.
-        straight = min(view.nearer, key=queues.__getitem__)
-        if view.straight in view.nearer and queues[view.straight] == queues[straight]:
-            straight = view.straight
-        chosen: tuple[int, int | None] = (straight, None)
-        if view.peers and queues[straight]:
-            queue, estimate, peer = min((queues[port], value, port) for port, value in view.peers.items())
-            if queue + estimate < queues[straight]:  # equation 6
-                chosen = (peer, min(queues[straight], _MOST))
-        if chosen != view.chosen:
-            port, carried = view.chosen = chosen
-            detour = carried is not None
-            choice = Choice(port, state=DETOURED if detour else FREE, mark=carried or 0, notify=detour)
-            yield SetEntry(destination, (choice,))
-        if straight != view.straight:
-            view.straight = straight
-            yield SetEntry(destination, (Choice(straight, state=FREE, notify=True),), DETOURED)
+    def _free_entry(self, destination: int) -> SetShortestQueue:
+        """Equation 6: the less of Q(-1), and Q(0) plus that peer's estimate. A detour carries Q(-1)."""
+        view = self._classes[destination]
+        # Only a step's first detour to a peer is news: it makes the special message needless.
+        detours = tuple(
+            Choice(port, state=DETOURED, bias=estimate, notify=(port, destination) not in self._carried)
+            for port, estimate in view.peers.items()
+        )
+        return SetShortestQueue(destination, tuple(map(Choice, view.nearer)), FREE, detours)
 
     def on_packet(self, now: float, packet: Packet) -> Actions:
         if packet.state == DETOURED:
-            self._reported[packet.in_port, packet.destination] = packet.mark
-        else:
-            self._carried.add((packet.out_port, packet.destination))
-        return ()
+            self._reported[packet.in_port, packet.destination] = min(packet.mark, _MOST)
+            return ()
+        self._carried.add((packet.out_port, packet.destination))
+        return (self._free_entry(packet.destination),)
 
     def on_report(self, message: Message) -> Actions:
         for destination, queue in SPECIAL.read(message.payload):
@@ -110,19 +93,19 @@ class Alf(HopLearner):
 
     def _step(self) -> Actions:
         theta = self.params.theta
+        reported, carried = self._reported, self._carried
+        self._reported, self._carried = {}, set()
         special: dict[int, list[tuple[int, int]]] = {}
         for destination, view in self._classes.items():
             if not view.peers:
                 continue
-            own = min(_MOST, *(self.queues[port] for port in view.nearer))
+            own = min(_MOST, *map(self.queue_length, view.nearer))
             for port, estimate in view.peers.items():
                 # Equation 7. Silence means an empty queue.
-                view.peers[port] = (1 - theta) * self._reported.get((port, destination), 0) + theta * estimate
-                if own and (port, destination) not in self._carried:
+                view.peers[port] = (1 - theta) * reported.get((port, destination), 0) + theta * estimate
+                if own and (port, destination) not in carried:
                     special.setdefault(port, []).append((destination, own))
-            yield from self.choose(destination)
-        self._reported.clear()
-        self._carried.clear()
+            yield self._free_entry(destination)
         for port, records in special.items():
             yield from SPECIAL.send(self.ports[port], records)
         yield SetTimer("step", self.params.interval)
@@ -130,15 +113,15 @@ class Alf(HopLearner):
     def describe(self) -> str:
         nodes = self.topology.nodes
         names = {number: nodes[port.neighbour].name for number, port in self.ports.items()}
+        queues = {port: self.queue_length(port) for port in self.ports}
         rows = [
             (
                 nodes[destination].name,
                 str(self.hops[destination]),
-                names[view.chosen[0]],
-                ", ".join(f"{names[port]} ({self.queues[port]})" for port in view.nearer),
-                ", ".join(f"{names[port]} ({self.queues[port]} + {q:.2f})" for port, q in view.peers.items()),
+                ", ".join(f"{names[port]} ({queues[port]})" for port in view.nearer),
+                ", ".join(f"{names[port]} ({queues[port]} + {q:.2f})" for port, q in view.peers.items()),
             )
             for destination, view in sorted(self._classes.items())
-            if view.chosen
+            if view.nearer
         ]
-        return columns([("Dest", "Hops", "Next hop", "Nearer (queue)", "Peers (queue + estimate)"), *rows])
+        return columns([("Dest", "Hops", "Nearer (queue)", "Peers (queue + estimate)"), *rows])

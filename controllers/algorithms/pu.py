@@ -44,7 +44,7 @@ class PeriodicUpdating(ShortestQueuePlusBias):
         for destination, excess in enumerate(message.payload[_HEAD.size :], first):
             if (hops := self.beyond.get(destination, {}).get(port)) is not None:
                 self.onward[destination][port] = self.params.bias * (hops + 1) + excess * _UNIT
-                yield from self.choose(destination)
+                yield self.entry(destination)
 
     def _update(self) -> Actions:
         vector = bytearray(len(self.topology.nodes))

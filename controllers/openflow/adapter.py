@@ -84,6 +84,9 @@ class Adapter:
         self._unconfirmed.clear()
         self._connections.wait_for_barriers()
 
+    def queue_length(self, node: int, port: int) -> int:
+        return self._pipelines[node].queues.lengths[port]
+
     def flush(self) -> None:
         for node in self._changed:
             self._connections.send(node, self._take_rules(node))
@@ -111,6 +114,8 @@ class Adapter:
             for port, real in pipeline.real_ports.items():
                 if real in ports and self._up[event.node][port] != (up := ports[real]) and now:
                     self._up[event.node][port] = up
+                    pipeline.set_up(port, up)
+                    self._changed.add(event.node)
                     self.runtime.port(now, event.node, port, up)
 
     def on_frames(self, now: float, node: int) -> None:
@@ -149,8 +154,9 @@ class Adapter:
 
     def _take_rules(self, node: int) -> bytes:
         pipeline = self._pipelines[node]
+        every_change = self.runtime.watches_queues or self.runtime.reads_queues
         for port in self._topology.ports[node].values():
-            self._watch[port.channel] = self.runtime.watches_queues or pipeline.lowest_limit(port.number)
+            self._watch[port.channel] = every_change or pipeline.lowest_limit(port.number)
         rules = bytes(pipeline.outbox)
         pipeline.outbox.clear()
         return rules

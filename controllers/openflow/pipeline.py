@@ -7,6 +7,7 @@ hosts of its own that takes two tables: 1 puts the address's node into the metad
   takes the highest hash x weight, which is not proportional, so only equal weights are safe;
 - a backup: a fast-failover group, in which each bucket watches its own port;
 - a queue limit: an indirect group, turned to the overflow while the queue is that long;
+- the shortest queue: an indirect group too, turned to the best choice as the queues change;
 - notify, notify_drop: a group that also sends a copy to the algorithm.
 
 Equal groups are shared, and deleted with their last user. An entry changes with one flow-mod, so no packet
@@ -28,6 +29,7 @@ from routebed.controllers.api import Choice
 from routebed.controllers.openflow import frames, messages
 from routebed.controllers.openflow.addresses import control_address, nodes_by_address
 from routebed.controllers.openflow.messages import bucket, output, set_field
+from routebed.controllers.queues import Queues
 from routebed.controllers.runtime import Entry
 from routebed.topologies.model import HOST_PORT, Topology, show_mac
 
@@ -66,6 +68,15 @@ class _Gate:
     shut: bool
 
 
+@dataclass
+class _Pointer:
+    """The group of an entry that goes by the shortest queue."""
+
+    number: int
+    entry: Entry
+    picked: Choice | None = None
+
+
 class Pipeline:
     """What one switch should hold. Each method adds the messages that bring it there to `outbox`.
 
@@ -89,7 +100,8 @@ class Pipeline:
         self._entries: dict[tuple[int, int], Entry] = {}
         self._groups: dict[_Step, _Group] = {}
         self._gates: dict[int, dict[Choice, _Gate]] = {port: {} for port in self._ports}
-        self._levels = dict.fromkeys(self._ports, 0)
+        self._pointers: dict[int, dict[int, _Pointer]] = {port: {} for port in self._ports}  # by group number
+        self.queues = Queues(list(self._ports))
         self._free: list[int] = []
 
     def install(self) -> None:
@@ -97,8 +109,9 @@ class Pipeline:
         entries, self._entries = self._entries, {}
         self._groups.clear()
         self._free.clear()
-        for gates in self._gates.values():
-            gates.clear()
+        for port in self._ports:
+            self._gates[port].clear()
+            self._pointers[port].clear()
         self.outbox = bytearray(messages.delete_flows() + messages.delete_group() + self._discarding_group())
         self.outbox += b"".join([*self._arrival_flows(), *self._delivery_flows()])
         for (destination, state), entry in entries.items():
@@ -115,15 +128,37 @@ class Pipeline:
             self._release(_simplify(old))
 
     def set_level(self, port: int, packets: int) -> None:
-        self._levels[port] = packets
+        self.queues.set_length(port, packets)
         for gate in self._gates[port].values():
             if gate.shut != (packets >= gate.limit):
                 gate.shut = not gate.shut
                 self.outbox += _gate_group(gate.number, gate.above if gate.shut else gate.below, new=False)
+        self._turn_pointers(port)
+
+    def set_up(self, port: int, up: bool) -> None:
+        (self.queues.down.discard if up else self.queues.down.add)(port)
+        self._turn_pointers(port)
 
     def lowest_limit(self, port: int) -> int:
         """The shortest queue that some choice on this port cares about, or 0."""
+        if self._pointers[port]:
+            return 1
         return min((max(gate.limit, 1) for gate in self._gates[port].values()), default=0)
+
+    def _turn_pointers(self, port: int) -> None:
+        for pointer in self._pointers[port].values():
+            before = pointer.picked
+            pointer.picked = self.queues.pick(pointer.entry.choices, pointer.entry.detours)
+            if pointer.picked != before:
+                definition = self._hold_pick(pointer, new=False)
+                self.outbox += definition
+                if before:
+                    self._release(before)
+
+    def _hold_pick(self, pointer: _Pointer, *, new: bool) -> bytes:
+        """The message that points the group at its pick."""
+        actions = self._hold(pointer.picked) if pointer.picked else _DISCARD
+        return _gate_group(pointer.number, actions, new=new)
 
     def _discarding_group(self) -> bytes:
         ports = [*self.hosts, *self.real_ports.values()]
@@ -190,6 +225,13 @@ class Pipeline:
 
         if isinstance(what, _NotifiedDrop):
             return _notifying_group(group.number, _DISCARD, what.port)
+        if isinstance(what, Entry) and what.by_queue:
+            for one in what.choices:  # Holding them all keeps their groups from one turn to the next.
+                part(one)
+            pointer = _Pointer(group.number, what, self.queues.pick(what.choices, what.detours))
+            for one in (*what.choices, *what.detours):
+                self._pointers[one.port][group.number] = pointer
+            return self._hold_pick(pointer, new=True)
         if isinstance(what, Entry):
             slots = [actions for one in what.choices for actions in [part(one)] * int(one.weight)]
             buckets = tuple(bucket(number, actions, weighted=True) for number, actions in enumerate(slots))
@@ -204,7 +246,7 @@ class Pipeline:
         if what.limit is not None:
             below = part(replace(what, limit=None, overflow=None))
             above = part(what.overflow or (_NotifiedDrop(what.port) if what.notify_drop else None))
-            shut = self._levels[what.port] >= what.limit
+            shut = self.queues.lengths[what.port] >= what.limit
             self._gates[what.port][what] = _Gate(group.number, what.limit, below, above, shut)
             return _gate_group(group.number, above if shut else below, new=True)
         return _notifying_group(group.number, part(replace(what, notify=False)), what.port)
@@ -217,6 +259,11 @@ class Pipeline:
             del self._groups[what]
             if isinstance(what, Choice):
                 self._gates[what.port].pop(what, None)
+            elif isinstance(what, Entry) and what.by_queue:
+                pointer = self._pointers[what.choices[0].port][group.number]
+                group.uses += [pointer.picked] if pointer.picked else []
+                for pointers in self._pointers.values():
+                    pointers.pop(group.number, None)
             self._free.append(group.number)
             self.outbox += messages.delete_group(group.number)
             for used in group.uses:
@@ -233,7 +280,17 @@ def _is_plain(choice: Choice) -> bool:
 
 @lru_cache(maxsize=16384)
 def _simplify(entry: Entry) -> Choice | Entry:
-    return replace(entry.choices[0], weight=1) if len(entry.choices) == 1 else entry
+    if len(entry.choices) == 1 and not entry.detours:
+        return replace(entry.choices[0], weight=1, bias=0)
+    if not entry.by_queue:
+        return entry
+    # Only the differences between biases matter, so destinations near and far can share a group.
+    least = min(choice.bias for choice in entry.choices)
+    choices, detours = (
+        tuple(replace(choice, bias=choice.bias - least) for choice in ways)
+        for ways in (entry.choices, entry.detours)
+    )
+    return replace(entry, choices=choices, detours=detours)
 
 
 @lru_cache(maxsize=16384)

@@ -33,14 +33,15 @@ class Compiler:
 
 
 def _compile(entry: Entry, ports: dict[int, Port]) -> Any:
-    """The entry's own choices, and then every backup and overflow."""
-    choices, rows = list(entry.choices), []
+    """The entry's own choices and detours, and then every backup and overflow."""
+    choices, rows = [*entry.choices, *entry.detours], []
     for choice in choices:
         places = []
         for other in (choice.backup, choice.overflow):
             places.append(len(choices) if other else -1)
             choices += [other] if other else []
         limit = INT32_MAX if choice.limit is None else max(0, math.ceil(min(choice.limit, INT32_MAX)))
-        out = ports[choice.port].channel, int(choice.weight), choice.state, choice.mark
+        out = choice.bias, ports[choice.port].channel, int(choice.weight), choice.state, choice.mark
         rows.append((*out, places[0], limit, places[1], bool(choice.notify), bool(choice.notify_drop)))
-    return ffi.new("rb_entry *", (len(rows), SHARES, entry.per_flow, rows))
+    straight = len(entry.choices) if entry.by_queue else 0
+    return ffi.new("rb_entry *", (len(rows), SHARES, straight, len(entry.detours), entry.per_flow, rows))

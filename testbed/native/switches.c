@@ -10,14 +10,21 @@
 
 #define SPLIT_STREAM (2ull << 32)
 #define HASH_STREAMS (3ull << 32)
+#define LARGEST_MARK 0xFFFF
+
+typedef struct {
+    int64_t turn; /* of two equal queues, the lower was the shorter before the later change */
+    int32_t level;
+    bool down;
+} port_state;
 
 struct rb_switches {
     int nodes;
     uint64_t seed;
     rb_random random;
-    rb_map *entries; /* for each node, from destination and state to an entry's address */
-    int32_t *levels; /* for each channel, its queue's length */
-    bool *down;
+    rb_map *entries;   /* for each node, from destination and state to an entry's address */
+    port_state *ports; /* by channel */
+    int64_t level_changes;
     rb_notify notify;
     void *context;
 };
@@ -30,48 +37,91 @@ static rb_entry *find_entry(const rb_switches *switches, int node, int destinati
     return (rb_entry *)(uintptr_t)rb_map_get(&switches->entries[node], entry_key(destination, state));
 }
 
-/* Draws one of the entry's choices, then follows its backups and overflows. NULL drops the packet. */
-static const rb_choice *choose(rb_switches *switches, int node, int in_channel, const rb_header *header) {
-    const rb_entry *found = find_entry(switches, node, header->destination, header->state);
-    if (!found || !found->count)
-        return NULL;
-    const rb_choice *choice = found->choices;
-    if (choice->weight < found->shares) {
-        rb_random hash;
-        rb_random *random = &switches->random;
-        if (found->per_flow) {
-            hash = rb_random_new(rb_random_new(switches->seed, HASH_STREAMS + node).state, header->flow);
-            random = &hash;
-        }
-        for (int draw = rb_random_uniform(random) * found->shares; draw >= choice->weight; choice++)
-            draw -= choice->weight;
+static const rb_choice *draw_by_weight(rb_switches *switches, int node, const rb_entry *entry,
+                                       uint64_t flow) {
+    const rb_choice *choice = entry->choices;
+    if (choice->weight >= entry->shares)
+        return choice;
+    rb_random hash;
+    rb_random *random = &switches->random;
+    if (entry->per_flow) {
+        hash = rb_random_new(rb_random_new(switches->seed, HASH_STREAMS + node).state, flow);
+        random = &hash;
     }
+    for (int draw = rb_random_uniform(random) * entry->shares; draw >= choice->weight; choice++)
+        draw -= choice->weight;
+    return choice;
+}
+
+static double cost_of(const rb_switches *switches, const rb_choice *choice, bool biased) {
+    return switches->ports[choice->channel].level + (biased ? choice->bias : 0);
+}
+
+static bool is_better(const rb_switches *switches, const rb_choice *choice, const rb_choice *other,
+                      bool biased) {
+    double cost = cost_of(switches, choice, biased);
+    double other_cost = cost_of(switches, other, biased);
+    if (cost != other_cost)
+        return cost < other_cost;
+    if (choice->bias != other->bias)
+        return choice->bias < other->bias;
+    return switches->ports[choice->channel].turn < switches->ports[other->channel].turn;
+}
+
+/* NULL if all of their ports are down. */
+static const rb_choice *best_of(const rb_switches *switches, const rb_choice *choices, int count,
+                                bool biased) {
+    const rb_choice *best = NULL;
+    for (const rb_choice *choice = choices; choice < choices + count; choice++)
+        if (!switches->ports[choice->channel].down && (!best || is_better(switches, choice, best, biased)))
+            best = choice;
+    return best;
+}
+
+/* The rule of controllers/queues.py. For a detour it sets `avoided` to the queue that the packet is spared.
+ */
+static const rb_choice *pick_by_queue(const rb_switches *switches, const rb_entry *entry, int *avoided) {
+    const rb_choice *straight = best_of(switches, entry->choices, entry->straight, true);
+    const rb_choice *detour = best_of(switches, entry->choices + entry->straight, entry->detours, false);
+    if (!detour || (straight && cost_of(switches, straight, true) <= cost_of(switches, detour, true)))
+        return straight;
+    int level = straight ? switches->ports[straight->channel].level : LARGEST_MARK;
+    *avoided = level < LARGEST_MARK ? level : LARGEST_MARK;
+    return detour;
+}
+
+/* Follows a choice's backups and overflows to one that takes the packet. NULL drops it. */
+static const rb_choice *first_open(rb_switches *switches, const rb_entry *entry, const rb_choice *choice,
+                                   int in_channel, const rb_header *header) {
     for (;;) {
-        int instead;
-        if (switches->down[choice->channel])
-            instead = choice->backup;
-        else if (switches->levels[choice->channel] >= choice->limit)
-            instead = choice->overflow;
-        else
+        const port_state *port = &switches->ports[choice->channel];
+        if (!port->down && port->level < choice->limit)
             return choice;
+        int instead = port->down ? choice->backup : choice->overflow;
         if (instead < 0) {
-            if (choice->notify_drop && !switches->down[choice->channel])
+            if (choice->notify_drop && !port->down)
                 switches->notify(switches->context, in_channel, choice->channel, header);
             return NULL;
         }
-        choice = &found->choices[instead];
+        choice = &entry->choices[instead];
     }
 }
 
 int rb_switches_forward(rb_switches *switches, int node, int in_channel, rb_header *header) {
-    const rb_choice *choice = header->ttl > 1 ? choose(switches, node, in_channel, header) : NULL;
+    const rb_entry *entry = find_entry(switches, node, header->destination, header->state);
+    if (header->ttl <= 1 || !entry || !entry->count)
+        return -1;
+    int avoided = -1;
+    const rb_choice *first = entry->straight ? pick_by_queue(switches, entry, &avoided)
+                                             : draw_by_weight(switches, node, entry, header->flow);
+    const rb_choice *choice = first ? first_open(switches, entry, first, in_channel, header) : NULL;
     if (!choice)
         return -1;
     if (choice->notify)
         switches->notify(switches->context, in_channel, choice->channel, header);
     header->ttl--;
     header->state = choice->state;
-    header->mark = choice->mark;
+    header->mark = choice == first && avoided >= 0 ? avoided : choice->mark;
     return choice->channel;
 }
 
@@ -82,8 +132,7 @@ rb_switches *rb_switches_new(int nodes, int channels, uint64_t seed, rb_notify n
         .seed = seed,
         .random = rb_random_new(seed, SPLIT_STREAM),
         .entries = rb_allocate(nodes * sizeof(rb_map)),
-        .levels = rb_allocate(channels * sizeof(int32_t)),
-        .down = rb_allocate(channels * sizeof(bool)),
+        .ports = rb_allocate(channels * sizeof(port_state)),
         .notify = notify,
         .context = context,
     };
@@ -97,8 +146,7 @@ void rb_switches_free(rb_switches *switches) {
         free(map->cells);
     }
     free(switches->entries);
-    free(switches->levels);
-    free(switches->down);
+    free(switches->ports);
     free(switches);
 }
 
@@ -111,9 +159,14 @@ void rb_switches_set_entry(rb_switches *switches, int node, int destination, int
 }
 
 void rb_switches_set_level(rb_switches *switches, int channel, int packets) {
-    switches->levels[channel] = packets;
+    port_state *port = &switches->ports[channel];
+    if (packets == port->level)
+        return;
+    switches->level_changes++;
+    port->turn = packets > port->level ? -switches->level_changes : switches->level_changes;
+    port->level = packets;
 }
 
 void rb_switches_set_up(rb_switches *switches, int channel, bool up) {
-    switches->down[channel] = !up;
+    switches->ports[channel].down = !up;
 }

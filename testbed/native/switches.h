@@ -2,13 +2,17 @@
 
 /* One way out of a node. `backup` and `overflow` index the entry's array; -1 drops the packet. */
 typedef struct {
+    double bias;
     int32_t channel, weight, state, mark, backup, limit, overflow;
     bool notify, notify_drop;
 } rb_choice;
 
-/* The weighted choices come first, and their weights sum to `shares`. An entry of no choices drops. */
+/* The weighted choices come first, and their weights sum to `shares`. An entry of no choices drops.
+ * An entry that goes by the shortest queue starts instead with its `straight` choices and then its `detours`.
+ */
 typedef struct {
     int32_t count, shares;
+    int32_t straight, detours;
     bool per_flow;
     rb_choice choices[];
 } rb_entry;

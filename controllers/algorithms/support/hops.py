@@ -1,4 +1,4 @@
-"""What ALF, SQ+B and PU share: hop distances learnt from the neighbours, and a choice at each queue change.
+"""What ALF, SQ+B and PU share: hop distances learnt from the neighbours.
 
 A node starts knowing only itself, and tells its neighbours a distance whenever it changes. Nothing repeats
 by itself, so each message is acknowledged. A port has one in flight, and later changes gather behind it.
@@ -34,26 +34,22 @@ class HopParameters(Parameters):
 
 
 class HopLearner(Algorithm):
-    """Keeps `hops` and `queues` up to date, and asks its subclass to choose when either changes."""
+    """Keeps `hops` up to date, and asks its subclass for new entries when a neighbour's distance changes."""
+
+    reads_queues = True
 
     def __init__(self, node: int, topology: Topology, params: Any, rng: random.Random) -> None:
         super().__init__(node, topology, params, rng)
-        self.queues = dict.fromkeys(self.ports, 0)
         self.hops = {node: 0}
         """The distance to every destination that can be reached."""
         self._unreachable = len(topology.nodes)
         self._heard: dict[int, dict[int, int]] = {port: {} for port in self.ports}  # by ports that are up
-        self._watching: dict[int, set[int]] = {port: set() for port in self.ports}
         self._untold: dict[int, set[int]] = {port: set() for port in self.ports}
         self._in_flight: dict[int, Send] = {}
         self._serial = dict.fromkeys(self.ports, 0)
 
-    def classify(self, destination: int, beyond: dict[int, int]) -> Iterable[int]:
-        """Take in each neighbour's distance, by port. Returns the ports whose queues sway the choice."""
-        raise NotImplementedError
-
-    def choose(self, destination: int) -> Actions:
-        """The entries that must change for `destination`, with the queues as they are now."""
+    def on_distances(self, destination: int, beyond: dict[int, int]) -> Actions:
+        """Take in the distance of each neighbour that reaches `destination`, by port."""
         raise NotImplementedError
 
     def on_report(self, message: Message) -> Actions:
@@ -62,11 +58,6 @@ class HopLearner(Algorithm):
 
     def on_start(self, now: float) -> Actions:
         return self._tell(self.ports, [self.node])
-
-    def on_queue(self, now: float, port: int, packets: int) -> Actions:
-        self.queues[port] = packets
-        for destination in self._watching[port]:
-            yield from self.choose(destination)
 
     def on_port(self, now: float, port: int, up: bool) -> Actions:
         if up:
@@ -114,10 +105,7 @@ class HopLearner(Algorithm):
                 self.hops[destination] = min(beyond.values()) + 1
             if self.hops.get(destination) != before:
                 changed.append(destination)
-            watched = set(self.classify(destination, beyond))
-            for port, watching in self._watching.items():
-                (watching.add if port in watched else watching.discard)(destination)
-            yield from self.choose(destination)
+            yield from self.on_distances(destination, beyond)
         yield from self._tell(self._heard, changed)
 
     def _tell(self, ports: Iterable[int], destinations: list[int]) -> Actions:

@@ -30,7 +30,7 @@ def shares(runtime: Runtime, node: int) -> list[Share]:
     topology, names = runtime.topology, name_nodes(runtime.topology).switches
     found = []
     for destination, state, entry in _own_entries(runtime, node):
-        for choice in entry.choices:
+        for choice in runtime.in_force(node, entry):
             port = topology.ports[node][choice.port]
             backup = names[topology.ports[node][choice.backup.port].neighbour] if choice.backup else None
             way = names[port.neighbour], topology.real_ports[port.channel]
@@ -50,10 +50,16 @@ def table(runtime: Runtime, node: int) -> str:
             text += f" (queue of {choice.limit}: {instead})"
         return text + (f" (down: {way(choice.backup, state)})" if choice.backup else "")
 
+    def biased(choices: tuple[Choice, ...], state: int) -> str:
+        return ", ".join(way(one, state) + (f" {one.bias:+.4g}" if one.bias else "") for one in choices)
+
     hosts = name_hosts_by_switch(topology)
     lines = [" ".join(dict.fromkeys([names.switches[node], topology.nodes[node].name]))]
     for destination, state, entry in (entries := _own_entries(runtime, node)):
-        ways = ", ".join(f"{choice.weight:.0f}% {way(choice, state)}" for choice in entry.choices)
+        ways = ", ".join(f"{one.weight:.0f}% {way(one, state)}" for one in runtime.in_force(node, entry))
+        if entry.by_queue and (len(entry.choices) > 1 or entry.detours or not ways):
+            detours = f"; detours {biased(entry.detours, state)}" if entry.detours else ""
+            ways = f"the shortest queue of {biased(entry.choices, state)}{detours}; now {ways or 'drop'}"
         target = show_some(hosts[destination], 4) or names.switches[destination]
         lines.append(
             f"  to {target}{f' state {state}' if state else ''}: {ways}{', by flow' * entry.per_flow}"

@@ -3,6 +3,7 @@ from collections import deque
 import pytest
 
 from routebed.controllers.api import Message
+from routebed.controllers.queues import Queues
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.runtime import Runtime
 from routebed.topologies.model import Link, Node, Topology
@@ -16,12 +17,16 @@ class Desk:
         self.topology = Topology("desk", nodes, tuple(Link(a, b) for a, b in links))
         self.lose, self.now, self.down, self.sent = lose, 0.0, set(), []
         self._inbox = deque()
+        self._queues = [Queues(list(ports)) for ports in self.topology.ports]
         self.runtime = Runtime(self.topology, AlgorithmSpec(name, settings), 1, self)
         self.runtime.start()
         self.wait(0)
 
     def set_entry(self, node, destination, state, entry):
         pass
+
+    def queue_length(self, node, port):
+        return self._queues[node].lengths[port]
 
     def send(self, node, destination, port, state, payload):
         self.sent.append((node, destination, payload))
@@ -45,7 +50,10 @@ class Desk:
         return next(port.number for port in self.topology.ports[node].values() if port.neighbour == neighbour)
 
     def queue(self, node, neighbour, packets):
-        self.runtime.queue(self.now, node, self.port(node, neighbour), packets)
+        self.set_length(node, self.port(node, neighbour), packets)
+
+    def set_length(self, node, port, packets):
+        self._queues[node].set_length(port, packets)
 
     def toggle(self, link):
         self.down ^= {link}
@@ -54,7 +62,7 @@ class Desk:
 
     def choice(self, node, destination, state=0):
         entry = self.runtime.entries[node].get((destination, state))
-        return entry and entry.choices[0]
+        return entry and self._queues[node].pick(entry.choices, entry.detours)
 
     def path(self, node, destination, each_hop=lambda node: None):
         """The nodes that a packet meets until it arrives, is dropped or has gone round for long enough."""

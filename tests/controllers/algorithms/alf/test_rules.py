@@ -44,7 +44,7 @@ def test_alf_meets_no_node_twice_and_takes_at_most_2n_hops(desk, links, seed):
 
     def shake(node):
         for port in net.topology.ports[node]:
-            net.runtime.queue(net.now, node, port, rng.choice([0, 0, 1, 2, 5, 300]))
+            net.set_length(node, port, rng.choice([0, 0, 1, 2, 5, 300]))
         net.wait(rng.random() / 10)
 
     for source, reached in distances(net).items():
@@ -106,11 +106,25 @@ def test_a_detoured_message_goes_straight_on_and_may_then_detour_again(desk):
     assert net.path(1, 4) == [1, 0, 2, 3, 4]
 
 
-def test_a_detour_carries_the_shortest_straight_queue_in_8_bits(desk):
-    net = desk(TRIANGLE, "alf")
-    for packets, carried in (3, 3), (4, 4), (999, 255), (0, 0):
+def test_a_detour_tells_the_peer_the_shortest_straight_queue_in_8_bits(desk):
+    net = desk(TRIANGLE, "alf", theta=0, interval="1s")
+    for packets, told in (3, 3), (4, 4), (999, 255):
         net.queue(0, 2, packets)
-        assert net.choice(0, 2).mark == carried
+        mark = net.choice(0, 2).mark
+        net.queue(0, 2, 0)
+        net.runtime.packet(net.now, 1, Packet(2, DETOURED, mark, net.port(1, 0), net.port(1, 2), False))
+        net.wait(1)
+        assert estimate(net, 1, 2) == told
+
+
+def test_only_a_steps_first_detour_calls_its_sender(desk):
+    net = desk(TRIANGLE, "alf", interval="1s")
+    net.queue(0, 2, 3)
+    assert net.choice(0, 2).notify
+    net.runtime.packet(0, 0, Packet(2, FREE, 0, 1, net.port(0, 1), False))
+    assert not net.choice(0, 2).notify
+    net.wait(1)
+    assert net.choice(0, 2).notify
 
 
 def test_equation_7_smooths_the_last_carried_value_and_reads_silence_as_zero(desk):
