@@ -51,3 +51,12 @@ rb_log *rb_sim_log(const rb_sim *sim);
 /* If the log is empty and has numbered very many paths, replaces it with a new one and returns true. */
 bool rb_sim_forget_paths(rb_sim *sim);
 void rb_sim_finish(rb_sim *sim); /* logs the packets that are still on their way */
+
+/* An `Echo` of controllers/echo.py, which echoes.c carries out. */
+typedef struct {
+    rb_sim *sim;
+    const int32_t *heads; /* each channel's receiving node */
+    uint8_t request, reply;
+} rb_echo;
+/* As rb_sim_run, but a request is answered without a return to Python. */
+enum rb_stop rb_echo_run(const rb_echo *echo, double until, rb_event *event);
