@@ -31,6 +31,7 @@ from routebed.controllers.api import (
     SetShortestQueue,
     SetTimer,
 )
+from routebed.controllers.echo import Echoing
 from routebed.controllers.labels import Labels
 from routebed.controllers.queues import best_choices
 from routebed.controllers.registry import AlgorithmSpec
@@ -88,6 +89,7 @@ class Runtime:
             for node in range(len(topology.nodes))
         ]
         self.watches_queues = kind.on_queue is not Algorithm.on_queue
+        self.echo = kind.echo if issubclass(kind, Echoing) else None
         self.reads_queues = kind.reads_queues
         self.limits_queues = False
         """Whether any entry so far has depended on a queue: by a limit, or by taking the shortest."""
@@ -122,14 +124,18 @@ class Runtime:
                 self._act(node, now, self.nodes[node].on_timer(now, name))
 
     def message(self, now: float, node: int, message: Message) -> None:
-        self._act(node, now, self.nodes[node].on_message(now, message))
+        if self.echo and (reply := self.echo.answer(now, message.payload)):
+            self._send(node, now, Send(message.source, reply))
+        elif actions := self.nodes[node].on_message(now, message):
+            self._act(node, now, actions)
 
     def port(self, now: float, node: int, port: int, up: bool) -> None:
         (self._down[node].discard if up else self._down[node].add)(port)
         self._act(node, now, self.nodes[node].on_port(now, port, up))
 
     def queue(self, now: float, node: int, port: int, packets: int) -> None:
-        self._act(node, now, self.nodes[node].on_queue(now, port, packets))
+        if actions := self.nodes[node].on_queue(now, port, packets):
+            self._act(node, now, actions)
 
     def packet(self, now: float, node: int, packet: Packet) -> None:
         self._act(node, now, self.nodes[node].on_packet(now, packet))

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from functools import partial
 from pathlib import Path
 
 from routebed.basics.errors import InputError, RunError
@@ -86,6 +87,10 @@ class Simulator:
             "watch_queues": self._runtime.watches_queues,
         }
         self._sim = lib.rb_sim_new(config)
+        self._run_in_c = partial(lib.rb_sim_run, self._sim)
+        if echo := self._runtime.echo:
+            rule = {"sim": self._sim, "heads": self._heads, "request": echo.request, "reply": echo.reply}
+            self._run_in_c = partial(lib.rb_echo_run, ffi.new("rb_echo *", rule))
         for port in self._channels:
             lib.rb_sim_shape(self._sim, port.channel, native.shape(port.shape))
 
@@ -170,14 +175,14 @@ class Simulator:
 
     def _serve(self, until_s: float) -> int:
         """Hand events to the algorithm until the C loop stops for another reason. This is the hot loop."""
-        sim, event, runtime, step = self._sim, self._event, self._runtime, lib.rb_sim_run
+        event, runtime, step = self._event, self._runtime, self._run_in_c
         if self._stopped:
-            return int(step(sim, until_s, event))
+            return int(step(until_s, event))
         channels, next_timer, read = self._scenario.topology.channels, runtime.next_timer, ffi.unpack
         reached, message, queue, packet = lib.RB_REACHED, lib.RB_MESSAGE, lib.RB_QUEUE, lib.RB_PACKET
         while True:
             timer_s = next_timer()
-            stop: int = step(sim, timer_s if timer_s < until_s else until_s, event)
+            stop: int = step(timer_s if timer_s < until_s else until_s, event)
             if stop == queue:
                 port = channels[event.channel]
                 runtime.queue(event.now, port.node, port.number, event.value)

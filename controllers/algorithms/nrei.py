@@ -10,8 +10,7 @@ import random
 from collections import OrderedDict, deque
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import count, cycle, islice
-from operator import mul
+from itertools import accumulate, count, cycle, islice
 from struct import Struct
 
 from pydantic import ConfigDict, Field, field_validator
@@ -20,7 +19,6 @@ from routebed.basics.units import Fraction, Time
 from routebed.controllers.algorithms.support.text_tables import columns
 from routebed.controllers.api import (
     Actions,
-    Algorithm,
     Choice,
     Count,
     Message,
@@ -31,6 +29,7 @@ from routebed.controllers.api import (
     SetEntry,
     SetTimer,
 )
+from routebed.controllers.echo import Echo, Echoing
 from routebed.controllers.paths import Paths, configured_paths
 from routebed.controllers.shares import apportion
 from routebed.topologies.model import Port, Topology
@@ -86,19 +85,23 @@ class Candidate:
     def mean_s(self) -> float:
         """The paper's Q: the weights fall in a line from the newest score to the oldest."""
         window = len(self.scores)
-        total: float = sum(map(mul, self.scores, count(1)))
-        return total / (window * (window + 1) / 2)
+        # The newest score is in every running sum, and the oldest in one.
+        return sum(accumulate(reversed(self.scores))) / (window * (window + 1) / 2)
 
 
-class Nrei(Algorithm):
+class Nrei(Echoing):
     """Splits each flow among the neighbours by the one-way delay that probes measure through them."""
 
     parameters = NreiParameters
     params: NreiParameters
+    echo = Echo(REQUEST, REPLY)
+    """The destination adds the time of receiving to a probe, and returns it."""
 
     def __init__(self, node: int, topology: Topology, params: NreiParameters, rng: random.Random) -> None:
         super().__init__(node, topology, params, rng)
-        reached = sorted(_paths_by_delay(topology).distances(node).keys() - {node})
+        self._by_delay = _paths_by_delay(topology)
+        self._by_hops = configured_paths(topology, by_hops=True)
+        reached = sorted(self._by_delay.distances(node).keys() - {node})
         targets = self._node_indexes(params.destinations)
         probing = node in self._node_indexes(params.sources)
         self._probed = [destination for destination in reached if probing and destination in targets]
@@ -110,6 +113,8 @@ class Nrei(Algorithm):
         self._down: set[int] = set()
         self._numbers = count()
         self._awaited: OrderedDict[int, tuple[float, Candidate]] = OrderedDict()
+        self._first_deadline = 0.0
+        """No awaited probe is overdue before this time."""
 
     def on_start(self, now: float) -> Actions:
         yield from map(self._entry, self._table)
@@ -120,22 +125,17 @@ class Nrei(Algorithm):
             yield SetTimer(UPDATE, self.params.update_period)
 
     def on_timer(self, now: float, name: int | str) -> Actions:
-        yield from self._expire(now)
+        lost = self._expire(now)
         if isinstance(name, int):
-            yield from self._probe(now, name)
-            yield SetTimer(name, self.params.probe_period)
-        else:
-            yield from map(self._entry, self._probed)
-            yield SetTimer(UPDATE, self.params.update_period)
+            return [*lost, *self._probe(now, name), SetTimer(name, self.params.probe_period)]
+        return [*lost, *map(self._entry, self._probed), SetTimer(UPDATE, self.params.update_period)]
 
     def on_message(self, now: float, message: Message) -> Actions:
-        kind, number, sent_ns, received_ns = PROBE.unpack(message.payload)
-        if kind == REQUEST:
-            yield Send(message.source, PROBE.pack(REPLY, number, sent_ns, round(now * 1e9)))
-            return
-        yield from self._expire(now)
+        _, number, sent_ns, received_ns = PROBE.unpack(message.payload)
+        lost = self._expire(now)
         if awaited := self._awaited.pop(number, None):
             awaited[1].scores.append(max((received_ns - sent_ns) / 1e9, LEAST_DELAY_S))
+        return lost
 
     def on_port(self, now: float, port: int, up: bool) -> Actions:
         (self._down.discard if up else self._down.add)(port)
@@ -156,22 +156,34 @@ class Nrei(Algorithm):
         ]
         return columns([("Dest", "Next hop", "Port", "Q (ms)", "Share"), *rows])
 
-    def _probe(self, now: float, destination: int) -> Actions:
-        candidates = self._live_candidates(destination)
-        for candidate in candidates:
-            number = next(self._numbers)
-            self._awaited[number] = (now + self.params.d_limit, candidate)
-            yield Send(destination, PROBE.pack(REQUEST, number, round(now * 1e9), 0), next(candidate.vias))
-        yield Count("probes", len(candidates))
+    def _probe(self, now: float, destination: int) -> list[Send | Count]:
+        sent_ns, deadline = round(now * 1e9), now + self.params.d_limit
+        probes = []
+        for candidate in self._table[destination]:
+            if candidate.port not in self._down:
+                number = next(self._numbers)
+                self._awaited[number] = deadline, candidate
+                probes.append(
+                    Send(destination, PROBE.pack(REQUEST, number, sent_ns, 0), next(candidate.vias))
+                )
+        return [*probes, Count("probes", len(probes))]
 
     def _expire(self, now: float) -> Actions:
-        while self._awaited and next(iter(self._awaited.values()))[0] <= now:
-            _, (_, candidate) = self._awaited.popitem(last=False)
+        """Score the penalty for each probe that is overdue."""
+        if now < self._first_deadline:
+            return ()
+        lost = 0
+        while self._awaited:
+            self._first_deadline, candidate = next(iter(self._awaited.values()))
+            if now < self._first_deadline:
+                break
+            self._awaited.popitem(last=False)
             candidate.scores.append(self.params.penalty)
-            yield Count("probes_lost")
+            lost += 1
+        return (Count("probes_lost", lost),) if lost else ()
 
     def _entry(self, destination: int) -> SetEntry:
-        means = {candidate.port: candidate.mean_s() for candidate in self._live_candidates(destination)}
+        means = {one.port: one.mean_s() for one in self._table[destination] if one.port not in self._down}
         # Scores are taken relative to the best, so that a large lambda cannot overflow.
         best = min(means.values(), default=0)
         weights = [(best / mean) ** self.params.exponent for mean in means.values()]
@@ -180,17 +192,13 @@ class Nrei(Algorithm):
         percents = self._percents[destination] = {port: 100 * n // steps for port, n in shares if n}
         return SetEntry(destination, tuple(Choice(port, percent) for port, percent in percents.items()))
 
-    def _live_candidates(self, destination: int) -> list[Candidate]:
-        return [candidate for candidate in self._table[destination] if candidate.port not in self._down]
-
     def _candidate(self, port: Port, destination: int) -> Candidate:
-        delay_s = _delay_s(port) + _paths_by_delay(self.topology).distances(destination)[port.neighbour]
+        delay_s = _delay_s(port) + self._by_delay.distances(destination)[port.neighbour]
         if destination not in self._probed:
             return Candidate(port.number, [], delay_s, 1)
-        hops = configured_paths(self.topology, by_hops=True)
         vias: list[int] | list[Route] = [port.number]
-        if hops.distances(destination)[self.node] <= self.params.h_n:
-            vias = [Route(ports) for ports in islice(_routes(hops, port, destination), MOST_ROUTES)]
+        if self._by_hops.distances(destination)[self.node] <= self.params.h_n:
+            vias = [Route(ports) for ports in islice(_routes(self._by_hops, port, destination), MOST_ROUTES)]
         return Candidate(port.number, vias, delay_s, self.params.window)
 
     def _node_indexes(self, names: tuple[str, ...] | None) -> set[int]:

@@ -2,11 +2,15 @@
 
 import re
 from dataclasses import replace
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 
 from routebed.controllers.registry import AlgorithmSpec
+from routebed.testbed import sim
 from routebed.testbed.engines import run
+from routebed.testbed.native import lib
 from routebed.testbed.scenario import Flow, Reshape, Scenario
 from routebed.topologies.load import load_topology
 
@@ -38,6 +42,16 @@ def test_the_defaults_use_both_paths_from_the_first_moment(duration_s, tmp_path)
     [totals] = run(to_sapporo(AlgorithmSpec("nrei"), 5e6, duration_s), "sim", tmp_path).tables["totals"]
     [fixed] = run(to_sapporo(AlgorithmSpec("static"), 5e6, duration_s), "sim", tmp_path).tables["totals"]
     assert totals["loss"] < 0.6 * fixed["loss"]
+
+
+def test_probes_answered_in_c_give_what_the_runtimes_answers_do(tmp_path, monkeypatch):
+    nrei = AlgorithmSpec("nrei", {"window": 5, "update_period": "200ms", "step": "1%"})
+    setup = to_sapporo(nrei, 6e6, 3, bin_s=0.2, record=frozenset({"weights"}))
+    in_c = run(setup, "sim", tmp_path).tables
+    hands_all_over = Mock(side_effect=lambda echo, *rest: lib.rb_sim_run(echo.sim, *rest))
+    monkeypatch.setattr(sim, "lib", SimpleNamespace(**vars(lib) | {"rb_echo_run": hands_all_over}))
+    assert run(setup, "sim", tmp_path).tables == in_c
+    assert hands_all_over.called and len({row["percent"] for row in in_c["weights"]}) > 10
 
 
 @pytest.mark.parametrize("engine", ["sim", pytest.param("mininet", marks=pytest.mark.emulation)])

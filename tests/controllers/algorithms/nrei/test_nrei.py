@@ -1,6 +1,7 @@
 import random
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import pytest
 from hypothesis import given, settings
@@ -12,6 +13,7 @@ from routebed.controllers.algorithms.nrei import PROBE, REPLY, REQUEST
 from routebed.controllers.algorithms.probe_layout import Probe
 from routebed.controllers.api import Message, Route, Send
 from routebed.controllers.registry import AlgorithmSpec
+from routebed.controllers.runtime import Runtime
 from routebed.topologies.model import Link, Node, Shape, Topology
 
 SAPPORO, TOYAMA, YAMANASHI, KOCHI = range(4)
@@ -109,8 +111,12 @@ def test_a_probe_not_back_in_time_scores_the_penalty_once(late):
 
 def test_the_destination_stamps_a_probe_and_returns_it():
     request = bytes(Probe(number=7, sent_ns=5))
-    (send,) = Lone().nrei.on_message(2.5, Message(SAPPORO, 2, request))
-    assert send == Send(SAPPORO, bytes(Probe(kind="reply", number=7, sent_ns=5, received_ns=2_500_000_000)))
+    plane = Mock()
+    Runtime(Lone().nrei.topology, AlgorithmSpec("nrei"), 1, plane).message(
+        2.5, KOCHI, Message(SAPPORO, 2, request)
+    )
+    reply = bytes(Probe(kind="reply", number=7, sent_ns=5, received_ns=2_500_000_000))
+    plane.send.assert_called_once_with(KOCHI, SAPPORO, None, 0, reply)
 
 
 def test_near_destinations_are_probed_on_every_shortest_route():
