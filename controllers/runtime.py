@@ -138,7 +138,8 @@ class Runtime:
             self._act(node, now, actions)
 
     def packet(self, now: float, node: int, packet: Packet) -> None:
-        self._act(node, now, self.nodes[node].on_packet(now, packet))
+        if actions := self.nodes[node].on_packet(now, packet):
+            self._act(node, now, actions)
 
     def shares(self) -> Iterator[tuple[int, int, int, int]]:
         """(node, destination, port, percent) for packets in state 0."""
@@ -199,7 +200,7 @@ class Runtime:
     def _set_entry(self, node: int, now: float, action: SetEntry | SetShortestQueue) -> None:
         key = (node, action.destination, action.state)
         before = self._asked.get(key)
-        if action == before:
+        if before and action == before:
             return
         self._check_destination(node, action.destination)
         self._asked[key] = action
@@ -269,7 +270,8 @@ class Runtime:
         self.limits_queues |= choice.limit is not None
         backup = choice.backup and self._fill_in_states(node, choice.backup, state)
         overflow = choice.overflow and self._fill_in_states(node, choice.overflow, state)
-        return replace(choice, weight=weight, state=new_state, backup=backup, overflow=overflow)
+        kept = choice.notify, choice.notify_drop, choice.bias
+        return Choice(choice.port, weight, new_state, choice.mark, backup, choice.limit, overflow, *kept)
 
     def _label(self, node: int, now: float, destination: int, route: Route) -> int:
         label, new = self._labels.use(node, route.ports, destination, now)
@@ -282,7 +284,8 @@ class Runtime:
 
     def _install(self, node: int, destination: int, state: int, entry: Entry | None) -> None:
         entries = self.entries[node]
-        if entries.get((destination, state)) == entry:
+        before = entries.get((destination, state))
+        if before is entry or (before and before == entry):
             return
         if entry:
             entries[destination, state] = entry

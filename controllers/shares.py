@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 def apportion(weights: Sequence[float], total: int) -> list[int]:
     """Whole numbers in proportion to `weights` that sum to `total`, by largest remainder."""
+    if len(weights) == 1:
+        return [total]
     whole = sum(weights)
     exact = [weight / whole * total for weight in weights]
     shares = [int(value) for value in exact]

@@ -34,8 +34,8 @@ from routebed.topologies.model import Port, Topology
 _FULL_FRAME_BYTES = 1514
 _NOMINAL_QUEUE_PACKETS = 100
 
-# The packet states after 0, the normal one. The two-bit methods use the first pair for every detour.
-FAILURE_DETOUR, FAILURE_DONE, CONGESTION_DETOUR, CONGESTION_DONE = 1, 2, 3, 4
+# The packet states. The two-bit methods use the failure's pair for every detour.
+NORMAL, FAILURE_DETOUR, FAILURE_DONE, CONGESTION_DETOUR, CONGESTION_DONE = range(5)
 
 
 class Detour(NamedTuple):
@@ -88,14 +88,14 @@ class SbrLp(Algorithm):
         detours = [detour for detour in dict.fromkeys((self.failure, self.congestion)) if detour]
         while further := detours[-1].then:
             detours.append(further)
+        # Many destinations have the same hops, and so the same choices.
+        known: dict[tuple[int, int | None, bool], dict[int, Choice]] = {}
         for destination, hops in self.table.items():
-            yield self._normal_entry(destination, hops)
-            for detour in detours:
-                if onwards := _backup_choice(hops, detour, detour.threshold):
-                    yield SetEntry(destination, (onwards,), detour.during)
-                again = detour.then and _backup_choice(hops, detour.then, detour.then.threshold)
-                home = replace(_choice(hops.primary, detour, detour.threshold), overflow=again)
-                yield SetEntry(destination, (home,), detour.after)
+            key = hops.primary.number, hops.backup and hops.backup.number, hops.last
+            if key not in known:
+                known[key] = {NORMAL: self._normal_choice(hops), **_detour_choices(hops, detours)}
+            for state, choice in known[key].items():
+                yield SetEntry(destination, (choice,), state)
 
     def describe(self) -> str:
         notes = [f"The link to {self._name(port)} is a bridge: unprotected" for port in self._bridges()]
@@ -108,15 +108,14 @@ class SbrLp(Algorithm):
     def _may_balance(self, port: int) -> bool:
         return True
 
-    def _normal_entry(self, destination: int, hops: Hops) -> SetEntry:
+    def _normal_choice(self, hops: Hops) -> Choice:
         limit = overflow = None
         if self.congestion and hops.backup and self._may_balance(hops.primary.number):
             limit = _limit(hops.primary, self.params.t1)
             overflow = _backup_choice(hops, self.congestion, self.congestion.threshold)
         # The first hop round a failure has no threshold, so even a busy link gets its flag.
         backup = _backup_choice(hops, self.failure, None)
-        choice = Choice(hops.primary.number, backup=backup, limit=limit, overflow=overflow)
-        return SetEntry(destination, (choice,))
+        return Choice(hops.primary.number, backup=backup, limit=limit, overflow=overflow)
 
     def _bridges(self) -> list[int]:
         return sorted({hops.primary.number for hops in self.table.values() if hops.backup is None})
@@ -180,7 +179,22 @@ class Sbr(SbrLp):
         return self.params.without_failure or port in self._flagged_until
 
     def _entries_leaving_by(self, port: int) -> list[SetEntry]:
-        return [self._normal_entry(*item) for item in self.table.items() if item[1].primary.number == port]
+        return [
+            SetEntry(destination, (self._normal_choice(hops),))
+            for destination, hops in self.table.items()
+            if hops.primary.number == port
+        ]
+
+
+def _detour_choices(hops: Hops, detours: list[Detour]) -> dict[int, Choice]:
+    """By the state of a packet that is on a detour, or has come off one."""
+    found = {}
+    for detour in detours:
+        if onwards := _backup_choice(hops, detour, detour.threshold):
+            found[detour.during] = onwards
+        again = detour.then and _backup_choice(hops, detour.then, detour.then.threshold)
+        found[detour.after] = replace(_choice(hops.primary, detour, detour.threshold), overflow=again)
+    return found
 
 
 def _backup_choice(hops: Hops, detour: Detour, threshold: float | None) -> Choice | None:

@@ -7,6 +7,7 @@ The run begins converged: every node holds record 0 of every channel.
 
 import random
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from math import inf, isclose
 from typing import Annotated, Any, Literal, Self
 
@@ -134,12 +135,10 @@ class LinkState(Algorithm):
     def calculate(self) -> Actions:
         """Bring the entries in line with the database."""
         down = self.links_down()
-        # With each link's directions swapped, `distances` runs from a node: one search for each neighbour
-        # then does the work of one for each destination.
-        swapped = {
-            channel ^ 1: cost for channel, (_, cost) in self.database.items() if channel // 2 not in down
-        }
-        distances = Paths(self.topology, swapped).distances
+        costs = tuple(
+            (channel, cost) for channel, (_, cost) in self.database.items() if channel // 2 not in down
+        )
+        distances = _outward_paths(self.topology, costs).distances
         self._routes = {}
         for port in self.ports.values():
             if port.link not in down:
@@ -184,3 +183,13 @@ class LinkState(Algorithm):
             yield SetTimer(("retransmit", port), self.params.retransmit)
         self._unacknowledged[port].update(channels)
         yield from UPDATE.send(self.ports[port], ((channel, *self.database[channel]) for channel in channels))
+
+
+@lru_cache(maxsize=2)
+def _outward_paths(topology: Topology, costs: tuple[tuple[int, float], ...]) -> Paths:
+    """Paths with each link's directions swapped, so that `distances` runs from a node.
+
+    One search for each neighbour then does the work of one for each destination. Nodes whose databases
+    agree share those searches.
+    """
+    return Paths(topology, {channel ^ 1: cost for channel, cost in costs})
