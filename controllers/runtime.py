@@ -93,6 +93,8 @@ class Runtime:
         self.reads_queues = kind.reads_queues
         self.limits_queues = False
         """Whether any entry so far has depended on a queue: by a limit, or by taking the shortest."""
+        self.picks_queues = False
+        """Whether any has taken the shortest. The switch's turns between ports are no `entry_changes`."""
         self.entry_changes = 0
         self.entries: list[dict[tuple[int, int], Entry]] = [{} for _ in self.nodes]
         self.counters: defaultdict[tuple[int, str], float] = defaultdict(float)
@@ -251,7 +253,7 @@ class Runtime:
             raise ValueError(f"{action}: a detour's mark is the queue that it avoided, so give it none")
         if not action.choices:
             return None
-        self.limits_queues = True
+        self.limits_queues = self.picks_queues = True
         choices, detours = (
             tuple(self._fill_in_states(node, asked, action.state, biased=True) for asked in ways)
             for ways in (action.choices, action.detours)

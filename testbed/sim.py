@@ -133,6 +133,7 @@ class Simulator:
         self._meter.take(lib.rb_sim_log(self._sim))
         facts: Row = {
             "follows_queues": int(runtime.watches_queues or runtime.limits_queues),
+            "picks_queues": int(runtime.picks_queues),
             "entry_changes": runtime.entry_changes,
         }
         return Result(self._meter.tables(runtime.counters), engine=facts, notes=self._meter.notes())

@@ -3,6 +3,7 @@
 import os
 import signal
 import threading
+from functools import partial
 
 import pytest
 from pytest import approx
@@ -23,11 +24,11 @@ def counters(tables):
 def diamond(network, simulate):
     """a reaches d by b (port 2) or c (port 3). `entry` is a's; the relays forward states 0 and 1."""
 
-    def run(entry, hooks="", flows=(A_TO_D,), duration_s=10, shapes=None, **settings):
+    def run(entry, hooks="", flows=(A_TO_D,), duration_s=10, shapes=None, action="SetEntry", **settings):
         algorithm = f"""
         def on_start(self, now):
             if self.node == 0:
-                yield SetEntry(3, {entry})
+                yield {action}(3, {entry})
             elif self.node < 3:
                 yield SetEntry(3, (Choice(3),))
                 yield SetEntry(3, (Choice(3, notify=True),), state=1)
@@ -98,6 +99,86 @@ def test_a_limit_turns_packets_away(diamond, overflow, other):
     tables = diamond(f"(Choice(2, limit=3, overflow={overflow}),)", hook, shapes=slow)
     assert tables["by"] == approx({"a>b>d": 250, **other}, abs=3)
     assert counters(tables).keys() == {"0", "1", "2", "3"}
+
+
+@pytest.fixture
+def by_queue(diamond):
+    """a goes by the shortest queue. A packet takes its links far longer than the run, so queues only grow."""
+    stuck = Shape(1, queue_packets=1000)
+    return partial(diamond, action="SetShortestQueue", duration_s=1, shapes={"ab": stuck, "ac": stuck})
+
+
+def released(*links):
+    """Events that let the queues of a's links go at the end of `by_queue`'s run."""
+    return tuple(Reshape(1, 2 * link, Shape(1e9)) for link in links)
+
+
+@pytest.mark.parametrize(
+    ("entry", "by"),
+    [
+        ("(Choice(2), Choice(3))", {"a>b>d": 50, "a>c>d": 50}),
+        ("(Choice(2, bias=20), Choice(3))", {"a>b>d": 40, "a>c>d": 60}),
+        ("(Choice(2, bias=98.5), Choice(3))", {"a>b>d": 1, "a>c>d": 99}),
+        ("(Choice(2, bias=99), Choice(3))", {"a>c>d": 100}),
+        ("(Choice(2),), detours=(Choice(3, bias=20),)", {"a>b>d": 60, "a>c>d": 40}),
+        ("(Choice(2, limit=10), Choice(3))", {"a>b>d": 10, "a>c>d": 10, "a": 0}),
+    ],
+)
+def test_each_packet_joins_the_least_queue_plus_bias(by_queue, entry, by):
+    assert by_queue(entry, events=released(0, 1))["by"] == by
+
+
+def test_equal_queues_take_turns_and_the_weights_say_so(diamond):
+    tables = diamond(
+        "(Choice(2), Choice(3))", action="SetShortestQueue", shapes=dict.fromkeys(["ab", "ac"], Shape(1e9))
+    )
+    assert tables["by"] == {"a>b>d": 500, "a>c>d": 500}
+    assert [(row["next_hop"], row["percent"]) for row in tables["weights"][:2]] == [("b", 50), ("c", 50)]
+
+
+def test_the_weights_show_the_way_that_the_queues_pick_now(by_queue):
+    tables = by_queue("(Choice(2), Choice(3, bias=20.5))", duration_s=0.21)
+    assert [(row["next_hop"], row["percent"]) for row in tables["weights"] if row["node"] == "a"] == [
+        ("c", 100)
+    ]
+
+
+def test_a_detour_is_marked_with_the_queue_that_it_avoided(by_queue):
+    hook = "def on_packet(self, now, packet): yield Count(str(packet.mark))"
+    entry = "(Choice(2, bias=1),), detours=(Choice(3, state=1, bias=96),)"
+    assert counters(by_queue(entry, hook, events=released(0, 1))) == {"96": 1, "97": 1}
+
+
+def test_the_shortest_queue_passes_over_a_dead_port(by_queue):
+    events = (StopController(0), SetLink(0, 0, False), SetLink(0.5, 1, False), SetLink(0.8, 0, True))
+    tables = by_queue("(Choice(2), Choice(3, bias=1000))", shapes={}, events=events)
+    assert tables["by"] == {"a>c>d": 50, "a": 0, "a>b>d": 20}
+
+
+@pytest.mark.parametrize(
+    ("action", "entry", "words"),
+    [
+        ("SetEntry", "(Choice(2, bias=1),)", "can have a bias"),
+        ("SetShortestQueue", "(Choice(2, limit=1, overflow=Choice(3, bias=1)),)", "can have a bias"),
+        ("SetShortestQueue", "(Choice(2, 3),)", "no route, weight or backup"),
+        ("SetShortestQueue", "(Route((2, 3)),)", "no route, weight or backup"),
+        ("SetShortestQueue", "(Choice(2, backup=Choice(3)),)", "no route, weight or backup"),
+        ("SetShortestQueue", "(Choice(2, bias=float('nan')),)", "finite"),
+        ("SetShortestQueue", "(), detours=(Choice(2),)", "detours need a choice"),
+        ("SetShortestQueue", "(Choice(2),), detours=(Choice(3, mark=1),)", "give it none"),
+    ],
+)
+def test_what_an_entry_would_ignore_is_refused(diamond, action, entry, words):
+    with pytest.raises(RunError, match=words):
+        diamond(entry, action=action)
+
+
+def test_an_algorithm_reads_its_queues_once_it_has_said_so(by_queue):
+    hook = "def on_packet(self, now, packet): yield Count('queued', self.queue_length(2))"
+    entry = "(Choice(2, notify=True),)"
+    assert counters(by_queue(entry, f"reads_queues = True\n        {hook}")) == {"queued": sum(range(101))}
+    with pytest.raises(RunError, match="reads_queues = True"):
+        by_queue(entry, hook)
 
 
 def test_a_new_rate_applies_to_the_frame_being_sent(diamond):

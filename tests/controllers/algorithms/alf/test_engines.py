@@ -66,7 +66,10 @@ def test_the_defaults_follow_a_link_down_and_up_at_megabit_rates(name, tmp_path)
         duration_s=5,
         record=frozenset({"paths"}),
     )
-    tables = run(scenario, "sim", tmp_path).tables
+    result = run(scenario, "sim", tmp_path)
+    tables = result.tables
+    assert result.engine["follows_queues"] == result.engine["picks_queues"] == 1
+    assert result.engine["entry_changes"] < tables["totals"][0]["sent"]
     assert tables["totals"][0]["outage_s"] < 0.05
     used = {time_s: {row["path"] for row in tables["paths"] if row["time_s"] == time_s} for time_s in (2, 4)}
     assert used[2] >= {"Osaka>Hiroshima>Kanazawa>Tokyo>Nagoya"}
@@ -75,8 +78,9 @@ def test_the_defaults_follow_a_link_down_and_up_at_megabit_rates(name, tmp_path)
 
 @pytest.mark.emulation
 def test_traffic_recovers_at_the_prompt(prompt):
-    typed = ["h6 ping -c 1 -w 10 h3", "link s6 s3 down", "h6 ping -c 1 -w 30 h3"]
+    typed = ["h6 ping -c 1 -w 10 h3", "link s6 s3 down", "h6 ping -c 1 -w 30 h3", "table s7"]
     output = prompt(typed, "japan", "--algorithm", "alf").stdout
     ttls = [int(ttl) for ttl in re.findall(r"bytes from .* ttl=(\d+)", output)]
     assert len(ttls) > 1, output
     assert ttls[-1] <= ttls[0] - 3
+    assert re.search(r"to h8: the shortest queue of s8; detours s6 as state 1.*; now 100% s[68]", output)
