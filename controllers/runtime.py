@@ -242,6 +242,8 @@ class Runtime:
         return entry
 
     def _settle_by_queue(self, node: int, action: SetShortestQueue) -> Entry | None:
+        if not (isinstance(action.choices, tuple) and isinstance(action.detours, tuple)):
+            raise TypeError(f"{action}: give the choices and the detours as tuples")
         if action.detours and not action.choices:
             raise ValueError(f"{action}: detours need a choice to turn aside from")
         for asked in (*action.choices, *action.detours):

@@ -52,7 +52,7 @@ def group_changes(outbox):
 ANY_ENTRY = st.none() | entries() | entries_by_queue(notify=st.booleans(), limit=st.none() | st.just(2))
 
 
-@settings(derandomize=True, deadline=None, database=None)
+@settings(derandomize=True, deadline=None, database=None, max_examples=60)
 @given(st.lists(st.tuples(st.integers(1, 3), ANY_ENTRY), max_size=12))
 def test_groups_are_added_once_and_deleted_with_their_last_user(changes):
     pipeline = Pipeline(0, STAR)

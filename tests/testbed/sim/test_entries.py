@@ -164,6 +164,7 @@ def test_the_shortest_queue_passes_over_a_dead_port(by_queue):
         ("SetShortestQueue", "(Route((2, 3)),)", "no route, weight or backup"),
         ("SetShortestQueue", "(Choice(2, backup=Choice(3)),)", "no route, weight or backup"),
         ("SetShortestQueue", "(Choice(2, bias=float('nan')),)", "finite"),
+        ("SetShortestQueue", "map(Choice, self.ports)", "as tuples"),
         ("SetShortestQueue", "(), detours=(Choice(2),)", "detours need a choice"),
         ("SetShortestQueue", "(Choice(2),), detours=(Choice(3, mark=1),)", "give it none"),
     ],
