@@ -88,10 +88,10 @@ class SetShortestQueue:
     """Send each packet for (destination, state) by the choice with the least queue length plus `bias`.
 
     The switch decides, so a packet costs the algorithm nothing. It passes over ports that are down. A tie
-    goes to the lower bias, and then to the port in use. No choices removes the entry, as with `SetEntry`.
+    goes to the port in use. No choices removes the entry, as with `SetEntry`.
 
-    Of the `detours` only the one with the shortest queue counts. It is taken if that queue plus its bias is
-    less than the best choice's, and the packet's mark is then the length of the queue that it avoided.
+    Of the `detours` only one counts: that with the shortest queue, and then the lowest bias. It is taken if
+    the two sum to less than the best choice's, and the packet's mark is then the queue length it avoided.
     """
 
     destination: int

@@ -43,8 +43,10 @@ class PeriodicUpdating(ShortestQueuePlusBias):
         port, first = message.port, _HEAD.unpack_from(message.payload)[1]
         for destination, excess in enumerate(message.payload[_HEAD.size :], first):
             if (hops := self.beyond.get(destination, {}).get(port)) is not None:
-                self.onward[destination][port] = self.params.bias * (hops + 1) + excess * _UNIT
-                yield self.entry(destination)
+                cost = self.params.bias * (hops + 1) + excess * _UNIT
+                if cost != self.onward[destination][port]:
+                    self.onward[destination][port] = cost
+                    yield self.entry(destination)
 
     def _update(self) -> Actions:
         vector = bytearray(len(self.topology.nodes))

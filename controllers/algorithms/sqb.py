@@ -10,6 +10,9 @@ from routebed.controllers.algorithms.support.text_tables import next_hop_table
 from routebed.controllers.api import Actions, Choice, SetShortestQueue
 from routebed.topologies.model import Topology
 
+_TIE_BREAK = 2**-20
+"""Added for each hop, so that of two equal costs the nearer neighbour's wins."""
+
 
 class SqbParameters(HopParameters):
     bias: float = Field(1.0, gt=0)
@@ -35,7 +38,8 @@ class ShortestQueuePlusBias(HopLearner):
         yield self.entry(destination)
 
     def entry(self, destination: int) -> SetShortestQueue:
-        choices = (Choice(port, bias=cost) for port, cost in self.onward[destination].items())
+        onward, beyond = self.onward[destination], self.beyond[destination]
+        choices = [Choice(port, bias=cost + _TIE_BREAK * beyond[port]) for port, cost in onward.items()]
         return SetShortestQueue(destination, tuple(choices))
 
     def routes(self) -> dict[int, tuple[int, float]]:

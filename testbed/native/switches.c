@@ -53,27 +53,27 @@ static const rb_choice *draw_by_weight(rb_switches *switches, int node, const rb
     return choice;
 }
 
-static double cost_of(const rb_switches *switches, const rb_choice *choice, bool biased) {
-    return switches->ports[choice->channel].level + (biased ? choice->bias : 0);
+static double cost_of(const rb_switches *switches, const rb_choice *choice) {
+    return switches->ports[choice->channel].level + choice->bias;
 }
 
 static bool is_better(const rb_switches *switches, const rb_choice *choice, const rb_choice *other,
-                      bool biased) {
-    double cost = cost_of(switches, choice, biased);
-    double other_cost = cost_of(switches, other, biased);
-    if (cost != other_cost)
-        return cost < other_cost;
-    if (choice->bias != other->bias)
-        return choice->bias < other->bias;
-    return switches->ports[choice->channel].turn < switches->ports[other->channel].turn;
+                      bool detours) {
+    const port_state *port = &switches->ports[choice->channel];
+    const port_state *other_port = &switches->ports[other->channel];
+    if (detours && port->level != other_port->level)
+        return port->level < other_port->level;
+    double cost = detours ? choice->bias : cost_of(switches, choice);
+    double other_cost = detours ? other->bias : cost_of(switches, other);
+    return cost != other_cost ? cost < other_cost : port->turn < other_port->turn;
 }
 
 /* NULL if all of their ports are down. */
 static const rb_choice *best_of(const rb_switches *switches, const rb_choice *choices, int count,
-                                bool biased) {
+                                bool detours) {
     const rb_choice *best = NULL;
     for (const rb_choice *choice = choices; choice < choices + count; choice++)
-        if (!switches->ports[choice->channel].down && (!best || is_better(switches, choice, best, biased)))
+        if (!switches->ports[choice->channel].down && (!best || is_better(switches, choice, best, detours)))
             best = choice;
     return best;
 }
@@ -81,9 +81,9 @@ static const rb_choice *best_of(const rb_switches *switches, const rb_choice *ch
 /* The rule of controllers/queues.py. For a detour it sets `avoided` to the queue that the packet is spared.
  */
 static const rb_choice *pick_by_queue(const rb_switches *switches, const rb_entry *entry, int *avoided) {
-    const rb_choice *straight = best_of(switches, entry->choices, entry->straight, true);
-    const rb_choice *detour = best_of(switches, entry->choices + entry->straight, entry->detours, false);
-    if (!detour || (straight && cost_of(switches, straight, true) <= cost_of(switches, detour, true)))
+    const rb_choice *straight = best_of(switches, entry->choices, entry->straight, false);
+    const rb_choice *detour = best_of(switches, entry->choices + entry->straight, entry->detours, true);
+    if (!detour || (straight && cost_of(switches, straight) <= cost_of(switches, detour)))
         return straight;
     int level = straight ? switches->ports[straight->channel].level : LARGEST_MARK;
     *avoided = level < LARGEST_MARK ? level : LARGEST_MARK;

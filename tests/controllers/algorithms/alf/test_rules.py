@@ -158,6 +158,15 @@ def test_sqb_turns_aside_past_its_bias_and_then_loops(desk):
     assert net.path(0, 2)[:4] == [0, 1, 0, 1]
 
 
+def test_pu_gives_a_tie_to_the_nearer_neighbour_though_it_has_the_larger_bias(desk):
+    net = desk([(0, 1), (1, 3), (0, 2), (2, 4), (4, 3)], "pu", bias=1, interval="1s")
+    net.queue(1, 3, 2)
+    net.wait(3)
+    assert net.path(0, 3)[1] == 2
+    net.queue(0, 2, 1)
+    assert net.path(0, 3)[1] == 1
+
+
 @pytest.mark.parametrize(("name", "first_hop"), [("pu", 4), ("sqb", 2), ("alf", 2)])
 def test_only_pu_avoids_a_queue_two_hops_away(desk, name, first_hop):
     net = desk(RING, name)
