@@ -91,7 +91,7 @@ class SbrLp(Algorithm):
         # Many destinations have the same hops, and so the same choices.
         known: dict[tuple[int, int | None, bool], dict[int, Choice]] = {}
         for destination, hops in self.table.items():
-            key = hops.primary.number, hops.backup and hops.backup.number, hops.last
+            key = hops.primary.number, hops.backup.number if hops.backup else None, hops.last
             if key not in known:
                 known[key] = {NORMAL: self._normal_choice(hops), **_detour_choices(hops, detours)}
             for state, choice in known[key].items():
