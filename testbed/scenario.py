@@ -76,6 +76,7 @@ class StopController:
 
 
 Event = Reshape | SetLink | StopController
+NO_OPENFLOW = "a Ryu app speaks OpenFlow, and native switches do not"
 ROUTING_ONLY = "native switches route packets, and have no optical cross-connects"
 
 
@@ -150,7 +151,7 @@ class Scenario(Setup):
     @property
     def needs_ovs(self) -> str:
         if isinstance(self.algorithm, RyuApps):
-            return "a Ryu app speaks OpenFlow, and native switches do not"
+            return NO_OPENFLOW
         return "native switches are a part of the wire, and cannot use netem's links" * (
             self.links == "netem"
         )

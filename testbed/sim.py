@@ -65,6 +65,7 @@ class Simulator:
         self._compiler = Compiler(topology)
         self._down: set[int] = set()
         self._stopped = False
+        self._messages = self._notices = 0
         self._event = ffi.new("rb_event *")
         self._channels = topology.flattened.channels
         self._heads = ffi.new("int32_t[]", [port.neighbour for port in self._channels])
@@ -102,6 +103,7 @@ class Simulator:
 
     def send(self, node: int, destination: int, port: int | None, state: int, payload: bytes) -> None:
         channel = -1 if port is None else self._ports[node][port].channel
+        self._messages += 1
         lib.rb_sim_send(self._sim, node, destination, channel, state, bytes(payload), len(payload))
 
     def sync(self) -> None:
@@ -133,8 +135,12 @@ class Simulator:
         self._meter.take(lib.rb_sim_log(self._sim))
         facts: Row = {
             "follows_queues": int(runtime.watches_queues or runtime.limits_queues),
+            "watches_queues": int(runtime.watches_queues),
             "picks_queues": int(runtime.picks_queues),
             "entry_changes": runtime.entry_changes,
+            # The replies to probes are sent from C.
+            "messages": self._messages * (2 if runtime.echo else 1),
+            "notices": self._notices,
         }
         return Result(self._meter.tables(runtime.counters), engine=facts, notes=self._meter.notes())
 
@@ -185,6 +191,7 @@ class Simulator:
             timer_s = next_timer()
             stop: int = step(timer_s if timer_s < until_s else until_s, event)
             if stop == queue:
+                self._notices += 1
                 port = channels[event.channel]
                 runtime.queue(event.now, port.node, port.number, event.value)
             elif stop == message:
@@ -194,6 +201,7 @@ class Simulator:
             elif stop == reached and timer_s < until_s:
                 runtime.run_timers(timer_s)
             elif stop == packet:
+                self._notices += 1
                 port, came, control = channels[event.channel], event.in_channel, event.control
                 in_port = channels[came].neighbour_port if came >= 0 else 0 if control else HOST_PORT
                 left = Packet(event.value, event.state, event.mark, in_port, port.number, control)

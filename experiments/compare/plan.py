@@ -2,27 +2,33 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise, permutations
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, cast
 
-from routebed.basics.errors import InputError, RunError
+from routebed.basics.errors import InputError
 from routebed.basics.text import show_count, suggest_nearest
 from routebed.basics.units import parse_time, show_rate
 from routebed.basics.yaml_reader import Document
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.ryu_apps import NOT_SIMULATED, PREFIX, RyuApps
+from routebed.experiments.compare.effort import Effort, native_scale, try_out
 from routebed.experiments.compare.optimum import Phase, least_load, optimum
 from routebed.experiments.compare.outputs import outputs
 from routebed.experiments.running.plan import Plan
 from routebed.experiments.spec.experiment import Experiment
-from routebed.testbed import engines
-from routebed.testbed.scenario import MAX_FLOWS, Backend, Engine, Scenario
+from routebed.testbed.scenario import (
+    MAX_FLOWS,
+    NO_OPENFLOW,
+    Backend,
+    Engine,
+    Scenario,
+    Switches,
+    refuse_native,
+)
 from routebed.topologies.demands import load_demands
 from routebed.topologies.draft import DEFAULT_RATE_BPS
 from routebed.topologies.load import load_topology
@@ -35,8 +41,6 @@ DEFAULT_LOAD = 0.8
 MAX_KEPT_LOAD = 2
 """Given demands above this load are scaled down. SNDlib's are so high: they are for planning upgrades."""
 DEFAULT_DURATION_S = 10
-CROSSINGS_PER_S = 6000
-"""The switch crossings a second that a small machine emulates on time."""
 _DATA_CROSSINGS_PER_S = 5000
 _FEWEST_CROSSINGS_PER_S = 400
 _CROSSINGS_PER_LINK = 200
@@ -44,11 +48,6 @@ _CROSSINGS_PER_LINK = 200
 
 Control traffic is not scaled, and would fill slower links. A large network gets a slowed clock instead.
 """
-_ENTRY_CHANGES_PER_S = 3000
-"""The entry changes a second that the controller can make without falling behind."""
-_REACTION_S = 0.008
-"""A method that follows queues needs a packet's sending to take this long, or its rules come too late."""
-_MAX_QUEUE_SLOWDOWN = 4
 
 
 @dataclass(frozen=True)
@@ -114,10 +113,10 @@ def _set_load(network: Topology, file: Path | None, load: float | None) -> Topol
     )
 
 
-def _scale_for_emulation(network: Topology, scale: float | None) -> Topology:
-    """The network with its rates and demands scaled to what a small machine can emulate and measure.
+def _ovs_scale(network: Topology) -> float:
+    """The factor of the rates at which a small machine can emulate and measure the demands on Open vSwitch.
 
-    The simulator gets the same scaling, so that the two engines' results can be compared.
+    The simulator gets the same, so that the two engines' results can be compared.
     """
     import networkx as nx
 
@@ -126,13 +125,16 @@ def _scale_for_emulation(network: Topology, scale: float | None) -> Topology:
     hops = {node: nx.shortest_path_length(graph, node) for node in {each.source for each in demands}}
     crossings = sum(d.rate_bps / 8 / SIZE_BYTES * (hops[d.source][d.destination] + 1) for d in demands)
     allowed = max(_DATA_CROSSINGS_PER_S, _CROSSINGS_PER_LINK * len(network.links))
-    factor = scale or float(f"{min(max(crossings, _FEWEST_CROSSINGS_PER_S), allowed) / crossings:.2g}")
+    return float(f"{min(max(crossings, _FEWEST_CROSSINGS_PER_S), allowed) / crossings:.2g}")
+
+
+def _scale_network(network: Topology, factor: float, chosen_by_user: bool) -> Topology:
     if factor == 1:
         return network
     network = _scale_rates(network, factor, factor)
     fastest = max(port.shape.rate_bps or 0 for port in network.flattened.channels)
     aim = "what a small machine can emulate" if factor < 1 else "enough packets to measure"
-    why = "" if scale else f", to {aim} (--scale changes it)"
+    why = "" if chosen_by_user else f", to {aim} (--scale changes it)"
     return _add_notes(
         network,
         f"link rates and demands were scaled by {factor:g}{why}. The fastest link has {show_rate(fastest)};"
@@ -204,91 +206,117 @@ def _escape_dollars(value: Any) -> Any:
     return value.replace("$", "$$") if isinstance(value, str) else value
 
 
-def _slowdown(plan: Plan, number: int) -> float:
-    """The `time_scale` at which the machine can emulate a point.
+class _Planner:
+    """Makes a comparison's plan at any factor of the rates."""
 
-    A trial simulation counts the point's frames and entry changes. None of its figures reach the results.
-    """
-    setup = plan.setup(number)
-    assert isinstance(setup, Scenario)
-    try:
-        with TemporaryDirectory() as folder:
-            trial = engines.run(setup, "sim", Path(folder))
-    except RunError:
-        return 1  # The real run will meet the same fault, and report it.
-    tables = trial.tables
-    frames = sum(int(row[key] or 0) for row in tables["links"] for key in ("packets", "control_packets"))
-    # `frames` counts a control message twice, because it also travels to and from the controller.
-    # A packet crosses one switch more than it does links, or one fewer if its hosts' links are among them.
-    crossings = frames + int(tables["totals"][0]["sent"] or 0) * (-1 if setup.topology.hosts else 1)
-    times = crossings / (setup.duration_s - setup.warmup_s) / CROSSINGS_PER_S
-    times = max(times, int(trial.engine["entry_changes"] or 0) / setup.duration_s / _ENTRY_CHANGES_PER_S)
-    if trial.engine["follows_queues"]:
-        fastest_bps = max(port.shape.rate_bps or 0 for port in setup.topology.flattened.channels)
-        times = max(times, min(_MAX_QUEUE_SLOWDOWN, _REACTION_S * fastest_bps / 8 / SIZE_BYTES))
-    return max(1, math.ceil(2 * times) / 2)
+    def __init__(self, wanted: Comparison, seed: int) -> None:
+        self._wanted, self._seed = wanted, seed
+        network = load_topology(wanted.topology)
+        check_connected(network, wanted.topology)
+        self.network = _set_load(network, wanted.demands, wanted.load)
+        self._failures = _parse_failures(network.flattened, wanted.failures)
+        last_s = self._failures[-1][0] if self._failures else 0
+        self._duration_s = wanted.duration_s or last_s + DEFAULT_DURATION_S
+        if last_s >= self._duration_s:
+            raise InputError(
+                f"--fail: {last_s:g} s is not within the {self._duration_s:g} s measured; raise --duration"
+            )
+
+    def efforts(self, factor: float) -> dict[str, Effort]:
+        # A Ryu app cannot be simulated, and is taken to cost what shortest paths do.
+        tried_as = {name: "static" if name.startswith(PREFIX) else name for name in self._wanted.algorithms}
+        tried = list(dict.fromkeys(tried_as.values()))
+        experiment = self._experiment(self._scale(factor), {"sweep": {"method": _escape_dollars(tried)}})
+        trial = Plan(experiment, "sim", self._seed)
+        found = {name: try_out(cast(Scenario, trial.setup(number))) for number, name in enumerate(tried, 1)}
+        return {name: found[stand_in] for name, stand_in in tried_as.items()}
+
+    def experiment(self, factor: float, slowdowns: dict[str, float], *notes: str) -> Experiment:
+        """Without `slowdowns` the clock is left to the user's settings."""
+        network = _add_notes(self._scale(factor), *notes)
+        best = optimum(network, SIZE_BYTES, _phases(self._failures, self._duration_s))
+        more = outputs(best, sum(demand.rate_bps for demand in network.demands), self._duration_s)
+        if slowdowns:
+            methods = {_escape_dollars(name): {"slowdown": times} for name, times in slowdowns.items()}
+            more |= {"sweep": {"method": methods}, "time_scale": "$slowdown"}
+        if slowed := _show_slowed(slowdowns):
+            note = f"the clock is slowed for methods that the machine could not keep up with: {slowed}"
+            network = _add_notes(network, note)
+        return self._experiment(network, more)
+
+    def _scale(self, factor: float) -> Topology:
+        scaled = _scale_network(self.network, factor, bool(self._wanted.scale))
+        return _round_to_packets(scaled, self._duration_s)
+
+    def _experiment(self, network: Topology, more: dict[str, Any]) -> Experiment:
+        wanted = self._wanted
+        data = {
+            "title": f"Routing methods on {network.name}",
+            "topology": _escape_dollars(topology_data(network)),
+            "sweep": {"method": _escape_dollars(list(wanted.algorithms))},
+            "algorithm": "$method",
+            "traffic": [{"pairs": "demands", "size": SIZE_BYTES}],
+            "warmup": f"{wanted.warmup_s}s",
+            "duration": f"{wanted.warmup_s + self._duration_s}s",
+            "events": [
+                {"at": f"{wanted.warmup_s + at}s", "link": link, "state": "down"}
+                for at, link in self._failures
+            ],
+        }
+        settings = [
+            (key if key == "time_scale" else f"parameters.{key.removeprefix('parameters.')}", value)
+            for key, value in wanted.settings
+        ]
+        name = "-".join(["compare", *re.findall(r"\w+", network.name[:60])])
+        return Experiment(Document(name, data | more, notes=network.notes), settings=settings)
 
 
-def plan_comparison(wanted: Comparison, engine: Engine, seed: int = 1, links: Backend = "auto") -> Plan:
-    for algorithm in wanted.algorithms:
-        if not algorithm.startswith(PREFIX):
-            AlgorithmSpec.find(algorithm)
+def _show_slowed(slowdowns: dict[str, float]) -> str:
+    return ", ".join(f"{method} {times:g} times" for method, times in slowdowns.items() if times > 1)
+
+
+def _check_methods(methods: Sequence[str], engine: Engine, switches: Switches | None) -> None:
+    for method in methods:
+        if not method.startswith(PREFIX):
+            AlgorithmSpec.find(method)
         elif engine == "sim":
-            raise InputError(f"{algorithm}: {NOT_SIMULATED}")
+            raise InputError(f"{method}: {NOT_SIMULATED}")
+        elif switches == "native":
+            raise refuse_native(NO_OPENFLOW)
         else:
-            RyuApps.find(algorithm)
-    network = load_topology(wanted.topology)
-    check_connected(network, wanted.topology)
-    network = _scale_for_emulation(_set_load(network, wanted.demands, wanted.load), wanted.scale)
-    failures = _parse_failures(network.flattened, wanted.failures)
-    last_s = failures[-1][0] if failures else 0
-    duration_s = wanted.duration_s or last_s + DEFAULT_DURATION_S
-    if last_s >= duration_s:
-        raise InputError(
-            f"--fail: {last_s:g} s is not within the {duration_s:g} s measured; raise --duration"
-        )
-    network = _round_to_packets(network, duration_s)
-    best = optimum(network, SIZE_BYTES, _phases(failures, duration_s))
-    data = {
-        "title": f"Routing methods on {network.name}",
-        "topology": _escape_dollars(topology_data(network)),
-        "sweep": {"method": _escape_dollars(list(wanted.algorithms))},
-        "algorithm": "$method",
-        "traffic": [{"pairs": "demands", "size": SIZE_BYTES}],
-        "warmup": f"{wanted.warmup_s}s",
-        "duration": f"{wanted.warmup_s + duration_s}s",
-        "events": [
-            {"at": f"{wanted.warmup_s + at}s", "link": link, "state": "down"} for at, link in failures
-        ],
-        **outputs(best, sum(demand.rate_bps for demand in network.demands), duration_s),
-    }
-    settings = [
-        (key if key == "time_scale" else f"parameters.{key.removeprefix('parameters.')}", value)
-        for key, value in wanted.settings
-    ]
-    name = "-".join(["compare", *re.findall(r"\w+", network.name[:60])])
+            RyuApps.find(method)
 
-    def plan(on: Engine, backend: Backend, *notes: str) -> Plan:
-        document = Document(name, data, notes=(*network.notes, *notes))
-        return Plan(Experiment(document, settings=settings), on, seed, backend)
 
-    if engine != "mininet" or "time_scale" in dict(wanted.settings):
-        return plan(engine, links)
+def plan_comparison(
+    wanted: Comparison,
+    engine: Engine,
+    seed: int = 1,
+    links: Backend = "auto",
+    switches: Switches | None = None,
+) -> Plan:
+    """Without `switches`, native ones are taken where Open vSwitch would need a slowed clock."""
+    _check_methods(wanted.algorithms, engine, switches)
+    planner = _Planner(wanted, seed)
+    factor = wanted.scale or _ovs_scale(planner.network)
+    own_clock = "time_scale" in dict(wanted.settings)
+    if engine != "mininet" or (own_clock and switches != "native"):
+        return Plan(planner.experiment(factor, {}), engine, seed, links, switches=switches or "ovs")
     from routebed.testbed.mininet import doctor
 
-    doctor.require(links)
-    doctor.check_memory(network)
-    # A Ryu app cannot be simulated, and is taken to cost what shortest paths do.
-    tried_as = {method: "static" if method.startswith(PREFIX) else method for method in wanted.algorithms}
-    tried = list(dict.fromkeys(tried_as.values()))
-    data["sweep"] = {"method": _escape_dollars(tried)}
-    trial = plan("sim", "auto")
-    found = {method: _slowdown(trial, number) for number, method in enumerate(tried, 1)}
-    slowdowns = {method: found[stand_in] for method, stand_in in tried_as.items()}
-    data["sweep"] = {
-        "method": {_escape_dollars(method): {"slowdown": times} for method, times in slowdowns.items()}
-    }
-    data["time_scale"] = "$slowdown"
-    slowed = ", ".join(f"{method} {times:g} times" for method, times in slowdowns.items() if times > 1)
-    notes = [f"the clock is slowed for methods that the machine could not keep up with: {slowed}"]
-    return plan(engine, links, *notes if slowed else ())
+    if links == "netem" or any(method.startswith(PREFIX) for method in wanted.algorithms):
+        switches = switches or "ovs"
+    doctor.require(links, switches or "ovs")
+    doctor.check_memory(planner.network, switches or "native")
+    efforts, notes = planner.efforts(factor), []
+    slowdowns = {method: effort.ovs_slowdown() for method, effort in efforts.items()}
+    if not switches and (slowed := _show_slowed(slowdowns)):
+        switches = "native"
+        notes.append(
+            f"the switches are native, since Open vSwitch would need a slowed clock ({slowed});"
+            " --switches ovs uses it all the same"
+        )
+    if switches == "native":
+        tried, factor = factor, wanted.scale or native_scale(efforts.values(), factor)
+        slowdowns = {method: effort.native_slowdown(factor / tried) for method, effort in efforts.items()}
+    experiment = planner.experiment(factor, {} if own_clock else slowdowns, *notes)
+    return Plan(experiment, engine, seed, links, switches=switches or "ovs")

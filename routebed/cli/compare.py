@@ -73,6 +73,12 @@ def compare(
     ] = None,
     engine: options.Engine = options.EngineName.mininet,
     links: options.Links = options.BackendName.auto,
+    switches: Annotated[
+        options.SwitchesName | None,
+        typer.Option(
+            metavar="ovs|native", help="By default native where Open vSwitch would need a slowed clock."
+        ),
+    ] = None,
     seed: options.Seed = 1,
     out: options.Out = None,
     jobs: options.Jobs = None,
@@ -102,7 +108,7 @@ def compare(
         _factor("--scale", scale),
         options.pairs(settings),
     )
-    plan = plan_comparison(wanted, engine.value, seed, links.value)
+    plan = plan_comparison(wanted, engine.value, seed, links.value, switches.value if switches else None)
     flags: dict[str, Sequence[object]] = {
         "--algorithms": [algorithms],
         "--ryu-app": ryu_app or [],
@@ -116,6 +122,7 @@ def compare(
         "--set": settings or [],
         "--engine": [engine],
         "--links": [links],
+        "--switches": [switches],
         "--seed": [str(seed)],
     }
     words = [

@@ -22,7 +22,10 @@ SLOW = Shape(8e4, overhead_bytes=-42)
 
 @dataclass(frozen=True)
 class Case:
-    """`entries` has the arguments to SetEntry, a line each. Flows go from the first node to the last."""
+    """`entries` has the arguments to SetEntry, a line each, or after a colon those to another action.
+
+    Flows go from the first node to the last.
+    """
 
     links: str
     entries: dict[str, str]
@@ -63,6 +66,10 @@ CASES = {
     "dead": fork("(Choice(2),)", packets_per_s=10, down="ab"),
     "overflow": fork("(Choice(2, limit=3, overflow=Choice(3)),)", packets_per_s=30, slow="ab"),
     "limit": fork("(Choice(2, limit=3, notify_drop=True),)", packets_per_s=30, slow="ab"),
+    "shortest": fork("SetShortestQueue: (Choice(2), Choice(3, bias=2.5))", packets_per_s=30, slow="ab"),
+    "detour": fork(
+        "SetShortestQueue: (Choice(2),), detours=(Choice(3, state=1, bias=2.5),)", packets_per_s=30, slow="ab"
+    ),
     "loop": Case("ab bc", dict.fromkeys("ab", "(Choice(2),)"), packets_per_s=2),
     "messages": fork("(Choice(2),)", flows=0, sends="3, None, Route((2, 3, 2, 4))"),
 }
@@ -106,10 +113,10 @@ def join_cases():
             links.append(Link(*map(index.get, ends), shape, shape))
         flows += [Flow(first, last, 8000 * case.packets_per_s)] * case.flows
         for letter, entries in case.entries.items():
-            start += [
-                f"if self.node == {index[letter]}: yield SetEntry({last}, {each})"
-                for each in entries.splitlines()
-            ]
+            for action, _, arguments in (line.rpartition(": ") for line in entries.splitlines()):
+                start.append(
+                    f"if self.node == {index[letter]}: yield {action or 'SetEntry'}({last}, {arguments})"
+                )
         if case.sends:
             start.append(f"if self.node == {first}: self.vias = {case.sends}; yield SetTimer({last}, 0.5)")
     source = ALGORITHM.format(start=textwrap.indent("\n".join(start), " " * 8))
@@ -206,6 +213,18 @@ def test_a_limit_turns_packets_to_the_overflow(seen):
 def test_a_limit_with_no_overflow_drops_and_tells(seen):
     assert seen["limit"].dropped == approx(58, abs=10)
     assert seen["limit"].counters == {("a", "state 0, mark 0, 1>2"): seen["limit"].dropped}
+
+
+def test_the_shortest_queue_with_its_bias_is_taken(seen):
+    """The slow link's queue grows to 3, and then the biased one takes what it cannot send."""
+    assert seen["shortest"].forth[:2] == approx([30, 58], abs=10)
+    assert seen["shortest"].delivered == 90
+
+
+def test_a_detour_is_marked_with_the_queue_that_it_avoided(seen):
+    told = seen["detour"].counters
+    assert max(told, key=told.get) == ("b", "state 1, mark 3, 3>4")
+    assert sum(told.values()) == approx(58, abs=10)
 
 
 def test_the_ttl_ends_a_loop(seen):

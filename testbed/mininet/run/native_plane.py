@@ -106,7 +106,7 @@ class NativePlane:
         mail, at = self._inbox + self._mail.recv(_BATCH_BYTES), 0
         runtime, channels = self.runtime, self._topology.channels
         levels: dict[int, tuple[int, float]] = {}
-        oldest_s = None
+        oldest_s, read_s = None, time.monotonic()
         while at + _LETTER.size <= len(mail):
             real_s, subject, node, channel, came, to, state, mark, value, size = _LETTER.unpack_from(mail, at)
             start = at + _LETTER.size
@@ -135,7 +135,7 @@ class NativePlane:
         for channel, (packets, changed_at_s) in levels.items():
             self._follow_queue(now, channel, packets, changed_at_s)
         if oldest_s and len(self.message_lags_s) < now / _LAG_SAMPLE_S:
-            self.message_lags_s.append(time.monotonic() - oldest_s)
+            self.message_lags_s.append(read_s - oldest_s)
 
     def _in_port(self, channel: int) -> int:
         channels = self._topology.channels

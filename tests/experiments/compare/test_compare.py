@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from routebed.basics.errors import InputError
 from routebed.controllers.registry import BUILT_IN
+from routebed.experiments.compare.effort import OVS_CROSSINGS_PER_S, Effort, native_scale
 from routebed.experiments.compare.optimum import Phase, least_load, optimum
-from routebed.experiments.compare.plan import CROSSINGS_PER_S, Comparison, plan_comparison
+from routebed.experiments.compare.plan import Comparison, plan_comparison
 from routebed.topologies.load import load_topology
 from routebed.topologies.model import Demand, Link, Shape
 
@@ -88,17 +89,41 @@ def test_backbone_rates_are_scaled_down_and_keep_their_load():
     plan = plan_comparison(Comparison("ring:5,rate=100Gbps", ["static"], 0, load=0.5), "sim")
     scenario = plan.setup(1)
     crossings = sum(flow.rate_bps / 8 / flow.size_bytes for flow in scenario.flows) * 2.5
-    assert CROSSINGS_PER_S / 2 < crossings < CROSSINGS_PER_S
+    assert OVS_CROSSINGS_PER_S / 2 < crossings < CROSSINGS_PER_S
     assert least_load(scenario.topology, 1000) == pytest.approx(0.5, rel=0.01)
     assert any("were scaled by" in note for note in plan.notes)
 
 
+def plan_on_mininet(methods, **options):
+    return plan_comparison(Comparison("grid:3,4,rate=1Gbps", methods, 0, duration_s=1), "mininet", **options)
+
+
 @pytest.mark.emulation
-def test_the_clock_is_slowed_for_queue_limits_and_more_for_many_entry_changes():
-    methods = ["sbr-lp", "sbr-hara", "alf"]
-    plan = plan_comparison(Comparison("grid:3,4,rate=1Gbps", methods, 0, duration_s=1), "mininet")
+@pytest.mark.untimed
+def test_on_open_vswitch_the_clock_is_slowed_for_queue_limits_and_more_for_shortest_queues():
+    plan = plan_on_mininet(["sbr-lp", "sbr-hara", "alf"], switches="ovs")
     plain, limited, changing = (plan.setup(number).time_scale for number in (1, 2, 3))
     assert 1 == plain < limited < changing
+
+
+@pytest.mark.emulation
+@pytest.mark.untimed
+def test_native_switches_take_the_place_of_a_slowed_clock_and_get_higher_rates():
+    plain, following = plan_on_mininet(["static"]), plan_on_mininet(["static", "sqb"])
+    assert (plain.switches, following.switches) == ("ovs", "native")
+    assert any("the switches are native" in note and "sqb" in note for note in following.notes)
+    assert following.setup(2).time_scale == 1
+    rates = [plan.setup(1).topology.links[0].forward.rate_bps for plan in (plain, following)]
+    assert 5 * rates[0] < rates[1] <= 1e9
+
+
+def test_native_rates_stay_within_what_the_controller_can_follow():
+    quiet = Effort(packets=1000, crossings=0, service_s=0.004)
+    assert native_scale([quiet], 0.01) == 0.16
+    assert native_scale([quiet], 0.5) == 1
+    assert native_scale([quiet, replace(quiet, notices=5000)], 0.01) == 0.02
+    assert native_scale([quiet, replace(quiet, watches_queues=True)], 0.01) == 0.01
+    assert replace(quiet, messages=28_000).native_slowdown(16) == 3
 
 
 def test_a_network_too_slow_to_measure_is_scaled_up():
