@@ -89,7 +89,7 @@ def test_backbone_rates_are_scaled_down_and_keep_their_load():
     plan = plan_comparison(Comparison("ring:5,rate=100Gbps", ["static"], 0, load=0.5), "sim")
     scenario = plan.setup(1)
     crossings = sum(flow.rate_bps / 8 / flow.size_bytes for flow in scenario.flows) * 2.5
-    assert OVS_CROSSINGS_PER_S / 2 < crossings < CROSSINGS_PER_S
+    assert OVS_CROSSINGS_PER_S / 2 < crossings < OVS_CROSSINGS_PER_S
     assert least_load(scenario.topology, 1000) == pytest.approx(0.5, rel=0.01)
     assert any("were scaled by" in note for note in plan.notes)
 
