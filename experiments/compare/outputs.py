@@ -3,6 +3,7 @@
 from typing import Any
 
 from routebed.experiments.compare.optimum import Optimum
+from routebed.experiments.compare.optimum.progress import show_gap
 
 _TITLE = "Each method beside the optimum"
 _MEASURES = {
@@ -17,11 +18,22 @@ _MEASURES = {
 }
 
 
+def bound_notes(best: Optimum) -> list[str]:
+    """A note for each figure of the optimum that is only a bound."""
+    gaps = {"throughput": best.throughput_gap, "utilisation": best.utilisation_gap}
+    return [
+        f"the optimum's {name} is a bound, as the exact figure would take long to find: no routing does"
+        f" better, and one was found that comes within {show_gap(gap)} in both throughput and utilisation"
+        for name, gap in gaps.items()
+        if gap
+    ]
+
+
 def outputs(best: Optimum, offered_bps: float, duration_s: float) -> dict[str, Any]:
     throughput, utilisation = f"{best.throughput_bps:.9e}", f"{best.utilisation:.9e}"
     # The optimum's loss is known only when it carries everything. Otherwise the excess may sit in queues
     # until the traffic stops and arrive then, so lost throughput does not bound the loss.
-    loss = 0 if best.throughput_bps > offered_bps * (1 - 1e-7) else "NULL"
+    loss = 0 if not best.throughput_gap and best.throughput_bps > offered_bps * (1 - 1e-7) else "NULL"
     # A flow's outage includes one interval between its packets, which for a thin flow is seconds.
     losing = (
         f"SELECT round(max(max(0, outage_s - {duration_s:.9e} / sent)), 3) FROM flows WHERE point = t.point"
@@ -38,7 +50,8 @@ def outputs(best: Optimum, offered_bps: float, duration_s: float) -> dict[str, A
         f"SELECT method AS x, {value} AS y, '{name}' AS panel, kind AS series FROM compared"
         for name, value in _MEASURES.items()
     )
-    named = {"id": "compare", "title": _TITLE}
+    gap = max(best.throughput_gap, best.utilisation_gap)
+    named = {"id": "compare", "title": f"{_TITLE} (a bound, within {show_gap(gap)})" if gap else _TITLE}
     return {
         "views": {"compared": compared},
         "tables": [{**named, "query": f"SELECT method, {', '.join(columns)} FROM compared"}],

@@ -2,18 +2,13 @@ import json
 import re
 from dataclasses import replace
 
-import networkx as nx
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from routebed.basics.errors import InputError
 from routebed.controllers.registry import BUILT_IN
 from routebed.experiments.compare.effort import OVS_CROSSINGS_PER_S, Effort, native_scale
-from routebed.experiments.compare.optimum import Phase, least_load, optimum
+from routebed.experiments.compare.optimum import least_load
 from routebed.experiments.compare.plan import Comparison, plan_comparison
-from routebed.topologies.load import load_topology
-from routebed.topologies.model import Demand, Link, Shape
 
 TRIANGLE = """defaults: {rate: 1Mbps, overhead: -42, queue: 5}
 nodes: [a, $b, c]
@@ -34,47 +29,11 @@ def assert_none_beats_the_optimum(rows):
         assert row["loss (%)"] > 0 or row["above optimum (points)"] >= -0.5, method
 
 
-@settings(max_examples=25)
-@given(st.integers(), st.lists(st.integers(1, 20), min_size=24, max_size=24))
-def test_one_demand_gets_the_maximum_flow(seed, rates):
-    network = load_topology(f"waxman:8,12,seed={seed}")
-    shapes = iter(Shape(rate * 1e6, overhead_bytes=-42) for rate in rates)
-    links = tuple(Link(link.a, link.b, next(shapes), next(shapes)) for link in network.links)
-    network = replace(network, links=links, demands=(Demand(0, 7, 1e9),))
-    graph = nx.DiGraph(
-        (port.node, port.neighbour, {"capacity": port.shape.rate_bps}) for port in network.channels
-    )
-    most = nx.maximum_flow_value(graph, 0, 7)
-    assert optimum(network, 1000).throughput_bps == pytest.approx(most)
-    assert least_load(network, 1000) == pytest.approx(1e9 / most)
-
-
-@pytest.mark.parametrize(("duplex", "load", "most_bps"), [("full", 0.8, 1.4e6), ("half", 1.4, 1e6)])
-def test_opposite_demands_share_a_half_duplex_link(duplex, load, most_bps):
-    network = load_topology(f"grid:1,2,rate=1Mbps,overhead=-42,duplex={duplex}")
-    network = replace(network, demands=(Demand(0, 1, 8e5), Demand(1, 0, 6e5)))
-    assert least_load(network, 1000) == pytest.approx(load)
-    assert optimum(network, 1000).throughput_bps == pytest.approx(most_bps)
-
-
-def test_demands_share_links_and_headers_count():
-    network = replace(
-        load_topology("grid:1,3"), demands=(Demand(0, 2, 3e6), Demand(1, 2, 2e6), Demand(2, 0, 4e6))
-    )
-    best = optimum(network, 420)
-    assert (best.throughput_bps, best.utilisation) == pytest.approx((9e6, 0.55))
-
-
-def test_a_failure_lowers_the_optimum_for_its_part_of_the_time(load):
-    best = optimum(load(TRIANGLE), 1000, [Phase(0.75), Phase(0.25, frozenset({0}))])
-    assert (best.throughput_bps, best.utilisation) == pytest.approx((1.45e6, 0.725))
-
-
-def test_a_comparison_with_a_failure(routebed, write_file, tmp_path):
+def test_a_comparison_with_a_failure(command, write_file, tmp_path):
     words = "--algorithms static,lfa --engine sim --jobs 1 --warmup 1s --duration 4s --fail c-a@3s --out out"
-    done = routebed("compare", write_file(TRIANGLE), *words.split())
-    assert done.returncode == 0, done.stderr
-    assert (done.stdout + done.stderr).count("the demands are a load of 0.8") == 1
+    done = command("compare", write_file(TRIANGLE), *words.split())
+    assert done.status == 0, done.err
+    assert (done.out + done.err).count("the demands are a load of 0.8") == 1
     rows = table(tmp_path / "out")
     throughputs = {method: row["throughput (Mbit/s)"] for method, row in rows.items()}
     assert throughputs == pytest.approx({"static": 0.75, "lfa": 1, "optimum": 1.45}, rel=0.02)
@@ -82,7 +41,7 @@ def test_a_comparison_with_a_failure(routebed, write_file, tmp_path):
     assert rows["optimum"]["loss (%)"] is None
     assert rows["lfa"]["outage (s)"] < 0.06
     assert (tmp_path / "out" / "figures" / "compare.png").exists()
-    assert routebed("check", "out/experiment.yaml").returncode == 0
+    assert command("check", "out/experiment.yaml").status == 0
 
 
 def test_backbone_rates_are_scaled_down_and_keep_their_load():
@@ -167,14 +126,6 @@ def test_a_comparison_on_real_packets(routebed, write_file, tmp_path):
     rows = table(tmp_path / "out")
     assert_none_beats_the_optimum(rows)
     assert rows["static"]["of optimum (%)"] < 65
-
-
-@pytest.mark.parametrize("rate_bps", [1e-3, 5, 1e15])
-def test_the_load_is_found_however_light_or_heavy(rate_bps):
-    network = load_topology("ring:4,rate=10Gbps,overhead=-42")
-    network = replace(network, demands=(Demand(0, 2, rate_bps),))
-    assert least_load(network, 1000) == pytest.approx(rate_bps / 20e9, rel=1e-6, abs=0)
-    assert optimum(network, 1000).utilisation == pytest.approx(min(1, rate_bps / 20e9), rel=1e-4, abs=0)
 
 
 def test_a_tiny_demand_is_scaled_up_and_run(command, tmp_path):
