@@ -17,7 +17,7 @@ from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.ryu_apps import NOT_SIMULATED, PREFIX, RyuApps
 from routebed.experiments.compare.effort import Effort, native_scale, try_out
 from routebed.experiments.compare.optimum import Phase, least_load, optimum
-from routebed.experiments.compare.outputs import outputs
+from routebed.experiments.compare.outputs import bound_notes, outputs
 from routebed.experiments.running.plan import Plan
 from routebed.experiments.spec.experiment import Experiment
 from routebed.testbed.scenario import (
@@ -97,10 +97,12 @@ def _set_load(network: Topology, file: Path | None, load: float | None) -> Topol
     rate_bps = DEFAULT_RATE_BPS / count
     pairs = permutations(range(network.first_host, len(network.flattened.nodes)), 2)
     network = replace(network, demands=given or tuple(Demand(a, b, rate_bps) for a, b in pairs))
-    if (found := least_load(network, SIZE_BYTES)) <= 0:
+    doubts: list[str] = []
+    if (found := least_load(network, SIZE_BYTES, doubts.append)) <= 0:
         network = _scale_rates(network, 1, unlimited=DEFAULT_RATE_BPS)
         network = _add_notes(network, f"links without a rate were given {show_rate(DEFAULT_RATE_BPS)}")
-        found = least_load(network, SIZE_BYTES)
+        found = least_load(network, SIZE_BYTES, doubts.append)
+    network = _add_notes(network, *doubts)
     meaning = "the best routing fills its busiest link to"
     if load is None and given and found <= MAX_KEPT_LOAD:
         return _add_notes(network, f"the demands are a load of {found:.3g}: {meaning} {found:.1%}")
@@ -235,6 +237,7 @@ class _Planner:
         """Without `slowdowns` the clock is left to the user's settings."""
         network = _add_notes(self._scale(factor), *notes)
         best = optimum(network, SIZE_BYTES, _phases(self._failures, self._duration_s))
+        network = _add_notes(network, *bound_notes(best))
         more = outputs(best, sum(demand.rate_bps for demand in network.demands), self._duration_s)
         if slowdowns:
             methods = {_escape_dollars(name): {"slowdown": times} for name, times in slowdowns.items()}

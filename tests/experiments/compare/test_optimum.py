@@ -23,6 +23,7 @@ from routebed.experiments.compare.optimum import (
     simplex,
 )
 from routebed.experiments.compare.outputs import outputs
+from routebed.experiments.compare.plan import Comparison, plan_comparison
 from routebed.topologies.demands import load_demands
 from routebed.topologies.load import load_topology
 from routebed.topologies.model import Demand, Link, Shape
@@ -224,6 +225,14 @@ def test_a_network_of_many_sources_and_links_is_solved():
     demands = tuple(Demand(2 + host, 2 + (host + 300) % 600, 1e3 * (host + 1)) for host in range(600))
     # The link between the two switches is the busiest, in the direction of the last 300 demands.
     assert least_load(replace(network, demands=demands), 1000) == pytest.approx(sum(range(301, 601)) / 1e6)
+
+
+def test_a_result_says_when_its_optimum_is_a_bound(impatient):
+    plan = plan_comparison(Comparison("waxman:12,24", ["static"], 0), "sim")
+    notes = "\n".join(plan.notes)
+    assert "the load is a bound" in notes
+    assert "the optimum's utilisation is a bound" in notes
+    assert "throughput is a bound" not in notes
 
 
 def test_a_bound_is_named_in_the_title_and_promises_no_loss():
