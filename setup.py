@@ -6,7 +6,7 @@ from cffi import FFI
 from setuptools import setup
 
 NATIVE = Path("routebed/testbed/native")
-CALLED_FROM_PYTHON = ("core.h", "switches.h", "sim.h", "wire/wire.h", "wire/mail.h")
+CALLED_FROM_PYTHON = ("core.h", "switches.h", "sim.h", "tally.h", "wire/wire.h", "wire/mail.h")
 
 
 def core() -> FFI:

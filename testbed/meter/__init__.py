@@ -1,0 +1,177 @@
+"""Turns finished packets and link counters into the tables of `tables.py`, for both engines."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
+from typing import Any
+
+from routebed.testbed.meter.traffic import Traffic, ratio
+from routebed.testbed.native import ffi, lib
+from routebed.testbed.scenario import Row, Scenario
+from routebed.testbed.tables import TABLES
+from routebed.topologies.model import Port
+
+_BATCH = 1 << 16
+_COUNTED = ("packets", "bytes", "control_packets", "control_bytes", "queue_drops", "lost")
+_new_unzeroed = ffi.new_allocator(should_clear_after_alloc=False)
+
+
+def _bin_edges(scenario: Scenario) -> list[float]:
+    """From 0 to the duration. Rounding makes 3 bins of 0.1 s end at 0.3, as the user would write it."""
+    count = max(1, math.ceil(scenario.duration_s / scenario.bin_s - 1e-9))
+    return [*(float(f"{index * scenario.bin_s:.12g}") for index in range(count)), scenario.duration_s]
+
+
+def sample_times(scenario: Scenario) -> list[float]:
+    """When `Meter.sample` is due, in order: at the ends of the warm-up and of each bin."""
+    return sorted({scenario.warmup_s, *_bin_edges(scenario)} - {0.0})
+
+
+def _load(port: Port, before: Any, after: Any, span_s: float) -> Row:
+    """How busy a channel was between two of its rb_counters."""
+    busy_s = after.busy_s - before.busy_s
+    return {
+        "utilisation": ratio(busy_s, span_s) if port.shape.rate_bps or busy_s > 0 else None,
+        "queue_packets": ratio(after.queue_area - before.queue_area, span_s),
+    }
+
+
+class Meter:
+    """The measurements of one routing run.
+
+    Call `take` whenever packets have finished, `sample` at each of `sample_times`, and `tables` at the end.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._channels = scenario.topology.flattened.channels
+        self._names = [node.name for node in scenario.topology.flattened.nodes]
+        self._edges_s = _bin_edges(scenario)
+        self._bin_ends = set(self._edges_s[1:])
+        self._records = _new_unzeroed("rb_record[]", _BATCH)
+        self._traffic = Traffic(scenario, self._edges_s)
+        self._paths = None
+        if "paths" in scenario.record:
+            from routebed.testbed.meter.paths import PathTable
+
+            self._paths = PathTable(scenario, self._edges_s, self._traffic.sums.flows)
+        self._warm = self._final = ffi.new("rb_counters[]", len(self._channels))
+        self._link_samples = [self._warm]
+        self._weights: list[Row] = []
+        self._destinations = scenario.destinations
+
+    def take(self, log: Any) -> None:
+        """Empty an rb_log. Every log given must number its paths alike, until `forget_paths`."""
+        while count := lib.rb_log_take(log, self._records, _BATCH):
+            lib.rb_tally_add(self._traffic.tally, log, self._records, count)
+            if self._paths:
+                self._paths.add(log, self._records, count)
+
+    def forget_paths(self) -> None:
+        """The next log numbers its paths afresh."""
+        lib.rb_tally_forget_paths(self._traffic.tally)
+
+    def sample(self, time_s: float, counters: Any, shares: Iterable[tuple[int, int, int, int]]) -> None:
+        """`counters` is an rb_counters[] by channel. `shares` is read only if weights are recorded."""
+        scenario = self._scenario
+        if time_s == scenario.warmup_s:
+            self._warm = self._copy(counters)
+        if time_s == scenario.duration_s:
+            self._final = self._copy(counters)
+        if time_s not in self._bin_ends:
+            return
+        if "link_series" in scenario.record:
+            self._link_samples.append(self._copy(counters))
+        if "weights" in scenario.record:
+            start_s = self._edges_s[bisect_left(self._edges_s, time_s) - 1]
+            for node, destination, number, percent in sorted(shares):
+                if destination in self._destinations:
+                    port, names = scenario.topology.ports[node][number], self._names
+                    row = start_s, names[node], names[destination], port.link, names[port.neighbour], percent
+                    self._weights.append(dict(zip(TABLES["weights"], row, strict=True)))
+
+    def _copy(self, counters: Any) -> Any:
+        copy = ffi.new("rb_counters[]", len(self._channels))
+        ffi.memmove(copy, counters, ffi.sizeof(copy))
+        return copy
+
+    def tables(self, counters: Mapping[tuple[int, str], float]) -> dict[str, list[Row]]:
+        """Every table, with `tcp` left empty. `counters` are the Runtime's."""
+        links = self._links()
+        tables: dict[str, list[Row]] = {
+            "totals": [self._traffic.total() | self._link_totals(links)],
+            "flows": self._traffic.flows(),
+            "links": links,
+            "states": self._traffic.states(),
+            "counters": [
+                {"node": self._names[node], "name": name, "value": value}
+                for (node, name), value in sorted(counters.items())
+            ],
+            "series": self._traffic.series(),
+            "tcp": [],
+        }
+        if "link_series" in self._scenario.record:
+            tables["link_series"] = self._link_series()
+        if self._paths:
+            tables["paths"] = self._paths.rows()
+        if "weights" in self._scenario.record:
+            tables["weights"] = self._weights.copy()
+        return tables
+
+    def notes(self) -> list[str]:
+        """Causes of loss that the tables would pass off as congestion."""
+        return self._traffic.notes()
+
+    def _describe(self, port: Port) -> Row:
+        return {
+            "link": port.link,
+            "source": self._names[port.node],
+            "destination": self._names[port.neighbour],
+        }
+
+    def _links(self) -> list[Row]:
+        span_s = self._scenario.duration_s - self._scenario.warmup_s
+        rows: list[Row] = []
+        for port, warm, final in zip(self._channels, self._warm, self._final, strict=True):
+            counts = {name: getattr(final, name) - getattr(warm, name) for name in _COUNTED}
+            data_frames = counts["packets"] - counts["control_packets"]
+            rows.append(
+                {
+                    **self._describe(port),
+                    **counts,
+                    **_load(port, warm, final, span_s),
+                    "queue_time_s": ratio(final.data_queue_s - warm.data_queue_s, data_frames),
+                }
+            )
+        return rows
+
+    @staticmethod
+    def _link_totals(links: list[Row]) -> Row:
+        def total(column: str) -> int:
+            return sum(int(row[column] or 0) for row in links)
+
+        used = [value for row in links if isinstance(value := row["utilisation"], float)]
+        return {
+            "data_bytes": total("bytes") - total("control_bytes"),
+            "control_bytes": total("control_bytes"),
+            "control_packets": total("control_packets"),
+            "max_utilisation": max(used, default=None),
+            "mean_utilisation": ratio(sum(used), len(used)),
+        }
+
+    def _link_series(self) -> list[Row]:
+        bins = zip(pairwise(self._edges_s), pairwise(self._link_samples), strict=True)
+        return [
+            {
+                "time_s": start_s,
+                **self._describe(port),
+                "throughput_bps": 8 * (after.bytes - before.bytes) / (end_s - start_s),
+                **_load(port, before, after, end_s - start_s),
+                "up": int(after.up),
+            }
+            for (start_s, end_s), samples in bins
+            for port, before, after in zip(self._channels, *samples, strict=True)
+        ]

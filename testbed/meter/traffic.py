@@ -1,0 +1,171 @@
+"""The tables that come from finished packets. The C core's tally (`native/tally.h`) does the summing."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from itertools import pairwise
+from operator import add
+from typing import Any
+
+from routebed.controllers.registry import AlgorithmSpec
+from routebed.controllers.ttl import initial_ttl
+from routebed.testbed import native
+from routebed.testbed.native import ffi, lib
+from routebed.testbed.scenario import Row, Scenario
+
+
+def ratio(top: float, bottom: float) -> float | None:
+    return top / bottom if bottom > 0 else None
+
+
+def mean_and_sd(
+    count: float, origin: float, shifted: float, squares: float
+) -> tuple[float, float] | tuple[None, None]:
+    """From the sums of the values' differences from `origin`, and of the squares of those."""
+    if not count:
+        return None, None
+    mean = shifted / count
+    return mean + origin, math.sqrt(max(squares / count - mean * mean, 0))
+
+
+def _sum_pairwise(values: Sequence[float]) -> float:
+    """Adds in numpy's order, which a seed's last digits depend on. Importing numpy would outlast many runs."""
+    if len(values) > 128:
+        half = len(values) // 16 * 8
+        return _sum_pairwise(values[:half]) + _sum_pairwise(values[half:])
+    whole = len(values) // 8 * 8
+    lanes = [reduce(add, values[lane:whole:8], 0.0) for lane in range(8)]
+    while len(lanes) > 1:
+        lanes = [*map(add, lanes[::2], lanes[1::2])]
+    return reduce(add, values[whole:], lanes[0])
+
+
+def _pool(flows: Sequence[Any]) -> tuple[float, float] | tuple[None, None]:
+    """The mean delay of these rb_flow_sums together, and its standard deviation."""
+    parts = []
+    for flow in flows:
+        mean, sd = mean_and_sd(flow.delivered, flow.first_delay_s, flow.shifted_s, flow.squares)
+        parts.append((flow.delivered, mean or 0.0, sd or 0.0))
+    if not (total := sum(flow.delivered for flow in flows)):
+        return None, None
+    centre = _sum_pairwise([count * mean for count, mean, _ in parts]) / total
+    spreads = [count * (sd * sd + (mean - centre) * (mean - centre)) for count, mean, sd in parts]
+    return centre, math.sqrt(_sum_pairwise(spreads) / total)
+
+
+def _largest(values: Iterable[float]) -> float | None:
+    return max((value for value in values if not math.isnan(value)), default=None)
+
+
+class Traffic:
+    """What became of the flows' packets."""
+
+    def __init__(self, scenario: Scenario, edges_s: Sequence[float]) -> None:
+        self._scenario = scenario
+        self._edges_s = edges_s
+        topology = scenario.topology.flattened
+        self._names = [node.name for node in topology.nodes]
+        self._ttl = initial_ttl(scenario.topology)
+        self._config = {
+            "flow_count": len(scenario.flows),
+            "bin_count": len(edges_s) - 1,
+            "most_hops": self._ttl - 1 + bool(scenario.topology.hosts),  # a host's link costs no TTL
+            "flows": native.flows(scenario.flows, scenario.duration_s),
+            "edges_s": ffi.new("double[]", edges_s),
+            "tails": ffi.new("int32_t[]", [port.node for port in topology.channels]),
+            "heads": ffi.new("int32_t[]", [port.neighbour for port in topology.channels]),
+            "warmup_s": scenario.warmup_s,
+        }
+        self.tally = ffi.gc(lib.rb_tally_new(self._config), lib.rb_tally_free)
+        self.sums = lib.rb_tally_sums(self.tally)
+
+    def total(self) -> Row:
+        flows = range(len(self._scenario.flows))
+        return self._row(flows, *_pool([self.sums.flows[index] for index in flows]))
+
+    def flows(self) -> list[Row]:
+        rows: list[Row] = []
+        for index, flow in enumerate(self._scenario.flows):
+            if flow.protocol == "udp":
+                own = self.sums.flows[index]
+                delay = mean_and_sd(own.delivered, own.first_delay_s, own.shifted_s, own.squares)
+                ends = {"source": self._names[flow.source], "destination": self._names[flow.destination]}
+                rows.append({"flow": index, **ends, **self._row(range(index, index + 1), *delay)})
+        return rows
+
+    def _row(self, indexes: range, delay_s: float | None, delay_sd_s: float | None) -> Row:
+        """The columns of those flows together."""
+        scenario = self._scenario
+        span_s = scenario.duration_s - scenario.warmup_s
+        flows = [self.sums.flows[index] for index in indexes]
+        sent = delivered = dropped = offered_bits = carried_bits = hops = looped = reordered = 0
+        for index, flow in zip(indexes, flows, strict=True):
+            sent += flow.sent
+            delivered += flow.delivered
+            dropped += flow.dropped
+            offered_bits += 8 * scenario.flows[index].size_bytes * flow.sent
+            carried_bits += 8 * scenario.flows[index].size_bytes * flow.in_time
+            hops += flow.hops
+            looped += flow.looped
+            reordered += flow.reordered
+
+        def quantile(part: float) -> float | None:
+            return lib.rb_tally_quantile(self.tally, indexes.start, len(flows), part) if delivered else None
+
+        outages_s = (lib.rb_tally_outage(self.tally, at) for at in indexes if self.sums.flows[at].sent)
+        return {
+            "sent": sent,
+            "delivered": delivered,
+            "dropped": dropped,
+            "in_flight": sent - delivered - dropped,
+            "loss": ratio(dropped, sent),
+            "offered_bps": ratio(offered_bits, span_s),
+            "throughput_bps": ratio(carried_bits, span_s),
+            "delay_s": delay_s,
+            "delay_sd_s": delay_sd_s,
+            "delay_p50_s": quantile(0.5),
+            "delay_p99_s": quantile(0.99),
+            "hops": ratio(hops, delivered),
+            "max_hops": max(flow.max_hops for flow in flows) if delivered else None,
+            "looped": looped,
+            "reordered": reordered,
+            "gap_s": _largest(flow.gap_s for flow in flows),
+            "outage_s": _largest(outages_s),
+        }
+
+    def states(self) -> list[Row]:
+        return [{"state": state, "packets": count} for state, count in enumerate(self.sums.states) if count]
+
+    def series(self) -> list[Row]:
+        bins = self.sums.bins[0 : len(self._edges_s) - 1]
+        return [
+            {
+                "time_s": start_s,
+                "sent": sums.sent,
+                "dropped": sums.dropped,
+                "delivered": sums.delivered,
+                "throughput_bps": ratio(8 * sums.bytes, end_s - start_s),
+                "delay_s": ratio(sums.delay_s, sums.delivered),
+            }
+            for (start_s, end_s), sums in zip(pairwise(self._edges_s), bins, strict=True)
+        ]
+
+    def notes(self) -> list[str]:
+        """Causes of loss that the tables would pass off as congestion."""
+        if self.sums.out_of_ttl and isinstance(self._scenario.algorithm, AlgorithmSpec):
+            return [f"packets that had not looped were lost, as their route outlasted the TTL of {self._ttl}"]
+        stranded = [
+            flow
+            for index, flow in enumerate(self._scenario.flows)
+            if 0 < self.sums.flows[index].switch_drops == self.sums.flows[index].sent
+        ]
+        if not stranded:
+            return []
+        flow = stranded[0]
+        others = f", and of {len(stranded) - 1} more" * (len(stranded) > 1)
+        return [
+            f"switches dropped every packet of the flow from {self._names[flow.source]} to"
+            f" {self._names[flow.destination]}{others}; the algorithm gave no route, or one that loops"
+        ]
