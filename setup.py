@@ -7,6 +7,9 @@ from setuptools import setup
 
 NATIVE = Path("routebed/testbed/native")
 CALLED_FROM_PYTHON = ("core.h", "switches.h", "sim.h", "tally.h", "wire/wire.h", "wire/mail.h")
+# Link-time optimisation joins the files that every packet passes through. Fused multiply-add would make one
+# seed give different results on different processors.
+FLAGS = ["-O2", "-flto=auto", "-ffp-contract=off", "-pthread"]
 
 
 def core() -> FFI:
@@ -18,9 +21,8 @@ def core() -> FFI:
         "#include <stdbool.h>\n#include <stddef.h>\n#include <stdint.h>\n" + declarations,
         sources=sorted(map(str, NATIVE.rglob("*.c"))),
         depends=sorted(map(str, NATIVE.rglob("*.h"))),
-        # Fused multiply-add would make one seed give different results on different processors.
-        extra_compile_args=["-O2", "-D_GNU_SOURCE=1", "-pthread", "-fvisibility=hidden", "-ffp-contract=off"],
-        extra_link_args=["-pthread"],
+        extra_compile_args=[*FLAGS, "-D_GNU_SOURCE=1", "-fvisibility=hidden"],
+        extra_link_args=FLAGS,
         libraries=["m"],
     )
     return builder

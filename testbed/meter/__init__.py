@@ -16,7 +16,6 @@ from routebed.topologies.model import Port
 
 _BATCH = 1 << 16
 _COUNTED = ("packets", "bytes", "control_packets", "control_bytes", "queue_drops", "lost")
-_new_unzeroed = ffi.new_allocator(should_clear_after_alloc=False)
 
 
 def _bin_edges(scenario: Scenario) -> list[float]:
@@ -51,7 +50,6 @@ class Meter:
         self._names = [node.name for node in scenario.topology.flattened.nodes]
         self._edges_s = _bin_edges(scenario)
         self._bin_ends = set(self._edges_s[1:])
-        self._records = _new_unzeroed("rb_record[]", _BATCH)
         self._traffic = Traffic(scenario, self._edges_s)
         self._paths = None
         if "paths" in scenario.record:
@@ -65,10 +63,11 @@ class Meter:
 
     def take(self, log: Any) -> None:
         """Empty an rb_log. Every log given must number its paths alike, until `forget_paths`."""
-        while count := lib.rb_log_take(log, self._records, _BATCH):
-            lib.rb_tally_add(self._traffic.tally, log, self._records, count)
+        while count := min(lib.rb_log_count(log), _BATCH):
+            records = lib.rb_log_lend(log, count)
+            lib.rb_tally_add(self._traffic.tally, log, records, count)
             if self._paths:
-                self._paths.add(log, self._records, count)
+                self._paths.add(log, records, count)
 
     def forget_paths(self) -> None:
         """The next log numbers its paths afresh."""

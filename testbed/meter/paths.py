@@ -66,7 +66,7 @@ class PathTable:
 
     def add(self, log: Any, taken: Any, count: int) -> None:
         """`taken` is an rb_record[] from that rb_log."""
-        records = np.frombuffer(ffi.buffer(taken), _RECORD, count)
+        records = np.frombuffer(ffi.buffer(taken, count * _RECORD.itemsize), _RECORD)
         records = records[records["fate"] != lib.RB_IN_FLIGHT]
         flow, sent = records["flow"].astype(np.int64), records["sent"]
         delivered = records["fate"] == lib.RB_DELIVERED

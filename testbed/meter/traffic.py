@@ -31,7 +31,7 @@ def mean_and_sd(
 
 
 def _sum_pairwise(values: Sequence[float]) -> float:
-    """Adds in numpy's order, which a seed's last digits depend on. Importing numpy would outlast many runs."""
+    """Adds in numpy's order, which a seed's last digits depend on. Importing numpy can outlast a run."""
     if len(values) > 128:
         half = len(values) // 16 * 8
         return _sum_pairwise(values[:half]) + _sum_pairwise(values[half:])

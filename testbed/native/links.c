@@ -12,6 +12,9 @@
 #include "core.h"
 #include "support.h"
 
+/* This uses the types above. */
+#include "calendar.h"
+
 /* Each user of a seed has random streams of its own: flows from 0, links from here, and the simulator above.
  */
 #define LINK_STREAMS (1ull << 32)
@@ -30,12 +33,12 @@ typedef struct {
     rb_random random;
 } channel_state;
 
-/* Slot c of the agenda is the end of channel c's sending, and slot count + c its next arrival. So at one
+/* Slot c of the calendar is the end of channel c's sending, and slot count + c its next arrival. So at one
  * instant, a frame leaves a queue before another asks for its place. */
 struct rb_links {
     channel_state *channels;
     size_t count;
-    rb_agenda agenda;
+    rb_calendar calendar;
     rb_hooks hooks;
 };
 
@@ -79,7 +82,7 @@ static void report_level(rb_links *links, int channel, double now) {
         links->hooks.level(links->hooks.context, channel, links->channels[channel].counters.level, now);
 }
 
-static void drop(rb_links *links, int channel, rb_packet *packet, double now, enum rb_fate fate) {
+static RB_APART void drop(rb_links *links, int channel, rb_packet *packet, double now, enum rb_fate fate) {
     rb_counters *counters = &links->channels[channel].counters;
     if (fate == RB_QUEUE_FULL)
         counters->queue_drops++;
@@ -94,14 +97,16 @@ static void start_sending(rb_links *links, int channel, double now, double part)
     rb_packet *packet = state->queue.head;
     double rate = state->shape.rate_bps;
     state->sending = packet != NULL;
-    if (packet)
-        packet->due = rate ? now + part * 8 * charged_bytes(state, packet) / rate : now;
-    rb_agenda_set(&links->agenda, channel, packet ? packet->due : INFINITY);
+    if (packet) {
+        packet->due = RB_USUALLY(rate > 0) ? now + part * 8 * charged_bytes(state, packet) / rate : now;
+        rb_calendar_add(&links->calendar, channel, packet->due);
+    }
 }
 
 /* The opposite direction if it shares this one's medium, or else NULL. */
 static channel_state *rival_of(rb_links *links, int channel) {
-    if (!links->channels[channel].shape.half_duplex || !links->channels[channel ^ 1].shape.half_duplex)
+    if (RB_USUALLY(!links->channels[channel].shape.half_duplex) ||
+        !links->channels[channel ^ 1].shape.half_duplex)
         return NULL;
     return &links->channels[channel ^ 1];
 }
@@ -113,7 +118,6 @@ static void start_next(rb_links *links, int channel, double now) {
     const rb_packet *own = state->queue.head;
     if (rival && rival->queue.head && (!own || rival->queue.head->entered <= own->entered)) {
         state->sending = false;
-        rb_agenda_set(&links->agenda, channel, INFINITY);
         set_level(rival, rival->counters.level, now); /* so that its wait does not count as sending */
         channel ^= 1;
     }
@@ -132,16 +136,16 @@ static void launch(rb_links *links, int channel, rb_packet *packet, double now) 
     } else {
         state->counters.data_queue_s += now - packet->entered;
     }
-    if (state->shape.loss && rb_random_uniform(&state->random) < state->shape.loss) {
+    if (RB_RARELY(state->shape.loss > 0) && rb_random_uniform(&state->random) < state->shape.loss) {
         drop(links, channel, packet, now, RB_LOST);
         return;
     }
     double delay = state->shape.delay_s;
-    if (state->shape.jitter_s)
+    if (RB_RARELY(state->shape.jitter_s > 0))
         delay = fmax(0, delay + state->shape.jitter_s * (2 * rb_random_uniform(&state->random) - 1));
     packet->due = now + delay;
     if (!state->line.head)
-        rb_agenda_set(&links->agenda, links->count + channel, packet->due);
+        rb_calendar_add(&links->calendar, links->count + channel, packet->due);
     else if (packet->due < state->line.tail->due)
         packet->due = state->line.tail->due;
     push(&state->line, packet);
@@ -159,7 +163,7 @@ rb_links *rb_links_new(int channels, uint64_t seed, rb_hooks hooks) {
     rb_links *links = rb_allocate(sizeof *links);
     links->channels = rb_allocate(channels * sizeof(channel_state));
     links->count = channels;
-    links->agenda = rb_agenda_new(2 * links->count);
+    links->calendar = rb_calendar_new(2 * links->count);
     links->hooks = hooks;
     for (int channel = 0; channel < channels; channel++) {
         links->channels[channel].counters.up = true;
@@ -169,7 +173,7 @@ rb_links *rb_links_new(int channels, uint64_t seed, rb_hooks hooks) {
 }
 
 void rb_links_free(rb_links *links) {
-    free(links->agenda.tree);
+    rb_calendar_free(&links->calendar);
     free(links->channels);
     free(links);
 }
@@ -179,8 +183,10 @@ void rb_links_shape(rb_links *links, int channel, rb_shape shape, double now) {
     rb_packet *head = state->sending ? state->queue.head : NULL;
     double part = head ? (head->due - now) * state->shape.rate_bps / (8 * charged_bytes(state, head)) : 0;
     state->shape = shape;
-    if (head)
+    if (head) {
+        rb_calendar_cancel(&links->calendar, channel);
         start_sending(links, channel, now, fmax(part, 0));
+    }
 }
 
 void rb_links_set_up(rb_links *links, int channel, bool up, double now) {
@@ -194,8 +200,8 @@ void rb_links_set_up(rb_links *links, int channel, bool up, double now) {
     state->frame_bytes = 0;
     set_level(state, 0, now);
     state->sending = false;
-    rb_agenda_set(&links->agenda, channel, INFINITY);
-    rb_agenda_set(&links->agenda, links->count + channel, INFINITY);
+    rb_calendar_cancel(&links->calendar, channel);
+    rb_calendar_cancel(&links->calendar, links->count + channel);
     if (queue.head)
         report_level(links, channel, now);
     while (line.head)
@@ -204,14 +210,15 @@ void rb_links_set_up(rb_links *links, int channel, bool up, double now) {
         drop(links, channel, pop(&queue), now, RB_LINK_DOWN);
 }
 
-void rb_links_offer(rb_links *links, int channel, rb_packet *packet, double now) {
+RB_INLINE_CALLS void rb_links_offer(rb_links *links, int channel, rb_packet *packet, double now) {
     channel_state *state = &links->channels[channel];
+    bool limited = state->shape.rate_bps > 0;
     packet->entered = now;
-    if (!state->counters.up) {
+    if (RB_RARELY(!state->counters.up)) {
         drop(links, channel, packet, now, RB_LINK_DOWN);
-    } else if (!state->shape.rate_bps && !state->queue.head) {
+    } else if (RB_RARELY(!limited) && !state->queue.head) {
         launch(links, channel, packet, now);
-    } else if (state->shape.rate_bps && is_full(state, packet)) {
+    } else if (limited && RB_RARELY(is_full(state, packet))) {
         drop(links, channel, packet, now, RB_QUEUE_FULL);
     } else {
         push(&state->queue, packet);
@@ -225,14 +232,15 @@ void rb_links_offer(rb_links *links, int channel, rb_packet *packet, double now)
 }
 
 double rb_links_next(const rb_links *links) {
-    return links->agenda.tree[1].time;
+    return links->calendar.first.time;
 }
 
-void rb_links_step(rb_links *links) {
-    rb_appointment next = links->agenda.tree[1];
+RB_INLINE_CALLS void rb_links_step(rb_links *links) {
+    rb_appointment next = links->calendar.first;
     double now = next.time;
-    if (now == INFINITY)
+    if (RB_RARELY(now >= INFINITY))
         return;
+    rb_calendar_take(&links->calendar);
     if (next.slot < links->count) {
         int channel = next.slot;
         channel_state *state = &links->channels[channel];
@@ -246,7 +254,8 @@ void rb_links_step(rb_links *links) {
         int channel = next.slot - links->count;
         fifo *line = &links->channels[channel].line;
         rb_packet *packet = pop(line);
-        rb_agenda_set(&links->agenda, next.slot, line->head ? line->head->due : INFINITY);
+        if (line->head)
+            rb_calendar_add(&links->calendar, next.slot, line->head->due);
         links->hooks.arrived(links->hooks.context, channel, packet, now);
     }
 }

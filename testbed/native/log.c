@@ -38,15 +38,21 @@ void rb_log_free(rb_log *log) {
     free(log);
 }
 
-void rb_log_add(rb_log *log, rb_record record) {
-    if (log->added == log->room && 2 * log->taken >= log->room) {
-        memmove(log->records, log->records + log->taken, rb_log_count(log) * sizeof record);
+static RB_APART void make_room(rb_log *log) {
+    if (2 * log->taken >= log->room) {
+        memmove(log->records, log->records + log->taken, rb_log_count(log) * sizeof(rb_record));
         log->added -= log->taken;
         log->taken = 0;
-    } else if (log->added == log->room) {
-        log->records = rb_resize(log->records, log->room * sizeof record, 2 * log->room * sizeof record);
+    } else {
+        log->records =
+            rb_resize(log->records, log->room * sizeof(rb_record), 2 * log->room * sizeof(rb_record));
         log->room *= 2;
     }
+}
+
+void rb_log_add(rb_log *log, rb_record record) {
+    if (RB_RARELY(log->added == log->room))
+        make_room(log);
     log->records[log->added++] = record;
 }
 
@@ -54,27 +60,37 @@ size_t rb_log_count(const rb_log *log) {
     return log->added - log->taken;
 }
 
-size_t rb_log_take(rb_log *log, rb_record *out, size_t most) {
-    size_t count = rb_log_count(log) < most ? rb_log_count(log) : most;
-    memcpy(out, log->records + log->taken, count * sizeof *out);
+const rb_record *rb_log_lend(rb_log *log, size_t count) {
+    const rb_record *oldest = log->records + log->taken;
     log->taken += count;
     if (log->taken == log->added)
         log->taken = log->added = 0;
+    return oldest;
+}
+
+size_t rb_log_take(rb_log *log, rb_record *out, size_t most) {
+    size_t count = rb_log_count(log) < most ? rb_log_count(log) : most;
+    memcpy(out, rb_log_lend(log, count), count * sizeof *out);
     return count;
 }
 
-uint32_t rb_log_extend(rb_log *log, uint32_t path, int channel) {
-    uint64_t key = (uint64_t)path << 32 | (uint32_t)channel;
-    uint64_t number = rb_map_get(&log->numbers, key);
-    if (number)
-        return number;
+static uint64_t key_of(uint32_t path, int channel) {
+    return (uint64_t)path << 32 | (uint32_t)channel;
+}
+
+static RB_APART uint32_t add_path(rb_log *log, uint32_t path, int channel) {
     if (log->path_count == log->path_room) {
         log->paths = rb_resize(log->paths, log->path_room * sizeof(step), 2 * log->path_room * sizeof(step));
         log->path_room *= 2;
     }
     log->paths[log->path_count] = (step){.parent = path, .channel = channel};
-    rb_map_put(&log->numbers, key, log->path_count);
+    rb_map_put(&log->numbers, key_of(path, channel), log->path_count);
     return log->path_count++;
+}
+
+uint32_t rb_log_extend(rb_log *log, uint32_t path, int channel) {
+    uint64_t number = rb_map_get(&log->numbers, key_of(path, channel));
+    return RB_USUALLY(number) ? number : add_path(log, path, channel);
 }
 
 size_t rb_log_paths(const rb_log *log, uint32_t first, uint32_t *parents, int32_t *channels, size_t most) {

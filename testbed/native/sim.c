@@ -38,20 +38,31 @@ struct rb_sim {
     rb_log *log;
     rb_switches *switches;
     sim_packet *newest;
-    sim_packet *lent; /* a message whose payload Python is reading; the next run frees it */
-    size_t data_packets, steps;
-    notice *notices; /* events of the present instant, waiting for the algorithm */
+    sim_packet *spare; /* finished data packets, kept for reuse and linked by `older` */
+    sim_packet *lent;  /* a message whose payload Python is reading; the next run frees it */
+    size_t data_packets;
+    size_t steps, last_step; /* `run_events` returns after the last step */
+    notice *notices;         /* events of the present instant, waiting for the algorithm */
     size_t notices_told, notice_count, notice_room;
     double instant;
     uint64_t messages_in_instant;
     bool muted;
 };
 
+static void interrupt(rb_sim *sim) {
+    sim->last_step = 0;
+}
+
 static sim_packet *new_packet(rb_sim *sim, int source, int destination, int size_bytes, bool control) {
-    sim_packet *packet = rb_allocate(sizeof *packet + (control ? size_bytes : 0));
+    sim_packet *packet = control ? NULL : sim->spare;
+    if (packet)
+        sim->spare = packet->older;
+    else
+        packet = rb_allocate(sizeof *packet + (control ? size_bytes : 0));
     packet->head.frame_bytes = size_bytes + sim->config.header_bytes;
     packet->head.control = control;
     packet->source = source;
+    packet->newer = NULL;
     packet->header = (rb_header){.destination = destination, .ttl = sim->config.ttl, .control = control};
     packet->older = sim->newest;
     if (packet->older)
@@ -67,6 +78,8 @@ static void finish(rb_sim *sim, sim_packet *packet, enum rb_fate fate) {
         packet->record.fate = fate;
         rb_log_add(sim->log, packet->record);
         sim->data_packets--;
+        if (!sim->data_packets || rb_log_count(sim->log) >= BATCH_RECORDS)
+            interrupt(sim);
     }
     if (packet->older)
         packet->older->newer = packet->newer;
@@ -74,10 +87,15 @@ static void finish(rb_sim *sim, sim_packet *packet, enum rb_fate fate) {
         packet->newer->older = packet->older;
     else
         sim->newest = packet->older;
-    free(packet);
+    if (packet->head.control) {
+        free(packet);
+    } else {
+        packet->older = sim->spare;
+        sim->spare = packet;
+    }
 }
 
-static void notify(rb_sim *sim, notice news) {
+static RB_APART void notify(rb_sim *sim, notice news) {
     if (sim->muted)
         return;
     if (sim->notice_count == sim->notice_room) {
@@ -87,6 +105,7 @@ static void notify(rb_sim *sim, notice news) {
     }
     news.event.now = sim->now;
     sim->notices[sim->notice_count++] = news;
+    interrupt(sim);
 }
 
 static void on_notify(void *context, int in_channel, int channel, const rb_header *header) {
@@ -103,12 +122,12 @@ static void on_notify(void *context, int in_channel, int channel, const rb_heade
 
 static void forward(rb_sim *sim, int node, int in_channel, sim_packet *packet) {
     int channel = rb_switches_forward(sim->switches, node, in_channel, &packet->header);
-    if (channel < 0) {
+    if (RB_RARELY(channel < 0)) {
         finish(sim, packet, RB_SWITCH_DROP);
         return;
     }
-    if (!packet->head.control) {
-        if (packet->header.state < 32)
+    if (RB_USUALLY(!packet->head.control)) {
+        if (RB_RARELY(packet->header.state) && packet->header.state < 32)
             packet->record.states |= 1u << packet->header.state;
         packet->record.path = rb_log_extend(sim->log, packet->record.path, channel);
     }
@@ -119,13 +138,13 @@ static int channel_from_host(const rb_sim *sim, int host) {
     return sim->config.link_channels + 2 * (host - sim->config.nodes);
 }
 
-static void cross_access_link(rb_sim *sim, int channel, sim_packet *packet) {
+static RB_APART RB_INLINE_CALLS void cross_access_link(rb_sim *sim, int channel, sim_packet *packet) {
     packet->record.path = rb_log_extend(sim->log, packet->record.path, channel);
     rb_links_offer(sim->links, channel, &packet->head, sim->now);
 }
 
 static bool has_hosts(const rb_sim *sim) {
-    return sim->config.channels > sim->config.link_channels;
+    return RB_RARELY(sim->config.channels > sim->config.link_channels);
 }
 
 static void arrive_at_node(rb_sim *sim, int node, int in_channel, sim_packet *packet) {
@@ -147,10 +166,10 @@ static void arrive_at_node(rb_sim *sim, int node, int in_channel, sim_packet *pa
     }
 }
 
-static void on_arrived(void *context, int channel, rb_packet *head, double now) {
+static RB_INLINE_CALLS void on_arrived(void *context, int channel, rb_packet *head, double now) {
     rb_sim *sim = context;
     int node = sim->config.heads[channel];
-    if (node >= sim->config.nodes)
+    if (RB_RARELY(node >= sim->config.nodes))
         finish(sim, (sim_packet *)head, RB_DELIVERED);
     else
         arrive_at_node(sim, node, channel < sim->config.link_channels ? channel : -1, (sim_packet *)head);
@@ -163,7 +182,12 @@ static void on_dropped(void *context, int channel, rb_packet *head, double now, 
 static void on_level(void *context, int channel, int packets, double now) {
     rb_sim *sim = context;
     rb_switches_set_level(sim->switches, channel, packets);
-    if (sim->config.watch_queues && channel < sim->config.link_channels) {
+}
+
+static void on_watched_level(void *context, int channel, int packets, double now) {
+    rb_sim *sim = context;
+    on_level(sim, channel, packets, now);
+    if (channel < sim->config.link_channels) {
         rb_event event = {.channel = channel, .value = packets};
         notify(sim, (notice){.kind = RB_QUEUE, .event = event});
     }
@@ -194,6 +218,34 @@ static bool is_stuck(rb_sim *sim) {
     return sim->messages_in_instant > 200000 + 20ull * sim->config.nodes * sim->config.channels;
 }
 
+/* Runs events until the batch ends or one calls `interrupt`. Returns false if it came to `until` first. */
+static RB_APART RB_INLINE_CALLS bool run_events(rb_sim *sim, double until) {
+    rb_links *links = sim->links;
+    const rb_sources *sources = sim->sources;
+    double source_time = rb_sources_next(sources);
+    sim->last_step = sim->steps | (BATCH_STEPS - 1);
+    /* With no packet on its way, any event may be the run's last. */
+    if (!sim->data_packets)
+        interrupt(sim);
+    for (;; sim->steps++) {
+        double link_time = rb_links_next(links);
+        if (link_time <= source_time) {
+            if (link_time >= until)
+                return false;
+            sim->now = link_time;
+            rb_links_step(links);
+        } else {
+            if (source_time >= until)
+                return false;
+            sim->now = source_time;
+            send_from_host(sim);
+            source_time = rb_sources_next(sources);
+        }
+        if (sim->steps >= sim->last_step)
+            return true;
+    }
+}
+
 enum rb_stop rb_sim_run(rb_sim *sim, double until, rb_event *event) {
     if (sim->lent)
         finish(sim, sim->lent, RB_DELIVERED);
@@ -205,18 +257,9 @@ enum rb_stop rb_sim_run(rb_sim *sim, double until, rb_event *event) {
             return RB_PAUSED;
         if (!sim->data_packets && sim->now >= sim->config.duration_s && until > sim->config.duration_s)
             return RB_DRAINED;
-        double link_time = rb_links_next(sim->links);
-        double source_time = rb_sources_next(sim->sources);
-        if (link_time >= until && source_time >= until) {
+        if (!run_events(sim, until)) {
             sim->now = until;
             return RB_REACHED;
-        }
-        if (link_time <= source_time) {
-            sim->now = link_time;
-            rb_links_step(sim->links);
-        } else {
-            sim->now = source_time;
-            send_from_host(sim);
         }
     }
     const notice *news = &sim->notices[sim->notices_told++];
@@ -228,7 +271,12 @@ enum rb_stop rb_sim_run(rb_sim *sim, double until, rb_event *event) {
 rb_sim *rb_sim_new(rb_sim_config config) {
     rb_sim *sim = rb_allocate(sizeof *sim);
     sim->config = config;
-    rb_hooks hooks = {.context = sim, .arrived = on_arrived, .dropped = on_dropped, .level = on_level};
+    rb_hooks hooks = {
+        .context = sim,
+        .arrived = on_arrived,
+        .dropped = on_dropped,
+        .level = config.watch_queues ? on_watched_level : on_level,
+    };
     sim->links = rb_links_new(config.channels, config.seed, hooks);
     sim->sources = rb_sources_new(config.flows, config.flow_count, config.seed);
     sim->log = rb_log_new();
@@ -236,12 +284,17 @@ rb_sim *rb_sim_new(rb_sim_config config) {
     return sim;
 }
 
-void rb_sim_free(rb_sim *sim) {
-    while (sim->newest) {
-        sim_packet *packet = sim->newest;
-        sim->newest = packet->older;
+static void free_packets(sim_packet *newest) {
+    while (newest) {
+        sim_packet *packet = newest;
+        newest = packet->older;
         free(packet);
     }
+}
+
+void rb_sim_free(rb_sim *sim) {
+    free_packets(sim->newest);
+    free_packets(sim->spare);
     rb_links_free(sim->links);
     rb_sources_free(sim->sources);
     rb_log_free(sim->log);

@@ -7,6 +7,9 @@
 #include "core.h"
 #include "support.h"
 
+/* This uses the types above. */
+#include "calendar.h"
+
 typedef struct {
     rb_flow flow;
     rb_random random;
@@ -18,7 +21,7 @@ typedef struct {
 
 struct rb_sources {
     source_state *all;
-    rb_agenda agenda;
+    rb_calendar calendar;
 };
 
 static double exponential(source_state *source, double mean) {
@@ -45,13 +48,14 @@ static void schedule(rb_sources *sources, size_t index) {
         source->time = source->sent ? source->time + flow->interval_s : source->origin;
         skip_off_periods(source);
     }
-    rb_agenda_set(&sources->agenda, index, source->time < flow->stop_s ? source->time : INFINITY);
+    if (source->time < flow->stop_s)
+        rb_calendar_add(&sources->calendar, index, source->time);
 }
 
 rb_sources *rb_sources_new(const rb_flow *flows, int count, uint64_t seed) {
     rb_sources *sources = rb_allocate(sizeof *sources);
     sources->all = rb_allocate(count * sizeof(source_state));
-    sources->agenda = rb_agenda_new(count);
+    sources->calendar = rb_calendar_new(count);
     for (int index = 0; index < count; index++) {
         const rb_flow *flow = &flows[index];
         if (flow->stop_s <= flow->start_s)
@@ -75,17 +79,18 @@ rb_sources *rb_sources_new(const rb_flow *flows, int count, uint64_t seed) {
 }
 
 void rb_sources_free(rb_sources *sources) {
-    free(sources->agenda.tree);
+    rb_calendar_free(&sources->calendar);
     free(sources->all);
     free(sources);
 }
 
 double rb_sources_next(const rb_sources *sources) {
-    return sources->agenda.tree[1].time;
+    return sources->calendar.first.time;
 }
 
 int rb_sources_take(rb_sources *sources, uint32_t *seq) {
-    size_t index = sources->agenda.tree[1].slot;
+    size_t index = sources->calendar.first.slot;
+    rb_calendar_take(&sources->calendar);
     sources->all[index].sent++;
     *seq = sources->all[index].sent;
     schedule(sources, index);

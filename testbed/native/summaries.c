@@ -19,7 +19,7 @@ static int step_of(double delay_s) {
     return step < STEPS ? (int)step : STEPS - 1;
 }
 
-static void widen(rb_delays *delays, int step) {
+static RB_APART void widen(rb_delays *delays, int step) {
     rb_delays old = *delays;
     if (!old.counts || step < old.first)
         delays->first = step;
@@ -32,15 +32,25 @@ static void widen(rb_delays *delays, int step) {
     free(old.counts);
 }
 
-void rb_delays_add(rb_delays *delays, double delay_s) {
+static void find_step(rb_delays *delays, double delay_s) {
     if (!delays->counts || delay_s < delays->least_s)
         delays->least_s = delay_s;
     if (!delays->counts || delay_s > delays->most_s)
         delays->most_s = delay_s;
     int step = step_of(delay_s);
+    bool same = delays->counts && step == delays->latest;
+    delays->low_s = same && delays->low_s < delay_s ? delays->low_s : delay_s;
+    delays->high_s = same && delays->high_s > delay_s ? delays->high_s : delay_s;
+    delays->latest = step;
     if (step < delays->first || step >= delays->end)
         widen(delays, step);
-    delays->counts[step - delays->first]++;
+}
+
+void rb_delays_add(rb_delays *delays, double delay_s) {
+    /* A flow's next delay is often within the same 1%, and then needs no logarithm. */
+    if (!delays->counts || delay_s < delays->low_s || delay_s > delays->high_s)
+        find_step(delays, delay_s);
+    delays->counts[delays->latest - delays->first]++;
 }
 
 double rb_delays_quantile(const rb_delays *delays, int count, double part) {
@@ -108,7 +118,7 @@ void rb_outages_join(rb_outages *outages) {
     merge_alike(outages);
 }
 
-static void make_room(rb_outages *outages) {
+static RB_APART void make_room(rb_outages *outages) {
     rb_outages_join(outages);
     if (2 * outages->count < outages->room)
         return;

@@ -5,6 +5,9 @@ typedef struct {
     uint32_t *counts;
     int32_t first, end;
     double least_s, most_s;
+    /* The step of the latest delay, and a range of delays that it is known to hold. */
+    int32_t latest;
+    double low_s, high_s;
 } rb_delays;
 void rb_delays_add(rb_delays *delays, double delay_s);
 /* A quantile of `count` histograms together, or NaN if they are empty. */

@@ -9,7 +9,7 @@
 #include "core.h"
 #include "support.h"
 
-void *rb_resize(void *block, size_t old_bytes, size_t new_bytes) {
+RB_APART void *rb_resize(void *block, size_t old_bytes, size_t new_bytes) {
     char *resized = realloc(block, new_bytes ? new_bytes : 1);
     if (!resized) {
         fputs("routebed: out of memory; give the links' queues a limit, or offer less traffic\n", stderr);
@@ -54,8 +54,8 @@ rb_agenda rb_agenda_new(size_t slots) {
     return (rb_agenda){.tree = tree, .leaves = leaves};
 }
 
-/* Walks from the slot up to the root, keeping the earlier of each pair of siblings. This is the hottest code
- * of a simulation, so it picks with bit operations: a branch here would be mispredicted half the time. */
+/* Walks from the slot up to the root, keeping the earlier of each pair of siblings. It picks with bit
+ * operations, because a branch here would be mispredicted half the time. */
 void rb_agenda_set(rb_agenda *agenda, size_t slot, double time) {
     rb_appointment *tree = agenda->tree;
     size_t at = agenda->leaves + slot;
@@ -73,7 +73,9 @@ void rb_agenda_set(rb_agenda *agenda, size_t slot, double time) {
 /* The cell that holds `key`, or the empty one where it belongs. */
 static rb_cell *find_cell(const rb_map *map, uint64_t key) {
     size_t mask = map->size - 1;
-    size_t at = mix(key) & mask;
+    /* Each half has a multiplier that spreads consecutive numbers evenly, so that few keys share a cell. */
+    uint32_t hash = (uint32_t)(key >> 32) * 0x9e3779b9u + (uint32_t)key * 0x6a09e667u;
+    size_t at = (uint64_t)hash * map->size >> 32;
     while (map->cells[at].value && map->cells[at].key != key)
         at = (at + 1) & mask;
     return &map->cells[at];
@@ -83,7 +85,7 @@ uint64_t rb_map_get(const rb_map *map, uint64_t key) {
     return map->size ? find_cell(map, key)->value : 0;
 }
 
-void rb_map_put(rb_map *map, uint64_t key, uint64_t value) {
+RB_APART void rb_map_put(rb_map *map, uint64_t key, uint64_t value) {
     if (2 * map->used >= map->size) {
         rb_map old = *map;
         map->size = old.size ? 2 * old.size : 64;

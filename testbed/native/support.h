@@ -1,5 +1,13 @@
 /* Small containers for the C files of this folder. */
 
+/* Hints for the code that every packet runs. A rare function is kept apart, so that its callers stay small.
+ */
+#define RB_USUALLY(condition) __builtin_expect(!!(condition), 1)
+#define RB_RARELY(condition) __builtin_expect(!!(condition), 0)
+#define RB_APART __attribute__((noinline))
+#define RB_INLINE inline __attribute__((always_inline))
+#define RB_INLINE_CALLS __attribute__((flatten))
+
 /* As calloc and realloc, but the new bytes are always zero, and the process ends if memory runs out. */
 void *rb_allocate(size_t bytes);
 void *rb_resize(void *block, size_t old_bytes, size_t new_bytes);

@@ -40,9 +40,11 @@ struct rb_tally {
     double *batch_delay_s; /* by bin */
     path_facts *paths;     /* by number */
     size_t path_count, path_room;
+    arrival *arrivals; /* of one batch, sorted by flow */
+    size_t arrival_room;
 };
 
-static void learn_paths(rb_tally *tally, const rb_log *log) {
+static RB_APART void learn_paths(rb_tally *tally, const rb_log *log) {
     uint32_t parent;
     int32_t channel;
     while (rb_log_paths(log, tally->path_count, &parent, &channel, 1)) {
@@ -65,7 +67,7 @@ static void learn_paths(rb_tally *tally, const rb_log *log) {
 }
 
 /* One past the last bin for a time after the duration. */
-static int bin_of(const rb_tally *tally, double time_s) {
+static RB_APART int find_bin(const rb_tally *tally, double time_s) {
     const double *edges_s = tally->config.edges_s;
     int count = tally->config.bin_count;
     if (!(time_s > 0))
@@ -81,6 +83,13 @@ static int bin_of(const rb_tally *tally, double time_s) {
     return bin;
 }
 
+/* Records come nearly in order of time, so the last one's bin is `likely`. */
+static int bin_of(const rb_tally *tally, double time_s, int likely) {
+    const double *edges_s = &tally->config.edges_s[likely];
+    bool within = likely < tally->config.bin_count && time_s >= edges_s[0] && time_s < edges_s[1];
+    return RB_USUALLY(within) ? likely : find_bin(tally, time_s);
+}
+
 static void count_packet(rb_tally *tally, const rb_record *record, bool dropped) {
     rb_flow_sums *sums = &tally->sums.flows[record->flow];
     const path_facts *path = &tally->paths[record->path];
@@ -89,7 +98,7 @@ static void count_packet(rb_tally *tally, const rb_record *record, bool dropped)
     sums->sent++;
     sums->dropped += dropped;
     sums->looped += at_node ? path->looped : tally->paths[path->parent].looped;
-    if (record->fate == RB_SWITCH_DROP) {
+    if (RB_RARELY(record->fate == RB_SWITCH_DROP)) {
         sums->switch_drops++;
         tally->sums.out_of_ttl |= !path->looped && path->hops == (uint32_t)tally->config.most_hops;
     }
@@ -116,10 +125,10 @@ static void count_arrival(rb_tally *tally, const rb_record *record, double delay
     rb_delays_add(&tally->delays[record->flow], delay_s);
 }
 
-static arrival add_arrival(rb_tally *tally, const rb_record *record, bool counted) {
+static arrival add_arrival(rb_tally *tally, const rb_record *record, bool counted, int sent_bin) {
     rb_flow_sums *sums = &tally->sums.flows[record->flow];
     flow_state *flow = &tally->flows[record->flow];
-    arrival added = {.delay_s = record->ended - record->sent, .bin = bin_of(tally, record->ended)};
+    arrival added = {.delay_s = record->ended - record->sent, .bin = bin_of(tally, record->ended, sent_bin)};
     tally->sums.bins[added.bin].delivered++;
     tally->sums.bins[added.bin].bytes += tally->config.flows[record->flow].size_bytes;
     if (isnan(sums->first_delay_s))
@@ -166,15 +175,21 @@ static void end_batch(rb_tally *tally, const arrival *arrivals, size_t count) {
     }
 }
 
-void rb_tally_add(rb_tally *tally, const rb_log *log, const rb_record *records, size_t count) {
+RB_INLINE_CALLS void rb_tally_add(rb_tally *tally, const rb_log *log, const rb_record *records,
+                                  size_t count) {
     learn_paths(tally, log);
     size_t delivered = plan_places(tally, records, count);
-    arrival *arrivals = rb_allocate(delivered * sizeof *arrivals);
+    if (delivered > tally->arrival_room) {
+        free(tally->arrivals);
+        tally->arrivals = rb_allocate(delivered * sizeof(arrival));
+        tally->arrival_room = delivered;
+    }
+    int bin = 0;
     for (const rb_record *record = records; record < records + count; record++) {
         flow_state *flow = &tally->flows[record->flow];
         bool counted = record->sent >= tally->config.warmup_s;
         bool dropped = record->fate != RB_DELIVERED && record->fate != RB_IN_FLIGHT;
-        int bin = bin_of(tally, record->sent);
+        bin = bin_of(tally, record->sent, bin);
         bin -= bin == tally->config.bin_count;
         tally->sums.bins[bin].sent++;
         tally->sums.bins[bin].dropped += dropped;
@@ -182,10 +197,9 @@ void rb_tally_add(rb_tally *tally, const rb_log *log, const rb_record *records, 
         if (counted)
             count_packet(tally, record, dropped);
         if (record->fate == RB_DELIVERED)
-            arrivals[flow->batch_count++] = add_arrival(tally, record, counted);
+            tally->arrivals[flow->batch_count++] = add_arrival(tally, record, counted, bin);
     }
-    end_batch(tally, arrivals, delivered);
-    free(arrivals);
+    end_batch(tally, tally->arrivals, delivered);
 }
 
 rb_tally *rb_tally_new(rb_tally_config config) {
@@ -219,6 +233,7 @@ void rb_tally_free(rb_tally *tally) {
     free(tally->delays);
     free(tally->batch_delay_s);
     free(tally->paths);
+    free(tally->arrivals);
     free(tally);
 }
 

@@ -10,7 +10,7 @@ from pytest import approx
 
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.testbed.meter import Meter, sample_times
-from routebed.testbed.native import lib
+from routebed.testbed.native import ffi, lib
 from routebed.testbed.scenario import Flow, Scenario
 
 WARMUP_S, DURATION_S, INTERVAL_S = 1.0, 10.0, 0.1
@@ -66,7 +66,7 @@ def test_figures_do_not_depend_on_the_batches(network, seed, loss, batch):
         [one["fate"]] = rng.choices([*fates], [*fates.values()])
     records.sort(key=lambda one: one["ended"])
     for index, one in enumerate(records):
-        lib.rb_log_add(log, one)
+        lib.rb_log_add(log, ffi.new("rb_record *", one)[0])
         if index % batch == 0:
             meter.take(log)
     meter.take(log)
