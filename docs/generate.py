@@ -4,9 +4,12 @@ A block lies between `<!-- KIND MODULE:NAME -->` and `<!-- end -->`. KIND is `ke
 `tables` for a description of result tables, or `commands` for a typer application.
 """
 
+import ast
+import inspect
 import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import pairwise
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
@@ -38,12 +41,24 @@ def _default(info: FieldInfo) -> str:
     return f"`{value}`" if isinstance(value, str) and value else ""
 
 
+def _docstrings(model: type[BaseModel]) -> dict[str, str]:
+    """The text under each field. pydantic could read it, but would do so whenever routebed starts."""
+    found = {}
+    [definition] = ast.parse(inspect.getsource(model)).body
+    for lines in pairwise(ast.iter_child_nodes(definition)):
+        match lines:
+            case ast.AnnAssign(target=ast.Name(id=name)), ast.Expr(value=ast.Constant(value=str(text))):
+                found[name] = text
+    return found
+
+
 def keys(model: type[BaseModel]) -> str:
     """The keys that `model` declares itself; those of its bases have their own table."""
     own = {name: info for name, info in model.model_fields.items() if name in model.__annotations__}
-    if bare := [name for name, info in own.items() if not info.description]:
+    meanings = _docstrings(model)
+    if bare := [name for name in own if name not in meanings]:
         raise ValueError(f"{model.__name__} needs a docstring under {', '.join(bare)}")
-    rows = [[f"`{info.alias or name}`", _default(info), str(info.description)] for name, info in own.items()]
+    rows = [[f"`{info.alias or name}`", _default(info), meanings[name]] for name, info in own.items()]
     shown = (0, 1, 2) if any(row[1] for row in rows) else (0, 2)
     heading, *body = ([row[i] for i in shown] for row in [["Key", "Default", "Meaning"], *rows])
     return _table(heading, body)

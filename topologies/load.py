@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 from routebed.basics.errors import InputError
 from routebed.basics.text import suggest_nearest
 from routebed.topologies.generators import GENERATORS, generate, usage
-from routebed.topologies.importers import import_topo, import_topology, open_source
 from routebed.topologies.model import Topology
 from routebed.topologies.parts import LARGEST, largest_part
 
@@ -25,6 +24,8 @@ def built_in() -> dict[str, Path]:
 
 
 def _read(path: Path) -> Topology:
+    from routebed.topologies.importers import import_topology, open_source
+
     return import_topology(open_source(path))
 
 
@@ -37,6 +38,8 @@ def load_topology(source: str | os.PathLike[str] | Topo, folder: Path = Path()) 
         return _read(folder / source)
     if not isinstance(source, str):
         from mininet.topo import Topo
+
+        from routebed.topologies.importers import import_topo
 
         if not isinstance(source, Topo):
             raise InputError(f"{source!r:.60} is no topology; give a name, a path or an instance of Topo")
