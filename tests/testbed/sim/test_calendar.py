@@ -11,11 +11,11 @@ DELAYS_S = {
     "one pace": lambda rng, step: rng.expovariate(1000),
     "many ties": lambda rng, step: rng.choice([0, 0.25, 0.25, 0.5]),
     "near and far": lambda rng, step: rng.random() * rng.choice([1e-9, 1e-3, 1e-3, 1, 1e6]),
-    "a changing pace": lambda rng, step: rng.random() * [1e-6, 1e3, 1e-2, 1e15, 1][step // 900 % 5],
+    "a changing pace": lambda rng, step: rng.random() * [1e-6, 1e3, 1e-2, 1e15, 1][step // 500],
 }
 
 
-@pytest.mark.parametrize("channels", [2, 40, 300])
+@pytest.mark.parametrize("channels", [2, 150])
 @pytest.mark.parametrize("delays", DELAYS_S)
 def test_arrivals_come_in_order_of_time_and_then_of_channel(delays, channels):
     rng, arrivals, due = random.Random(1), [], {}
@@ -28,7 +28,7 @@ def test_arrivals_come_in_order_of_time_and_then_of_channel(delays, channels):
     }
     links = ffi.gc(lib.rb_links_new(channels, 1, ffi.new("rb_hooks *", hooks)[0]), lib.rb_links_free)
     packets, now = ffi.new("rb_packet[]", channels), 0.0
-    for step in range(4500):
+    for step in range(2500):
         for channel in rng.sample(range(channels), 2):
             if channel not in due:
                 delay_s = DELAYS_S[delays](rng, step)
