@@ -88,7 +88,7 @@ uint64_t rb_map_get(const rb_map *map, uint64_t key) {
 RB_APART void rb_map_put(rb_map *map, uint64_t key, uint64_t value) {
     if (2 * map->used >= map->size) {
         rb_map old = *map;
-        map->size = old.size ? 2 * old.size : 64;
+        map->size = old.size ? 2 * old.size : 8;
         map->cells = rb_allocate(map->size * sizeof(rb_cell));
         for (size_t at = 0; at < old.size; at++)
             if (old.cells[at].value)
