@@ -157,6 +157,14 @@ class Packet:
     control: bool
 
 
+@dataclass(frozen=True, slots=True)
+class QueueReader:
+    """How an engine lets a node read its queues."""
+
+    length: Callable[[int], int]
+    area: Callable[[float, int], float]
+
+
 class Algorithm:
     """Base of every routing algorithm. Override the hooks you need.
 
@@ -167,8 +175,8 @@ class Algorithm:
 
     parameters: ClassVar[type[Parameters]] = Parameters
     reads_queues: ClassVar[bool] = False
-    """Set this to use `queue_length`. Real links report their queues only when they are asked to."""
-    _queue_reader: Callable[[int], int] | None = None
+    """Set this to use `queue_length` or `queue_area`. Real links report queues only when asked to."""
+    _queue_reader: QueueReader | None = None
 
     def __init__(self, node: int, topology: Topology, params: Any, rng: random.Random) -> None:
         self.node = node
@@ -179,9 +187,16 @@ class Algorithm:
 
     def queue_length(self, port: int) -> int:
         """The packets in a port's queue now, with the one being sent."""
+        return self._own_queues().length(port)
+
+    def queue_area(self, now: float, port: int) -> float:
+        """That length, integrated over the time so far. Its rise in a span, over the span, is the mean."""
+        return self._own_queues().area(now, port)
+
+    def _own_queues(self) -> QueueReader:
         if self._queue_reader is None:
-            raise RuntimeError("queue_length needs `reads_queues = True` in the class, and a started run")
-        return self._queue_reader(port)
+            raise RuntimeError("reading a queue needs `reads_queues = True` in the class, and a started run")
+        return self._queue_reader
 
     def on_start(self, now: float) -> Actions:
         """The run begins, with every port up."""

@@ -25,6 +25,7 @@ from routebed.controllers.api import (
     Count,
     Message,
     Packet,
+    QueueReader,
     Route,
     Send,
     SetEntry,
@@ -73,6 +74,9 @@ class Plane(Protocol):
         It is asked only if the Runtime `reads_queues`, or of a port that competes in an entry `by_queue`.
         """
 
+    def queue_area(self, node: int, port: int, now: float) -> float:
+        """That length, integrated up to now. It is asked only if the Runtime `reads_queues`."""
+
 
 class Runtime:
     """The algorithm on every node. `now` is always in the experiment's seconds."""
@@ -110,7 +114,9 @@ class Runtime:
     def start(self) -> None:
         for node, algorithm in enumerate(self.nodes):
             if self.reads_queues:
-                algorithm._queue_reader = partial(self._read_queue, node)
+                algorithm._queue_reader = QueueReader(
+                    partial(self._read_queue, node), partial(self._read_area, node)
+                )
             self._act(node, 0.0, algorithm.on_start(0.0))
 
     def next_timer(self) -> float:
@@ -164,6 +170,10 @@ class Runtime:
         best = best_choices(entry.choices, entry.detours, partial(self._read_queue, node), self._down[node])
         shares = apportion([1] * len(best), SHARES) if best else []
         return tuple(replace(choice, weight=share) for choice, share in zip(best, shares, strict=True))
+
+    def _read_area(self, node: int, now: float, port: int) -> float:
+        self._check_port(node, port)
+        return self._plane.queue_area(node, port, now)
 
     def _read_queue(self, node: int, port: int) -> int:
         self._check_port(node, port)

@@ -110,7 +110,10 @@ class Simulator:
         """Entries act at once."""
 
     def queue_length(self, node: int, port: int) -> int:
-        return int(lib.rb_sim_level(self._sim, self._ports[node][port].channel))
+        return int(lib.rb_sim_channel(self._sim, self._ports[node][port].channel).level)
+
+    def queue_area(self, node: int, port: int, now: float) -> float:
+        return float(lib.rb_sim_channel(self._sim, self._ports[node][port].channel).queue_area)
 
     def run(self) -> Result:
         scenario, runtime = self._scenario, self._runtime

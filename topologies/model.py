@@ -149,6 +149,15 @@ class Topology:
     ordered: bool = field(default=True, compare=False)
     hosts: tuple[Host, ...] = ()
 
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        """Every node looks its network up in caches. Numbers alone hash alike in every process."""
+        links = [(link.a, link.b, link.forward.rate_bps or 0, link.forward.delay_s) for link in self.links]
+        return hash((len(self.nodes), *links))
+
     @cached_property
     def channels(self) -> tuple[Port, ...]:
         """The sending port of every channel, by channel number."""

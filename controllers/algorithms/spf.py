@@ -28,14 +28,9 @@ class SpfParameters(LinkStateParameters):
 
 @dataclass
 class _Queue:
-    packets: int = 0
-    since: float = 0.0
     area: float = 0.0
+    """At the last measurement."""
     estimate: float = 0.0
-
-    def advance(self, now: float, packets: int) -> None:
-        self.area += self.packets * (now - self.since)
-        self.packets, self.since = packets, now
 
 
 class Spf(LinkState):
@@ -43,6 +38,7 @@ class Spf(LinkState):
 
     parameters = SpfParameters
     params: SpfParameters
+    reads_queues = True
 
     def __init__(self, node: int, topology: Topology, params: Any, rng: random.Random) -> None:
         super().__init__(node, topology, params, rng)
@@ -57,19 +53,16 @@ class Spf(LinkState):
         # Nodes that measured in step would all leave a busy link at once.
         yield SetTimer("measure", self.params.interval * self.rng.uniform(0.5, 1.5))
 
-    def on_queue(self, now: float, port: int, packets: int) -> Actions:
-        self._queues[port].advance(now, packets)
-        return ()
-
     def on_timer(self, now: float, name: Any) -> Actions:
         return self._measure(now) if name == "measure" else super().on_timer(now, name)
 
     def _measure(self, now: float) -> Actions:
         yield SetTimer("measure", self.params.interval)
-        for queue in self._queues.values():
-            queue.advance(now, queue.packets)
-            queue.estimate += self.params.gain * (queue.area / (now - self._measured) - queue.estimate)
-            queue.area = 0.0
+        for port, queue in self._queues.items():
+            before, queue.area = queue.area, self.queue_area(now, port)
+            queue.estimate += self.params.gain * (
+                (queue.area - before) / (now - self._measured) - queue.estimate
+            )
         self._measured = now
         costs = {port: _delay_s(self.ports[port], self._queues[port].estimate) for port in self.adjacent}
         changes = (abs(cost / self.database[self.ports[port].channel][1] - 1) for port, cost in costs.items())

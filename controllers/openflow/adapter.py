@@ -57,6 +57,7 @@ class Adapter:
         self._addresses = [int(control_address(topology, node)) for node in range(len(topology.nodes))]
         self._nodes = nodes_by_address(topology)
         self._up = [dict.fromkeys(ports, True) for ports in topology.ports]
+        self._areas = [(0.0, 0.0)] * len(topology.channels)  # each at its last change, with that time
         self._changed: set[int] = set()
         self._unconfirmed: set[int] = set()
         self._frames: list[tuple[int, bytes]] = []
@@ -86,6 +87,10 @@ class Adapter:
 
     def queue_length(self, node: int, port: int) -> int:
         return self._pipelines[node].queues.lengths[port]
+
+    def queue_area(self, node: int, port: int, now: float) -> float:
+        area, since = self._areas[self._topology.ports[node][port].channel]
+        return area + self.queue_length(node, port) * (now - since)
 
     def flush(self) -> None:
         for node in self._changed:
@@ -137,6 +142,7 @@ class Adapter:
     def on_level(self, now: float, channel: int, packets: int, changed_at_s: float) -> None:
         port = self._topology.channels[channel]
         pipeline = self._pipelines[port.node]
+        self._areas[channel] = self.queue_area(port.node, port.number, now), now
         pipeline.set_level(port.number, packets)
         if self.runtime.watches_queues:
             self.runtime.queue(now, port.node, port.number, packets)

@@ -17,6 +17,8 @@ from routebed.testbed.scenario import Scenario
 
 OVS_CROSSINGS_PER_S = 6000
 _OVS_ENTRY_CHANGES_PER_S = 3000
+_TURNS_PER_CROSSING = 4
+"""The rules that a frame changes where entries take the shortest queue. ALF changes the most, 2 to 4.5."""
 _NATIVE_PACKETS_PER_S = 16_000
 _NATIVE_CROSSINGS_PER_PACKET = 20
 """This many crossings cost the wire as much as one packet's two trips through the kernel."""
@@ -42,7 +44,7 @@ class Effort:
     follows_queues: bool = False
     """Whether its forwarding depends on queues at all."""
     picks_queues: bool = False
-    """Whether it has entries that take the shortest queue. On Open vSwitch each frame then changes a rule."""
+    """Whether it has entries that take the shortest queue."""
     watches_queues: bool = False
     """Whether the algorithm itself hears of every change of a queue."""
 
@@ -52,7 +54,8 @@ class Effort:
         crossings = self.crossings + self.control_crossings
         return _round_up(
             crossings / OVS_CROSSINGS_PER_S,
-            (self.entry_changes + self.crossings * self.picks_queues) / _OVS_ENTRY_CHANGES_PER_S,
+            (self.entry_changes + _TURNS_PER_CROSSING * self.crossings * self.picks_queues)
+            / _OVS_ENTRY_CHANGES_PER_S,
             self._reaction_slowdown(1) * self.follows_queues,
         )
 

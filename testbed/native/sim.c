@@ -335,8 +335,8 @@ void rb_sim_mute(rb_sim *sim) {
     sim->notices_told = sim->notice_count;
 }
 
-int rb_sim_level(const rb_sim *sim, int channel) {
-    return rb_links_counters(sim->links, channel, sim->now).level;
+rb_counters rb_sim_channel(const rb_sim *sim, int channel) {
+    return rb_links_counters(sim->links, channel, sim->now);
 }
 
 void rb_sim_counters(const rb_sim *sim, rb_counters *out) {

@@ -43,8 +43,8 @@ void rb_sim_send(rb_sim *sim, int node, int destination, int channel, int state,
                  int payload_bytes); /* channel -1 uses the node's entry */
 void rb_sim_shape(rb_sim *sim, int channel, rb_shape shape);
 void rb_sim_set_up(rb_sim *sim, int link, bool up);
-void rb_sim_mute(rb_sim *sim);                    /* no more events for the algorithm */
-int rb_sim_level(const rb_sim *sim, int channel); /* the queue's length now */
+void rb_sim_mute(rb_sim *sim); /* no more events for the algorithm */
+rb_counters rb_sim_channel(const rb_sim *sim, int channel);
 void rb_sim_counters(const rb_sim *sim, rb_counters *out);
 
 rb_log *rb_sim_log(const rb_sim *sim);

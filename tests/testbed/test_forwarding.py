@@ -78,10 +78,18 @@ ALGORITHM = """
 from routebed.controllers.api import *
 
 class Cases(Algorithm):
+    reads_queues = True
+
     def on_start(self, now):
+        if self.topology.nodes[self.node].name == "limit.a":
+            yield SetTimer("read", 2.5)
 {start}
 
     def on_timer(self, now, name):
+        if name == "read":
+            yield Count("length", self.queue_length(2))
+            yield Count("mean length", self.queue_area(now, 2) / now)
+            return
         for via in self.vias:
             yield Send(name, b"hello", via)
 
@@ -212,7 +220,13 @@ def test_a_limit_turns_packets_to_the_overflow(seen):
 
 def test_a_limit_with_no_overflow_drops_and_tells(seen):
     assert seen["limit"].dropped == approx(58, abs=10)
-    assert seen["limit"].counters == {("a", "state 0, mark 0, 1>2"): seen["limit"].dropped}
+    assert seen["limit"].counters["a", "state 0, mark 0, 1>2"] == seen["limit"].dropped
+
+
+def test_an_algorithm_reads_a_queue_and_its_mean(seen):
+    """The queue is held at its limit of 3, and has 2 from each departure until the next packet comes."""
+    read = [seen["limit"].counters["a", name] for name in ("length", "mean length")]
+    assert read == approx([3, 3], abs=1.5)
 
 
 def test_the_shortest_queue_with_its_bias_is_taken(seen):

@@ -229,7 +229,7 @@ class Netem:
                 self._wire.give_up(channel, settled_s)
 
     def _report_level(self, state: _Channel, since_s: float) -> None:
-        """Tell the controller of a queue's new length, in the same cases as `on_level` in wire.c.
+        """Tell the controller of a queue's new length, in the same cases as `on_level` in loop.c.
 
         The change is dated to the previous poll, so that the controller's lag is never understated.
         """

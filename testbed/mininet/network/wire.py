@@ -33,13 +33,12 @@ class Levels:
 
     The controller sets `watch[channel]` to the length from which it wants to hear of changes, and calls
     `read` when the descriptor `reader` is ready. Native switches send the changes with their other mail, and
-    keep every queue's present length in `lengths`.
+    keep an rb_queue for each channel in `queues`.
     """
 
     def __init__(self, channels: int) -> None:
-        self.watch, self.lengths = (
-            memoryview(mmap.mmap(-1, 4 * max(channels, 1))).cast("i") for _ in range(2)
-        )
+        self.watch = memoryview(mmap.mmap(-1, 4 * max(channels, 1))).cast("i")
+        self.queues = ffi.from_buffer("rb_queue[]", mmap.mmap(-1, ffi.sizeof("rb_queue") * max(channels, 1)))
         self.reader, self.writer = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
 
     def read(self) -> Iterator[tuple[float, int, int]]:
@@ -105,12 +104,11 @@ class Wire:
         }
         if setup.switches == "native":
             self._known = _known_addresses(topology)
-            self._lengths = ffi.from_buffer("int32_t[]", levels.lengths)
             config |= {
                 "native": True,
                 "traceable": setup.is_live,
                 "mail_fd": mail.fileno() if mail else -1,
-                "lengths": self._lengths,
+                "queues": levels.queues,
                 "addresses": self._known,
                 "address_count": len(self._known),
                 "mark_shift": frames.STATE_MASK.bit_length(),

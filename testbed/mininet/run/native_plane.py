@@ -49,7 +49,7 @@ class NativePlane:
         self.queue_lags_s: list[float] = []
         self.message_lags_s = array("d")
         self._topology = topology = scenario.topology
-        self._mail, self._lengths = mail, levels.lengths
+        self._mail, self._queues, self._scale = mail, levels.queues, scenario.time_scale
         self._compiler = Compiler(topology)
         self._ttl = initial_ttl(topology)
         self._addresses = [int(control_address(topology, node)) for node in range(len(topology.nodes))]
@@ -86,7 +86,15 @@ class NativePlane:
         """The wire reads letters in order, so an entry is in force before any later message leaves."""
 
     def queue_length(self, node: int, port: int) -> int:
-        return self._lengths[self._topology.ports[node][port].channel]
+        return int(self._queues[self._topology.ports[node][port].channel].packets)
+
+    def queue_area(self, node: int, port: int, now: float) -> float:
+        queue = self._queues[self._topology.ports[node][port].channel]
+        while True:
+            version = queue.version
+            real_area: float = queue.real_area + queue.packets * (time.monotonic() - queue.real_s)
+            if version % 2 == 0 and version == queue.version:
+                return real_area / self._scale
 
     def flush(self) -> None:
         self._rules += self._frames

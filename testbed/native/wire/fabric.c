@@ -210,9 +210,18 @@ struct pollfd rb_fabric_awaits(const rb_fabric *fabric) {
     return rb_mailbox_awaits(fabric->mailbox);
 }
 
+static void share_level(rb_queue *queue, int packets, double real_s) {
+    __atomic_store_n(&queue->version, queue->version + 1, __ATOMIC_RELAXED);
+    __atomic_thread_fence(__ATOMIC_RELEASE);
+    queue->real_area += queue->packets * (real_s - queue->real_s);
+    queue->real_s = real_s;
+    queue->packets = packets;
+    __atomic_store_n(&queue->version, queue->version + 1, __ATOMIC_RELEASE);
+}
+
 void rb_fabric_set_level(rb_fabric *fabric, int channel, int packets, double now) {
     rb_switches_set_level(fabric->switches, channel, packets);
-    fabric->config->lengths[channel] = packets;
+    share_level(&fabric->config->queues[channel], packets, rb_to_real(fabric->clock, now));
     if (fabric->config->watch[channel])
         tell(fabric, (rb_letter){.subject = RB_LEVEL, .channel = channel, .value = packets}, NULL, now);
 }

@@ -7,6 +7,13 @@
  * Any thread may call these functions. Times are the experiment's seconds unless a name says `real`.
  */
 
+/* A queue as native switches share it with their controller. `version` is odd while the rest changes. */
+typedef struct {
+    uint32_t version;
+    int32_t packets;
+    double real_s, real_area; /* when it last changed, and its length integrated up to then */
+} rb_queue;
+
 /* Where native switches take the packets for an IP address. */
 typedef struct {
     uint32_t ip;
@@ -34,7 +41,7 @@ typedef struct {
     /* The rest is for native switches. */
     bool traceable;   /* the controller is shown the packets whose TTL runs out */
     int32_t mail_fd;  /* a stream socket to the controller, for the letters of mail.h */
-    int32_t *lengths; /* kept at each channel's queue length */
+    rb_queue *queues; /* for each channel, kept up to date */
     const rb_address *addresses;
     int32_t address_count, mark_shift;
     uint64_t state_address;  /* the destination of a frame between switches, with no state or mark */
