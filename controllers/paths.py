@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
+from heapq import heappop, heappush
 from math import inf, isclose
-
-import networkx as nx
 
 from routebed.topologies.model import Port, Topology
 
@@ -16,18 +15,29 @@ class Paths:
         self._topology = topology
         self._costs = costs
         self._distances: dict[int, dict[int, float]] = {}
-        self._reversed = nx.DiGraph()
-        self._reversed.add_nodes_from(range(len(topology.nodes)))
-        # Of parallel links the graph keeps the one added last, so add the dearest first.
-        for channel in sorted(costs, key=costs.__getitem__, reverse=True):
+        self._ways_in: list[list[tuple[int, float]]] = [[] for _ in topology.nodes]
+        for channel, cost in costs.items():
             port = topology.channels[channel]
-            self._reversed.add_edge(port.neighbour, port.node, weight=costs[channel])
+            self._ways_in[port.neighbour].append((port.node, cost))
 
     def distances(self, destination: int) -> dict[int, float]:
         """The cost to `destination` from every node that reaches it."""
         if destination not in self._distances:
-            self._distances[destination] = nx.single_source_dijkstra_path_length(self._reversed, destination)
+            self._distances[destination] = self._search(destination)
         return self._distances[destination]
+
+    def _search(self, destination: int) -> dict[int, float]:
+        """Dijkstra's method. Importing networkx for it would take longer than many a run."""
+        found: dict[int, float] = {}
+        frontier: list[tuple[float, int]] = [(0, destination)]
+        while frontier:
+            distance, node = heappop(frontier)
+            if node not in found:
+                found[node] = distance
+                for before, cost in self._ways_in[node]:
+                    if before not in found:
+                        heappush(frontier, (distance + cost, before))
+        return found
 
     def next_ports(self, node: int, destination: int) -> list[Port]:
         """Every port of `node` that starts a shortest path, lowest number first."""
