@@ -23,6 +23,7 @@ struct rb_switches {
     uint64_t seed;
     rb_random random;
     rb_map *entries;   /* for each node, from destination and state to an entry's address */
+    rb_map *copies;    /* the same, for the entries that packets have asked for */
     port_state *ports; /* by channel */
     int64_t level_changes;
     rb_notify notify;
@@ -33,8 +34,26 @@ static uint64_t entry_key(int destination, int state) {
     return (uint64_t)destination << 32 | state;
 }
 
-static rb_entry *find_entry(const rb_switches *switches, int node, int destination, int state) {
-    return (rb_entry *)(uintptr_t)rb_map_get(&switches->entries[node], entry_key(destination, state));
+static rb_entry *get_entry(const rb_map *map, uint64_t key) {
+    return (rb_entry *)(uintptr_t)rb_map_get(map, key);
+}
+
+static RB_APART rb_entry *put_entry(rb_map *map, uint64_t key, const rb_entry *entry) {
+    size_t bytes = sizeof *entry + entry->count * sizeof(rb_choice);
+    rb_entry *kept = rb_resize(get_entry(map, key), bytes, bytes);
+    memcpy(kept, entry, bytes);
+    rb_map_put(map, key, (uintptr_t)kept);
+    return kept;
+}
+
+/* Packets use few of a large network's entries. Copies of those lie close together, and so fit the caches. */
+static const rb_entry *find_entry(rb_switches *switches, int node, int destination, int state) {
+    uint64_t key = entry_key(destination, state);
+    const rb_entry *entry = get_entry(&switches->copies[node], key);
+    if (RB_USUALLY(entry))
+        return entry;
+    entry = get_entry(&switches->entries[node], key);
+    return entry ? put_entry(&switches->copies[node], key, entry) : NULL;
 }
 
 static const rb_choice *draw_by_weight(rb_switches *switches, int node, const rb_entry *entry,
@@ -132,6 +151,7 @@ rb_switches *rb_switches_new(int nodes, int channels, uint64_t seed, rb_notify n
         .seed = seed,
         .random = rb_random_new(seed, SPLIT_STREAM),
         .entries = rb_allocate(nodes * sizeof(rb_map)),
+        .copies = rb_allocate(nodes * sizeof(rb_map)),
         .ports = rb_allocate(channels * sizeof(port_state)),
         .notify = notify,
         .context = context,
@@ -139,23 +159,28 @@ rb_switches *rb_switches_new(int nodes, int channels, uint64_t seed, rb_notify n
     return switches;
 }
 
-void rb_switches_free(rb_switches *switches) {
-    for (rb_map *map = switches->entries; map < switches->entries + switches->nodes; map++) {
+static void free_maps(rb_map *maps, int count) {
+    for (rb_map *map = maps; map < maps + count; map++) {
         for (size_t at = 0; at < map->size; at++)
             free((rb_entry *)(uintptr_t)map->cells[at].value);
         free(map->cells);
     }
-    free(switches->entries);
+    free(maps);
+}
+
+void rb_switches_free(rb_switches *switches) {
+    free_maps(switches->entries, switches->nodes);
+    free_maps(switches->copies, switches->nodes);
     free(switches->ports);
     free(switches);
 }
 
 void rb_switches_set_entry(rb_switches *switches, int node, int destination, int state,
                            const rb_entry *entry) {
-    size_t bytes = sizeof *entry + entry->count * sizeof(rb_choice);
-    rb_entry *kept = rb_resize(find_entry(switches, node, destination, state), bytes, bytes);
-    memcpy(kept, entry, bytes);
-    rb_map_put(&switches->entries[node], entry_key(destination, state), (uintptr_t)kept);
+    uint64_t key = entry_key(destination, state);
+    put_entry(&switches->entries[node], key, entry);
+    if (get_entry(&switches->copies[node], key))
+        put_entry(&switches->copies[node], key, entry);
 }
 
 void rb_switches_set_level(rb_switches *switches, int channel, int packets) {
