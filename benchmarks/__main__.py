@@ -18,7 +18,7 @@ BENCHMARKS = {
     "memory": (switches.memory, []),
     "methods": (methods.speed, ["git", "cc"]),
     "optimum": (optimum.speed, []),
-    "sim": (simulator.speed, ["ns"]),
+    "sim": (simulator.speed, ["ns", "c++"]),
 }
 
 

@@ -4,16 +4,21 @@ from __future__ import annotations
 
 from routebed.basics.text import show_some
 from routebed.controllers.api import STATES, Choice
+from routebed.controllers.paths import configured_paths
 from routebed.controllers.runtime import Entry, Runtime
 from routebed.testbed.mininet.live.readings import Share
 from routebed.topologies.names import name_hosts_by_switch, name_nodes
 
 
 def has_routes(runtime: Runtime) -> bool:
-    import networkx as nx
-
-    parts = nx.connected_components(runtime.topology.graph())
-    return all((b, 0) in runtime.entries[a] for part in parts for a in part for b in part - {a})
+    """Whether each node has an entry for every other that it is connected to."""
+    paths, unseen = configured_paths(runtime.topology), set(range(len(runtime.nodes)))
+    while unseen:
+        part = paths.distances(min(unseen)).keys()
+        if not all((b, 0) in runtime.entries[a] for a in part for b in part if b != a):
+            return False
+        unseen -= part
+    return True
 
 
 def counters(runtime: Runtime) -> dict[tuple[str, str], float]:

@@ -28,6 +28,7 @@ class Bench:
         self.now = 0.0
         self._travelling = []
         self._serial = itertools.count()
+        self._queues = {}
         self.runtime = Runtime(self.topology, AlgorithmSpec(name, settings), seed, self)
         self.nodes = self.runtime.nodes
         self.runtime.start()
@@ -54,6 +55,13 @@ class Bench:
             due = self.now + sum(self.delays[port.link] for port in crossed)
             message = Message(node, crossed[-1].neighbour_port, payload)
             heapq.heappush(self._travelling, (due, next(self._serial), destination, message))
+
+    def set_queue(self, node, port, packets):
+        self._queues[node, port] = self.queue_area(node, port, self.now), self.now, packets
+
+    def queue_area(self, node, port, now):
+        area, since, packets = self._queues.get((node, port), (0, 0, 0))
+        return area + packets * (now - since)
 
     def walk(self, node, destination, port=None, state=0):
         """The ports that a packet crosses by first choices, or None if it does not arrive."""

@@ -112,10 +112,10 @@ def test_a_steady_ospf_network_carries_only_hellos(bench):
 def test_spf_leaves_a_queue_and_returns_once_it_is_gone(bench):
     net = bench(RING, "spf")
     port = net.topology.channels[2]
-    net.runtime.queue(net.now, port.node, port.number, 10)
+    net.set_queue(port.node, port.number, 10)
     net.wait(16)
     assert (net.path(0, 2), net.path(2, 0)) == (LONG, SHORT[::-1])
-    net.runtime.queue(net.now, port.node, port.number, 0)
+    net.set_queue(port.node, port.number, 0)
     net.wait(60)
     assert net.path(0, 2) == SHORT
 
