@@ -4,6 +4,7 @@ import re
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 from benchmarks.figure import Figure
@@ -45,8 +46,9 @@ def _measure(_: Path, count: int) -> Ring:
     empty_mb, began_s = sandbox_mb(), time.monotonic()
     with start_session(wanted) as session:
         start_s, hosts = time.monotonic() - began_s, session.network.hosts
-        said = command(
-            ["ping", "-n", "-c11", "-i0.25", hosts[min(LINKS, count // 2)].IP()], inside=hosts[0].pid
-        )
-        mean_ms = float(re.findall(r"= [\d.]+/([\d.]+)/", said)[0])
-        return Ring(start_s, sandbox_mb() - empty_mb, mean_ms)
+        ping = ["ping", "-n", "-c1", hosts[min(LINKS, count // 2)].IP()]
+        # Only ping's summary has enough digits.
+        times_ms = [
+            float(re.findall(r"= ([\d.]+)/", command(ping, inside=hosts[0].pid))[0]) for _ in range(21)
+        ]
+        return Ring(start_s, sandbox_mb() - empty_mb, median(times_ms))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import multiprocessing
 import os
 import selectors
@@ -131,7 +132,12 @@ def _serve(channel: Connection, scenario: Scenario, levels: Levels, mail: socket
     sys.setswitchinterval(0.0002)  # os-ken's threads would otherwise wait 5 ms for their turn
     Path("/proc/self/comm").write_text("controller")
     try:
-        _Loop(channel, scenario, _connect(channel, scenario, levels, mail)).run()
+        # The first entries can be millions of objects. A search among them for garbage would stall a run.
+        gc.disable()
+        plane = _connect(channel, scenario, levels, mail)
+        gc.freeze()
+        gc.enable()
+        _Loop(channel, scenario, plane).run()
     except (InputError, RunError) as error:
         channel.send(error)
     except BaseException as error:

@@ -16,8 +16,9 @@
 
 static const double REVIEW_S = 0.05;
 /* Real-time priority makes departures punctual, but an overloaded wire must not take a core from the host, so
- * it gives that up above this part of one. A container may refuse it; the histograms then show the cost. */
-static const double MOST_REAL_TIME = 0.6;
+ * it gives that up above this part of one. A container may refuse it; the histograms then show the cost.
+ * With native switches it may take more, as no switch needs the time. */
+static const double MOST_REAL_TIME = 0.6, NATIVE_MOST_REAL_TIME = 0.85;
 /* Waking costs far more than a step does, so a busy wire lets steps gather, and a frame leaves up to that
  * much late. Open vSwitch would pass the batch on to the next queue as a burst, so it gets batches only when
  * the machine has no time left. It then forwards about half as much again. */
@@ -47,7 +48,8 @@ static double choose_gathering_s(rb_pace *pace, bool busy) {
 static void review(rb_pace *pace, uint64_t steps, double real_s) {
     double cpu_s = rb_read_clock(CLOCK_THREAD_CPUTIME_ID);
     double span_s = real_s - pace->checked_real_s;
-    bool real_time = cpu_s - pace->checked_cpu_s < MOST_REAL_TIME * span_s;
+    bool real_time =
+        cpu_s - pace->checked_cpu_s < (pace->native ? NATIVE_MOST_REAL_TIME : MOST_REAL_TIME) * span_s;
     struct sched_param priority = {.sched_priority = real_time ? 1 : 0};
     pthread_setschedparam(pthread_self(), real_time ? SCHED_FIFO : SCHED_OTHER, &priority);
     prctl(PR_SET_TIMERSLACK, 1);
