@@ -7,6 +7,7 @@ that dies takes only that point with it. None outlives the runner, even one that
 from __future__ import annotations
 
 import ctypes
+import gc
 import multiprocessing
 import os
 import signal
@@ -26,6 +27,7 @@ from routebed.testbed.scenario import Engine, Progress, Result, Setup
 _PR_SET_PDEATHSIG = 1
 _REPORT_EVERY_S = 0.25
 _GRACE_S = 3
+_COLLECT_AFTER_OBJECTS = 100_000
 
 Outcome = Result | RunError | InputError
 News = Generator[tuple[int, float | Outcome], None, None]
@@ -61,6 +63,9 @@ def _serve(job: Job, pipe: Connection, parent: int) -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     if os.getppid() != parent:
         return
+    if job.engine == "sim":  # No clock minds a long pause there, and frequent collections cost a tenth.
+        gc.freeze()
+        gc.set_threshold(_COLLECT_AFTER_OBJECTS)
     reported = 0.0
 
     def progress(done: float) -> None:
