@@ -192,16 +192,16 @@ def side_by_side(tmp_path_factory):
     It gives a function that waits for one, and returns its finished process with both outputs in `stdout`.
     """
 
-    def run(words, lines):
+    def run(words, lines, folder):
         command = [sys.executable, "-m", "routebed.cli", *map(str, words)]
         outputs = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-        folder = tmp_path_factory.mktemp("run")
         return subprocess.run(command, input=lines, text=True, cwd=folder, timeout=240, **outputs)
 
     with ThreadPoolExecutor(5) as pool:
 
         def start(jobs):
-            futures = {name: pool.submit(run, *job) for name, job in jobs.items()}
+            # The folders are made here, since pytest cannot make them from several threads at once.
+            futures = {name: pool.submit(run, *jobs[name], tmp_path_factory.mktemp("run")) for name in jobs}
             return lambda name: futures[name].result()
 
         yield start
