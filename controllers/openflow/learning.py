@@ -64,6 +64,11 @@ class _Switch(socketserver.StreamRequestHandler):
         if self._ofp.OFP_VERSION != _OLDEST:
             action = self._parser.OFPActionOutput(self._ofp.OFPP_CONTROLLER, self._ofp.OFPCML_NO_BUFFER)
             self._add_flow(self._parser.OFPMatch(), [action], priority=0)
+            return
+        # Open vSwitch caches the drop of a packet that came before its controller did, and goes on dropping
+        # such packets until its table changes. So change it, with a flow that nothing matches.
+        for command in self._ofp.OFPFC_ADD, self._ofp.OFPFC_DELETE_STRICT:
+            self._add_flow(self._parser.OFPMatch(in_port=self._ofp.OFPP_MAX), [], command=command, priority=0)
 
     def _add_flow(self, match: Any, actions: list[Any], **fields: int) -> None:
         if self._ofp.OFP_VERSION == _OLDEST:

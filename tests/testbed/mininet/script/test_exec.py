@@ -47,6 +47,20 @@ def passes(done):
 
 
 @pytest.mark.emulation
+def test_packets_that_came_before_the_default_controller_do_not_stay_dropped(execute):
+    script = """
+net = Mininet(LinearTopo(1, 2), autoStaticArp=True)
+net['s1'].batch = False
+net['s1'].start(net.controllers)
+ping = net.hosts[0].popen('ping -i0.05 -c1 -w90 10.0.0.2')
+until(lambda: 'drop' in net['s1'].cmd('ovs-appctl dpif/dump-flows s1 | grep 0x0800'))
+net.controllers[0].start()
+print('status', ping.wait(15))
+"""
+    assert "status 0" in passes(execute(script, "--links=wire"))
+
+
+@pytest.mark.emulation
 def test_arguments_and_exit_status_are_the_script_s(execute):
     done = execute("print(sys.argv[1:], __name__); sys.exit(7)", "--", "--links", "a b", "$HOME")
     assert (done.returncode, done.stdout) == (7, "['--links', 'a b', '$HOME'] __main__\n")
