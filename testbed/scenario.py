@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, get_args
 
 from routebed.basics.errors import InputError
 from routebed.controllers.registry import AlgorithmSpec
@@ -78,6 +78,11 @@ class StopController:
 Event = Reshape | SetLink | StopController
 NO_OPENFLOW = "a Ryu app speaks OpenFlow, and native switches do not"
 ROUTING_ONLY = "native switches route packets, and have no optical cross-connects"
+
+
+def check_switches(switches: str) -> None:
+    if switches not in get_args(Switches):
+        raise InputError(f"there are no switches {switches!r}; use ovs or native")
 
 
 def refuse_native(cause: str) -> InputError:

@@ -19,7 +19,7 @@ from routebed.testbed.mininet.live.remote import Remote
 from routebed.testbed.mininet.live.server import serve
 from routebed.testbed.mininet.live.session import Wanted
 from routebed.testbed.mininet.sandbox.launch import Sandbox
-from routebed.testbed.scenario import Backend, Switches
+from routebed.testbed.scenario import Backend, Switches, check_switches
 from routebed.topologies.load import load_topology
 from routebed.topologies.model import Topology
 
@@ -57,8 +57,7 @@ def emulate(
     name = os.fspath(algorithm)
     if links not in get_args(Backend):
         raise InputError(f"there are no links {links!r}; use one of {', '.join(get_args(Backend))}")
-    if switches not in get_args(Switches):
-        raise InputError(f"there are no switches {switches!r}; use ovs or native")
+    check_switches(switches)
     if ryu_app and (name != "static" or parameters):
         raise InputError("a Ryu app does the routing itself; leave out the algorithm and its parameters")
     if name in METHODS:

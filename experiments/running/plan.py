@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 from importlib.metadata import version
 from random import Random
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 from routebed.basics.errors import InputError
 from routebed.basics.numerals import Numeral, drop_spelling
@@ -27,7 +27,7 @@ from routebed.experiments.spec.settings import Settings, Sweeping, validate_at
 from routebed.experiments.spec.variables import Misplaced, Scalar, Scope, suggest
 from routebed.experiments.store.database import Database
 from routebed.experiments.store.results import as_row, describe
-from routebed.testbed.scenario import Backend, Engine, Scenario, Setup, Switches
+from routebed.testbed.scenario import Backend, Engine, Scenario, Setup, Switches, check_switches
 from routebed.topologies.model import Topology
 
 START_S = 2
@@ -74,8 +74,7 @@ class Plan:
     ) -> None:
         if engine not in (None, "mininet", "sim"):
             raise InputError(f"there is no engine {engine!r}; use mininet or sim")
-        if switches not in get_args(Switches):
-            raise InputError(f"there are no switches {switches!r}; use ovs or native")
+        check_switches(switches)
         if engine == "sim" and (pcap or links != "auto" or switches != "ovs"):
             raise InputError(
                 "--pcap, --links and --switches concern real packets; leave them out, or use --engine mininet"
