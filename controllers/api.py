@@ -75,12 +75,15 @@ class SetEntry:
     """Split packets for (destination, state) among `choices` by weight. No choices removes the entry.
 
     Shares are kept in whole percent. The split is per packet, or by a hash of the flow with `per_flow`.
+    With `flowlet_gap_s` a flow draws its choice, and draws again only after a pause of that length here.
+    In both cases new weights move only the flows of the percent that changes hands.
     """
 
     destination: int
     choices: tuple[Choice | Route, ...]
     state: int = 0
     per_flow: bool = False
+    flowlet_gap_s: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

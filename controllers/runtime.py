@@ -36,10 +36,11 @@ from routebed.controllers.echo import Echoing
 from routebed.controllers.labels import Labels
 from routebed.controllers.queues import best_choices
 from routebed.controllers.registry import AlgorithmSpec
-from routebed.controllers.shares import apportion
+from routebed.controllers.shares import apportion, reassign
 from routebed.topologies.model import Topology
 
 SHARES = 100
+_LEAST_GAP_S, _MOST_GAP_S = 1e-6, 1e6
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,12 +49,32 @@ class Entry:
 
     Their weights are whole numbers that sum to SHARES, unless the entry goes `by_queue`, as
     `SetShortestQueue` describes. Only then can it have `detours`.
+    A packet falls into one of SHARES slots. Unless those are in order, `slots` has each one's choice.
     """
 
     choices: tuple[Choice, ...]
     per_flow: bool = False
     by_queue: bool = False
     detours: tuple[Choice, ...] = ()
+    flowlet_gap_s: float | None = None
+    slots: tuple[int, ...] = ()
+
+    def owners(self) -> tuple[int, ...]:
+        """The index of each slot's choice."""
+        return self.slots or tuple(at for at, one in enumerate(self.choices) for _ in range(int(one.weight)))
+
+
+def _keep_flows_in_place(before: Entry | None, entry: Entry) -> Entry:
+    """`entry`, with as many slots as can be on the way that they had."""
+    if not before or before.by_queue or len(entry.choices) == 1:
+        return entry
+    ways = [(choice.port, choice.state) for choice in before.choices]
+    slots = reassign(
+        [ways[index] for index in before.owners()],
+        [(choice.port, choice.state) for choice in entry.choices],
+        [int(choice.weight) for choice in entry.choices],
+    )
+    return entry if slots == entry.owners() else replace(entry, slots=slots)
 
 
 class Plane(Protocol):
@@ -99,13 +120,14 @@ class Runtime:
         """Whether any entry so far has depended on a queue: by a limit, or by taking the shortest."""
         self.picks_queues = False
         """Whether any has taken the shortest. The switch's turns between ports are no `entry_changes`."""
+        self.keeps_flowlets = False
         self.entry_changes = 0
         self.entries: list[dict[tuple[int, int], Entry]] = [{} for _ in self.nodes]
         self.counters: defaultdict[tuple[int, str], float] = defaultdict(float)
         self._plane = plane
         self._asked: dict[tuple[int, int, int], SetEntry | SetShortestQueue] = {}
         self._down: list[set[int]] = [set() for _ in self.nodes]
-        self._settled: dict[tuple[int, int, tuple[Choice | Route, ...], bool], Entry] = {}
+        self._settled: dict[tuple[int, int, tuple[Choice | Route, ...], bool, float | None], Entry] = {}
         self._labels = Labels(topology, self._install_label)
         self._heap: list[tuple[float, int, int, Hashable]] = []
         self._pending: dict[tuple[int, Hashable], int] = {}
@@ -221,6 +243,8 @@ class Runtime:
             entry = self._settle_by_queue(node, action)
         else:
             entry = self._settle(node, now, action) if action.choices else None
+            if entry and (entry.per_flow or entry.flowlet_gap_s):
+                entry = _keep_flows_in_place(self.entries[node].get(key[1:]), entry)
         self._install(node, action.destination, action.state, entry)
         for old in before.choices if before else ():
             if isinstance(old, Route):
@@ -228,12 +252,16 @@ class Runtime:
 
     def _settle(self, node: int, now: float, action: SetEntry) -> Entry:
         # The result is cached, because an algorithm with `on_queue` flips among a few entries.
-        key = (node, action.state, action.choices, action.per_flow)
+        key = (node, action.state, action.choices, action.per_flow, action.flowlet_gap_s)
         if known := self._settled.get(key):
             return known
         weights = [choice.weight for choice in action.choices]
         if not (0 < sum(weights) < math.inf and min(weights) >= 0):
             raise ValueError(f"{action}: weights must be finite, not negative, and not all 0")
+        if action.flowlet_gap_s is not None:
+            if action.per_flow or not _LEAST_GAP_S <= action.flowlet_gap_s <= _MOST_GAP_S:
+                raise ValueError(f"{action}: give a flowlet gap of 1e-6 to 1e6 s, or per_flow, but not both")
+            self.keeps_flowlets = True
         choices = []
         for asked, share in zip(action.choices, apportion(weights, SHARES), strict=True):
             if isinstance(asked, Route):
@@ -244,7 +272,7 @@ class Runtime:
                 choice = self._fill_in_states(node, asked, action.state, share)
             if share:
                 choices.append(choice)
-        entry = Entry(tuple(choices), action.per_flow)
+        entry = Entry(tuple(choices), action.per_flow, flowlet_gap_s=action.flowlet_gap_s)
         if not any(isinstance(asked, Route) for asked in action.choices):
             if len(self._settled) > 50_000:
                 self._settled.clear()

@@ -28,12 +28,13 @@ if TYPE_CHECKING:
     from routebed.experiments.running.runner import run_experiment
     from routebed.experiments.store.results import Results
     from routebed.topologies.load import load_topology
-    from routebed.topologies.model import Demand, Host, Link, Node, Port, Shape, Topology
+    from routebed.topologies.model import CoDel, Demand, Host, Link, Node, Port, Red, Shape, Topology
 
 __all__ = [
     "Actions",
     "Algorithm",
     "Choice",
+    "CoDel",
     "Count",
     "Demand",
     "Fraction",
@@ -47,6 +48,7 @@ __all__ = [
     "Period",
     "Port",
     "Rate",
+    "Red",
     "Results",
     "Route",
     "RunError",

@@ -6,9 +6,9 @@ Every time and rate is in the experiment's own units. `time_scale` changes only 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import ClassVar, Literal, get_args
+from typing import ClassVar, Literal, NamedTuple, get_args
 
 from routebed.basics.errors import InputError
 from routebed.controllers.registry import AlgorithmSpec
@@ -22,10 +22,33 @@ Switches = Literal["ovs", "native"]
 
 HEADER_BYTES = 42
 """Ethernet, IPv4 and UDP."""
+TCP_HEADER_BYTES = 66
+"""Ethernet, IPv4, and TCP with its timestamps."""
+SEGMENT_BYTES = 76, 1448
+"""The least and the most payload in a full TCP segment, by the kernel's limit and by the MTU."""
+STALLED_BPS = 1e-3
+"""The rate of a link that sends nothing for now, but keeps its queue."""
+NO_TCP = (
+    "the simulator has no TCP; use --engine mininet, with --switches native for high rates or large networks"
+)
 MIN_SIZE_BYTES = 16
 """A payload holds at least a timestamp and a sequence number."""
 MAX_FLOWS = 50_000
-"""The limit comes from the 16-bit source port, which identifies an emulated flow."""
+"""The limit comes from the 16-bit port that identifies an emulated flow."""
+
+
+class Step(NamedTuple):
+    """A flow's rate from one time until the next step's."""
+
+    at_s: float
+    rate_bps: float
+
+
+class Transfer(NamedTuple):
+    """Bytes to send over a TCP connection of their own."""
+
+    at_s: float
+    size_bytes: int
 
 
 @dataclass(frozen=True)
@@ -33,8 +56,9 @@ class Flow:
     """Traffic from one host to another, each named by its index in `Topology.flattened`.
 
     As in iperf3, the rate and size count the payload alone.
-    `onoff` sends at `rate_bps` during exponential on periods. `tool` picks the sender on Mininet; iperf3
-    sends at a constant rate only, and all TCP is iperf3's. A TCP rate of 0 is no limit.
+    `onoff` sends at `rate_bps` during exponential on periods. `tool` picks the UDP sender on Mininet;
+    iperf3 sends at a constant rate only. With `steps`, which begin at `start_s`, `rate_bps` is their mean.
+    TCP is one lasting connection, for which a rate of 0 is no limit, or else the `transfers`.
     """
 
     source: int
@@ -48,6 +72,20 @@ class Flow:
     off_s: float = 1.0
     protocol: Literal["udp", "tcp"] = "udp"
     tool: Literal["builtin", "iperf3"] = "builtin"
+    congestion: str = "cubic"
+    ecn: bool = False
+    steps: tuple[Step, ...] = ()
+    transfers: tuple[Transfer, ...] | None = None
+
+    def end_s(self, duration_s: float) -> float:
+        return duration_s if self.stop_s is None else min(self.stop_s, duration_s)
+
+    def spans(self, duration_s: float) -> Iterator[tuple[float, float, float]]:
+        """The start, the end and the rate of each stretch in which the rate stays the same."""
+        steps, end_s = self.steps or (Step(self.start_s, self.rate_bps),), self.end_s(duration_s)
+        for step, next_s in zip(steps, [*(step.at_s for step in steps[1:]), end_s], strict=True):
+            if step.at_s < end_s:
+                yield step.at_s, min(next_s, end_s), step.rate_bps
 
 
 @dataclass(frozen=True)
@@ -57,6 +95,18 @@ class Reshape:
     at_s: float
     channel: int
     shape: Shape
+
+
+@dataclass(frozen=True)
+class Follow:
+    """Let one direction of a link send only at these times after `at_s`, over and over, as Mahimahi does.
+
+    Each time carries 1,500 bytes of IP packets. With no times, the link goes by its rate again.
+    """
+
+    at_s: float
+    channel: int
+    times_s: tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -75,7 +125,7 @@ class StopController:
     at_s: float
 
 
-Event = Reshape | SetLink | StopController
+Event = Reshape | Follow | SetLink | StopController
 NO_OPENFLOW = "a Ryu app speaks OpenFlow, and native switches do not"
 ROUTING_ONLY = "native switches route packets, and have no optical cross-connects"
 
@@ -87,6 +137,16 @@ def check_switches(switches: str) -> None:
 
 def refuse_native(cause: str) -> InputError:
     return InputError(f"--switches native: {cause}; use --switches ovs")
+
+
+def refuse_netem(what: str) -> InputError:
+    return InputError(f"netem's links do not offer {what}; use --links wire")
+
+
+def beyond_netem(shape: Shape) -> str:
+    if shape.discipline:
+        return f"the queue discipline {shape.discipline.name}"
+    return "a rate of 0" * (shape.rate_bps == STALLED_BPS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,6 +173,21 @@ class Setup:
     def __post_init__(self) -> None:
         if self.switches == "native" and self.needs_ovs:
             raise refuse_native(self.needs_ovs)
+        if self.links == "netem" and self.needs_wire:
+            raise refuse_netem(self.needs_wire)
+
+    @property
+    def shapes(self) -> list[Shape]:
+        """Every shape that a link has at some time."""
+        later = (event.shape for event in self.events if isinstance(event, Reshape))
+        return [*(port.shape for port in self.topology.flattened.channels), *later]
+
+    @property
+    def needs_wire(self) -> str:
+        """What this has that netem's links cannot do, or nothing."""
+        if any(isinstance(event, Follow) for event in self.events):
+            return "a Mahimahi trace"
+        return next(filter(None, map(beyond_netem, self.shapes)), "")
 
     @property
     def needs_ovs(self) -> str:

@@ -20,7 +20,18 @@ from routebed.testbed import native
 from routebed.testbed.meter import Meter, sample_times
 from routebed.testbed.native import ffi, lib
 from routebed.testbed.native.entries import Compiler
-from routebed.testbed.scenario import HEADER_BYTES, Event, Progress, Reshape, Result, Row, Scenario, SetLink
+from routebed.testbed.scenario import (
+    HEADER_BYTES,
+    NO_TCP,
+    Event,
+    Follow,
+    Progress,
+    Reshape,
+    Result,
+    Row,
+    Scenario,
+    SetLink,
+)
 from routebed.topologies.model import HOST_PORT
 
 
@@ -30,10 +41,7 @@ def run(scenario: Scenario, folder: Path, progress: Progress) -> Result:
         if flow.protocol == "tcp":
             nodes = scenario.topology.flattened.nodes
             source, destination = nodes[flow.source].name, nodes[flow.destination].name
-            raise InputError(
-                f"the flow from {source} to {destination} is TCP, which the simulator does not model; "
-                "use `--engine mininet`, or `protocol: udp`"
-            )
+            raise InputError(f"the flow from {source} to {destination} is TCP, and {NO_TCP}")
     if scenario.pcap:
         raise InputError(
             "the simulator has no real frames to capture; use `--engine mininet`, or drop `--pcap`"
@@ -156,6 +164,8 @@ class Simulator:
     def _apply(self, event: Event) -> None:
         if isinstance(event, Reshape):
             lib.rb_sim_shape(self._sim, event.channel, native.shape(event.shape))
+        elif isinstance(event, Follow):
+            lib.rb_sim_follow(self._sim, event.channel, event.times_s, len(event.times_s))
         elif not isinstance(event, SetLink):
             self._stopped = True
             lib.rb_sim_mute(self._sim)

@@ -2,7 +2,8 @@
 
 A value that could not be measured is `None`, never 0. Nodes and hosts appear by name.
 Where a network has hosts of its own, their links count as links. Names end in their unit;
-`loss` and `utilisation` are parts of 1. `time_s` is the start of a bin, and no other column is a time of day.
+`loss` and `utilisation` are parts of 1. `time_s` is the only column that is a time of day.
+The packets of a TCP flow are its segments that have a payload.
 """
 
 _TRAFFIC = {
@@ -11,8 +12,9 @@ _TRAFFIC = {
     "dropped": "those of them that were lost",
     "in_flight": "those of them still on their way when the run ended",
     "loss": "dropped / sent",
-    "offered_bps": "payload sent, over the time after the warm-up",
-    "throughput_bps": "payload of those packets that arrived by the end of the duration, over the same time",
+    "offered_bps": "payload sent, with any that TCP repeats, over the time after the warm-up",
+    "throughput_bps": "payload of those packets that arrived by the end of the duration, over the same time;"
+    " TCP's is its goodput",
     "delay_s": "mean one-way delay",
     "delay_sd_s": "its standard deviation",
     "delay_p50_s": "its median, to 1%",
@@ -23,6 +25,18 @@ _TRAFFIC = {
     "reordered": "packets that arrived after a later one of their flow",
     "gap_s": "the longest wait between two arrivals of one flow",
     "outage_s": "the longest time for which one flow sent only packets that were lost",
+}
+_TCP = {
+    "goodput_bps": "payload that TCP's receivers read between the warm-up and the end, over that time",
+    "rtt_s": "TCP's smoothed round trip, as a mean over the connections and the time",
+    "retransmissions": "segments that TCP sent again",
+    "mean_window_bytes": "a connection's congestion window, as the same mean",
+    "finished": "transfers that began after the warm-up, and finished",
+    "unfinished": "those that did not",
+    "completion_p50_s": "the median of their completion times; empty if it falls among the unfinished",
+    "completion_p99_s": "the 99th percentile, likewise",
+    "slowdown_p50": "the median of their slowdowns, likewise",
+    "slowdown_p99": "the 99th percentile, likewise",
 }
 _CHANNEL = {
     "link": "the link's index",
@@ -38,12 +52,18 @@ TABLES: dict[str, dict[str, str]] = {
         "control_packets": "control messages, summed over the links",
         "max_utilisation": "of the busiest link direction",
         "mean_utilisation": "over all link directions that have a rate",
+        **_TCP,
+        "fairness": "Jain's index of the goodputs of the TCP flows that are not transfers",
+        "transfer_fairness": "Jain's index of 1 / slowdown over the transfers, with 0 for an unfinished one",
     },
     "flows": {
         "flow": "the flow's index",
         "source": "its host or node",
         "destination": "the same",
         **_TRAFFIC,
+        "protocol": "udp or tcp",
+        "congestion": "TCP's congestion control",
+        **_TCP,
     },
     "links": {
         **_CHANNEL,
@@ -51,11 +71,12 @@ TABLES: dict[str, dict[str, str]] = {
         "bytes": "their charged size",
         "control_packets": "the control messages among them",
         "control_bytes": "their charged size",
-        "queue_drops": "frames that met a full queue",
+        "queue_drops": "frames that met a full queue, or that its discipline dropped",
         "lost": "frames lost at random, or to a link that was down",
         "utilisation": "part of the time spent sending",
         "queue_packets": "mean queue length, with the frame being sent",
         "queue_time_s": "mean time of a data frame in the queue, with its sending",
+        "marked": "frames that its discipline marked for ECN; empty in a run in which no link marks",
     },
     "states": {"state": "a packet state from 1 to 31", "packets": "data packets that ever had it"},
     "counters": {"node": "the node", "name": "the algorithm's counter", "value": "its sum over the run"},
@@ -64,15 +85,26 @@ TABLES: dict[str, dict[str, str]] = {
         "sent": "packets sent in it",
         "dropped": "those of them that were lost",
         "delivered": "packets that arrived in it",
-        "throughput_bps": "their payload",
+        "throughput_bps": "their payload; TCP's is its goodput",
         "delay_s": "their mean one-way delay",
     },
     "tcp": {
-        "flow": "a TCP flow's index; these flows appear in no other table",
-        "time_s": "start of one of iperf3's intervals",
-        "throughput_bps": "payload received in it",
+        "flow": "a TCP flow's index",
+        "time_s": "start of the bin",
+        "throughput_bps": "payload that the receiver read in it",
         "retransmits": "segments sent again in it",
-        "window_bytes": "the congestion window at its end",
+        "window_bytes": "the last congestion window seen in it; for transfers, the mean of those under way",
+        "rtt_s": "the mean smoothed round trip in it",
+    },
+    "transfers": {
+        "flow": "the flow's index",
+        "time_s": "when the transfer began; those of the warm-up have no row",
+        "size_bytes": "its size",
+        "received_bytes": "what arrived of it",
+        "completion_s": "from the first SYN until the receiver read the last byte; empty if it never did",
+        "ideal_s": "what it would take alone on the shortest path, with the handshake and slow start",
+        "slowdown": "completion_s / ideal_s",
+        "retransmits": "segments sent again",
     },
     "paths": {
         "time_s": "start of the bin in which the packets were sent",
@@ -100,6 +132,14 @@ TABLES: dict[str, dict[str, str]] = {
         "percent": "the share of new packets sent that way; a share of 0 has no row",
     },
 }
+
+LATER_COLUMNS = frozenset(
+    {*_TCP, "fairness", "transfer_fairness", "protocol", "congestion", "marked"}
+    | {"size_bytes", "received_bytes", "completion_s", "ideal_s", "slowdown"}
+)
+"""Columns that release 1.0 lacked. Its experiments may have variables of these names."""
+LATER_TABLES = frozenset({"transfers"})
+"""The same for tables, and the names of views."""
 
 OPTIONAL = frozenset({"paths", "link_series", "weights"})
 """Tables that can be large, and are written only if the scenario's `record` names them."""

@@ -12,12 +12,13 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, mod
 
 from routebed.basics.units import Fraction, Rate, Time, parse_rate, parse_size
 from routebed.basics.yaml_reader import Document, Place, Section
+from routebed.topologies.disciplines import parse_discipline
 from routebed.topologies.draft import Draft, Edge, clean
 from routebed.topologies.hosts import MAX_PORT, parse_address, parse_dpid, parse_ip, parse_mac
-from routebed.topologies.model import Host, Shape, Topology
+from routebed.topologies.model import CoDel, Host, Red, Shape, Topology
 
 FORMAT = 2
-"""It added hosts, datapath ids and ports. A network without them is still written in format 1."""
+"""It added hosts, datapath ids, ports and queue disciplines. Other networks are still written in format 1."""
 UNLIMITED = "unlimited"
 
 
@@ -77,10 +78,14 @@ class LinkFields(Section):
     """Bytes charged to a frame beyond its Ethernet length; by default 0. -42 charges UDP payload alone"""
     duplex: Literal["full", "half"] | None = None
     """With `half` the two directions take turns; by default `full`. It holds both ways, for a whole run"""
+    discipline: Annotated[Red | CoDel | None, PlainValidator(parse_discipline)] = None
+    """[How the queue drops](links.md#queue-disciplines): `droptail` (the default), `red` or `codel`"""
+    ecn: bool | None = None
+    """With `true`, `red` and `codel` mark the packets that are capable, in place of dropping them"""
 
     def apply(self, shape: Shape) -> Shape:
         """`shape` with the properties that were given."""
-        given = {"delay_s": self.delay, "jitter_s": self.jitter, "loss": self.loss}
+        given = {"delay_s": self.delay, "jitter_s": self.jitter, "loss": self.loss, "ecn": self.ecn}
         changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
         if self.overhead is not None:
             changes["overhead_bytes"] = self.overhead
@@ -88,6 +93,8 @@ class LinkFields(Section):
             changes["half_duplex"] = self.duplex == "half"
         if "rate" in self.model_fields_set:
             changes["rate_bps"] = self.rate
+        if "discipline" in self.model_fields_set:
+            changes["discipline"] = self.discipline
         if self.queue is not None:
             changes["queue_packets"], changes["queue_bytes"] = self.queue
         return replace(shape, **changes)
@@ -185,7 +192,7 @@ def _host_from_pair(value: object) -> object:
 
 class TopologyFile(Section):
     format: Annotated[int, formats_up_to(FORMAT)] = 1
-    """The version of this format: 2 for a file with hosts, datapath ids or ports"""
+    """The version of this format: 2 for a file with hosts, datapath ids, ports or queue disciplines"""
     name: Name | None = None
     """The network's name; by default the file's"""
     description: str = ""

@@ -13,7 +13,7 @@ from difflib import get_close_matches
 from functools import cached_property
 from ipaddress import IPv4Address
 from itertools import count
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from routebed.basics.errors import InputError
 
@@ -25,13 +25,39 @@ FIRST_ADDRESS = IPv4Address("10.0.0.1")
 
 
 @dataclass(frozen=True)
+class Red:
+    """Random early detection, with Floyd's defaults.
+
+    As the mean queue grows from `min_packets` to `max_packets`, the chance of a drop rises to `probability`.
+    Beyond that every packet is dropped. `weight` is each new length's part in the mean.
+    """
+
+    min_packets: float = 5
+    max_packets: float = 15
+    probability: float = 0.1
+    weight: float = 0.002
+    name: Literal["red"] = "red"
+
+
+@dataclass(frozen=True)
+class CoDel:
+    """Drops ever faster, once packets have waited longer than `target_s` for a whole `interval_s`."""
+
+    target_s: float = 0.005
+    interval_s: float = 0.1
+    name: Literal["codel"] = "codel"
+
+
+@dataclass(frozen=True)
 class Shape:
-    """One direction of a link: a drop-tail queue, a transmitter, then a delay line.
+    """One direction of a link: a queue, a transmitter, then a delay line.
 
     The queue limits count the frame being sent, but not frames in flight. `None` is no limit.
     A frame is charged its Ethernet length plus `overhead_bytes`; -42 charges the UDP payload alone.
     Jitter adds a uniform draw within +-`jitter_s` and never reorders.
     If both directions of a link are `half_duplex`, only one sends at a time.
+    A full queue drops what comes, and a `discipline` drops sooner. With `ecn` the discipline marks
+    ECN-capable packets instead.
     """
 
     rate_bps: float | None = None
@@ -42,6 +68,8 @@ class Shape:
     queue_bytes: int | None = None
     overhead_bytes: int = 0
     half_duplex: bool = False
+    discipline: Red | CoDel | None = None
+    ecn: bool = False
 
     def longest_crossing_s(self) -> float:
         """The longest that a frame can take, behind a full queue. No limit counts as 10,000 frames."""

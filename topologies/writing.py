@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from routebed.topologies.disciplines import discipline_data
 from routebed.topologies.file import FORMAT, UNLIMITED
 from routebed.topologies.model import Host, Link, Node, Shape, Topology
 
@@ -18,7 +19,9 @@ def _rate_text(rate_bps: float) -> str:
     return _quantity(rate_bps, {"bps": 1, "kbps": 1e3, "Mbps": 1e6, "Gbps": 1e9})
 
 
-def shape_data(shape: Shape) -> dict[str, Any]:
+def shape_data(shape: Shape, managed: bool = False) -> dict[str, Any]:
+    """A plain queue's `discipline` and `ecn` are left out, unless `managed` asks for them."""
+    queueing = {"discipline": discipline_data(shape.discipline), "ecn": shape.ecn}
     limits = [each for each in (shape.queue_packets, shape.queue_bytes and f"{shape.queue_bytes}B") if each]
     return {
         "rate": _rate_text(shape.rate_bps) if shape.rate_bps else UNLIMITED,
@@ -27,7 +30,9 @@ def shape_data(shape: Shape) -> dict[str, Any]:
         "loss": _quantity(shape.loss, {"%": 0.01}),
         "queue": limits[0] if len(limits) == 1 else limits or UNLIMITED,
         "overhead": shape.overhead_bytes,
-    } | ({"duplex": "half"} if shape.half_duplex else {})
+        **({"duplex": "half"} if shape.half_duplex else {}),
+        **(queueing if managed or shape.discipline or shape.ecn else {}),
+    }
 
 
 def show_shape(shape: Shape) -> str:
@@ -42,8 +47,11 @@ def _place_data(placed: Node | Host, geographic: bool) -> dict[str, Any]:
 
 
 def _ways_data(link: Link | Host, **more: Any) -> dict[str, Any]:
-    forward = shape_data(link.forward)
-    reverse = {key: value for key, value in shape_data(link.reverse).items() if value != forward[key]}
+    managed = any(shape.discipline or shape.ecn for shape in (link.forward, link.reverse))
+    forward = shape_data(link.forward, managed)
+    reverse = {
+        key: value for key, value in shape_data(link.reverse, managed).items() if value != forward[key]
+    }
     return forward | more | ({"reverse": reverse} if reverse else {})
 
 
@@ -57,6 +65,10 @@ def _hosts_data(topology: Topology) -> list[dict[str, Any]]:
         | _place_data(host, topology.geographic)
         for host, port in zip(topology.hosts, ports, strict=False)
     ]
+
+
+def has_disciplines(topology: Topology) -> bool:
+    return any(port.shape.discipline or port.shape.ecn for port in topology.flattened.channels)
 
 
 def topology_data(topology: Topology) -> dict[str, Any]:
@@ -75,7 +87,7 @@ def topology_data(topology: Topology) -> dict[str, Any]:
         for link in topology.links
     ]
     return {
-        "format": 1 if topology == topology.flattened else FORMAT,
+        "format": 1 if topology == topology.flattened and not has_disciplines(topology) else FORMAT,
         "name": topology.name,
         "nodes": nodes,
         **({"hosts": _hosts_data(topology)} if topology.hosts else {}),

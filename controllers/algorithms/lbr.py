@@ -17,6 +17,7 @@ from pydantic import Field, model_validator
 from routebed.basics.units import Size, Time
 from routebed.controllers.algorithms.support.genetic import Path, operators
 from routebed.controllers.algorithms.support.linkstate import Detection, LinkState, LinkStateParameters
+from routebed.controllers.algorithms.support.splitting import Splitting
 from routebed.controllers.algorithms.support.text_tables import columns
 from routebed.controllers.api import (
     MAX_PAYLOAD,
@@ -37,7 +38,7 @@ _HEAD = struct.Struct("!BId")
 _LEAST_DELAY_S = 1e-6  # an ideal link has no delay to divide by
 
 
-class LbrParameters(LinkStateParameters):
+class LbrParameters(LinkStateParameters, Splitting):
     detect: Detection = "carrier"
     probe_every: int = Field(20, ge=1)
     """Packets to a destination between two evaluations of its routes."""
@@ -217,7 +218,7 @@ class Lbr(LinkState):
         )
         weighted = zip(block.delays, block.weights(), strict=True)
         routes = (Route(self._ports(path), weight, notify=True) for path, weight in weighted if path)
-        return SetEntry(destination, tuple(routes))
+        return self.params.entry(destination, tuple(routes))
 
     def _ports(self, path: Path) -> tuple[int, ...]:
         return tuple(self.topology.channels[channel].number for channel in path)

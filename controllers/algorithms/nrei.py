@@ -16,13 +16,13 @@ from struct import Struct
 from pydantic import ConfigDict, Field, field_validator
 
 from routebed.basics.units import Fraction, Time
+from routebed.controllers.algorithms.support.splitting import Splitting
 from routebed.controllers.algorithms.support.text_tables import columns
 from routebed.controllers.api import (
     Actions,
     Choice,
     Count,
     Message,
-    Parameters,
     Period,
     Route,
     Send,
@@ -48,7 +48,7 @@ MOST_ROUTES = 16
 """Explicit routes for one neighbour and destination: a grid has exponentially many."""
 
 
-class NreiParameters(Parameters):
+class NreiParameters(Splitting):
     """The paper's values, but for `d_limit`, which it does not give."""
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
@@ -190,7 +190,7 @@ class Nrei(Echoing):
         steps = round(1 / self.params.step)
         shares = zip(means, apportion(weights, steps), strict=True)
         percents = self._percents[destination] = {port: 100 * n // steps for port, n in shares if n}
-        return SetEntry(destination, tuple(Choice(port, percent) for port, percent in percents.items()))
+        return self.params.entry(destination, tuple(Choice(port, part) for port, part in percents.items()))
 
     def _candidate(self, port: Port, destination: int) -> Candidate:
         delay_s = _delay_s(port) + self._by_delay.distances(destination)[port.neighbour]

@@ -47,6 +47,9 @@ class Adapter:
         self.queue_lags_s: list[float] = []
         """Samples of the real time from a queue's change until the switch confirms its new rules."""
         self.unsent = 0
+        self.new_gaps: dict[tuple[int, int, int], float] = {}
+        """Flowlet gaps, by node, destination and state, of which the links have yet to be told."""
+        self._gaps: dict[tuple[int, int, int], float] = {}
         self._topology = topology
         self._ttl = initial_ttl(topology)
         self._connections = connections
@@ -71,6 +74,9 @@ class Adapter:
 
     def set_entry(self, node: int, destination: int, state: int, entry: Entry | None) -> None:
         self._pipelines[node].set_entry(destination, state, entry)
+        key, gap_s = (node, destination, state), (entry and entry.flowlet_gap_s) or 0
+        if gap_s != self._gaps.get(key, 0):
+            self.new_gaps[key] = self._gaps[key] = gap_s
         self._changed.add(node)
 
     def send(self, node: int, destination: int, port: int | None, state: int, payload: bytes) -> None:

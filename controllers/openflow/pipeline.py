@@ -233,8 +233,8 @@ class Pipeline:
                 self._pointers[one.port][group.number] = pointer
             return self._hold_pick(pointer, new=True)
         if isinstance(what, Entry):
-            slots = [actions for one in what.choices for actions in [part(one)] * int(one.weight)]
-            buckets = tuple(bucket(number, actions, weighted=True) for number, actions in enumerate(slots))
+            ways = [part(one) for one in what.choices]
+            buckets = tuple(bucket(slot, ways[at], weighted=True) for slot, at in enumerate(what.owners()))
             method = messages.by_flow(self._node) if what.per_flow else messages.BY_TAG
             return messages.set_group(group.number, ofp.OFPGT_SELECT, buckets, method)
         if what.backup:

@@ -19,6 +19,7 @@ from routebed.experiments.running.plan import Plan
 from routebed.experiments.store.results import FORMAT, TOPOLOGY, Results, point_file
 from routebed.experiments.store.saving import save_json, saving
 from routebed.testbed.scenario import Result
+from routebed.topologies.writing import has_disciplines
 
 
 class _NoAliasDumper(yaml.SafeDumper):
@@ -74,7 +75,7 @@ def begin(folder: Path, plan: Plan) -> list[int]:
         (folder / "report.html").unlink(missing_ok=True)
     else:
         run = {
-            "format": FORMAT if any(topology.hosts for topology in plan.topologies) else 1,
+            "format": FORMAT if any(each.hosts or has_disciplines(each) for each in plan.topologies) else 1,
             "name": plan.experiment.name,
             "engine": plan.engine,
             "switches": plan.switches if plan.engine == "mininet" else None,

@@ -20,7 +20,7 @@ from routebed.experiments.store.database import Database, QueryError, Rows
 from routebed.topologies.model import Topology
 
 FORMAT = 2
-"""It added hosts. A run without any is still written in format 1."""
+"""It added hosts and queue disciplines. A run without any is still written in format 1."""
 TOPOLOGY = TypeAdapter(Topology)
 POINT_COLUMNS = ("point", "part", "repeat", "seed")
 

@@ -55,9 +55,9 @@ class _Bar(Watcher):
         again = f", after the {self.finished} already there" if self.finished else ""
         note(f"Running {show_count(len(left), 'point')} on {self.plan.engine} into {folder}{again}")
         if self.plan.engine == "mininet" and not self.scheduler:
-            from routebed.testbed.mininet.network.back_ends import choose_back_ends
+            from routebed.testbed.mininet.network.back_ends import back_ends_for
 
-            note(f"Using {choose_back_ends(self.plan.links, self.plan.switches)}")
+            note(f"Using {back_ends_for(self.plan.setup(1))}")
         if self.console.is_terminal:
             self.bar.start()
             # Rich hides the cursor, and after SIGKILL nothing would show it again.

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import Any
 
+from routebed.testbed.meter.tcp import TcpLog, TcpTables
 from routebed.testbed.meter.traffic import Traffic, ratio
 from routebed.testbed.native import ffi, lib
 from routebed.testbed.scenario import Row, Scenario
@@ -60,6 +61,8 @@ class Meter:
         self._link_samples = [self._warm]
         self._weights: list[Row] = []
         self._destinations = scenario.destinations
+        self._tcp: TcpTables | None = None
+        self._marking = any(shape.discipline and shape.ecn for shape in scenario.shapes)
 
     def take(self, log: Any) -> None:
         """Empty an rb_log. Every log given must number its paths alike, until `forget_paths`."""
@@ -68,6 +71,9 @@ class Meter:
             lib.rb_tally_add(self._traffic.tally, log, records, count)
             if self._paths:
                 self._paths.add(log, records, count)
+
+    def take_tcp(self, log: TcpLog) -> None:
+        self._tcp = TcpTables(self._scenario, log, self._edges_s, sample_times(self._scenario))
 
     def forget_paths(self) -> None:
         """The next log numbers its paths afresh."""
@@ -98,7 +104,7 @@ class Meter:
         return copy
 
     def tables(self, counters: Mapping[tuple[int, str], float]) -> dict[str, list[Row]]:
-        """Every table, with `tcp` left empty. `counters` are the Runtime's."""
+        """Every table. `counters` are the Runtime's."""
         links = self._links()
         tables: dict[str, list[Row]] = {
             "totals": [self._traffic.total() | self._link_totals(links)],
@@ -111,7 +117,14 @@ class Meter:
             ],
             "series": self._traffic.series(),
             "tcp": [],
+            "transfers": [],
         }
+        for flow, row in zip(self._scenario.flows, tables["flows"], strict=True):
+            row["protocol"] = flow.protocol
+        if self._tcp:
+            self._add_tcp(self._tcp, tables)
+        for name in "totals", "flows":
+            tables[name] = [dict.fromkeys(TABLES[name]) | row for row in tables[name]]
         if "link_series" in self._scenario.record:
             tables["link_series"] = self._link_series()
         if self._paths:
@@ -122,7 +135,23 @@ class Meter:
 
     def notes(self) -> list[str]:
         """Causes of loss that the tables would pass off as congestion."""
-        return self._traffic.notes()
+        return self._traffic.notes() + (self._tcp.notes() if self._tcp else [])
+
+    def _add_tcp(self, tcp: TcpTables, tables: dict[str, list[Row]]) -> None:
+        def add_goodput(row: Row, goodput_bps: Any) -> None:
+            row["throughput_bps"] += goodput_bps
+
+        tables["tcp"], tables["transfers"] = tcp.by_bin(), tcp.transfers()
+        (total,) = tables["totals"]
+        total |= tcp.total()
+        add_goodput(total, total["goodput_bps"])
+        for index, (flow, row) in enumerate(zip(self._scenario.flows, tables["flows"], strict=True)):
+            if flow.protocol == "tcp":
+                row |= {"congestion": flow.congestion, **tcp.columns([index])}
+                add_goodput(row, row["goodput_bps"])
+        bins = {row["time_s"]: row for row in tables["series"]}
+        for row in tables["tcp"]:
+            add_goodput(bins[row["time_s"]], row["throughput_bps"])
 
     def _describe(self, port: Port) -> Row:
         return {
@@ -143,6 +172,7 @@ class Meter:
                     **counts,
                     **_load(port, warm, final, span_s),
                     "queue_time_s": ratio(final.data_queue_s - warm.data_queue_s, data_frames),
+                    "marked": final.marked - warm.marked if self._marking else None,
                 }
             )
         return rows

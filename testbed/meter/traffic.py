@@ -88,15 +88,14 @@ class Traffic:
     def flows(self) -> list[Row]:
         rows: list[Row] = []
         for index, flow in enumerate(self._scenario.flows):
-            if flow.protocol == "udp":
-                own = self.sums.flows[index]
-                delay = mean_and_sd(own.delivered, own.first_delay_s, own.shifted_s, own.squares)
-                ends = {"source": self._names[flow.source], "destination": self._names[flow.destination]}
-                rows.append({"flow": index, **ends, **self._row(range(index, index + 1), *delay)})
+            own = self.sums.flows[index]
+            delay = mean_and_sd(own.delivered, own.first_delay_s, own.shifted_s, own.squares)
+            ends = {"source": self._names[flow.source], "destination": self._names[flow.destination]}
+            rows.append({"flow": index, **ends, **self._row(range(index, index + 1), *delay)})
         return rows
 
     def _row(self, indexes: range, delay_s: float | None, delay_sd_s: float | None) -> Row:
-        """The columns of those flows together."""
+        """The columns of those flows together. `throughput_bps` is UDP's, as TCP's comes from its sockets."""
         scenario = self._scenario
         span_s = scenario.duration_s - scenario.warmup_s
         flows = [self.sums.flows[index] for index in indexes]
@@ -105,8 +104,8 @@ class Traffic:
             sent += flow.sent
             delivered += flow.delivered
             dropped += flow.dropped
-            offered_bits += 8 * scenario.flows[index].size_bytes * flow.sent
-            carried_bits += 8 * scenario.flows[index].size_bytes * flow.in_time
+            offered_bits += 8 * flow.sent_bytes
+            carried_bits += 8 * flow.in_time_bytes * (scenario.flows[index].protocol == "udp")
             hops += flow.hops
             looped += flow.looped
             reordered += flow.reordered

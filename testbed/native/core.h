@@ -14,13 +14,35 @@ enum rb_fate {
     RB_IN_FLIGHT,
 };
 
+/* A packet's ECN field, with the values that it has in an IP header. 1 is capable too. */
+enum rb_ecn {
+    RB_NOT_CAPABLE = 0,
+    RB_CAPABLE = 2,
+    RB_MARKED = 3,
+};
+
 /* The head of an engine's own packet structure. */
 typedef struct rb_packet {
     struct rb_packet *next; /* the link that holds the packet owns `next`, `entered` and `due` */
     double entered, due;
     int32_t frame_bytes;
     bool control;
+    uint8_t ecn;
 } rb_packet;
+
+enum rb_discipline_kind {
+    RB_DROP_TAIL,
+    RB_RED,
+    RB_CODEL,
+};
+
+/* How a queue turns packets away before it is full. With `ecn` it marks those that are capable instead. */
+typedef struct {
+    enum rb_discipline_kind kind;
+    bool ecn;
+    double min_packets, max_packets, probability, weight; /* RED's */
+    double target_s, interval_s;                          /* CoDel's */
+} rb_discipline;
 
 /* A rate or a limit of 0 is none. Channels c and c ^ 1 take turns if both are `half_duplex`, which must not
  * change while either holds a frame. */
@@ -28,11 +50,12 @@ typedef struct {
     double rate_bps, delay_s, jitter_s, loss;
     int32_t queue_packets, queue_bytes, overhead_bytes;
     bool half_duplex;
+    rb_discipline discipline;
 } rb_shape;
 
 /* Sums since time 0. Frames count when their sending ends, at their charged size. */
 typedef struct {
-    uint64_t packets, bytes, control_packets, control_bytes, queue_drops, lost;
+    uint64_t packets, bytes, control_packets, control_bytes, queue_drops, lost, marked;
     double busy_s;       /* time spent sending */
     double queue_area;   /* queue length, integrated over time */
     double data_queue_s; /* time in the queue, with sending, summed over data frames */
@@ -53,6 +76,10 @@ typedef struct rb_links rb_links;
 rb_links *rb_links_new(int channels, uint64_t seed, rb_hooks hooks);
 void rb_links_free(rb_links *links);
 void rb_links_shape(rb_links *links, int channel, rb_shape shape, double now);
+/* From `origin` on, the channel sends only at these times after it, over and over, as in Mahimahi. They rise,
+ * and the last is above 0. A count of 0 returns the channel to its rate. */
+void rb_links_follow(rb_links *links, int channel, const double *times_s, size_t count, double origin,
+                     double now);
 void rb_links_set_up(rb_links *links, int channel, bool up, double now);
 void rb_links_offer(rb_links *links, int channel, rb_packet *packet, double now);
 double rb_links_next(const rb_links *links); /* the time of the next event, or infinity */
@@ -65,10 +92,20 @@ enum rb_pattern {
     RB_ONOFF,
 };
 
+/* A flow's rate from one time until the next step's. */
+typedef struct {
+    double at_s, packets_per_s;
+} rb_step;
+
 typedef struct {
     int32_t source, destination, size_bytes;
     enum rb_pattern pattern;
     double interval_s, start_s, stop_s, on_s, off_s; /* a flow that stops at its start sends nothing */
+    bool ecn;
+    bool tcp; /* the kernel sends it, and only the segments that leave before `tracked_s` are followed */
+    double tracked_s;
+    int32_t step_count;
+    const rb_step *steps; /* in place of `interval_s`, which is then the mean; the first is at `start_s` */
 } rb_flow;
 
 /* The sending times of all flows, merged. They depend on the seed and the flow's index alone, so both
@@ -85,7 +122,7 @@ typedef struct {
     uint32_t flow, seq;
     uint32_t path;   /* the channels it was offered to; 0 is none */
     uint32_t states; /* bit n is set if it ever had state n, for n below 32 */
-    uint32_t fate, padding;
+    uint32_t fate, payload_bytes;
 } rb_record;
 
 /* Finished packets, held until they are taken, and a numbering of the paths they took. */

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 from routebed.controllers.runtime import SHARES, Entry
@@ -35,6 +37,8 @@ class Compiler:
 def _compile(entry: Entry, ports: dict[int, Port]) -> Any:
     """The entry's own choices and detours, and then every backup and overflow."""
     choices, rows = [*entry.choices, *entry.detours], []
+    if entry.slots:  # A choice appears once for each run of its slots.
+        choices = [replace(entry.choices[at], weight=len([*run])) for at, run in groupby(entry.slots)]
     for choice in choices:
         places = []
         for other in (choice.backup, choice.overflow):
@@ -44,4 +48,5 @@ def _compile(entry: Entry, ports: dict[int, Port]) -> Any:
         out = choice.bias, ports[choice.port].channel, int(choice.weight), choice.state, choice.mark
         rows.append((*out, places[0], limit, places[1], bool(choice.notify), bool(choice.notify_drop)))
     straight = len(entry.choices) if entry.by_queue else 0
-    return ffi.new("rb_entry *", (len(rows), SHARES, straight, len(entry.detours), entry.per_flow, rows))
+    splitting = entry.per_flow, entry.flowlet_gap_s or 0
+    return ffi.new("rb_entry *", (len(rows), SHARES, straight, len(entry.detours), *splitting, rows))

@@ -1,4 +1,4 @@
-/* A channel is a drop-tail queue whose head is being sent, and then a delay line. On a half-duplex link
+/* A channel is a queue whose head is being sent, and then a delay line. On a half-duplex link
  * a head waits while the other direction sends, and the frame that has waited longest goes next.
  *
  * A hook may offer packets, so it is called only after the channel's state has been brought up to date.
@@ -14,6 +14,8 @@
 
 /* This uses the types above. */
 #include "calendar.h"
+#include "disciplines/discipline.h"
+#include "timetable.h"
 
 /* Each user of a seed has random streams of its own: flows from 0, links from here, and the simulator above.
  */
@@ -23,14 +25,23 @@ typedef struct {
     rb_packet *head, *tail;
 } fifo;
 
+static const rb_questions DROP_TAIL = {0};
+static const rb_questions *const QUESTIONS[] = {
+    [RB_DROP_TAIL] = &DROP_TAIL,
+    [RB_RED] = &rb_red,
+    [RB_CODEL] = &rb_codel,
+};
+
 typedef struct {
-    rb_shape shape;
     rb_counters counters;
     double counted;      /* the time up to which the counters' integrals run */
     int64_t frame_bytes; /* of the whole queue, before overhead */
     fifo queue, line;
     bool sending;
     rb_random random;
+    void *discipline; /* its state, or NULL if it has none and so need not be asked */
+    rb_timetable *timetable;
+    rb_shape shape;
 } channel_state;
 
 /* Slot c of the calendar is the end of channel c's sending, and slot count + c its next arrival. So at one
@@ -91,6 +102,51 @@ static RB_APART void drop(rb_links *links, int channel, rb_packet *packet, doubl
     links->hooks.dropped(links->hooks.context, channel, packet, now, fate);
 }
 
+/* Puts one of the discipline's questions, about a packet that the queue's counts leave out. A capable packet
+ * is marked in place of being turned away. */
+static RB_APART bool turns_away(channel_state *state, rb_question objects, rb_packet *packet, double now) {
+    int32_t level = state->counters.level;
+    int64_t bytes = charged_bytes(state, packet);
+    rb_backlog queue = {
+        .packets = level,
+        .bytes = state->frame_bytes + (int64_t)level * state->shape.overhead_bytes,
+        .packet_bytes = bytes,
+        .waited_s = now - packet->entered,
+        .idle_packets = level ? 0 : (now - state->counted) * state->shape.rate_bps / (8 * bytes),
+        .random = &state->random,
+    };
+    if (!objects || !objects(state->discipline, &state->shape.discipline, queue, now))
+        return false;
+    if (!state->shape.discipline.ecn || packet->ecn == RB_NOT_CAPABLE)
+        return true;
+    packet->ecn = RB_MARKED;
+    state->counters.marked++;
+    return false;
+}
+
+static bool is_refused(channel_state *state, rb_packet *packet, double now) {
+    if (!turns_away(state, QUESTIONS[state->shape.discipline.kind]->objects_on_entry, packet, now))
+        return false;
+    set_level(state, state->counters.level, now); /* so that no idle time is told twice */
+    return true;
+}
+
+/* Takes off the queue's head the packets that the discipline turns away, and returns them. */
+static RB_APART fifo cull(channel_state *state, double now) {
+    rb_question objects = QUESTIONS[state->shape.discipline.kind]->objects_at_head;
+    fifo culled = {0};
+    for (rb_packet *head; (head = state->queue.head); push(&culled, pop(&state->queue))) {
+        state->frame_bytes -= head->frame_bytes;
+        state->counters.level--;
+        if (!turns_away(state, objects, head, now)) {
+            state->frame_bytes += head->frame_bytes;
+            state->counters.level++;
+            break;
+        }
+    }
+    return culled;
+}
+
 /* Schedules the queue's head, of which `part` is still to be sent. */
 static void start_sending(rb_links *links, int channel, double now, double part) {
     channel_state *state = &links->channels[channel];
@@ -98,7 +154,11 @@ static void start_sending(rb_links *links, int channel, double now, double part)
     double rate = state->shape.rate_bps;
     state->sending = packet != NULL;
     if (packet) {
-        packet->due = RB_USUALLY(rate > 0) ? now + part * 8 * charged_bytes(state, packet) / rate : now;
+        int64_t bytes = charged_bytes(state, packet);
+        if (RB_RARELY(state->timetable))
+            packet->due = rb_timetable_send(state->timetable, bytes, now);
+        else
+            packet->due = RB_USUALLY(rate > 0) ? now + part * 8 * bytes / rate : now;
         rb_calendar_add(&links->calendar, channel, packet->due);
     }
 }
@@ -173,6 +233,10 @@ rb_links *rb_links_new(int channels, uint64_t seed, rb_hooks hooks) {
 }
 
 void rb_links_free(rb_links *links) {
+    for (size_t channel = 0; channel < links->count; channel++) {
+        free(links->channels[channel].discipline);
+        free(links->channels[channel].timetable);
+    }
     rb_calendar_free(&links->calendar);
     free(links->channels);
     free(links);
@@ -180,12 +244,28 @@ void rb_links_free(rb_links *links) {
 
 void rb_links_shape(rb_links *links, int channel, rb_shape shape, double now) {
     channel_state *state = &links->channels[channel];
-    rb_packet *head = state->sending ? state->queue.head : NULL;
+    rb_packet *head = state->sending && !state->timetable ? state->queue.head : NULL;
     double part = head ? (head->due - now) * state->shape.rate_bps / (8 * charged_bytes(state, head)) : 0;
+    if (shape.discipline.kind != state->shape.discipline.kind) {
+        size_t bytes = QUESTIONS[shape.discipline.kind]->state_bytes;
+        free(state->discipline);
+        state->discipline = bytes ? rb_allocate(bytes) : NULL;
+    }
     state->shape = shape;
     if (head) {
         rb_calendar_cancel(&links->calendar, channel);
         start_sending(links, channel, now, fmax(part, 0));
+    }
+}
+
+void rb_links_follow(rb_links *links, int channel, const double *times_s, size_t count, double origin,
+                     double now) {
+    channel_state *state = &links->channels[channel];
+    free(state->timetable);
+    state->timetable = count ? rb_timetable_new(times_s, count, origin) : NULL;
+    if (state->sending) {
+        rb_calendar_cancel(&links->calendar, channel);
+        start_sending(links, channel, now, 1);
     }
 }
 
@@ -220,6 +300,8 @@ RB_INLINE_CALLS void rb_links_offer(rb_links *links, int channel, rb_packet *pac
         launch(links, channel, packet, now);
     } else if (limited && RB_RARELY(is_full(state, packet))) {
         drop(links, channel, packet, now, RB_QUEUE_FULL);
+    } else if (RB_RARELY(state->discipline) && is_refused(state, packet, now)) {
+        drop(links, channel, packet, now, RB_QUEUE_FULL);
     } else {
         push(&state->queue, packet);
         state->frame_bytes += packet->frame_bytes;
@@ -247,8 +329,11 @@ RB_INLINE_CALLS void rb_links_step(rb_links *links) {
         rb_packet *packet = pop(&state->queue);
         state->frame_bytes -= packet->frame_bytes;
         set_level(state, state->counters.level - 1, now);
+        fifo culled = RB_RARELY(state->discipline) ? cull(state, now) : (fifo){0};
         start_next(links, channel, now);
         launch(links, channel, packet, now);
+        while (RB_RARELY(culled.head))
+            drop(links, channel, pop(&culled), now, RB_QUEUE_FULL);
         report_level(links, channel, now);
     } else {
         int channel = next.slot - links->count;

@@ -121,7 +121,7 @@ static void on_notify(void *context, int in_channel, int channel, const rb_heade
 }
 
 static void forward(rb_sim *sim, int node, int in_channel, sim_packet *packet) {
-    int channel = rb_switches_forward(sim->switches, node, in_channel, &packet->header);
+    int channel = rb_switches_forward(sim->switches, node, in_channel, &packet->header, sim->now);
     if (RB_RARELY(channel < 0)) {
         finish(sim, packet, RB_SWITCH_DROP);
         return;
@@ -198,7 +198,9 @@ static void send_from_host(rb_sim *sim) {
     int index = rb_sources_take(sim->sources, &seq);
     const rb_flow *flow = &sim->config.flows[index];
     sim_packet *packet = new_packet(sim, flow->source, flow->destination, flow->size_bytes, false);
-    packet->record = (rb_record){.sent = sim->now, .flow = index, .seq = seq, .states = 1};
+    packet->record = (rb_record){
+        .sent = sim->now, .flow = index, .seq = seq, .states = 1, .payload_bytes = flow->size_bytes};
+    packet->head.ecn = flow->ecn ? RB_CAPABLE : RB_NOT_CAPABLE;
     packet->header.flow = index;
     if (has_hosts(sim)) {
         packet->header.destination = sim->config.heads[channel_from_host(sim, flow->destination)];
@@ -321,6 +323,10 @@ void rb_sim_send(rb_sim *sim, int node, int destination, int channel, int state,
 
 void rb_sim_shape(rb_sim *sim, int channel, rb_shape shape) {
     rb_links_shape(sim->links, channel, shape, sim->now);
+}
+
+void rb_sim_follow(rb_sim *sim, int channel, const double *times_s, size_t count) {
+    rb_links_follow(sim->links, channel, times_s, count, sim->now, sim->now);
 }
 
 void rb_sim_set_up(rb_sim *sim, int link, bool up) {

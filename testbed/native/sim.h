@@ -42,6 +42,7 @@ void rb_sim_set_entry(rb_sim *sim, int node, int destination, int state, const r
 void rb_sim_send(rb_sim *sim, int node, int destination, int channel, int state, const char *payload,
                  int payload_bytes); /* channel -1 uses the node's entry */
 void rb_sim_shape(rb_sim *sim, int channel, rb_shape shape);
+void rb_sim_follow(rb_sim *sim, int channel, const double *times_s, size_t count); /* see rb_links_follow */
 void rb_sim_set_up(rb_sim *sim, int link, bool up);
 void rb_sim_mute(rb_sim *sim); /* no more events for the algorithm */
 rb_counters rb_sim_channel(const rb_sim *sim, int channel);

@@ -17,6 +17,7 @@ typedef struct {
     double time;     /* of the next packet */
     double origin;   /* constant: the time of the first packet */
     double on_until; /* onoff: the end of this on period */
+    int step;        /* that `time` lies in */
 } source_state;
 
 struct rb_sources {
@@ -37,10 +38,30 @@ static void skip_off_periods(source_state *source) {
     }
 }
 
+/* Moves a flow with steps on, until its rates have added up to `packets`. */
+static RB_APART void pass_steps(source_state *source, double packets) {
+    const rb_flow *flow = &source->flow;
+    for (; source->step < flow->step_count; source->step++) {
+        const rb_step *step = &flow->steps[source->step];
+        double end = source->step + 1 < flow->step_count ? step[1].at_s : flow->stop_s;
+        double in_step = (end - source->time) * step->packets_per_s;
+        if (packets < in_step) {
+            source->time += packets / step->packets_per_s;
+            return;
+        }
+        packets -= in_step;
+        source->time = end;
+    }
+    source->time = INFINITY;
+}
+
 static void schedule(rb_sources *sources, size_t index) {
     source_state *source = &sources->all[index];
     const rb_flow *flow = &source->flow;
-    if (flow->pattern == RB_POISSON) {
+    if (RB_RARELY(flow->step_count)) {
+        double spaced = source->sent ? 1 : (source->origin - flow->start_s) / flow->interval_s;
+        pass_steps(source, flow->pattern == RB_POISSON ? exponential(source, 1) : spaced);
+    } else if (flow->pattern == RB_POISSON) {
         source->time += exponential(source, flow->interval_s);
     } else if (flow->pattern == RB_CONSTANT) {
         source->time = source->origin + source->sent * flow->interval_s;

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "core.h"
+#include "flowlets.h"
 #include "support.h"
 #include "switches.h"
 
@@ -26,6 +27,7 @@ struct rb_switches {
     rb_map *copies;    /* the same, for the entries that packets have asked for */
     port_state *ports; /* by channel */
     int64_t level_changes;
+    rb_flowlets flowlets;
     rb_notify notify;
     void *context;
 };
@@ -56,8 +58,8 @@ static const rb_entry *find_entry(rb_switches *switches, int node, int destinati
     return entry ? put_entry(&switches->copies[node], key, entry) : NULL;
 }
 
-static const rb_choice *draw_by_weight(rb_switches *switches, int node, const rb_entry *entry,
-                                       uint64_t flow) {
+static const rb_choice *draw_by_weight(rb_switches *switches, int node, const rb_entry *entry, uint64_t flow,
+                                       double now) {
     const rb_choice *choice = entry->choices;
     if (choice->weight >= entry->shares)
         return choice;
@@ -67,7 +69,10 @@ static const rb_choice *draw_by_weight(rb_switches *switches, int node, const rb
         hash = rb_random_new(rb_random_new(switches->seed, HASH_STREAMS + node).state, flow);
         random = &hash;
     }
-    for (int draw = rb_random_uniform(random) * entry->shares; draw >= choice->weight; choice++)
+    double part = RB_RARELY(entry->flowlet_gap_s)
+                      ? rb_flowlets_draw(&switches->flowlets, node, flow, entry->flowlet_gap_s, random, now)
+                      : rb_random_uniform(random);
+    for (int draw = part * entry->shares; draw >= choice->weight; choice++)
         draw -= choice->weight;
     return choice;
 }
@@ -126,13 +131,13 @@ static const rb_choice *first_open(rb_switches *switches, const rb_entry *entry,
     }
 }
 
-int rb_switches_forward(rb_switches *switches, int node, int in_channel, rb_header *header) {
+int rb_switches_forward(rb_switches *switches, int node, int in_channel, rb_header *header, double now) {
     const rb_entry *entry = find_entry(switches, node, header->destination, header->state);
     if (header->ttl <= 1 || !entry || !entry->count)
         return -1;
     int avoided = -1;
     const rb_choice *first = entry->straight ? pick_by_queue(switches, entry, &avoided)
-                                             : draw_by_weight(switches, node, entry, header->flow);
+                                             : draw_by_weight(switches, node, entry, header->flow, now);
     const rb_choice *choice = first ? first_open(switches, entry, first, in_channel, header) : NULL;
     if (!choice)
         return -1;
@@ -172,6 +177,7 @@ void rb_switches_free(rb_switches *switches) {
     free_maps(switches->entries, switches->nodes);
     free_maps(switches->copies, switches->nodes);
     free(switches->ports);
+    free(switches->flowlets.cells);
     free(switches);
 }
 

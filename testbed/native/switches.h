@@ -14,6 +14,7 @@ typedef struct {
     int32_t count, shares;
     int32_t straight, detours;
     bool per_flow;
+    double flowlet_gap_s; /* or 0 */
     rb_choice choices[];
 } rb_entry;
 
@@ -35,4 +36,4 @@ void rb_switches_set_entry(rb_switches *switches, int node, int destination, int
 void rb_switches_set_level(rb_switches *switches, int channel, int packets);
 void rb_switches_set_up(rb_switches *switches, int channel, bool up);
 /* The channel by which a packet leaves `node`, or -1 to drop it. Updates the header for the next node. */
-int rb_switches_forward(rb_switches *switches, int node, int in_channel, rb_header *header);
+int rb_switches_forward(rb_switches *switches, int node, int in_channel, rb_header *header, double now);

@@ -96,6 +96,7 @@ static void count_packet(rb_tally *tally, const rb_record *record, bool dropped)
     /* A packet that ended on a link never came to its path's last node. */
     bool at_node = record->fate == RB_DELIVERED || record->fate == RB_SWITCH_DROP;
     sums->sent++;
+    sums->sent_bytes += record->payload_bytes;
     sums->dropped += dropped;
     sums->looped += at_node ? path->looped : tally->paths[path->parent].looped;
     if (RB_RARELY(record->fate == RB_SWITCH_DROP)) {
@@ -116,7 +117,8 @@ static void count_arrival(rb_tally *tally, const rb_record *record, double delay
         sums->gap_s = gap_s;
     flow->last_arrival_s = record->ended;
     sums->delivered++;
-    sums->in_time += record->ended <= tally->config.edges_s[tally->config.bin_count];
+    if (record->ended <= tally->config.edges_s[tally->config.bin_count])
+        sums->in_time_bytes += record->payload_bytes;
     sums->reordered += record->seq < flow->highest_seq;
     sums->hops += hops;
     sums->max_hops = hops > sums->max_hops ? hops : sums->max_hops;
@@ -130,7 +132,7 @@ static arrival add_arrival(rb_tally *tally, const rb_record *record, bool counte
     flow_state *flow = &tally->flows[record->flow];
     arrival added = {.delay_s = record->ended - record->sent, .bin = bin_of(tally, record->ended, sent_bin)};
     tally->sums.bins[added.bin].delivered++;
-    tally->sums.bins[added.bin].bytes += tally->config.flows[record->flow].size_bytes;
+    tally->sums.bins[added.bin].bytes += tally->config.flows[record->flow].tcp ? 0 : record->payload_bytes;
     if (isnan(sums->first_delay_s))
         sums->first_delay_s = added.delay_s;
     if (record->seq > flow->highest_seq)

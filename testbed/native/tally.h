@@ -3,7 +3,8 @@
 /* Of one flow's packets that were sent after the warm-up. A time that was not measured is NaN. */
 typedef struct {
     uint64_t sent, delivered, dropped, switch_drops, looped, reordered;
-    uint64_t in_time; /* delivered by the end of the duration */
+    uint64_t sent_bytes;
+    uint64_t in_time_bytes; /* delivered by the end of the duration */
     uint64_t hops;
     uint32_t max_hops;
     /* Delays are summed as differences from the first, so that a small deviation keeps its digits. */
@@ -14,7 +15,8 @@ typedef struct {
 /* Of the packets that were sent in one bin of time, and then of those that arrived in it. */
 typedef struct {
     uint64_t sent, dropped;
-    uint64_t delivered, bytes;
+    uint64_t delivered;
+    uint64_t bytes; /* of UDP alone, since a TCP segment may repeat another */
     double delay_s;
 } rb_bin_sums;
 

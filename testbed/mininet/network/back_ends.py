@@ -15,12 +15,14 @@ from typing import Literal, NamedTuple
 
 from routebed.basics.errors import InputError, RunError
 from routebed.controllers.openflow import frames
+from routebed.controllers.registry import AlgorithmSpec
+from routebed.controllers.trial import starts_with_flowlets
 from routebed.testbed.mininet.network.links import interface
 from routebed.testbed.mininet.network.stages import Stages
 from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.mininet.sandbox.daemons import command
 from routebed.testbed.mininet.sandbox.programs import search_path, works
-from routebed.testbed.scenario import Backend, Switches
+from routebed.testbed.scenario import Backend, Scenario, Setup, Switches, refuse_netem
 from routebed.topologies.model import Shape
 
 PLAIN = Shape(rate_bps=1e7)
@@ -57,6 +59,22 @@ def choose_back_ends(wanted: Backend, switches: Switches = "ovs") -> BackEnds:
             " or see `routebed doctor` for how to add them"
         )
     return BackEnds("wire", "userspace", f"the links are the wire's, since netem's cannot be built: {fault}")
+
+
+def back_ends_for(setup: Setup) -> BackEnds:
+    """As `choose_back_ends`, but with the wire for a setup that netem cannot serve."""
+    chosen = choose_back_ends(setup.links, setup.switches)
+    if chosen.links == "wire" or not (what := setup.needs_wire or "flowlets" * _has_flowlets(setup)):
+        return chosen
+    if setup.links == "netem":
+        raise refuse_netem(what)
+    return BackEnds("wire", "userspace", f"the links are the wire's, since netem's do not offer {what}")
+
+
+def _has_flowlets(setup: Setup) -> bool:
+    if isinstance(setup, Scenario) and isinstance(setup.algorithm, AlgorithmSpec):
+        return starts_with_flowlets(setup.topology, setup.algorithm, setup.seed)
+    return False
 
 
 def has_kernel_datapath() -> bool:

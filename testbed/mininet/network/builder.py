@@ -16,7 +16,7 @@ from typing import Any, Self
 
 from routebed.controllers.ttl import initial_ttl
 from routebed.testbed.mininet.network import links
-from routebed.testbed.mininet.network.back_ends import choose_back_ends
+from routebed.testbed.mininet.network.back_ends import back_ends_for
 from routebed.testbed.mininet.network.native import NativeSwitch
 from routebed.testbed.mininet.network.netem import Netem
 from routebed.testbed.mininet.network.objects import Link, Net
@@ -25,7 +25,7 @@ from routebed.testbed.mininet.network.switch import Switch
 from routebed.testbed.mininet.network.wire import Levels, Wire
 from routebed.testbed.mininet.sandbox import netns, priority
 from routebed.testbed.mininet.sandbox.daemons import Daemons, command
-from routebed.testbed.scenario import Reshape, SetLink, Setup
+from routebed.testbed.scenario import Follow, Reshape, SetLink, Setup, beyond_netem, refuse_netem
 from routebed.topologies.model import UNSHAPED, Shape
 from routebed.topologies.names import name_interface, name_nodes
 
@@ -52,7 +52,7 @@ class Network:
     """A running network whose switches have no rules yet. Use it as a context manager.
 
     `arp` leaves ARP on, for a Ryu app. `extra_nodes` names further namespaces for `extra_links` to join.
-    `mail` leads to the controller of native switches.
+    `mail` leads to an algorithm's controller.
     """
 
     def __init__(
@@ -68,7 +68,7 @@ class Network:
     ) -> None:
         self.setup = setup
         self.topology = topology = setup.topology
-        self.back_ends = choose_back_ends(setup.links, setup.switches)
+        self.back_ends = back_ends_for(setup)
         self.backend, self.datapath, why = self.back_ends
         self.native = setup.switches == "native"
         self.notes = [why] if why else []
@@ -82,6 +82,7 @@ class Network:
         self.arp = arp
         self._switch_sockets: list[socket.socket] = []
         self._switch_drops = 0
+        self._offers_ecn = False
         self.down: set[int] = set()
         self._cable(extra_links)
         self._address(extra_links)
@@ -118,6 +119,10 @@ class Network:
 
     def reshape(self, channel: int, shape: Shape) -> None:
         """Change one direction of a link. Where its delay allows, a switch's own delay is taken off it."""
+        if self.backend == "netem" and (what := beyond_netem(shape)):
+            raise refuse_netem(what)
+        if shape.ecn and self.setup.is_live:
+            self._offer_ecn()
         self.shapes[channel] = shape
         overhead_s = self.overhead_s / self.setup.time_scale
         of_host, to_host = divmod(channel - len(self.topology.channels), 2)
@@ -146,11 +151,20 @@ class Network:
         self._switch_drops += sum(map(netns.missed_frames, self._switch_sockets))
         return self._switch_drops
 
-    def apply(self, event: Reshape | SetLink) -> None:
+    def apply(self, event: Reshape | Follow | SetLink) -> None:
         if isinstance(event, Reshape):
             self.reshape(event.channel, event.shape)
+        elif isinstance(event, Follow):
+            self.wire.follow(event)
         else:
             self.set_link(event.link, event.up)
+
+    def _offer_ecn(self) -> None:
+        """Have the hosts' programs ask for ECN. By default Linux only agrees to it."""
+        for host in [] if self._offers_ecn else self.hosts:
+            with netns.enter(host.pid):
+                Path("/proc/sys/net/ipv4/tcp_ecn").write_text("1")
+        self._offers_ecn = True
 
     def _make_nodes(self, extra_nodes: Sequence[str]) -> None:
         names = name_nodes(self.topology)

@@ -19,11 +19,11 @@ from routebed.controllers.ttl import initial_ttl
 from routebed.testbed import native
 from routebed.testbed.mininet.network.links import FIRST_IFINDEX
 from routebed.testbed.native import ffi, lib
-from routebed.testbed.scenario import Setup
+from routebed.testbed.scenario import Follow, Setup
 from routebed.topologies.model import Shape, Topology
 
 FIRST_FLOW_PORT = 10_000
-"""Flow i is sent from this UDP port plus i."""
+"""Flow i has this port plus i: as its source port for UDP, and as its destination port for TCP."""
 SINK_PORT = 9
 """Where built-in flows go: the discard service."""
 
@@ -60,7 +60,7 @@ def _known_addresses(topology: Topology) -> Any:
 class Wire:
     """Carries every link of the calling namespace, or with `tap` only watches them.
 
-    `foreign` says that a Ryu app controls the switches. `mail` leads to the controller of native switches.
+    `foreign` says that a Ryu app controls the switches. `mail` leads to an algorithm's controller.
     """
 
     def __init__(
@@ -81,6 +81,7 @@ class Wire:
         hosts = [node for host in topology.all_hosts for node in (host.switch, -1)]
         self._heads = ffi.new("int32_t[]", [port.neighbour for port in topology.channels] + hosts)
         self._watch = ffi.from_buffer("int32_t[]", levels.watch)
+        self._known = _known_addresses(topology)
         config = {
             "channels": channels,
             "link_channels": len(topology.channels),
@@ -101,16 +102,15 @@ class Wire:
             "time_scale": setup.time_scale,
             "tap": tap,
             "foreign": foreign,
+            "mail_fd": mail.fileno() if mail else -1,
+            "addresses": self._known,
+            "address_count": len(self._known),
         }
         if setup.switches == "native":
-            self._known = _known_addresses(topology)
             config |= {
                 "native": True,
                 "traceable": setup.is_live,
-                "mail_fd": mail.fileno() if mail else -1,
                 "queues": levels.queues,
-                "addresses": self._known,
-                "address_count": len(self._known),
                 "mark_shift": frames.STATE_MASK.bit_length(),
                 "state_address": frames.destination_field(0),
                 "switch_address": frames.source_field(),
@@ -122,6 +122,9 @@ class Wire:
 
     def shape(self, channel: int, shape: Shape) -> None:
         lib.rb_wire_shape(self._wire, channel, native.shape(shape))
+
+    def follow(self, event: Follow) -> None:
+        lib.rb_wire_follow(self._wire, event.channel, event.times_s, len(event.times_s), event.at_s)
 
     def set_up(self, link: int, up: bool) -> None:
         lib.rb_wire_set_up(self._wire, link, up)

@@ -109,7 +109,7 @@ class Controller:
 
     def attach(self, network: Network) -> None:
         """Connect to the switches, and return once the algorithm's first entries are in force."""
-        tags = self._ask([(switch.name, switch.pid) for switch in network.switches])
+        tags = self._ask(([(switch.name, switch.pid) for switch in network.switches], network.backend))
         network.links.stamp(tags)
 
     def begin(self, origin_s: float) -> None:
@@ -156,7 +156,8 @@ def _connect(channel: Connection, scenario: Scenario, levels: Levels, mail: sock
         return NativePlane(scenario, levels, mail)
     from routebed.testbed.mininet.run.ovs_plane import OvsPlane
 
-    return OvsPlane(scenario, levels, channel.recv())
+    switches, backend = channel.recv()
+    return OvsPlane(scenario, levels, switches, mail if backend == "wire" else None)
 
 
 class _Loop:

@@ -20,7 +20,7 @@ from routebed.testbed.mininet.network.builder import Network
 from routebed.testbed.mininet.sandbox import netns, priority
 from routebed.testbed.scenario import Result, Row
 
-_PART_OF_HOP = 0.1
+_PART_OF_HOP = _PART_OF_TRANSFER = 0.1
 _LATE_S, _SWITCH_S, _SCHEDULE_S = 1e-3, 0.5e-3, 20e-3
 _STRAY_DROPS = 0.001
 _SENDER_RATE = 0.97
@@ -116,6 +116,14 @@ class Fidelity:
             late_s = sorted(lags_s)[int(0.95 * (len(lags_s) - 1))]
             self.judge(f"{name}_p95_s", late_s, self._limit_s(_SCHEDULE_S), f"{what} were")
 
+    def judge_tcp(self, lags_s: Sequence[float], completions_s: Sequence[float]) -> None:
+        """Check how late the process that holds the sockets woke. It sees a transfer's end just as late."""
+        limit_s = self._limit_s(_SCHEDULE_S)
+        if completions_s:
+            limit_s = min(limit_s, max(_LATE_S, _PART_OF_TRANSFER * statistics.median(completions_s)))
+        late_s = sorted(lags_s)[int(0.95 * (len(lags_s) - 1))]
+        self.judge("tcp_lag_p95_s", late_s, limit_s, "a slow TCP sender: 5% of its timers were")
+
     def judge_queue_lag(self, lags_s: Sequence[float]) -> None:
         """Check the real times from a queue's change to the changed forwarding."""
         if len(lags_s) >= _FEWEST_LAGS and self._service_s:
@@ -172,7 +180,12 @@ class Fidelity:
 
     def _degrade(self, why: str, *, behind: bool = True) -> None:
         self._behind |= behind
-        self._reasons.append(f"{why}; {'raise time_scale, ' * (not self._live)}{_REMEDY}")
+        setup = self._network.setup
+        if setup.has_tcp:  # which keeps real time, whatever the clock
+            remedy = "use --switches native, " * (setup.switches == "ovs" and not setup.needs_ovs)
+        else:
+            remedy = "raise time_scale, " * (not self._live)
+        self._reasons.append(f"{why}; {remedy}{_REMEDY}")
 
 
 def wire_faults(stats: Any) -> list[str]:

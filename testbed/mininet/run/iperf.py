@@ -1,4 +1,4 @@
-"""iperf3 as the sender of a flow.
+"""iperf3 as the sender of a UDP flow, or of the TCP flow over a lightpath.
 
 A UDP sender starts early, on its side cable, which also lets its flow begin on time.
 """

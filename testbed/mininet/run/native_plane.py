@@ -6,7 +6,6 @@ import socket
 import time
 from array import array
 from collections.abc import Callable
-from struct import Struct
 
 from routebed.controllers.api import Message, Packet
 from routebed.controllers.openflow import frames
@@ -17,27 +16,12 @@ from routebed.controllers.ttl import initial_ttl
 from routebed.testbed.mininet.network.wire import Levels
 from routebed.testbed.native import ffi, lib
 from routebed.testbed.native.entries import Compiler
+from routebed.testbed.native.letters import LETTER, write_letter
 from routebed.testbed.scenario import HEADER_BYTES, Scenario
 from routebed.topologies.model import HOST_PORT
 
-_LETTER = Struct("d8iq")
-"""An rb_letter, which cffi is too slow to pack."""
-assert _LETTER.size == ffi.sizeof("rb_letter")
 _BATCH_BYTES = 1 << 14
 _LAG_SAMPLE_S = 0.02
-
-
-def _write_letter(
-    subject: int,
-    body: bytes = b"",
-    node: int = 0,
-    channel: int = 0,
-    destination: int = 0,
-    state: int = 0,
-    real_s: float = 0,
-) -> bytes:
-    head = _LETTER.pack(real_s, subject, node, channel, 0, destination, state, 0, 0, len(body))
-    return head + body + bytes(-len(body) % lib.RB_LETTER_ALIGN)
 
 
 class NativePlane:
@@ -60,7 +44,7 @@ class NativePlane:
         for port in topology.channels:
             levels.watch[port.channel] = self.runtime.watches_queues
         self.runtime.start()
-        self._rules += _write_letter(lib.RB_ECHO)
+        self._rules += write_letter(lib.RB_ECHO)
         self._send_rules()
         while not self.queue_lags_s:
             self._read_mail(0.0)
@@ -71,7 +55,7 @@ class NativePlane:
 
     def set_entry(self, node: int, destination: int, state: int, entry: Entry | None) -> None:
         body = ffi.buffer(self._compiler.compile(node, entry))[:]
-        self._rules += _write_letter(lib.RB_SET_ENTRY, body, node, 0, destination, state)
+        self._rules += write_letter(lib.RB_SET_ENTRY, body, node, 0, destination, state)
         if len(self._rules) > _BATCH_BYTES:
             self._send_rules()
 
@@ -80,7 +64,7 @@ class NativePlane:
             self._addresses[node], self._addresses[destination], 0, 0, payload, self._ttl
         )
         channel = -1 if port is None else self._topology.ports[node][port].channel
-        self._frames += _write_letter(lib.RB_SEND, frame, node, channel, 0, state)
+        self._frames += write_letter(lib.RB_SEND, frame, node, channel, 0, state)
 
     def sync(self) -> None:
         """The wire reads letters in order, so an entry is in force before any later message leaves."""
@@ -115,9 +99,9 @@ class NativePlane:
         runtime, channels = self.runtime, self._topology.channels
         levels: dict[int, tuple[int, float]] = {}
         oldest_s, read_s = None, time.monotonic()
-        while at + _LETTER.size <= len(mail):
-            real_s, subject, node, channel, came, to, state, mark, value, size = _LETTER.unpack_from(mail, at)
-            start = at + _LETTER.size
+        while at + LETTER.size <= len(mail):
+            real_s, subject, node, channel, came, to, state, mark, value, size = LETTER.unpack_from(mail, at)
+            start = at + LETTER.size
             if (end := start + size + -size % lib.RB_LETTER_ALIGN) > len(mail):
                 break
             at = end
@@ -156,8 +140,8 @@ class NativePlane:
         self.runtime.queue(now, port.node, port.number, packets)
         if self.runtime.entry_changes > changes and changed_at_s >= self._next_sample_s:
             self._next_sample_s = changed_at_s + _LAG_SAMPLE_S
-            self._rules += _write_letter(lib.RB_ECHO, real_s=changed_at_s)
+            self._rules += write_letter(lib.RB_ECHO, real_s=changed_at_s)
 
     def _answer_expired(self, node: int, frame: bytes) -> None:
         if answer := frames.time_exceeded(frame, int(switch_address(node)), 0, self._ttl):
-            self._frames += _write_letter(lib.RB_SEND, answer, node, -1)
+            self._frames += write_letter(lib.RB_SEND, answer, node, -1)

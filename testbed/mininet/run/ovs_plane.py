@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
+import socket
+import struct
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -11,16 +14,27 @@ from routebed.controllers.registry import AlgorithmSpec
 from routebed.testbed.mininet.network.switch import dial
 from routebed.testbed.mininet.network.wire import Levels
 from routebed.testbed.mininet.sandbox import netns
-from routebed.testbed.scenario import Scenario
+from routebed.testbed.native import lib
+from routebed.testbed.native.letters import write_letter
+from routebed.testbed.scenario import Scenario, refuse_netem
 
 
 class OvsPlane:
-    """Runs a scenario's algorithm against `switches`, each given as its name and its namespace's process."""
+    """Runs a scenario's algorithm against `switches`, each given as its name and its namespace's process.
+
+    `mail` leads to the wire, if that stamps the frames.
+    """
 
     message_lags_s: Sequence[float] = ()
     """A switch does not say when it handed a message over."""
 
-    def __init__(self, scenario: Scenario, levels: Levels, switches: Sequence[tuple[str, int]]) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        levels: Levels,
+        switches: Sequence[tuple[str, int]],
+        mail: socket.socket | None,
+    ) -> None:
         assert isinstance(scenario.algorithm, AlgorithmSpec)
         self._levels = levels
         self._connections = Connections.open({name: partial(dial, pid) for name, pid in switches})
@@ -39,6 +53,11 @@ class OvsPlane:
             scenario.is_live,
         )
         self.runtime, self.tags, self.queue_lags_s = adapter.runtime, adapter.tags, adapter.queue_lags_s
+        self._mail = mail
+        self._letters = self._take_gaps()
+        if mail and self._letters:  # The wire reads nothing until it has the tags, so this must not wait.
+            with contextlib.suppress(BlockingIOError):
+                self._letters = self._letters[mail.send(self._letters, socket.MSG_DONTWAIT) :]
 
     def readers(self) -> dict[int, Callable[[float], None]]:
         return {
@@ -48,7 +67,20 @@ class OvsPlane:
         }
 
     def flush(self) -> None:
+        if self._letters or self._adapter.new_gaps:
+            letters, self._letters = self._letters + self._take_gaps(), b""
+            assert self._mail
+            self._mail.sendall(letters)
         self._adapter.flush()
+
+    def _take_gaps(self) -> bytes:
+        gaps, self._adapter.new_gaps = self._adapter.new_gaps, {}
+        if gaps and not self._mail:
+            raise refuse_netem("flowlets")
+        return b"".join(
+            write_letter(lib.RB_SET_GAP, struct.pack("d", gap_s), node, 0, destination, state)
+            for (node, destination, state), gap_s in gaps.items()
+        )
 
     def finish(self) -> int:
         self._adapter.sync()

@@ -17,6 +17,7 @@ from routebed.testbed.mininet.run.fidelity import Fidelity
 from routebed.testbed.mininet.run.host_sockets import HostSockets
 from routebed.testbed.mininet.run.iperf import Iperf, iperf_sends
 from routebed.testbed.mininet.run.ryu_method import RyuMethod
+from routebed.testbed.mininet.run.tcp import TcpFlows
 from routebed.testbed.scenario import Progress, Result, Scenario, StopController
 
 _LEAD_S = 0.1
@@ -24,15 +25,16 @@ _TICK_S = 0.2
 
 
 def run(scenario: Scenario, folder: Path, progress: Progress) -> Result:
+    tcp = TcpFlows(scenario) if scenario.has_tcp else None
     if isinstance(scenario.algorithm, RyuApps):
         method = RyuMethod(scenario, scenario.algorithm, folder)
         with Network(scenario, folder, arp=True) as network:
             method.attach(network)
-            return method.review(Run(scenario, network, method, progress).play())
+            return method.review(Run(scenario, network, method, tcp, progress).play())
     controller = Controller(scenario)
     with Network(scenario, folder, levels=controller.levels, mail=controller.mail) as network:
         controller.attach(network)
-        return Run(scenario, network, controller, progress).play()
+        return Run(scenario, network, controller, tcp, progress).play()
 
 
 def _shares(runtime: Runtime, destinations: set[int]) -> list[tuple[int, int, int, int]]:
@@ -43,11 +45,17 @@ class Run:
     """One scenario's traffic, events and measurements, on a network that is under control."""
 
     def __init__(
-        self, scenario: Scenario, network: Network, controller: Controller | RyuMethod, progress: Progress
+        self,
+        scenario: Scenario,
+        network: Network,
+        controller: Controller | RyuMethod,
+        tcp: TcpFlows | None,
+        progress: Progress,
     ) -> None:
         self._scenario = scenario
         self._network = network
         self._controller = controller
+        self._tcp = tcp
         self._progress = progress
         self._meter = Meter(scenario)
         self._report: Report | None = None
@@ -56,19 +64,23 @@ class Run:
         self._iperfs: list[Iperf] = []
         self._spans: list[tuple[float, float]] = []
         for index, (flow, sent) in enumerate(zip(scenario.flows, self._flows, strict=True)):
-            stop_s = min(scenario.duration_s, scenario.duration_s if flow.stop_s is None else flow.stop_s)
-            if flow.start_s < stop_s and iperf_sends(flow, network):
+            stop_s = flow.end_s(scenario.duration_s)
+            if flow.protocol == "udp" and flow.start_s < stop_s and iperf_sends(flow, network):
                 self._iperfs.append(Iperf(network, index, len(self._iperfs), flow, scenario.bin_s))
                 self._spans.append((flow.start_s, stop_s))
                 sent.stop_s = sent.start_s  # so that the wire only tracks this flow, and iperf3 sends it
         self._sockets = HostSockets(network)
         for iperf in self._iperfs:
             iperf.prepare()
+        if tcp:
+            tcp.attach(network)
 
     def play(self) -> Result:
         wire, fidelity = self._network.wire, Fidelity(self._network)
         self._origin_s = self._ticked_s = time.monotonic() + _LEAD_S
         wire.begin(self._origin_s, self._flows, self._sockets.senders)
+        if self._tcp:
+            self._tcp.begin(self._origin_s)
         self._controller.begin(self._origin_s)
         lags_s = []
         for at_s, step in self._agenda():
@@ -83,13 +95,14 @@ class Run:
         fidelity.judge_schedule("message_lag", "controller lag: 5% of the messages", report.message_lags_s)
         fidelity.judge_queue_lag(report.queue_lags_s)
         for iperf, (start_s, stop_s) in zip(self._iperfs, self._spans, strict=True):
-            if iperf.flow.protocol == "udp":
-                expected = (stop_s - start_s) / self._flows[iperf.index].interval_s
-                fidelity.judge_sender(iperf.index, wire.sent(iperf.index), expected)
+            expected = (stop_s - start_s) / self._flows[iperf.index].interval_s
+            fidelity.judge_sender(iperf.index, wire.sent(iperf.index), expected)
         wire.finish()
         self._meter.take(wire.log())
+        if self._tcp and (log := self._tcp.poll()):
+            self._meter.take_tcp(log)
+            fidelity.judge_tcp(log.lags_s, log.completions_s())
         tables = self._meter.tables(report.counters)
-        tables["tcp"] = [row for iperf in self._iperfs for row in iperf.intervals()]
         self._progress(1.0)
         return fidelity.result(tables, self._meter.notes())
 
@@ -124,6 +137,8 @@ class Run:
     def _tick(self) -> None:
         if not self._report:
             self._controller.check()
+        if self._tcp:
+            self._tcp.poll()
         self._network.daemons.check()
         self._meter.take(self._network.wire.log())
         self._ticked_s = time.monotonic()
@@ -156,5 +171,7 @@ class Run:
         while True:
             time.sleep(0.02)
             self._tick()
+            if self._tcp and not self._tcp.poll():
+                continue
             if not self._network.wire.stats().in_flight or self._now_s() > end_s:
                 return self._stop_controller()

@@ -130,9 +130,6 @@ void rb_fabric_admit(rb_fabric *fabric, wire_packet *packet, int channel, double
     packet->traced = fabric->trace_fd >= 0 && bytes >= RB_TOKEN_BYTES &&
                      !memcmp(packet->bytes + bytes - RB_TOKEN_BYTES, fabric->token, RB_TOKEN_BYTES);
     if (packet->tracked) {
-        double sent = now - fabric->clock->origin;
-        packet->record =
-            (rb_record){.sent = sent, .flow = packet->id.flow, .seq = packet->id.seq, .states = 1};
         packet->older = fabric->newest;
         if (packet->older)
             packet->older->newer = packet;
@@ -162,7 +159,7 @@ void rb_fabric_switch(rb_fabric *fabric, wire_packet *packet, int channel, int n
         out = packet->to->channel;
     } else if (packet->to) {
         fabric->now = now;
-        out = rb_switches_forward(fabric->switches, node, channel, &packet->header);
+        out = rb_switches_forward(fabric->switches, node, channel, &packet->header, now);
     }
     if (out < 0)
         drop(fabric, packet, channel, now);

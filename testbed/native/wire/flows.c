@@ -82,8 +82,10 @@ void rb_flows_send_next(rb_flows *flows, double due_real_s) {
         .source_port = flows->config->first_flow_port + index,
         .destination_port = flows->config->sink_port,
         .seq = seq,
+        .payload_bytes = flow->spec.size_bytes,
+        .ecn = flow->spec.ecn ? RB_CAPABLE : RB_NOT_CAPABLE,
     };
-    if (!rb_datagram_send(flow->raw_socket, datagram, flow->spec.size_bytes, flows->config->ttl, real_s))
+    if (!rb_datagram_send(flow->raw_socket, datagram, flows->config->ttl, real_s))
         flows->stats->unsent++;
     rb_add_delay(&flows->stats->senders, real_s - due_real_s);
 }
@@ -92,36 +94,72 @@ uint32_t rb_flows_sent(const rb_flows *flows, int flow) {
     return flows->states[flow].sent;
 }
 
-bool rb_flows_identify(rb_flows *flows, rb_datagram datagram, int channel, rb_packet_id *id) {
-    id->flow = datagram.source_port - flows->config->first_flow_port;
+/* The flow that has this port, if the packet is its own and is to be followed on this channel. Else NULL. */
+static flow_state *find_flow(rb_flows *flows, uint16_t port, rb_datagram datagram, int channel) {
+    uint32_t index = port - flows->config->first_flow_port;
     bool only_carried = channel >= flows->config->link_channels + 2 * flows->config->hosts;
-    if (!flows->tracking || only_carried || id->flow >= (uint32_t)flows->count || !datagram.has_seq)
-        return false;
-    flow_state *flow = &flows->states[id->flow];
-    if (datagram.source_address != flow->source_address)
-        return false;
+    if (!flows->tracking || only_carried || index >= (uint32_t)flows->count || !datagram.has_seq)
+        return NULL;
+    flow_state *flow = &flows->states[index];
     int host_channel = channel - flows->config->link_channels;
     bool to_host = host_channel >= 0 && host_channel % 2;
     if (flows->config->foreign && to_host &&
         flows->config->first_host + host_channel / 2 != flow->spec.destination)
+        return NULL;
+    return datagram.source_address == flow->source_address ? flow : NULL;
+}
+
+bool rb_flows_identify(rb_flows *flows, rb_datagram datagram, int channel, rb_packet_id *id) {
+    flow_state *flow = find_flow(flows, datagram.source_port, datagram, channel);
+    if (!flow || flow->spec.tcp)
         return false;
     if (!flow->sent)
         flow->skipped = datagram.seq - 1;
-    id->seq = datagram.seq - flow->skipped;
+    *id = (rb_packet_id){
+        .flow = flow - flows->states,
+        .seq = datagram.seq - flow->skipped,
+        .payload_bytes = datagram.payload_bytes,
+    };
     return true;
 }
 
-/* For iperf3's flows this also measures how late the packet is, against
- * the schedule of the flow's most punctual packet: iperf3 catches up after a stall, so its rate hides one. */
-void rb_flows_note_sending(rb_flows *flows, rb_packet_id id, double now) {
-    flow_state *flow = &flows->states[id.flow];
-    flow->sent++;
-    bool built_in = flow->spec.stop_s > flow->spec.start_s;
-    if (built_in)
-        return;
-    double phase = now - id.seq * flow->spec.interval_s;
+/* A TCP flow is known by its receiver's port, since each of its connections has a source port of its own. */
+bool rb_flows_identify_segment(rb_flows *flows, rb_datagram segment, int channel, rb_packet_id *id) {
+    flow_state *flow = find_flow(flows, segment.destination_port, segment, channel);
+    if (!flow || !flow->spec.tcp)
+        return false;
+    *id = (rb_packet_id){
+        .flow = flow - flows->states,
+        .seq = segment.seq,
+        .payload_bytes = segment.payload_bytes,
+    };
+    return true;
+}
+
+/* Measures how late a packet of iperf3 is, against the schedule of the flow's most punctual packet. iperf3
+ * catches up after a stall, so its rate hides one. */
+static void time_sender(rb_flows *flows, flow_state *flow, uint32_t seq, double now) {
+    double phase = now - seq * flow->spec.interval_s;
     flow->earliest_phase = fmin(flow->earliest_phase, phase);
     rb_add_delay(&flows->stats->senders, (phase - flow->earliest_phase) * flows->config->time_scale);
+}
+
+bool rb_flows_note_sending(rb_flows *flows, rb_packet_id id, rb_record *record, double now) {
+    flow_state *flow = &flows->states[id.flow];
+    if (flow->spec.tcp && now >= flow->spec.tracked_s)
+        return false;
+    flow->sent++;
+    *record = (rb_record){
+        .sent = now,
+        .flow = id.flow,
+        .seq = flow->spec.tcp ? flow->sent : id.seq,
+        .states = 1,
+        .payload_bytes = id.payload_bytes,
+    };
+    bool built_in = flow->spec.stop_s > flow->spec.start_s;
+    if (!built_in && !flow->spec.tcp)
+        time_sender(flows, flow, id.seq, now);
+    return true;
 }
 
 void rb_flows_observe(rb_flows *flows, rb_packet_id id, int channel, int node, uint64_t destination,
@@ -139,8 +177,9 @@ void rb_flows_observe(rb_flows *flows, rb_packet_id id, int channel, int node, u
         in_switch_s =
             rb_tracker_enter(flows->tracker, id, from, channel, destination & flows->config->state_mask, now);
     } else if (host_channel % 2 == 0) {
-        rb_tracker_sent(flows->tracker, id, node, now);
-        rb_flows_note_sending(flows, id, now);
+        rb_record record;
+        if (rb_flows_note_sending(flows, id, &record, now))
+            rb_tracker_sent(flows->tracker, id, record, node);
         if (flows->config->first_host)
             rb_tracker_enter(flows->tracker, id, from, channel, 0, now);
     } else if (host == flow->spec.destination && flows->config->first_host) {

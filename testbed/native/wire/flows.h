@@ -13,7 +13,9 @@ void rb_flows_send_next(rb_flows *flows, double due_real_s);
 uint32_t rb_flows_sent(const rb_flows *flows, int flow);
 /* Whether a datagram is a tracked flow's packet, and if so which. A flooded copy for another host is none. */
 bool rb_flows_identify(rb_flows *flows, rb_datagram datagram, int channel, rb_packet_id *id);
-void rb_flows_note_sending(rb_flows *flows, rb_packet_id id, double now); /* a packet has left its host */
+bool rb_flows_identify_segment(rb_flows *flows, rb_datagram segment, int channel, rb_packet_id *id);
+/* A packet has left its host. Begins its record, or returns false if it is not to be followed. */
+bool rb_flows_note_sending(rb_flows *flows, rb_packet_id id, rb_record *record, double now);
 /* A packet with this Ethernet destination has left its host or a switch, by a channel that leads to `node`.
  */
 void rb_flows_observe(rb_flows *flows, rb_packet_id id, int channel, int node, uint64_t destination,

@@ -2,6 +2,7 @@
 #include <math.h>
 #include <net/ethernet.h>
 #include <netinet/ip.h>
+#include <netinet/tcp.h>
 #include <netinet/udp.h>
 #include <stdbool.h>
 #include <stddef.h>
@@ -87,17 +88,57 @@ bool rb_frame_read_ip(const uint8_t *frame, size_t frame_bytes, rb_ip_fields *fi
     return true;
 }
 
-/* The checksum is updated as in RFC 1624, so one that was wrong stays wrong. */
-void rb_frame_set_ttl(uint8_t *frame, int ttl) {
-    uint8_t *field = frame + ETH_HLEN + offsetof(struct iphdr, ttl);
-    uint8_t *checksum = frame + ETH_HLEN + offsetof(struct iphdr, check);
-    uint32_t sum = (uint16_t)~read_16(checksum) + (uint16_t)~read_16(field);
-    *field = ttl;
-    sum += read_16(field);
+/* Sets a byte of an IP header. The checksum is updated as in RFC 1624, so one that was wrong stays wrong. */
+static void set_ip_byte(uint8_t *header, size_t offset, uint8_t value) {
+    const uint8_t *word = header + offset / 2 * 2;
+    uint8_t *checksum = header + offsetof(struct iphdr, check);
+    uint32_t sum = (uint16_t)~read_16(checksum) + (uint16_t)~read_16(word);
+    header[offset] = value;
+    sum += read_16(word);
     while (sum > UINT16_MAX)
         sum = (sum & UINT16_MAX) + (sum >> 16);
     checksum[0] = ~sum >> 8;
     checksum[1] = ~sum;
+}
+
+void rb_frame_set_ttl(uint8_t *frame, int ttl) {
+    set_ip_byte(frame + ETH_HLEN, offsetof(struct iphdr, ttl), ttl);
+}
+
+uint8_t rb_frame_ecn(const uint8_t *frame, size_t frame_bytes) {
+    size_t ip = rb_frame_ip_offset(frame, frame_bytes);
+    bool whole = ip && frame_bytes >= ip + sizeof(struct iphdr);
+    return whole ? IPTOS_ECN(frame[ip + offsetof(struct iphdr, tos)]) : RB_NOT_CAPABLE;
+}
+
+void rb_frame_mark(uint8_t *frame, size_t frame_bytes) {
+    uint8_t *header = frame + rb_frame_ip_offset(frame, frame_bytes);
+    set_ip_byte(header, offsetof(struct iphdr, tos), header[offsetof(struct iphdr, tos)] | RB_MARKED);
+}
+
+bool rb_frame_read_segment(const uint8_t *frame, size_t frame_bytes, rb_datagram *segment) {
+    struct {
+        struct iphdr ip;
+        struct tcphdr tcp;
+    } packet;
+    size_t ip = rb_frame_ip_offset(frame, frame_bytes);
+    if (!ip || frame_bytes < ip + sizeof packet)
+        return false;
+    memcpy(&packet, frame + ip, sizeof packet);
+    int payload_bytes = ntohs(packet.ip.tot_len) - 4 * (PLAIN_IP_WORDS + packet.tcp.doff);
+    if (packet.ip.ihl != PLAIN_IP_WORDS || packet.ip.protocol != IPPROTO_TCP || payload_bytes <= 0)
+        return false;
+    *segment = (rb_datagram){
+        .source_address = ntohl(packet.ip.saddr),
+        .destination_address = ntohl(packet.ip.daddr),
+        .source_port = ntohs(packet.tcp.source),
+        .destination_port = ntohs(packet.tcp.dest),
+        .has_seq = true,
+        /* Linux gives each segment of a connection the next IP id. */
+        .seq = rb_random_new(packet.tcp.seq, packet.ip.id).state >> 32,
+        .payload_bytes = payload_bytes,
+    };
+    return true;
 }
 
 bool rb_frame_read_datagram(const uint8_t *frame, size_t frame_bytes, rb_datagram *datagram) {
@@ -119,16 +160,18 @@ bool rb_frame_read_datagram(const uint8_t *frame, size_t frame_bytes, rb_datagra
         .destination_port = ntohs(packet.udp.dest),
         .has_seq = has_seq,
         .seq = ntohl(packet.seq),
+        .payload_bytes = ntohs(packet.udp.len) - sizeof packet.udp,
     };
     return true;
 }
 
-bool rb_datagram_send(int raw_socket, rb_datagram datagram, size_t payload_bytes, int ttl, double real_s) {
-    size_t length = fmin(HEADER_BYTES + payload_bytes, ETH_DATA_LEN);
+bool rb_datagram_send(int raw_socket, rb_datagram datagram, int ttl, double real_s) {
+    size_t length = fmin(HEADER_BYTES + datagram.payload_bytes, ETH_DATA_LEN);
     /* The kernel fills in the IP header's length and checksum. */
     flow_packet start = {
         .ip.version = IPVERSION,
         .ip.ihl = PLAIN_IP_WORDS,
+        .ip.tos = datagram.ecn,
         .ip.ttl = ttl,
         .ip.protocol = IPPROTO_UDP,
         .ip.saddr = htonl(datagram.source_address),

@@ -12,6 +12,8 @@ typedef struct {
     uint16_t destination_port;
     bool has_seq; /* false if the payload is too short for one */
     uint32_t seq;
+    uint32_t payload_bytes;
+    uint8_t ecn; /* to send with */
 } rb_datagram;
 
 bool rb_frame_is_ipv4(const uint8_t *frame);
@@ -31,9 +33,15 @@ typedef struct {
 bool rb_frame_read_ip(const uint8_t *frame, size_t frame_bytes, rb_ip_fields *fields); /* false if not IPv4 */
 void rb_frame_set_ttl(uint8_t *frame, int ttl);                                        /* and the checksum */
 
+uint8_t rb_frame_ecn(const uint8_t *frame, size_t frame_bytes); /* an rb_ecn */
+void rb_frame_mark(uint8_t *frame, size_t frame_bytes);         /* only for a frame that is capable */
+
+/* False unless the frame is a TCP segment with a payload. `seq` then tells it from the flow's other segments,
+ * even from one that repeats its bytes. */
+bool rb_frame_read_segment(const uint8_t *frame, size_t frame_bytes, rb_datagram *segment);
 /* False unless the frame is UDP over IPv4 with no options, and is whole or a first fragment. */
 bool rb_frame_read_datagram(const uint8_t *frame, size_t frame_bytes, rb_datagram *datagram);
 
 /* Sends a flow's packet on a raw IP socket, with `real_s` as its timestamp. False if the kernel refuses it.
  */
-bool rb_datagram_send(int raw_socket, rb_datagram datagram, size_t payload_bytes, int ttl, double real_s);
+bool rb_datagram_send(int raw_socket, rb_datagram datagram, int ttl, double real_s);

@@ -56,6 +56,8 @@ static void on_arrived(void *context, int channel, rb_packet *head, double now) 
     rb_wire *wire = context;
     wire_packet *packet = (wire_packet *)head;
     int node = rb_switch_ahead(wire, channel);
+    if (RB_RARELY(head->ecn == RB_MARKED))
+        rb_frame_mark(packet->bytes, head->frame_bytes);
     if (wire->fabric && node >= 0) {
         capture(wire, channel, packet, now);
         rb_fabric_switch(wire->fabric, packet, channel, node, now);
@@ -69,9 +71,8 @@ static void on_arrived(void *context, int channel, rb_packet *head, double now) 
     } else if (packet->tracked && wire->config.first_host) {
         rb_tracker_end(wire->tracker, packet->id, channel, RB_DELIVERED, now - wire->clock.origin);
     }
-    if (node >= 0 && wire->stamp_count && rb_frame_is_ipv4(packet->bytes))
-        rb_frame_set_source(packet->bytes,
-                            wire->stamps[(int)(rb_random_uniform(&wire->random) * wire->stamp_count)]);
+    if (node >= 0 && wire->stamper)
+        rb_stamper_stamp(wire->stamper, packet, channel, node, now);
     capture(wire, channel, packet, now);
     if (wire->config.tap)
         free(packet);
@@ -120,10 +121,13 @@ static void classify(rb_wire *wire, wire_packet *packet, int channel) {
     rb_datagram datagram;
     packet->head.control =
         wire->config.foreign && !rb_frame_ip_offset(packet->bytes, packet->head.frame_bytes);
-    if (!rb_frame_read_datagram(packet->bytes, packet->head.frame_bytes, &datagram))
-        return;
-    packet->head.control = datagram.destination_port == wire->config.control_port;
-    packet->tracked = rb_flows_identify(wire->flows, datagram, channel, &packet->id);
+    packet->head.ecn = rb_frame_ecn(packet->bytes, packet->head.frame_bytes);
+    if (rb_frame_read_datagram(packet->bytes, packet->head.frame_bytes, &datagram)) {
+        packet->head.control = datagram.destination_port == wire->config.control_port;
+        packet->tracked = rb_flows_identify(wire->flows, datagram, channel, &packet->id);
+    } else if (rb_frame_read_segment(packet->bytes, packet->head.frame_bytes, &datagram)) {
+        packet->tracked = rb_flows_identify_segment(wire->flows, datagram, channel, &packet->id);
+    }
 }
 
 static void receive_frame(rb_wire *wire, const rb_frame *frame) {
@@ -139,14 +143,15 @@ static void receive_frame(rb_wire *wire, const rb_frame *frame) {
     wire->stats.frames += !frame->outgoing;
     if (wire->fabric) {
         if (packet->tracked)
-            rb_flows_note_sending(wire->flows, packet->id, wire->now - wire->clock.origin);
+            packet->tracked = rb_flows_note_sending(wire->flows, packet->id, &packet->record,
+                                                    wire->now - wire->clock.origin);
         rb_fabric_admit(wire->fabric, packet, channel, wire->now);
         return;
     }
     if (packet->tracked && !frame->outgoing)
         rb_flows_observe(wire->flows, packet->id, channel, rb_switch_ahead(wire, channel),
                          rb_frame_destination(packet->bytes), wire->now - wire->clock.origin);
-    bool discarded = wire->stamp_count && rb_frame_destination(packet->bytes) == wire->config.discard_address;
+    bool discarded = wire->stamper && rb_frame_destination(packet->bytes) == wire->config.discard_address;
     /* A tap's links are unshaped, and only count the frames that the kernel has carried. */
     if (discarded || wire->config.tap != frame->outgoing)
         free(packet);
@@ -183,6 +188,8 @@ static bool catch_up(rb_wire *wire) {
     send_outbox(wire);
     if (wire->fabric)
         rb_fabric_exchange(wire->fabric, wire->has_mail, wire->now);
+    else if (wire->stamper && wire->has_mail)
+        rb_stamper_read_mail(wire->stamper);
     wire->steps += taken;
     return sent < BATCH && taken < 4 * BATCH;
 }
@@ -194,7 +201,7 @@ static void *serve(void *context) {
     struct pollfd ready[] = {
         {.fd = rb_socket_fd(wire->sock), .events = POLLIN},
         {.fd = wire->wake_fd, .events = POLLIN},
-        {.fd = -1}, /* the controller of native switches */
+        {.fd = -1}, /* the controller */
     };
     for (;;) {
         pthread_mutex_lock(&wire->lock);
@@ -202,6 +209,8 @@ static void *serve(void *context) {
         bool caught_up = catch_up(wire);
         if (wire->fabric)
             ready[2] = rb_fabric_awaits(wire->fabric);
+        else if (wire->stamper)
+            ready[2] = rb_stamper_awaits(wire->stamper);
         double due_real_s = rb_to_real(&wire->clock, fmin(rb_links_next(wire->links), next_send_time(wire)));
         bool closing = wire->closing;
         uint64_t steps = wire->steps;

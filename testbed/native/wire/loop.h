@@ -23,6 +23,7 @@
 #include "timing.h"
 
 #include "fabric.h"
+#include "stamper.h"
 
 #define BATCH 32 /* the most frames sent in one system call */
 
@@ -44,16 +45,14 @@ struct rb_wire {
     rb_log *collected; /* and Python reads this copy, without the lock */
     uint32_t collected_paths;
     rb_tracker *tracker;
-    rb_random random;
     rb_fabric *fabric; /* NULL unless the switches are native */
-    bool has_mail;     /* the controller of native switches has written */
+    bool has_mail;     /* the controller has written */
     rb_clock clock;
     double now;            /* on the links' clock */
     double clock_offset_s; /* CLOCK_REALTIME less CLOCK_MONOTONIC */
     channel_state *channels;
     rb_flows *flows;
-    uint64_t *stamps; /* source addresses, of which each frame to a switch gets one at random */
-    int stamp_count;
+    rb_stamper *stamper; /* NULL unless an algorithm controls Open vSwitch */
     rb_frame outbox[BATCH];
     wire_packet *leaving[BATCH]; /* the packets that own the outbox's bytes */
     int outbox_count;

@@ -1,4 +1,4 @@
-/* What native switches and their controller say to each other. Each letter is followed by its body, which is
+/* What the wire and the controller say to each other. Each letter is followed by its body, which is
  * padded to a multiple of RB_LETTER_ALIGN. */
 
 enum {
@@ -6,7 +6,9 @@ enum {
 };
 
 enum rb_subject {
-    /* To the switches. */
+    /* To the stamper of Open vSwitch's frames. The body is a double: an entry's flowlet gap, or 0. */
+    RB_SET_GAP,
+    /* To native switches, as is all the rest. */
     RB_SET_ENTRY, /* the body is an rb_entry, for `node`, `destination` and `state` */
     RB_SEND,      /* the body is a frame in `state`, to leave `node` by `channel` or, at -1, by its entry */
     /* To the switches and back, once all before it is in force. `real_s` comes back as the time since it. */

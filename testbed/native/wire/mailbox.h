@@ -1,4 +1,4 @@
-/* Letters to and from the controller of native switches, over a stream socket. No call ever waits. */
+/* Letters to and from the controller, over a stream socket. No call ever waits. */
 
 typedef struct rb_mailbox rb_mailbox;
 rb_mailbox *rb_mailbox_new(int fd);

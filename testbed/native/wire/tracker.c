@@ -17,6 +17,7 @@
 /* Where and when a packet on its way was last seen. Those of one hash bucket form a list. */
 typedef struct trail {
     struct trail *next;
+    rb_packet_id id;
     rb_record record;
     double seen;
     int channel, node;
@@ -47,7 +48,7 @@ rb_tracker *rb_tracker_new(int nodes, bool foreign, rb_log *log) {
 /* The pointer to a packet's trail, or the NULL at the end of its bucket. */
 static trail **find(rb_tracker *tracker, rb_packet_id id) {
     trail **place = &tracker->buckets[(id.flow * 2654435761u + id.seq) % BUCKETS];
-    while (*place && ((*place)->record.flow != id.flow || (*place)->record.seq != id.seq))
+    while (*place && ((*place)->id.flow != id.flow || (*place)->id.seq != id.seq))
         place = &(*place)->next;
     return place;
 }
@@ -84,13 +85,12 @@ static void lose_copy(trail *packet, enum rb_fate fate, double now) {
     packet->seen = now;
 }
 
-void rb_tracker_sent(rb_tracker *tracker, rb_packet_id id, int node, double now) {
+void rb_tracker_sent(rb_tracker *tracker, rb_packet_id id, rb_record record, int node) {
     trail **place = find(tracker, id);
     if (*place)
         return;
     *place = rb_allocate(sizeof **place);
-    rb_record record = {.sent = now, .flow = id.flow, .seq = id.seq, .states = 1};
-    **place = (trail){.record = record, .seen = now, .channel = RB_IN_SWITCH, .node = node};
+    **place = (trail){.id = id, .record = record, .seen = record.sent, .channel = RB_IN_SWITCH, .node = node};
     note_copy(tracker, *place, RB_AT_SWITCH(node));
     tracker->in_flight++;
 }

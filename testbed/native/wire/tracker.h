@@ -2,7 +2,8 @@
 
 typedef struct rb_tracker rb_tracker;
 typedef struct {
-    uint32_t flow, seq;
+    uint32_t flow, seq; /* a TCP segment's `seq` is only a name, and in no order */
+    uint32_t payload_bytes;
 } rb_packet_id;
 
 #define RB_IN_SWITCH (-1) /* in place of a channel, for a packet that is between two links */
@@ -11,7 +12,7 @@ typedef struct {
  * delivered when its first copy is, and lost when no copy has been seen for a while. */
 rb_tracker *rb_tracker_new(int nodes, bool foreign, rb_log *log);
 void rb_tracker_free(rb_tracker *tracker);
-void rb_tracker_sent(rb_tracker *tracker, rb_packet_id id, int node, double now);
+void rb_tracker_sent(rb_tracker *tracker, rb_packet_id id, rb_record record, int node);
 /* A packet has left the place `from` (see copies.h), for a link or for its end. Both functions return the
  * time since it was last seen, or a negative number for an unknown packet. */
 double rb_tracker_enter(rb_tracker *tracker, rb_packet_id id, int from, int channel, uint32_t state,

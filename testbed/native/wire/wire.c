@@ -20,7 +20,6 @@ rb_wire *rb_wire_new(rb_wire_config config) {
     wire->links = rb_links_new(config.channels, config.seed, rb_loop_hooks(wire));
     wire->tracker = rb_tracker_new(config.nodes, config.foreign, wire->log);
     wire->flows = rb_flows_new(&wire->config, wire->tracker, &wire->stats);
-    wire->random = rb_random_new(config.seed, UINT64_MAX);
     wire->channels = rb_allocate(config.channels * sizeof *wire->channels);
     wire->clock = (rb_clock){.made_real_s = rb_read_clock(CLOCK_MONOTONIC), .time_scale = config.time_scale};
     if (config.native)
@@ -41,6 +40,8 @@ void rb_wire_free(rb_wire *wire) {
     }
     if (wire->fabric)
         rb_fabric_free(wire->fabric);
+    if (wire->stamper)
+        rb_stamper_free(wire->stamper);
     rb_links_free(wire->links);
     rb_flows_free(wire->flows);
     rb_tracker_free(wire->tracker);
@@ -49,13 +50,18 @@ void rb_wire_free(rb_wire *wire) {
     rb_socket_free(wire->sock);
     close(wire->wake_fd);
     free(wire->channels);
-    free(wire->stamps);
     free(wire);
 }
 
 void rb_wire_shape(rb_wire *wire, int channel, rb_shape shape) {
     rb_lock_wire(wire);
     rb_links_shape(wire->links, channel, shape, wire->now);
+    rb_unlock_wire(wire);
+}
+
+void rb_wire_follow(rb_wire *wire, int channel, const double *times_s, size_t count, double from_s) {
+    rb_lock_wire(wire);
+    rb_links_follow(wire->links, channel, times_s, count, wire->clock.origin + from_s, wire->now);
     rb_unlock_wire(wire);
 }
 
@@ -82,10 +88,9 @@ void rb_wire_counters(rb_wire *wire, rb_counters *out) {
 
 void rb_wire_stamp(rb_wire *wire, const uint64_t *addresses, int count) {
     rb_lock_wire(wire);
-    free(wire->stamps);
-    wire->stamps = rb_allocate(count * sizeof *addresses);
-    memcpy(wire->stamps, addresses, count * sizeof *addresses);
-    wire->stamp_count = count;
+    if (wire->stamper)
+        rb_stamper_free(wire->stamper);
+    wire->stamper = count ? rb_stamper_new(&wire->config, addresses, count) : NULL;
     rb_unlock_wire(wire);
 }
 

@@ -14,7 +14,7 @@ typedef struct {
     double real_s, real_area; /* when it last changed, and its length integrated up to then */
 } rb_queue;
 
-/* Where native switches take the packets for an IP address. */
+/* Where the packets for an IP address go. */
 typedef struct {
     uint32_t ip;
     int32_t node;
@@ -38,12 +38,13 @@ typedef struct {
     bool tap;
     bool foreign; /* a Ryu app controls the switches: addresses hold no state, and all but IPv4 is control */
     bool native;
+    int32_t mail_fd; /* a stream socket to the controller, for the letters of mail.h; or -1 */
+    const rb_address *addresses;
+    int32_t address_count;
     /* The rest is for native switches. */
     bool traceable;   /* the controller is shown the packets whose TTL runs out */
-    int32_t mail_fd;  /* a stream socket to the controller, for the letters of mail.h */
     rb_queue *queues; /* for each channel, kept up to date */
-    const rb_address *addresses;
-    int32_t address_count, mark_shift;
+    int32_t mark_shift;
     uint64_t state_address;  /* the destination of a frame between switches, with no state or mark */
     uint64_t switch_address; /* the source of a frame from a switch */
 } rb_wire_config;
@@ -77,9 +78,11 @@ typedef struct rb_wire rb_wire;
 rb_wire *rb_wire_new(rb_wire_config config); /* in the caller's namespace; NULL and errno on failure */
 void rb_wire_free(rb_wire *wire);
 void rb_wire_shape(rb_wire *wire, int channel, rb_shape shape);
+/* As rb_links_follow, with the times counted from `from_s`. */
+void rb_wire_follow(rb_wire *wire, int channel, const double *times_s, size_t count, double from_s);
 void rb_wire_set_up(rb_wire *wire, int link, bool up);
 void rb_wire_counters(rb_wire *wire, rb_counters *out); /* one for each channel */
-/* From now on, each IPv4 frame that goes to a switch gets one of these source addresses, at random. */
+/* From now on, each IPv4 frame that goes to a switch gets one of these source addresses (stamper.h). */
 void rb_wire_stamp(rb_wire *wire, const uint64_t *addresses, int count);
 bool rb_wire_capture(rb_wire *wire, int link, const char *path); /* a NULL path ends the capture */
 
@@ -95,7 +98,7 @@ enum {
 void rb_wire_trace(rb_wire *wire, const uint8_t *token, int fd);
 
 /* Time 0 is `real_s`. A flow is sent on its host's raw IP socket; `sockets` and `addresses` are by host.
- * With `track`, its source port follows it. */
+ * With `track`, its packets are followed by its port. */
 void rb_wire_begin(rb_wire *wire, double real_s, const rb_flow *flows, int count, const int32_t *sockets,
                    const uint32_t *addresses, bool track);
 /* For a tap: logs as dropped the packets that entered a channel before that time, and never came out. */

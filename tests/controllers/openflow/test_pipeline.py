@@ -81,7 +81,7 @@ def test_the_group_points_where_the_c_core_sends_a_packet(entry, seed):
         lib.rb_switches_set_up(switches, STAR.ports[0][port].channel, up)
         lib.rb_switches_set_level(switches, STAR.ports[0][port].channel, packets)
         header = ffi.new("rb_header *", {"destination": 1, "ttl": 9})
-        channel = lib.rb_switches_forward(switches, 0, -1, header)
+        channel = lib.rb_switches_forward(switches, 0, -1, header, 0)
         actions = messages.set_field("eth_dst", frames.DISCARD)
         if channel >= 0:
             actions = messages.set_field("eth_dst", frames.destination_field(header.state, header.mark))

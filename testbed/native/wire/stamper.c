@@ -1,0 +1,80 @@
+#include <stdlib.h>
+#include <string.h>
+
+#include "loop.h"
+
+/* These use the types above. */
+#include "../flowlets.h"
+#include "mail.h"
+#include "mailbox.h"
+
+struct rb_stamper {
+    const rb_wire_config *config;
+    rb_mailbox *mailbox;
+    rb_random random;
+    rb_map addresses; /* from an IP address to its rb_address */
+    rb_map gaps;      /* from an entry to its gap in nanoseconds, plus 1 */
+    rb_flowlets flowlets;
+    int count;
+    uint64_t stamps[];
+};
+
+rb_stamper *rb_stamper_new(const rb_wire_config *config, const uint64_t *stamps, int count) {
+    rb_stamper *stamper = rb_allocate(sizeof *stamper + count * sizeof *stamps);
+    stamper->config = config;
+    stamper->mailbox = rb_mailbox_new(config->mail_fd);
+    stamper->random = rb_random_new(config->seed, UINT64_MAX);
+    stamper->count = count;
+    memcpy(stamper->stamps, stamps, count * sizeof *stamps);
+    for (int index = 0; index < config->address_count; index++)
+        rb_map_put(&stamper->addresses, config->addresses[index].ip, (uintptr_t)&config->addresses[index]);
+    rb_stamper_read_mail(stamper);
+    return stamper;
+}
+
+void rb_stamper_free(rb_stamper *stamper) {
+    rb_mailbox_free(stamper->mailbox);
+    free(stamper->addresses.cells);
+    free(stamper->gaps.cells);
+    free(stamper->flowlets.cells);
+    free(stamper);
+}
+
+struct pollfd rb_stamper_awaits(const rb_stamper *stamper) {
+    return rb_mailbox_awaits(stamper->mailbox);
+}
+
+static uint64_t entry_key(uint64_t node, uint64_t destination, uint64_t state) {
+    return node << 44 | destination << 24 | state;
+}
+
+void rb_stamper_read_mail(rb_stamper *stamper) {
+    rb_mailbox_receive(stamper->mailbox);
+    for (const rb_letter *letter; (letter = rb_mailbox_take(stamper->mailbox));) {
+        double gap_s;
+        memcpy(&gap_s, letter + 1, sizeof gap_s);
+        rb_map_put(&stamper->gaps, entry_key(letter->node, letter->destination, letter->state),
+                   1e9 * gap_s + 1);
+    }
+}
+
+static double draw(rb_stamper *stamper, const wire_packet *packet, int channel, int node, double now) {
+    const rb_wire_config *config = stamper->config;
+    rb_ip_fields ip;
+    if (!stamper->gaps.used || !rb_frame_read_ip(packet->bytes, packet->head.frame_bytes, &ip))
+        return rb_random_uniform(&stamper->random);
+    const rb_address *to = (const void *)(uintptr_t)rb_map_get(&stamper->addresses, ip.destination_address);
+    uint64_t carried = channel < config->link_channels ? rb_frame_destination(packet->bytes) : 0;
+    uint64_t gap =
+        to ? rb_map_get(&stamper->gaps, entry_key(node, to->node, carried & config->state_mask)) : 0;
+    if (gap <= 1)
+        return rb_random_uniform(&stamper->random);
+    return rb_flowlets_draw(&stamper->flowlets, node, ip.flow, (gap - 1) / 1e9, &stamper->random, now);
+}
+
+void rb_stamper_stamp(rb_stamper *stamper, wire_packet *packet, int channel, int node, double now) {
+    if (rb_frame_is_ipv4(packet->bytes)) {
+        int bucket = draw(stamper, packet, channel, node, now) * stamper->count;
+        rb_frame_set_source(packet->bytes, stamper->stamps[bucket]);
+    }
+}
