@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Annotated
 
 from pydantic import BeforeValidator
@@ -28,7 +29,8 @@ _TIMES = {
     )
     for unit in units.split()
 }
-_SIZES = {"": 1.0, "b": 1.0, "byte": 1.0, "bytes": 1.0, "kb": 1e3, "mb": 1e6, "kib": 2.0**10, "mib": 2.0**20}
+_SIZES = {"": 1.0, "b": 1.0, "byte": 1.0, "bytes": 1.0, "kb": 1e3, "mb": 1e6, "gb": 1e9}
+_SIZES |= {"kib": 2.0**10, "mib": 2.0**20, "gib": 2.0**30}
 
 
 def _parse(value: object, units: Mapping[str, float], what: str, example: str) -> float:
@@ -47,6 +49,16 @@ def parse_rate(value: object) -> float:
     if re.search(r"B(ps|/s)\s*$", str(value)):
         raise ValueError(f"{value!r} could mean bytes or bits a second; write it like 10Mbps or 10 Mbit/s")
     return _parse(value, _RATES, "a rate with a unit", "10Mbps, 10 Mbit/s or 10M")
+
+
+def parse_rate_unit(value: object) -> float:
+    """Bits per second in a unit such as `kbps`, `100 bit/s` or `8/3 bit/s`."""
+    match = re.fullmatch(r"\s*(?:([\d.]+)\s*/\s*([\d.]+)|(?=[a-zA-Z]))(.*)", str(value))
+    with suppress(ValueError, ZeroDivisionError):
+        part = float(match[1] or 1) / float(match[2] or 1) if match else 1
+        if size_bps := part * parse_rate(f"1 {match[3]}" if match else value):
+            return size_bps
+    raise ValueError(f"{value!r} is not a unit of bits a second; write it like kbps, 100 bit/s or 8/3 bit/s")
 
 
 def parse_time(value: object) -> float:

@@ -53,6 +53,19 @@ parts:
       load: [2, 4]
       exponent: [1, 2, 4, 8, 16, 32]
     parameters: {nrei: {lambda: $exponent}}
+  tcp:   # the paper's open question: what does splitting do to TCP?
+    engine: mininet
+    variables: {method: nrei, load: 0}
+    sweep:
+      connections: [1, 8]
+      split:
+        fixed-path: {tcp_routing: static, whole: packet}
+        packet: {tcp_routing: nrei, whole: packet}
+        flowlet: {tcp_routing: nrei, whole: flowlet}
+        flow: {tcp_routing: nrei, whole: flow}
+    algorithm: $tcp_routing
+    parameters: {nrei: {split: $whole}}
+    traffic: {from: Kochi, to: Sapporo, protocol: tcp, count: $connections, size: 1448}
   buffer:
     engine: sim
     sweep:
@@ -73,6 +86,7 @@ profiles:
       load: [3, 4, 5, 6, 7, 8, 10]
     parts:
       lambda: {sweep: {exponent: [1, 4, 16]}, duration: 120s}
+      tcp: {warmup: 30s, duration: 110s}
 
 views:
   runs: >-
@@ -173,6 +187,13 @@ tables:
     query: >-
       SELECT load AS load_mbps, exponent AS lambda, avg(delay_ms) AS delay_ms, avg(sd_ms) AS jitter_ms,
       avg(percent) AS loss_percent, avg(looping) AS looped_percent FROM exponents GROUP BY 1, 2
+  - id: tcp
+    title: TCP (CUBIC) by what NREI keeps together
+    query: >-
+      SELECT connections, split, avg(goodput_bps) / 1e6 AS goodput_mbps, 1000 * avg(rtt_s) AS rtt_ms,
+      100.0 * sum(reordered) / sum(delivered) AS reordered_percent,
+      100.0 * sum(retransmissions) / sum(sent) AS resent_percent, avg(fairness) AS fairness
+      FROM totals WHERE part = 'tcp' GROUP BY 1, 2 ORDER BY min(point)
   - id: buffer
     title: The claims by the hubs' buffer in frames, which is 3 in the other parts
     query: >-
@@ -208,3 +229,10 @@ figures:
     y: One-way delay (ms)
     log: x
     share_y: false
+  - id: tcp
+    title: TCP's goodput by what NREI keeps together
+    query: >-
+      SELECT split AS x, goodput_bps / 1e6 AS y, 'Connections: ' || connections AS series
+      FROM totals WHERE part = 'tcp'
+    kind: bar
+    y: Goodput (Mbit/s)

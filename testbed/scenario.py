@@ -28,9 +28,7 @@ SEGMENT_BYTES = 76, 1448
 """The least and the most payload in a full TCP segment, by the kernel's limit and by the MTU."""
 STALLED_BPS = 1e-3
 """The rate of a link that sends nothing for now, but keeps its queue."""
-NO_TCP = (
-    "the simulator has no TCP; use --engine mininet, with --switches native for high rates or large networks"
-)
+NO_TCP = "the simulator has no TCP; use --engine mininet, with --switches native for high rates"
 MIN_SIZE_BYTES = 16
 """A payload holds at least a timestamp and a sequence number."""
 MAX_FLOWS = 50_000

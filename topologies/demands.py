@@ -31,7 +31,7 @@ def _by_number(names: list[str], prefixed: bool) -> list[str] | None:
     return None
 
 
-def _node_order(topology: Topology, draft: Draft, by_index: bool = False) -> list[str]:
+def node_order(topology: Topology, draft: Draft, by_index: bool = False) -> list[str]:
     """The nodes' names, in the order that a file without labels means."""
     names = [node.name for node in topology.nodes]
     order = None if by_index and topology.ordered else _by_number(names, prefixed=not topology.ordered)
@@ -56,29 +56,30 @@ def _take_demands(other: Topology, draft: Draft) -> None:
         draft.demand(a, b, demand.rate_bps)
 
 
-def _read(source: Source, topology: Topology, draft: Draft) -> None:
+def read_matrix(source: Source, topology: Topology, draft: Draft) -> None:
+    """Read into the two halves of `blank_demands`."""
     found = recognise(source, draft, DEMAND_SHEETS)
     if isinstance(found, Table):
-        demand_tables.read(found, lambda: _node_order(topology, draft))
+        demand_tables.read(found, lambda: node_order(topology, draft))
     elif isinstance(found, Document):
         data = {"nodes": list(draft.indexes), **found.data} if isinstance(found.data, dict) else found.data
         _take_demands(topology_from(found, data), draft)
     elif isinstance(source.content, str) and _REPETITA.match(source.content):
-        order = _node_order(topology, draft, by_index=True)
+        order = node_order(topology, draft, by_index=True)
         draft.indexes = {str(index): draft.indexes[name] for index, name in enumerate(order)}
         read_repetita(source.content, draft)
     else:
-        other = Draft(remarks=draft.remarks)
+        other = Draft(remarks=draft.remarks, bare_unit=draft.bare_unit)
         with other.reading(source.path):
             found(other)
         draft.ignored = {"section": other.ignored["section"]} if "section" in other.ignored else {}
         _take_demands(other.finish("", str(source.path)), draft)
 
 
-def import_demands(source: Source, whole: Topology) -> tuple[tuple[Demand, ...], tuple[str, ...]]:
-    # Demands run between hosts, so the file is read against a network of those alone.
+def blank_demands(whole: Topology) -> tuple[Topology, Draft]:
+    """A network of the hosts alone, since demands run between those, and a draft that knows their names."""
     topology = Topology(whole.name, whole.flattened.nodes[whole.first_host :], (), ordered=whole.ordered)
-    draft = Draft(notes=list(source.notes))
+    draft = Draft()
     hosts_on = Counter(host.switch for host in whole.hosts)
     for host in whole.hosts:
         if hosts_on[host.switch] == 1:
@@ -88,14 +89,25 @@ def import_demands(source: Source, whole: Topology) -> tuple[tuple[Demand, ...],
         draft.node(node.name)
         if folded[fold_name(node.name)] == 1:
             draft.spellings[fold_name(node.name)] = node.name
-    with draft.reading(source.path):
-        _read(source, topology, draft)
+    return topology, draft
+
+
+def rates_by_pair(draft: Draft, whole: Topology) -> dict[tuple[int, int], float]:
     rates: dict[tuple[int, int], float] = {}
     for demand in draft.demands:
         pair = whole.first_host + demand.source, whole.first_host + demand.destination
         if pair in rates:
             draft.tally("demand", "for a pair that already has one; added to it")
         rates[pair] = rates.get(pair, 0) + demand.rate_bps
+    return rates
+
+
+def import_demands(source: Source, whole: Topology) -> tuple[tuple[Demand, ...], tuple[str, ...]]:
+    topology, draft = blank_demands(whole)
+    draft.notes += source.notes
+    with draft.reading(source.path):
+        read_matrix(source, topology, draft)
+    rates = rates_by_pair(draft, whole)
     if not any(rates.values()):
         raise InputError(f"{source.path}: there is no demand above 0; {demand_tables.SHAPES}")
     return tuple(Demand(a, b, rate) for (a, b), rate in rates.items()), draft.assumptions()

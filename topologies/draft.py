@@ -67,6 +67,18 @@ class Edge:
 
 
 @dataclass
+class BareUnit:
+    """One unit for the demands without any in all the files of a series, and the largest such number."""
+
+    bps: float
+    largest: float = 0
+
+    def convert(self, figure: float) -> float:
+        self.largest = max(self.largest, figure)
+        return figure * self.bps
+
+
+@dataclass
 class Draft:
     """Collects nodes under the file's own keys. Faults are ValueErrors; the caller adds the place."""
 
@@ -91,6 +103,7 @@ class Draft:
     demands: list[Demand] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     """The file's titles and comments, which may state units."""
+    bare_unit: BareUnit | None = None
     notes: list[str] = field(default_factory=list)
     ignored: dict[str, dict[str, None]] = field(default_factory=dict)
     tallies: Counter[tuple[str, str]] = field(default_factory=Counter)

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
 
 from routebed.basics.units import Fraction, Rate, Time, parse_rate, parse_size
 from routebed.basics.yaml_reader import Document, Place, Section
@@ -78,7 +78,7 @@ class LinkFields(Section):
     """Bytes charged to a frame beyond its Ethernet length; by default 0. -42 charges UDP payload alone"""
     duplex: Literal["full", "half"] | None = None
     """With `half` the two directions take turns; by default `full`. It holds both ways, for a whole run"""
-    discipline: Annotated[Red | CoDel | None, PlainValidator(parse_discipline)] = None
+    discipline: Annotated[Red | CoDel | None, PlainValidator(parse_discipline), PlainSerializer(repr)] = None
     """[How the queue drops](links.md#queue-disciplines): `droptail` (the default), `red` or `codel`"""
     ecn: bool | None = None
     """With `true`, `red` and `codel` mark the packets that are capable, in place of dropping them"""

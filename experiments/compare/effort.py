@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -47,6 +47,13 @@ class Effort:
     """Whether it has entries that take the shortest queue."""
     watches_queues: bool = False
     """Whether the algorithm itself hears of every change of a queue."""
+
+    def with_acks(self) -> Effort:
+        """The work if the traffic is TCP, whose segments are answered and come in bursts."""
+        more = self.crossings - self.control_crossings
+        return replace(
+            self, packets=2 * self.packets, crossings=self.crossings + more, notices=2 * self.notices
+        )
 
     def ovs_slowdown(self) -> float:
         """The `time_scale` that Open vSwitch needs."""

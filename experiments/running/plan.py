@@ -20,14 +20,15 @@ from routebed.experiments.analysis.conclusions import rehearse
 from routebed.experiments.running.setups import Builder, tables_of
 from routebed.experiments.spec import overrides
 from routebed.experiments.spec.command import run_command
-from routebed.experiments.spec.default_outputs import default_outputs
+from routebed.experiments.spec.default_outputs import MAX_LISTED_FLOWS, default_outputs
 from routebed.experiments.spec.experiment import Experiment
 from routebed.experiments.spec.overrides import MAX_POINTS, Data
 from routebed.experiments.spec.settings import Settings, Sweeping, validate_at
 from routebed.experiments.spec.variables import Misplaced, Scalar, Scope, suggest
 from routebed.experiments.store.database import Database
 from routebed.experiments.store.results import as_row, describe
-from routebed.testbed.scenario import Backend, Engine, Scenario, Setup, Switches, check_switches
+from routebed.testbed.scenario import Backend, Engine, Flow, Scenario, Setup, Switches, check_switches
+from routebed.testbed.tables import LATER_COLUMNS
 from routebed.topologies.model import Topology
 
 START_S = 2
@@ -88,6 +89,7 @@ class Plan:
         self.topologies: dict[Topology, int] = {}
         self.tables: dict[str, list[str]] = {"engine": ["name", "value"]}
         self._nested: set[str] = set()
+        self._tcp: list[Flow] = []
         self.notes = list(experiment.notes)
         self._digest = hashlib.sha256(repr((version("routebed"), self.engine, experiment.profile)).encode())
         for part in [*experiment.parts.values(), *experiment.left_out]:
@@ -100,10 +102,12 @@ class Plan:
             other = "sim" if engine == "mininet" else "mininet"
             raise InputError(f"{experiment.path} has no part for the {engine} engine; use --engine {other}")
         self._refuse_idle_settings()
-        self.notes += self.builder.notes
+        self.notes += self.builder.inputs.notes
         self.fingerprint = self._digest.hexdigest()
         """Equal for two plans only if their points are the same runs."""
-        self.resolved = experiment.resolved | default_outputs(experiment.outputs, self.points, self.tables)
+        self.resolved = experiment.resolved | default_outputs(
+            experiment.outputs, self.points, self.tables, self._tcp
+        )
         self.command = run_command(
             experiment.path,
             self.engine,
@@ -119,7 +123,7 @@ class Plan:
         self._rehearse()
 
     def _spell_out(self, engine: Engine | None) -> None:
-        columns = {column.lower() for each in self.tables.values() for column in each}
+        columns = {column.lower() for each in self.tables.values() for column in each} - LATER_COLUMNS
         names = {
             name: place
             for part in self.experiment.left_out
@@ -186,6 +190,11 @@ class Plan:
             ):
                 shown[key] = value.text
         point["topology"] = self.topologies.setdefault(setup.topology, len(self.topologies) + 1)
+        if isinstance(setup, Scenario):
+            # The default outputs need only the flows' kinds, and whether they are many.
+            tcp = [flow for flow in setup.flows if flow.protocol == "tcp"]
+            kinds = {flow.transfers is None: flow for flow in tcp}.values()
+            self._tcp += tcp if len(self._tcp) <= MAX_LISTED_FLOWS else kinds
         cost = _packets(setup) if self.engine == "sim" else START_S + setup.duration_s * setup.time_scale
         self.points.append(point)
         self.facts[number] = Facts(

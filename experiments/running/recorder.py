@@ -93,7 +93,7 @@ def begin(folder: Path, plan: Plan) -> list[int]:
         }
         save_json(folder / "run.json", run)
     inputs = os.path.relpath(plan.experiment.folder.resolve(), folder.resolve())
-    save_experiment(folder, plan.resolved | ({"folder": inputs} if plan.builder.uses_files else {}))
+    save_experiment(folder, plan.resolved | ({"folder": inputs} if plan.builder.inputs.uses_files else {}))
     for topology, number in plan.topologies.items():
         with saving(folder / "topologies" / f"{number}.json", binary=True) as file:
             file.write(TOPOLOGY.dump_json(topology))

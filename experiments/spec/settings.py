@@ -55,10 +55,12 @@ class LinkChange(LinkFields):
     """Change only the direction from the first end to the second"""
     seed: int | None = None
     """Pins the `random` link, whatever the repeat and `--seed`"""
+    trace: str | None = None
+    """A file that the link [follows](links.md#traces) from then on: a table over time, or Mahimahi's"""
 
     @property
     def reshapes(self) -> bool:
-        return not self.model_fields_set.isdisjoint(LinkFields.model_fields)
+        return bool(self.trace) or not self.model_fields_set.isdisjoint(LinkFields.model_fields)
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:

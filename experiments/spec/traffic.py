@@ -9,10 +9,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from routebed.basics.errors import InputError
-from routebed.basics.units import Rate, Size, Time
+from routebed.basics.units import Rate, Size, Time, parse_rate_unit
 from routebed.basics.yaml_reader import Section
 from routebed.experiments.spec.outputs import as_list
-from routebed.testbed.scenario import MAX_FLOWS, MIN_SIZE_BYTES, Flow
+from routebed.experiments.spec.transfers import Transfers
+from routebed.testbed.scenario import MAX_FLOWS, MIN_SIZE_BYTES, SEGMENT_BYTES, Flow
 from routebed.topologies.file import Name
 from routebed.topologies.model import Demand, Topology
 
@@ -35,6 +36,16 @@ class Traffic(Section):
     """The pairs of hosts: `all`, the topology's `demands`, or a list of `[source, destination]`"""
     matrix: str | None = None
     """A file of demands, in place of `pairs`"""
+    series: str | None = None
+    """A file or folder of [matrices to play in turn](traffic.md#demands-that-change), in place of `pairs`"""
+    step: Annotated[Time, Field(gt=0)] | None = None
+    """How long each matrix of the `series` plays"""
+    unit: Annotated[float, BeforeValidator(parse_rate_unit)] | None = None
+    """The unit of the `series`' bare numbers, like `kbps` or `8/3 bit/s`"""
+    order: list[Name] = Field([])
+    """The hosts in the order of its rows and columns, where those have no labels"""
+    lead: Time = 0.0
+    """Its first matrix plays for this much longer, as a warm-up"""
     sources: Nodes | None = Field(None, alias="from")
     """Keep only the pairs from this host, or these"""
     destinations: Nodes | None = Field(None, alias="to")
@@ -56,7 +67,7 @@ class Traffic(Section):
     scale: Annotated[float, Field(ge=0)] = 1
     """Multiplies every rate"""
     size: Annotated[Size, Field(ge=MIN_SIZE_BYTES, le=MAX_SIZE_BYTES)] = 1000
-    """Payload bytes in a packet"""
+    """Payload bytes in a packet. For `transfers` it is 1448 by default, which is the most for TCP"""
     pattern: Literal["constant", "poisson", "onoff"] = "constant"
     """How packets are spaced"""
     on: Annotated[Time, Field(gt=0)] = 1.0
@@ -71,26 +82,71 @@ class Traffic(Section):
     """When they stop; by default at the end"""
     protocol: Literal["udp", "tcp"] = "udp"
     """TCP needs Mininet"""
+    congestion: Annotated[str, Field(pattern=r"^\w{1,15}$")] = "cubic"
+    """TCP's congestion control: any that the kernel has"""
+    ecn: bool | None = None
+    """Whether the packets can be marked. By default TCP's can, if any link marks"""
+    transfers: Transfers | None = None
+    """Sends [finite transfers](traffic.md#transfers) over TCP, in place of one lasting connection"""
     tool: Literal["builtin", "iperf3"] = "builtin"
     """The UDP sender on Mininet. iperf3 takes a process for each flow, and sends at a constant rate only"""
 
     @property
     def uses_demands(self) -> bool:
-        return self.matrix is not None or self.pairs == "demands"
+        return self.matrix is not None or self.series is not None or self.pairs == "demands"
+
+    @property
+    def is_tcp(self) -> bool:
+        return self.protocol == "tcp" or self.transfers is not None
+
+    @property
+    def size_bytes(self) -> int:
+        return SEGMENT_BYTES[1] if self.transfers and "size" not in self.model_fields_set else self.size
 
     @model_validator(mode="after")
     def _is_clear(self) -> Self:
         rates = sum(rate is not None for rate in (self.rate, self.packets_per_s, self.total))
-        if rates > 1 or not (rates or self.uses_demands or self.protocol == "tcp"):
+        if rates > 1 or not (rates or self.uses_demands or self.is_tcp):
             raise ValueError("give one of `rate`, `packets_per_s` and `total`")
-        if self.matrix is not None and "pairs" in self.model_fields_set:
-            raise ValueError("give `matrix` or `pairs`, not both")
-        if self.pattern != "constant" and (self.tool == "iperf3" or self.protocol == "tcp"):
-            raise ValueError(
-                f"iperf3, which also sends all TCP, has no {self.pattern} pattern; remove one of them"
-            )
+        if (self.matrix is not None) + (self.series is not None) + ("pairs" in self.model_fields_set) > 1:
+            raise ValueError("give `matrix`, `series` or `pairs`, and only one of them")
+        if self.pattern != "constant" and self.is_tcp:
+            raise ValueError(f"TCP has no {self.pattern} pattern; remove it. `transfers` arrive at random")
+        if self.pattern != "constant" and self.tool == "iperf3":
+            raise ValueError(f"iperf3 has no {self.pattern} pattern; remove one of them")
         if self.stop is not None and self.stop <= self.start:
             raise ValueError("the flows stop before they start; make `stop` later than `start`")
+        return self
+
+    @model_validator(mode="after")
+    def _series_is_clear(self) -> Self:
+        if self.series is None:
+            if stray := self.model_fields_set & {"step", "unit", "order", "lead"}:
+                raise ValueError(f"`{min(stray)}` is for a `series`; give one, or remove it")
+        elif self.step is None:
+            raise ValueError("a `series` needs `step`, the time for which each matrix plays")
+        elif self.rate is not None or self.packets_per_s is not None:
+            raise ValueError("a `series` has its own rates; change them with `scale` or `total`")
+        elif self.pattern == "onoff" or self.tool == "iperf3":
+            raise ValueError("neither `onoff` nor iperf3 can follow a `series`; remove it")
+        return self
+
+    @model_validator(mode="after")
+    def _tcp_is_clear(self) -> Self:
+        if "congestion" in self.model_fields_set and not self.is_tcp:
+            raise ValueError("`congestion` is for TCP; add `protocol: tcp`")
+        if self.ecn and self.tool == "iperf3" and not self.is_tcp:
+            raise ValueError("iperf3's UDP cannot be marked; remove `tool` or `ecn`")
+        if not self.transfers:
+            return self
+        if self.protocol == "udp" and "protocol" in self.model_fields_set:
+            raise ValueError("`transfers` run over TCP; remove `protocol`")
+        rates = self.rate, self.packets_per_s, self.total, self.series
+        if self.transfers.per_s and any(rate is not None for rate in rates):
+            raise ValueError("give the transfers `per_s` or a rate, not both")
+        equal = self.rate is not None or self.transfers.per_s or not self.uses_demands
+        if self.transfers.incast and (self.stagger or not equal):
+            raise ValueError("an `incast` needs one start and one rate; give no `stagger` and no demands")
         return self
 
     def _candidates(
@@ -144,7 +200,7 @@ class Traffic(Section):
             pairs = drawn
         if len(pairs) * self.count > MAX_FLOWS:
             raise InputError(f"that makes {len(pairs) * self.count:,} flows; the most is {MAX_FLOWS:,}")
-        each = self.rate if self.packets_per_s is None else self.packets_per_s * self.size * 8
+        each = self.rate if self.packets_per_s is None else self.packets_per_s * self.size_bytes * 8
         unlimited = each is None and self.total is None and not self.uses_demands
         share = 1 if self.total is None else self.total / (sum(weight for _, _, weight in pairs) or 1)
         offsets = Random(f"stagger {seed if self.seed is None else self.seed}")
@@ -153,14 +209,16 @@ class Traffic(Section):
                 source,
                 destination,
                 0 if unlimited else self.scale * (weight * share / self.count if each is None else each),
-                self.size,
+                self.size_bytes,
                 self.pattern,
                 self.start / compress + offsets.random() * self.stagger,
                 None if self.stop is None else self.stop / compress,
                 self.on,
                 self.off,
-                self.protocol,
-                "iperf3" if self.protocol == "tcp" else self.tool,
+                "tcp" if self.is_tcp else "udp",
+                "builtin" if self.is_tcp else self.tool,
+                self.congestion,
+                bool(self.ecn),
             )
             for source, destination, weight in pairs
             for _ in range(self.count)

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 from routebed.experiments.spec.variables import suggest
 from routebed.experiments.store.aggregates import AGGREGATES
 from routebed.experiments.store.budget import Budget
+from routebed.testbed.tables import LATER_COLUMNS, LATER_TABLES
 
 MAX_ROWS = 1_000_000
 _STEPS_PER_CHECK = 500  # each step may make a text of up to 1 MB
@@ -97,8 +98,11 @@ class Database:
         for number, name, rows in measured:
             self._insert(number, name, rows)
         db.execute("CREATE TABLE _unused (point INTEGER PRIMARY KEY)")
+        self._shared = [column for column in shared if column != "status"]
+        self._moved: dict[str, str] = {}
         for name in self._columns:
-            self._publish(name, [column for column in shared if column != "status"])
+            db.execute(f"CREATE INDEX {_quote('_by_point_' + name)} ON {_quote('_' + name)} (point)")
+            self._publish(name, self._shared, name)
         db.execute("COMMIT")
         db.execute("ANALYZE")
         self._bytes = math.prod(db.execute(f"PRAGMA page_{each}").fetchone()[0] for each in ("count", "size"))
@@ -120,27 +124,39 @@ class Database:
             rows.rows,
         )
 
-    def _publish(self, name: str, shared: list[str]) -> None:
+    def _publish(self, name: str, shared: list[str], view: str) -> None:
         stored = _quote("_" + name)
-        self._db.execute(f"CREATE INDEX {_quote('_by_point_' + name)} ON {stored} (point)")
         if name == "points":
             select = "* FROM _points WHERE point NOT IN _unused"
         else:
+            # A variable keeps its name from a column that a later release added.
+            taken = LATER_COLUMNS.intersection(map(str.lower, shared))
+            shown = {
+                column: f"measured_{column}" if column in taken else column for column in self._columns[name]
+            }
             # The cast lets `source = 4` find the node whose name is the text 4.
             own = [
-                f"CAST(t.{_quote(column)} AS TEXT) AS {_quote(column)}"
-                if (name, column) in self._texts
-                else f"t.{_quote(column)}"
-                for column in self._columns[name]
+                (
+                    f"CAST(t.{_quote(column)} AS TEXT)"
+                    if (name, column) in self._texts
+                    else f"t.{_quote(column)}"
+                )
+                + f" AS {_quote(heading)}"
+                for column, heading in shown.items()
             ]
-            listed = [f"p.{_quote(column)}" for column in shared if column not in self._columns[name]]
+            listed = [f"p.{_quote(column)}" for column in shared if column not in shown.values()]
             select = f"{', '.join(listed + own)} FROM points p JOIN {stored} t ON t.point = p.point"
-        self._db.execute(f"CREATE VIEW {_quote(name)} AS SELECT {select}")
+        self._db.execute(f"CREATE VIEW {_quote(view)} AS SELECT {select}")
 
     def close(self) -> None:
         self._db.close()
 
     def add_view(self, name: str, query: str) -> None:
+        if (table := name.lower()) in LATER_TABLES.intersection(self._columns):
+            # A view keeps its name from a table that a later release added.
+            self._db.execute(f"DROP VIEW {table}")
+            self._publish(table, self._shared, f"measured_{table}")
+            self._moved[table] = f"measured_{table}"
         try:
             self._db.execute(f"CREATE VIEW {_quote(name)} AS {query}")
         except (sqlite3.Error, ValueError) as error:
@@ -159,7 +175,7 @@ class Database:
 
     def whole(self, name: str) -> sqlite3.Cursor:
         """Every row of a table, however many, in the order of the points."""
-        return self._db.execute(f"SELECT * FROM {_quote(name)} ORDER BY point")
+        return self._db.execute(f"SELECT * FROM {_quote(self._moved.get(name, name))} ORDER BY point")
 
     def columns_read(self, queries: Iterable[str]) -> dict[str, set[str]]:
         """The tables that these queries read, directly or through views, each with the columns used."""

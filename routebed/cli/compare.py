@@ -1,5 +1,6 @@
 import math
 from collections.abc import Sequence
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +8,11 @@ import typer
 
 from routebed.basics.errors import InputError
 from routebed.cli import options
+
+
+class TrafficName(StrEnum):
+    udp = "udp"
+    tcp = "tcp"
 
 
 def _factor(flag: str, text: str | None) -> float | None:
@@ -32,6 +38,15 @@ def _seconds(flag: str, text: str, least_s: float) -> float:
     return seconds
 
 
+def _unit(text: str) -> float:
+    from routebed.basics.units import parse_rate_unit
+
+    try:
+        return parse_rate_unit(text)
+    except ValueError as error:
+        raise InputError(f"--unit {text}: {error}") from None
+
+
 def compare(
     topology: Annotated[
         str, typer.Argument(metavar="TOPOLOGY", help="A built-in name, a generator or a file.")
@@ -44,6 +59,23 @@ def compare(
     demands: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="A traffic matrix; by default the network's, or all pairs."),
+    ] = None,
+    step: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="--demands is a series of matrices; play each for this long."),
+    ] = None,
+    unit: Annotated[
+        str | None, typer.Option(metavar="RATE", help="The unit of that series, such as kbps or 8/3bps.")
+    ] = None,
+    traffic: Annotated[
+        TrafficName, typer.Option(metavar="udp|tcp", help="Steady packets, or transfers over real TCP.")
+    ] = TrafficName.udp,
+    sizes: Annotated[
+        str | None,
+        typer.Option(metavar="SIZE|FILE", help="The transfers' sizes; by default lognormal:100kB,1."),
+    ] = None,
+    congestion: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Their congestion control; by default cubic.")
     ] = None,
     load: Annotated[
         str | None,
@@ -90,6 +122,7 @@ def compare(
     from routebed.controllers import registry
     from routebed.controllers.ryu_apps import method_name
     from routebed.experiments.compare.plan import Comparison, plan_comparison
+    from routebed.experiments.compare.transfers import DEFAULT_SIZES
 
     typed = [name.strip() for name in algorithms.split(",") if name.strip()]
     if not typed:
@@ -97,6 +130,12 @@ def compare(
     names = dict.fromkeys(each for name in typed for each in (registry.names() if name == "all" else [name]))
     if app := method_name(ryu_app or (), ryu_option or ()):
         names[app] = None
+    if step and not demands:
+        raise InputError("--step is for a series of matrices; give one with --demands")
+    if not step and (unit or (demands and demands.is_dir())):
+        raise InputError("a series of matrices needs --step, the time for which each plays; add it, like 1s")
+    if traffic != "tcp" and (sizes or congestion):
+        raise InputError("--sizes and --congestion are for TCP; add --traffic tcp")
     wanted = Comparison(
         topology,
         list(names),
@@ -107,6 +146,10 @@ def compare(
         None if duration is None else _seconds("--duration", duration, 0.1),
         _factor("--scale", scale),
         options.pairs(settings),
+        _seconds("--step", step, 0.01) if step else None,
+        _unit(unit) if unit else None,
+        (sizes or DEFAULT_SIZES) if traffic == "tcp" else None,
+        congestion,
     )
     plan = plan_comparison(wanted, engine.value, seed, links.value, switches.value if switches else None)
     flags: dict[str, Sequence[object]] = {
@@ -114,6 +157,11 @@ def compare(
         "--ryu-app": ryu_app or [],
         "--ryu-option": ryu_option or [],
         "--demands": [demands],
+        "--step": [step],
+        "--unit": [unit],
+        "--traffic": [traffic] * (traffic == "tcp"),
+        "--sizes": [sizes],
+        "--congestion": [congestion],
         "--load": [load],
         "--fail": fail or [],
         "--duration": [duration],

@@ -129,6 +129,14 @@ def recognise(source: Source, draft: Draft, sheets: str) -> Reader | Document | 
     return found
 
 
+def workbook_or_table(source: Source, draft: Draft) -> Table:
+    """The cells of a file that can only be a table."""
+    if isinstance(source.content, bytes):
+        return workbook.read_sheet(source.content, source.path, source.choice, ".*", draft)
+    draft.remarks += comments(source.content)
+    return split_table(source.content, draft)
+
+
 def import_topology(source: Source) -> Topology:
     path, draft = source.path, Draft(notes=list(source.notes))
     if not source.content.strip():

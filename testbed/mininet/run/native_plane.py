@@ -14,9 +14,9 @@ from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.runtime import Entry, Runtime
 from routebed.controllers.ttl import initial_ttl
 from routebed.testbed.mininet.network.wire import Levels
+from routebed.testbed.mininet.run.letters import LETTER, write_letter
 from routebed.testbed.native import ffi, lib
 from routebed.testbed.native.entries import Compiler
-from routebed.testbed.native.letters import LETTER, write_letter
 from routebed.testbed.scenario import HEADER_BYTES, Scenario
 from routebed.topologies.model import HOST_PORT
 

@@ -13,9 +13,9 @@ from routebed.controllers.openflow.connections import Connections
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.testbed.mininet.network.switch import dial
 from routebed.testbed.mininet.network.wire import Levels
+from routebed.testbed.mininet.run.letters import write_letter
 from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.native import lib
-from routebed.testbed.native.letters import write_letter
 from routebed.testbed.scenario import Scenario, refuse_netem
 
 

@@ -90,6 +90,8 @@ class _Interpreter:
             return 0.0
         if not unit and (unit := self.stated_unit(kind) or ""):
             self.draft.tally(self.noun, f"{value.name} was read in {unit}, as the file says elsewhere")
+        elif not unit and kind == "demand" and self.draft.bare_unit:
+            return self.draft.bare_unit.convert(figure)
         elif not unit:
             unit = _BARE_UNITS.get(kind) or self._bare_rate_unit
             self.draft.tally(self.noun, f"{value.name} has no unit; read as {unit}")
@@ -144,6 +146,15 @@ def _queue(value: _Value) -> tuple[int | None, int | None]:
 def read_edges(draft: Draft, entries: list[Entry], noun: str = "link") -> list[Edge]:
     """The entries' links, which are noted in the draft but not added to it."""
     return list(map(_Interpreter(draft, entries, noun, LINK_PROPERTIES).edge, entries))
+
+
+def read_sizes(
+    draft: Draft, entries: list[Entry], noun: str, wanted: tuple[str, ...]
+) -> list[dict[str, float]]:
+    """Those of the `wanted` properties that each entry has, in bit/s, seconds or parts of 1."""
+    interpreter = _Interpreter(draft, entries, noun, wanted)
+    given = (interpreter.values(entry) for entry in entries)
+    return [{kind: interpreter.size(kind, each[kind]) for kind in wanted if kind in each} for each in given]
 
 
 def add_links(draft: Draft, entries: list[Entry]) -> None:

@@ -34,7 +34,10 @@ def _read_bare_list(table: Table, rows: list[Row]) -> list[Entry]:
     for row in rows:
         table.draft.line = row.line
         if row.filled == len(table.draft.nodes) ** 2 > 4:
-            raise ValueError(f"this looks like a whole matrix on one line, as in a series of them; {SHAPES}")
+            raise ValueError(
+                "this looks like a whole matrix on one line, as in a series of them; give it as a `series`"
+                " with a `step`, or to `compare` with --step"
+            )
         if not (row.filled == 3 and all(row.cells[:3]) and is_value(row.cells[2])):
             raise ValueError(f"this is not a demand between nodes of the network; {SHAPES}")
         entries.append(Entry(row.cells[0], row.cells[1], {"demand": table.quantity(row.cells[2])}, row.line))

@@ -1,4 +1,4 @@
-"""The letters of `wire/mail.h`, as the controller writes them."""
+"""The letters of `native/wire/mail.h`, as the controller writes them."""
 
 from struct import Struct
 

@@ -1,0 +1,42 @@
+"""The links that fail in a comparison, and the phases that they cut its time into."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from routebed.basics.errors import InputError
+from routebed.basics.text import suggest_nearest
+from routebed.basics.units import parse_time
+from routebed.experiments.compare.optimum import Phase
+from routebed.topologies.model import Topology
+
+
+def parse_failures(network: Topology, written: Sequence[str]) -> list[tuple[float, int]]:
+    """The time and the index of each link that fails."""
+    names = [node.name for node in network.nodes]
+    found = []
+    for text in written:
+        link, _, time = text.rpartition("@")
+        if not link:
+            raise InputError(f"--fail {text}: write it as LINK@TIME, such as {names[0]}-{names[1]}@5s")
+        try:
+            at_s = parse_time(time)
+        except ValueError as error:
+            raise InputError(f"--fail {text}: {error}") from None
+        for labels in names, [f"s{number}" for number in range(1, len(names) + 1)]:
+            ends = [(f"{labels[port.node]}-{labels[port.neighbour]}", port.link) for port in network.channels]
+            if links := {index for name, index in ends if link in (name, str(index))}:
+                found += [(at_s, index) for index in links]
+                break
+        else:
+            known = [f"{names[port.node]}-{names[port.neighbour]}" for port in network.channels]
+            remedy = suggest_nearest(link, known, f"name its ends, like {known[0]}, or give its index")
+            raise InputError(f"--fail {text}: {network.name} has no link {link!r}; {remedy}")
+    return sorted(found)
+
+
+def phases(failures: Sequence[tuple[float, int]], start_s: float, end_s: float) -> list[Phase]:
+    times = sorted({start_s, end_s, *(at_s for at_s, _ in failures if start_s < at_s < end_s)})
+    return [
+        Phase((end - start) / (end_s - start_s), frozenset(link for at_s, link in failures if at_s <= start))
+        for start, end in pairwise(times)
+    ]
