@@ -335,7 +335,7 @@ tables:
           FROM links WHERE setting = tcp.setting AND source || destination IN ('34', '64', '42'))
           AS "TCP frames in (Mbit/s)",
         avg(retransmits) / 2 AS "retransmits a second",
-        (SELECT 100 * avg(loss) FROM totals WHERE setting = tcp.setting) AS "UDP loss (%)"
+        (SELECT 100 * avg(loss) FROM flows WHERE setting = tcp.setting AND protocol = 'udp') AS "UDP loss (%)"
       FROM tcp WHERE time_s >= 6 GROUP BY setting
 
 figures:

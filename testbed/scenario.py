@@ -6,7 +6,7 @@ Every time and rate is in the experiment's own units. `time_scale` changes only 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal, NamedTuple, get_args
 
@@ -141,6 +141,12 @@ def refuse_netem(what: str) -> InputError:
     return InputError(f"netem's links do not offer {what}; use --links wire")
 
 
+def all_shapes(topology: Topology, events: Iterable[Event]) -> list[Shape]:
+    """Every shape that a link has at some time."""
+    later = (event.shape for event in events if isinstance(event, Reshape))
+    return [*(port.shape for port in topology.flattened.channels), *later]
+
+
 def beyond_netem(shape: Shape) -> str:
     if shape.discipline:
         return f"the queue discipline {shape.discipline.name}"
@@ -176,9 +182,7 @@ class Setup:
 
     @property
     def shapes(self) -> list[Shape]:
-        """Every shape that a link has at some time."""
-        later = (event.shape for event in self.events if isinstance(event, Reshape))
-        return [*(port.shape for port in self.topology.flattened.channels), *later]
+        return all_shapes(self.topology, self.events)
 
     @property
     def needs_wire(self) -> str:

@@ -24,7 +24,7 @@ from routebed.topologies.importers.attributes.remarks import comments, stated_si
 from routebed.topologies.importers.attributes.values import is_blank, is_number
 from routebed.topologies.importers.tables.columns import find_header, read_entries
 from routebed.topologies.importers.tables.table import Row, Table
-from routebed.topologies.importers.tables.times import read_times, time_column, time_unit
+from routebed.topologies.importers.tables.times import read_times, rows_from_header, time_column, time_unit
 from routebed.topologies.importers.tables.workbook import DEMAND_SHEETS
 from routebed.topologies.model import Demand, Topology
 
@@ -196,7 +196,7 @@ class _Reader:
 
     def _read_wide(self, table: Table) -> dict[float, list[Entry]]:
         """A row for each time, and a column for each pair."""
-        header, *rows = table.body()
+        header, *rows = rows_from_header(table)
         pairs, column = self._pairs_named(header), time_column(header)
         if not pairs:
             raise ValueError(f"this is no series of matrices of {self._whole.name}; {_SHAPES}")

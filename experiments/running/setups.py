@@ -25,6 +25,7 @@ from routebed.testbed.scenario import (
     Scenario,
     Setup,
     Switches,
+    all_shapes,
 )
 from routebed.testbed.tables import TABLES
 from routebed.topologies.file import topology_from
@@ -133,7 +134,7 @@ class Builder:
         if settings.lightpaths is not None:
             with place_errors_at("lightpaths"):
                 return settings.lightpaths.setup(common, warmup_s, bin_s, compress)
-        shapes = Setup(**common).shapes
+        shapes = all_shapes(topology, events)
         if any(shape.ecn and not shape.discipline for shape in shapes):
             self.inputs.note("a link with `ecn` marks nothing while its `discipline` is droptail")
         marking = any(shape.ecn and shape.discipline for shape in shapes)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from bisect import bisect_left
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 from pathlib import Path
 from random import Random
 
@@ -56,11 +57,13 @@ def load_cdf(path: Path, unit_bytes: int | None = None) -> Cdf:
     draft = Draft(notes=list(source.notes))
     with draft.reading(path):
         table = workbook_or_table(source, draft)
-        rows = table.body()  # This leaves out the mean that Homa's files begin with.
-        if rows and not is_number(table.quantity(rows[0].cells[0])):
-            header = rows.pop(0)
-            if not unit_bytes and any(word in header.text.lower() for word in ("kb", "mb", "packet", "pkt")):
-                raise ValueError(f"the sizes are not in bytes ({header.text:.40}); give their `unit`")
+        # This leaves out a header, and the mean that Homa's files begin with.
+        rows = list(dropwhile(lambda row: row.filled < 2 or not row.cells[0][:1].isdigit(), table.rows))
+        heading = " ".join(row.text for row in table.rows[: len(table.rows) - len(rows)])
+        if not unit_bytes and re.search(
+            "(?i)(?<![a-z])([kmg]i?b|[km]bytes?|packets?|pkts?)(?![a-z])", heading
+        ):
+            raise ValueError(f"the sizes are not in bytes ({heading:.40}); give their `unit`")
         if not rows:
             raise ValueError(f"this is no distribution; {_SHAPE}")
         if rows[0].filled == 3 and not unit_bytes:
@@ -72,6 +75,8 @@ def load_cdf(path: Path, unit_bytes: int | None = None) -> Cdf:
             raise ValueError(f"the parts end at {parts[-1]:g}; {_SHAPE}")
         if not 0 < sizes[-1] * (unit_bytes or 1) <= 1e15:
             raise ValueError(f"the sizes end at {sizes[-1]:g}; {_SHAPE}")
+    if is_number(heading):  # Homa's sizes are exact, with nothing between them.
+        sizes, parts = tuple(sorted(sizes * 2)), tuple(sorted((0, *parts * 2))[:-1])
     cdf = Cdf(tuple(size * (unit_bytes or 1) for size in sizes), tuple(part / parts[-1] for part in parts))
     unit = f"units of {unit_bytes:,} bytes" if unit_bytes else "bytes"
     summary = f"the sizes in {path.name} were read in {unit}; their mean is {cdf.mean_bytes:,.0f} bytes"

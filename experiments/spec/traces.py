@@ -14,7 +14,7 @@ from routebed.topologies.importers.attributes.entries import Entry, read_sizes
 from routebed.topologies.importers.attributes.names import meaning
 from routebed.topologies.importers.attributes.values import is_number
 from routebed.topologies.importers.tables.table import Row, Table
-from routebed.topologies.importers.tables.times import read_times, time_column, time_unit
+from routebed.topologies.importers.tables.times import read_times, rows_from_header, time_column, time_unit
 
 Change = dict[str, float]
 """New values for fields of a Shape."""
@@ -74,7 +74,7 @@ def _find_columns(table: Table, header: Row, time: int) -> dict[int, str]:
 
 
 def _read_table(table: Table, path: Path) -> Trace:
-    draft, rows = table.draft, table.body()
+    draft, rows = table.draft, rows_from_header(table)
     if not rows:
         raise ValueError(f"this is no trace; {_SHAPES}")
     draft.line = rows[0].line

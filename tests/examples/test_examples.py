@@ -7,6 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from routebed.experiments.running.plan import Plan
+from routebed.experiments.spec.experiment import Experiment
+
 EXAMPLES = Path(__file__).parents[2] / "examples"
 PRINTS = {
     "bottleneck.py": r"beside [4-9]\.\d Mbit/s of TCP: \d\d+\.\d ms",
@@ -22,3 +25,8 @@ def test_an_example(path, tmp_path):
     runner = ["-m", "pytest", "-p", "no:cacheprovider"] * path.name.startswith("test_")
     done = subprocess.run([sys.executable, *runner, path], capture_output=True, text=True, cwd=tmp_path)
     assert re.search(PRINTS[path.name], done.stdout), done.stdout + done.stderr
+
+
+def test_the_tcp_checks_plan_as_the_manual_describes_them():
+    plan = Plan(Experiment(str(EXAMPLES / "tcp-checks.yaml"), settings=[("part", "many")]), "mininet")
+    assert sum(len(flow.transfers) for flow in plan.setup(1).flows) == 10_000

@@ -34,6 +34,8 @@ class Case:
     slow: str = ""
     down: str = ""
     sends: str = ""
+    later: str = ""
+    """The first node's entry from half time."""
 
     @property
     def names(self):
@@ -45,6 +47,14 @@ def fork(entry, **settings):
     relay = "(Choice(4),)\n(Choice(4, notify=True),), state=1"
     return Case("ab ab bc", {"a": entry, "b": relay}, **settings)
 
+
+THIRDS = "(Choice(2, 34), Choice(3, 33), Choice(4, 33))"
+FOUR_WAYS = Case(
+    "ab ac ad ae bf cf df ef",
+    {"a": f"{THIRDS}, per_flow=True"} | dict.fromkeys("bcde", "(Choice(3),)"),
+    packets_per_s=2,
+    flows=40,
+)
 
 CASES = {
     "weights": fork("(Choice(2, 3), Choice(3, 7))", packets_per_s=400),
@@ -58,6 +68,11 @@ CASES = {
         {"a": "(Choice(2), Choice(3)), per_flow=True"} | dict.fromkeys("bc", "(Choice(3),)"),
         packets_per_s=3,
         flows=40,
+    ),
+    "flowlets": fork("(Choice(2), Choice(3)), flowlet_gap_s=0.03", packets_per_s=12),
+    "unbroken": replace(FOUR_WAYS, entries=FOUR_WAYS.entries | {"a": f"{THIRDS}, flowlet_gap_s=2"}),
+    "reweighted": replace(
+        FOUR_WAYS, later="(Choice(2, 4), Choice(3, 33), Choice(4, 33), Choice(5, 30)), per_flow=True"
     ),
     "marks": fork("(Choice(2, state=1, mark=9, notify=True),)", packets_per_s=10),
     "unknown": fork("(Choice(2, state=5),)", packets_per_s=10),
@@ -89,6 +104,9 @@ class Cases(Algorithm):
         if name == "read":
             yield Count("length", self.queue_length(2))
             yield Count("mean length", self.queue_area(now, 2) / now)
+            return
+        if name == "later":
+            yield self.later
             return
         for via in self.vias:
             yield Send(name, b"hello", via)
@@ -125,6 +143,9 @@ def join_cases():
                 start.append(
                     f"if self.node == {index[letter]}: yield {action or 'SetEntry'}({last}, {arguments})"
                 )
+        if case.later:
+            later = f"self.later = SetEntry({last}, {case.later}); yield SetTimer('later', {DURATION_S / 2})"
+            start.append(f"if self.node == {first}: {later}")
         if case.sends:
             start.append(f"if self.node == {first}: self.vias = {case.sends}; yield SetTimer({last}, 0.5)")
     source = ALGORITHM.format(start=textwrap.indent("\n".join(start), " " * 8))
@@ -167,6 +188,22 @@ def seen(request, tmp_path_factory):
     result = engines.run(replace(scenario, switches=switches), engine, tmp_path_factory.mktemp("run"))
     assert result.engine.get("switches", "sim") == request.param
     return {name: Seen(name, result.tables, links[name]) for name in CASES}
+
+
+def paths_by_flow(seen):
+    return [{row["path"] for row in seen.paths if row["flow"] == flow["flow"]} for flow in seen.flows]
+
+
+def test_a_flow_draws_again_after_a_pause_and_only_then(seen):
+    assert min(seen["flowlets"].forth[:2]) >= 6
+    ways = paths_by_flow(seen["unbroken"])
+    assert {len(paths) for paths in ways} == {1} and len(set.union(*ways)) == 3
+
+
+def test_new_weights_move_only_the_flows_that_must_move(seen):
+    moved = [paths for paths in paths_by_flow(seen["reweighted"]) if len(paths) > 1]
+    assert len(moved) >= 3
+    assert all(any(".b" in path for path in paths) and any(".e" in path for path in paths) for paths in moved)
 
 
 def test_weights_split_one_flow(seen):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from routebed import Results
 from routebed.basics.errors import InputError
 from routebed.controllers.registry import BUILT_IN
 from routebed.experiments.compare.effort import OVS_CROSSINGS_PER_S, Effort, native_scale
@@ -133,3 +134,27 @@ def test_a_tiny_demand_is_scaled_up_and_run(command, tmp_path):
     words = "ring:4,rate=10Gbps --demands tiny.csv --load 0.5 --algorithms static --engine sim --out out"
     assert command("compare", *words.split()).status == 0
     assert table(tmp_path / "out")["optimum"]["highest utilisation (%)"] == pytest.approx(50, abs=0.1)
+
+
+def test_each_step_of_a_series_has_its_own_optimum(command, write_file, tmp_path):
+    day = write_file("time,from,to,kbps\n0,a,c,400\n1,a,c,800\n2,a,c,600\n", "day.csv")
+    words = "--algorithms static --engine sim --warmup 1s --step 2s --fail a-$b@4s --out out"
+    done = command("compare", write_file(TRIANGLE), "--demands", day, *words.split())
+    assert done.status == 0, done.err
+    steps = Results(tmp_path / "out").query("SELECT busiest, best FROM steps ORDER BY step")
+    assert [row["best"] for row in steps] == pytest.approx([0.2, 0.4, 0.6])
+    assert [row["busiest"] for row in steps] == pytest.approx([0.4, 0.8, 0.6], abs=0.01)
+    assert (tmp_path / "out/figures/steps.png").exists()
+
+
+@pytest.mark.emulation
+@pytest.mark.untimed
+def test_a_comparison_under_tcp(command, write_file, tmp_path):
+    words = "--algorithms static --traffic tcp --sizes 5kB --load 0.2 --warmup 0s --duration 2s --retries 0"
+    done = command("compare", write_file(TRIANGLE), *words.split(), "--out", "out")
+    results = Results(tmp_path / "out")
+    assert results.switches == "native", done.err
+    compared, sizes = results.summary["tables"]
+    row = dict(zip(compared["columns"], compared["rows"][0], strict=True))
+    assert row["goodput (Mbit/s)"] > 0.1 and row["median completion (ms)"] > 20
+    assert sizes["rows"][0][:2] == ["static", "to 10 kB"]

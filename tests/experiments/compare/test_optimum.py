@@ -22,7 +22,7 @@ from routebed.experiments.compare.optimum import (
     search,
     simplex,
 )
-from routebed.experiments.compare.outputs import outputs
+from routebed.experiments.compare.outputs import Sheet
 from routebed.experiments.compare.plan import Comparison, plan_comparison
 from routebed.topologies.demands import load_demands
 from routebed.topologies.load import load_topology
@@ -236,7 +236,9 @@ def test_a_result_says_when_its_optimum_is_a_bound(impatient):
 
 
 def test_a_bound_is_named_in_the_title_and_promises_no_loss():
-    exact, bound = (outputs(Optimum(1e6, 1, gap, gap), 1e6, 10) for gap in (0, 0.00121))
+    exact, bound = (
+        Sheet([Optimum(1e6, 1, gap, gap)], 1e6, 0, 10, False, False).outputs() for gap in (0, 0.00121)
+    )
     assert "bound" not in exact["tables"][0]["title"]
     assert "a bound, within 0.13%" in bound["tables"][0]["title"]
     assert "1.000000000e+06, 0," in exact["views"]["compared"]

@@ -62,6 +62,7 @@ def test_figures_do_not_depend_on_the_batches(network, seed, loss, batch):
         for seq in range(100)
     ]
     for one in records:
+        one["payload_bytes"] = 1000
         one["ended"] = one["sent"] + rng.expovariate(1 + 5 * one["flow"])
         [one["fate"]] = rng.choices([*fates], [*fates.values()])
     records.sort(key=lambda one: one["ended"])

@@ -33,6 +33,13 @@ def time_column(header: Row) -> int | None:
     return next((index for index, name in enumerate(header.cells) if time_unit(name) is not None), None)
 
 
+def rows_from_header(table: Table) -> list[Row]:
+    """The table's body. A header that states units could pass for a title, and is kept."""
+    headers = (at for at, row in enumerate(table.top) if row.filled > 1 and time_column(row) is not None)
+    at = next(headers, None)
+    return table.body() if at is None else [table.rows[at], *table.body(at + 1)]
+
+
 def _date_s(cell: str) -> float | None:
     with suppress(ValueError):
         date = datetime.fromisoformat(re.sub(r"^(?=\d\d:)", "2000-01-01 ", cell.replace("/", "-")))

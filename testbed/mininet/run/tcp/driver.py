@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import math
+import socket
 from bisect import bisect_right
 from functools import partial
 from random import Random
@@ -41,6 +42,8 @@ class _Source:
         self._turn = Random(f"{scenario.seed} {index}").randrange(len(_SOURCE_PORTS))
         self.open: dict[int, Connection] = {}
         """By source port."""
+        self._spare: tuple[int, socket.socket] | None = self._new_sender()
+        """The next socket is made early, so that the transfers of an incast begin close together."""
         self._listener = hosts[1].listen(flow, self._address[1])
         events.watch(self._listener, EPOLLIN, self._accept)
         if flow.transfers is None and self._spans:
@@ -58,14 +61,23 @@ class _Source:
         if self.open:
             self._log.current().last_window_bytes = sum(windows) // len(windows) if windows else None
 
+    def _new_sender(self) -> tuple[int, socket.socket]:
+        self._turn += 1
+        port = _SOURCE_PORTS[self._turn % len(_SOURCE_PORTS)]
+        return port, self._host.sender(self._flow, port)
+
+    def _make_spare(self) -> None:
+        self._spare = self._spare or self._new_sender()
+
     def _connect(self, size_bytes: float) -> int | None:
         """The new connection's source port, or None if the host has no way out."""
         for _ in _SOURCE_PORTS:
-            self._turn += 1
-            if (port := _SOURCE_PORTS[self._turn % len(_SOURCE_PORTS)]) in self.open:
+            port, sender = self._spare or self._new_sender()
+            self._spare = None
+            if port in self.open:
+                sender.close()
                 continue
-            sender = self._host.sender(self._flow, port)
-            if (error := sender.connect_ex(self._address)) == errno.EINPROGRESS:
+            if (error := self._host.connect(sender, self._address, self._flow.ecn)) == errno.EINPROGRESS:
                 ending = partial(self._on_end, port)
                 self.open[port] = Connection(self._events, self._log, sender, size_bytes, self._feed, ending)
                 return port
@@ -95,6 +107,7 @@ class _Source:
             self.open[port].outcome = outcome
         if len(outcomes) < len(transfers):
             self._events.at(transfers[len(outcomes)].at_s, self._start_transfer)
+            self._events.when_idle(self._make_spare)
 
     def _feed(self, connection: Connection) -> None:
         if self._flow.transfers is None and self._flow.rate_bps:

@@ -24,6 +24,7 @@ class Events:
         self._epoll = select.epoll()
         self._handlers: dict[int, Handler] = {}
         self._timers: list[tuple[float, int, Handler]] = []
+        self._chores: list[Handler] = []
         self._serial = itertools.count()
 
     def now(self) -> float:
@@ -32,6 +33,9 @@ class Events:
     def at(self, time_s: float, handler: Handler) -> None:
         """Timers of one time run in the order in which they were set."""
         heapq.heappush(self._timers, (time_s, next(self._serial), handler))
+
+    def when_idle(self, handler: Handler) -> None:
+        self._chores.append(handler)
 
     def watch(self, sock: socket.socket, events: int, handler: Handler) -> None:
         if sock.fileno() not in self._handlers:
@@ -46,10 +50,12 @@ class Events:
         """Wait for something, and handle all that is ready. There must be a timer."""
         # epoll times out in whole milliseconds.
         wait_s = max((self._timers[0][0] - self.now()) * self._scale, 0)
-        if select.select([self._epoll], [], [], wait_s)[0]:
+        if select.select([self._epoll], [], [], 0 if self._chores else wait_s)[0]:
             for descriptor, _ in self._epoll.poll(0):
                 if handler := self._handlers.get(descriptor):
                     handler()
+        elif self._chores and wait_s:
+            self._chores.pop()()
         due_s = self.now()
         while self._timers and self._timers[0][0] <= due_s:
             time_s, _, handler = heapq.heappop(self._timers)

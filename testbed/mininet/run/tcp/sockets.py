@@ -62,12 +62,16 @@ class Host:
         listener.listen(socket.SOMAXCONN)
         return listener
 
+    def connect(self, sender: socket.socket, address: tuple[str, int], ecn: bool) -> int:
+        """Begin the handshake, and give its errno. Linux takes ECN from a setting of the host's."""
+        if ecn != self._ecn:
+            with netns.enter(self._pid):
+                Path("/proc/sys/net/ipv4/tcp_ecn").write_text(_ASKS_FOR_ECN if ecn else _AGREES_TO_ECN)
+            self._ecn = ecn
+        return sender.connect_ex(address)
+
     def sender(self, flow: Flow, port: int) -> socket.socket:
-        """A socket with that source port. Connect it before taking another, as ECN is a host's setting."""
         with netns.enter(self._pid):
-            if flow.ecn != self._ecn:
-                Path("/proc/sys/net/ipv4/tcp_ecn").write_text(_ASKS_FOR_ECN if flow.ecn else _AGREES_TO_ECN)
-                self._ecn = flow.ecn
             sender = _new_socket(flow)
         payload_bytes = min(max(flow.size_bytes, SEGMENT_BYTES[0]), SEGMENT_BYTES[1])
         sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG, payload_bytes + _TIMESTAMP_BYTES)

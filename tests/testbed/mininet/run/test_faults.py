@@ -21,10 +21,11 @@ pytestmark = pytest.mark.emulation
         ("ovs-vswitchd", r"s\d-ovs-vswitchd was killed by SIGKILL"),
         ("ovsdb-server", r"s\d-ovsdb-server was killed by SIGKILL"),
         ("iperf3", "flow0-iperf3-(client|server) (was killed|exited)"),
+        ("tcp-flows", "the sender of the TCP flows was killed by SIGKILL"),
     ],
 )
 def test_a_process_that_dies_fails_the_run(scenario, in_sandbox, tmp_path, victim, cause):
-    run = scenario(flows=(Flow(0, 1, 1e5, protocol="tcp"),), duration_s=60)
+    run = scenario(flows=(Flow(0, 1, 1e5, tool="iperf3"), Flow(0, 1, 1e5, protocol="tcp")), duration_s=60)
 
     def kill(done):
         """The sandbox's /proc shows only the run's own processes."""

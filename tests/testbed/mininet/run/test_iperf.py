@@ -38,8 +38,8 @@ def test_3_16_paces_nothing_itself_and_the_result_says_so(iperf3, scenario, emul
     result = emulate(scenario(flows=flows, duration_s=3))
     assert result.tables["flows"][0]["delivered"] == 300
     assert result.tables["tcp"][1]["throughput_bps"] == approx(2e6, rel=0.25)
-    udp, tcp = result.notes
-    assert "iperf3 3.16" in udp and "built-in sender" in udp and "kernel paced" in tcp
+    [note] = result.notes
+    assert "iperf3 3.16" in note and "built-in sender" in note
 
 
 def test_a_lightpath_is_timed_with_the_built_in_sender_too(iperf3, numbered_network, emulate):
