@@ -24,6 +24,8 @@ STATES = 1 << 16
 MAX_PAYLOAD = 1472
 """The most bytes in a control message: one Ethernet frame, less the IP and UDP headers."""
 
+DEFAULT_SETTLING_S = 12.0
+
 PERIOD = "period"
 Period = Annotated[Time, Field(gt=0), PERIOD]
 """A parameter that is a timer's period. An experiment's `compress` shortens it along with the run."""
@@ -63,11 +65,14 @@ class Route:
     """A source route: the port to leave by at this node and at each later one, up to the destination.
 
     A label steers the packet. Its rules outlive the route's last use, so no packet in flight is stranded.
+    `backup` is another route from this node, or several. Where one first parts from this route, the switch
+    takes it while this route's port there is down.
     """
 
     ports: tuple[int, ...]
     weight: float = 1.0
     notify: bool = False
+    backup: Route | tuple[Route, ...] | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,7 +81,8 @@ class SetEntry:
 
     Shares are kept in whole percent. The split is per packet, or by a hash of the flow with `per_flow`.
     With `flowlet_gap_s` a flow draws its choice, and draws again only after a pause of that length here.
-    In both cases new weights move only the flows of the percent that changes hands.
+    In both cases new weights move only the flows of the percent that changes hands. With `tcp_only`
+    flowlets are for TCP, and all else is split per packet.
     """
 
     destination: int
@@ -84,6 +90,7 @@ class SetEntry:
     state: int = 0
     per_flow: bool = False
     flowlet_gap_s: float | None = None
+    tcp_only: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -132,7 +139,20 @@ class Count:
     amount: float = 1
 
 
-Action = SetEntry | SetShortestQueue | Send | SetTimer | Count
+@dataclass(frozen=True, slots=True)
+class ReadCounters:
+    """Raise `on_counters` once, with this node's counters. A real switch takes a moment to answer."""
+
+
+@dataclass(frozen=True, slots=True)
+class At:
+    """For a central algorithm: have `node` set an entry, once the control delay has passed."""
+
+    node: int
+    action: SetEntry | SetShortestQueue
+
+
+Action = SetEntry | SetShortestQueue | Send | SetTimer | Count | ReadCounters | At
 Actions = Iterable[Action]
 
 
@@ -158,6 +178,33 @@ class Packet:
     in_port: int
     out_port: int
     control: bool
+
+
+@dataclass(frozen=True, slots=True)
+class PortCounters:
+    """Bytes since the start, as the link charges them, and the queue now with the frame being sent.
+
+    What was offered has been sent, dropped, or is still in the queue. Random loss counts as sent.
+    """
+
+    offered_bytes: int
+    sent_bytes: int
+    dropped_bytes: int
+    queue_packets: int
+    queue_bytes: int
+
+
+@dataclass(frozen=True, slots=True)
+class Counters:
+    """One node's counters at `time_s`.
+
+    `host_bytes` has, for each other node, the Ethernet bytes that this node's own hosts have sent to it.
+    """
+
+    node: int
+    time_s: float
+    ports: dict[int, PortCounters]
+    host_bytes: dict[int, int]
 
 
 @dataclass(frozen=True, slots=True)
@@ -187,6 +234,11 @@ class Algorithm:
         self.ports: dict[int, Port] = topology.ports[node]
         self.params = params
         self.rng = rng
+
+    @classmethod
+    def settling_s(cls, params: Any) -> float:
+        """How long it needs under steady traffic before its routing is steady. `compare` waits that long."""
+        return DEFAULT_SETTLING_S
 
     def queue_length(self, port: int) -> int:
         """The packets in a port's queue now, with the one being sent."""
@@ -225,6 +277,55 @@ class Algorithm:
         """A packet has left by a `notify` choice, or was dropped by a `notify_drop` one."""
         return ()
 
+    def on_counters(self, now: float, counters: Counters) -> Actions:
+        """The answer to `ReadCounters`."""
+        return ()
+
     def describe(self) -> str:
         """The algorithm's own tables as text, for `table` at the Mininet prompt."""
+        return ""
+
+
+class CentralParameters(Parameters):
+    control_delay: Time = 0.02
+    """One way, between the controller and any switch."""
+
+
+class CentralAlgorithm:
+    """Base of an algorithm with one instance for the whole network, as on an SDN controller.
+
+    It yields `At`, `ReadCounters`, `SetTimer` and `Count`. All that passes between it and a switch takes
+    `control_delay`, on a network of its own. Only the entries of `on_start` are in force from the beginning.
+    """
+
+    parameters: ClassVar[type[CentralParameters]] = CentralParameters
+
+    def __init__(self, topology: Topology, params: Any, rng: random.Random) -> None:
+        self.topology = topology
+        self.params = params
+        self.rng = rng
+
+    @classmethod
+    def settling_s(cls, params: Any) -> float:
+        """As for `Algorithm`."""
+        return DEFAULT_SETTLING_S
+
+    def on_start(self, now: float) -> Actions:
+        """The run begins, with every port up."""
+        return ()
+
+    def on_timer(self, now: float, name: Any) -> Actions:
+        """A timer has run out."""
+        return ()
+
+    def on_port(self, now: float, node: int, port: int, up: bool) -> Actions:
+        """A node has reported that one of its links went down or came up."""
+        return ()
+
+    def on_counters(self, now: float, counters: tuple[Counters, ...]) -> Actions:
+        """The answer to `ReadCounters`: those of every node, in their order."""
+        return ()
+
+    def describe(self, node: int) -> str:
+        """What it knows of a node as text, for `table` at the Mininet prompt."""
         return ""

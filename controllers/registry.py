@@ -16,7 +16,7 @@ from types import ModuleType
 from typing import Any
 
 from routebed.basics.errors import InputError
-from routebed.controllers.api import PERIOD, Algorithm, Parameters
+from routebed.controllers.api import PERIOD, Algorithm, CentralAlgorithm, Parameters
 
 ENTRY_POINTS = "routebed.algorithms"
 BUILT_IN = {
@@ -34,7 +34,12 @@ BUILT_IN = {
     "rip": "rip:Rip",
     "spf": "spf:Spf",
     "lbr": "lbr:Lbr",
+    "mcf": "mcf:Mcf",
+    "texcp": "texcp:Texcp",
+    "toll": "toll:Toll",
 }
+Kind = type[Algorithm] | type[CentralAlgorithm]
+_BASES = Algorithm, CentralAlgorithm
 
 
 def names() -> list[str]:
@@ -70,7 +75,7 @@ class AlgorithmSpec:
         spec.load()
         return spec
 
-    def load(self) -> type[Algorithm]:
+    def load(self) -> Kind:
         if self.source is not None:
             return _from_source(self.name, self.source)
         if self.name in BUILT_IN:
@@ -82,7 +87,7 @@ class AlgorithmSpec:
             nearest = get_close_matches(self.name.lower(), names(), n=1)
             remedy = f"did you mean {nearest[0]!r}?" if nearest else f"use {', '.join(names())} or FILE.py"
             raise InputError(f"there is no algorithm {self.name!r}; {remedy}")
-        if not (isinstance(found, type) and issubclass(found, Algorithm)):
+        if not (isinstance(found, type) and issubclass(found, _BASES)):
             raise InputError(f"the entry point {self.name!r} must name a subclass of routebed.Algorithm")
         return found
 
@@ -94,7 +99,7 @@ class AlgorithmSpec:
         return params.model_copy(update={name: getattr(params, name) / self.compress for name in periods})
 
 
-def _from_source(path: str, source: str) -> type[Algorithm]:
+def _from_source(path: str, source: str) -> Kind:
     name = "routebed_user_" + hashlib.sha256(f"{path}\0{source}".encode()).hexdigest()[:16]
     if name not in sys.modules:
         # Tracebacks then quote the text that ran, even on a machine that lacks the file.
@@ -113,9 +118,11 @@ def _from_source(path: str, source: str) -> type[Algorithm]:
     classes = [
         value
         for value in vars(sys.modules[name]).values()
-        if isinstance(value, type) and issubclass(value, Algorithm) and value.__module__ == name
+        if isinstance(value, type) and issubclass(value, _BASES) and value.__module__ == name
     ]
     leaves = [kind for kind in classes if not any(kind in other.__mro__[1:] for other in classes)]
     if len(leaves) != 1:
         raise InputError(f"{path} defines {len(leaves)} subclasses of routebed.Algorithm; define exactly one")
+    if issubclass(leaves[0], CentralAlgorithm) and "control_delay" not in leaves[0].parameters.model_fields:
+        raise InputError(f"{path}: a central algorithm's parameters must subclass routebed.CentralParameters")
     return leaves[0]

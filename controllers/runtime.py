@@ -11,7 +11,7 @@ import itertools
 import math
 import random
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
@@ -21,17 +21,21 @@ from routebed.controllers.api import (
     STATES,
     Actions,
     Algorithm,
+    CentralAlgorithm,
     Choice,
     Count,
+    Counters,
     Message,
     Packet,
     QueueReader,
+    ReadCounters,
     Route,
     Send,
     SetEntry,
     SetShortestQueue,
     SetTimer,
 )
+from routebed.controllers.central import Centre
 from routebed.controllers.echo import Echoing
 from routebed.controllers.labels import Labels
 from routebed.controllers.queues import best_choices
@@ -58,6 +62,7 @@ class Entry:
     detours: tuple[Choice, ...] = ()
     flowlet_gap_s: float | None = None
     slots: tuple[int, ...] = ()
+    tcp_only: bool = False
 
     def owners(self) -> tuple[int, ...]:
         """The index of each slot's choice."""
@@ -98,6 +103,9 @@ class Plane(Protocol):
     def queue_area(self, node: int, port: int, now: float) -> float:
         """That length, integrated up to now. It is asked only if the Runtime `reads_queues`."""
 
+    def read_counters(self, node: int) -> None:
+        """Call the Runtime's `counted` soon, but not from here. It is asked only if that `reads_counters`."""
+
 
 class Runtime:
     """The algorithm on every node. `now` is always in the experiment's seconds."""
@@ -109,10 +117,18 @@ class Runtime:
             demands = (each for each in topology.between_switches if each.source != each.destination)
             topology = replace(topology, demands=tuple(demands))
         self.topology = topology
-        self.nodes: list[Algorithm] = [
-            kind(node, topology, params, random.Random(f"{seed}/{node}"))
-            for node in range(len(topology.nodes))
-        ]
+        self._centre: Centre | None = None
+        self.nodes: list[Algorithm]
+        if issubclass(kind, CentralAlgorithm):
+            self._centre = Centre(kind(topology, params, random.Random(f"{seed}/centre")), self)
+            self.nodes, self.reads_counters = [*self._centre.agents], self._centre.reads_counters
+            kind = Algorithm
+        else:
+            self.nodes = [
+                kind(node, topology, params, random.Random(f"{seed}/{node}"))
+                for node in range(len(topology.nodes))
+            ]
+            self.reads_counters = kind.on_counters is not Algorithm.on_counters
         self.watches_queues = kind.on_queue is not Algorithm.on_queue
         self.echo = kind.echo if issubclass(kind, Echoing) else None
         self.reads_queues = kind.reads_queues
@@ -127,10 +143,12 @@ class Runtime:
         self._plane = plane
         self._asked: dict[tuple[int, int, int], SetEntry | SetShortestQueue] = {}
         self._down: list[set[int]] = [set() for _ in self.nodes]
-        self._settled: dict[tuple[int, int, tuple[Choice | Route, ...], bool, float | None], Entry] = {}
+        self._settled: dict[tuple[object, ...], Entry] = {}
         self._labels = Labels(topology, self._install_label)
-        self._heap: list[tuple[float, int, int, Hashable]] = []
-        self._pending: dict[tuple[int, Hashable], int] = {}
+        self._waiting: dict[tuple[int, int, int], Entry | None] = {}
+        """Entries that wait until the labels that they use are in force."""
+        self._heap: list[tuple[float, int, Hashable, Callable[[float], None]]] = []
+        self._pending: dict[Hashable, int] = {}
         self._serial = itertools.count()
 
     def start(self) -> None:
@@ -139,7 +157,14 @@ class Runtime:
                 algorithm._queue_reader = QueueReader(
                     partial(self._read_queue, node), partial(self._read_area, node)
                 )
-            self._act(node, 0.0, algorithm.on_start(0.0))
+            self.act(node, 0.0, algorithm.on_start(0.0))
+        if self._centre:
+            self._centre.start()
+
+    def schedule(self, at_s: float, name: Hashable, call: Callable[[float], None]) -> None:
+        """Set a timer, in place of a pending one of that name. `call` gets the time."""
+        serial = self._pending[name] = next(self._serial)
+        heapq.heappush(self._heap, (at_s, serial, name, call))
 
     def next_timer(self) -> float:
         return self._heap[0][0] if self._heap else math.inf
@@ -148,28 +173,34 @@ class Runtime:
         """Fire the timers that were due by `now`."""
         heap = self._heap
         while heap and heap[0][0] <= now:
-            _, serial, node, name = heapq.heappop(heap)
-            if self._pending.get((node, name)) == serial:
-                del self._pending[node, name]
-                self._act(node, now, self.nodes[node].on_timer(now, name))
+            _, serial, name, call = heapq.heappop(heap)
+            if self._pending.get(name) == serial:
+                del self._pending[name]
+                call(now)
+
+    def _on_timer(self, node: int, name: Hashable, now: float) -> None:
+        self.act(node, now, self.nodes[node].on_timer(now, name))
+
+    def counted(self, now: float, counters: Counters) -> None:
+        self.act(counters.node, now, self.nodes[counters.node].on_counters(now, counters))
 
     def message(self, now: float, node: int, message: Message) -> None:
         if self.echo and (reply := self.echo.answer(now, message.payload)):
             self._send(node, now, Send(message.source, reply))
         elif actions := self.nodes[node].on_message(now, message):
-            self._act(node, now, actions)
+            self.act(node, now, actions)
 
     def port(self, now: float, node: int, port: int, up: bool) -> None:
         (self._down[node].discard if up else self._down[node].add)(port)
-        self._act(node, now, self.nodes[node].on_port(now, port, up))
+        self.act(node, now, self.nodes[node].on_port(now, port, up))
 
     def queue(self, now: float, node: int, port: int, packets: int) -> None:
         if actions := self.nodes[node].on_queue(now, port, packets):
-            self._act(node, now, actions)
+            self.act(node, now, actions)
 
     def packet(self, now: float, node: int, packet: Packet) -> None:
         if actions := self.nodes[node].on_packet(now, packet):
-            self._act(node, now, actions)
+            self.act(node, now, actions)
 
     def shares(self) -> Iterator[tuple[int, int, int, int]]:
         """(node, destination, port, percent) for packets in state 0."""
@@ -201,7 +232,7 @@ class Runtime:
         self._check_port(node, port)
         return self._plane.queue_length(node, port)
 
-    def _act(self, node: int, now: float, actions: Actions | None) -> None:
+    def act(self, node: int, now: float, actions: Actions | None) -> None:
         for action in actions or ():
             if isinstance(action, Send):
                 self._send(node, now, action)
@@ -210,14 +241,29 @@ class Runtime:
             elif isinstance(action, SetTimer):
                 if not action.delay_s >= 0:
                     raise ValueError(f"{action}: the delay must be 0 or more")
-                serial = self._pending[node, action.name] = next(self._serial)
-                heapq.heappush(self._heap, (now + action.delay_s, serial, node, action.name))
+                ring = partial(self._on_timer, node, action.name)
+                self.schedule(now + action.delay_s, (node, action.name), ring)
+            elif isinstance(action, ReadCounters):
+                if not self.reads_counters:
+                    raise ValueError("nothing would hear the answer to ReadCounters: define on_counters")
+                self._plane.read_counters(node)
             elif isinstance(action, Count):
                 self.counters[node, action.name] += action.amount
             else:
                 raise TypeError(
-                    f"{action!r} is no action: yield SetEntry, SetShortestQueue, Send, SetTimer or Count"
+                    f"{action!r} is no action: yield SetEntry, SetShortestQueue, Send, SetTimer, Count"
+                    " or ReadCounters"
                 )
+        if self._waiting:
+            self._confirm_labels()
+
+    def _confirm_labels(self) -> None:
+        """It waits for the switches once, however many routes a hook has laid."""
+        self._labels.unconfirmed = False
+        self._plane.sync()
+        waiting, self._waiting = self._waiting, {}
+        for key, entry in waiting.items():
+            self._install(*key, entry)
 
     def _send(self, node: int, now: float, send: Send) -> None:
         self._check_destination(node, send.destination)
@@ -225,10 +271,12 @@ class Runtime:
             raise ValueError(f"a message of {len(send.payload)} bytes is over {MAX_PAYLOAD}: split it")
         via, state = send.via, 0
         if isinstance(via, Route):
-            state = self._label(node, now, send.destination, via)
+            state = self._labels.use(node, via, send.destination, now).state or 0
             via = via.ports[0]
         elif via is not None:
             self._check_port(node, via)
+        if self._labels.unconfirmed:
+            self._confirm_labels()
         self._plane.send(node, send.destination, via, state, send.payload)
 
     def _set_entry(self, node: int, now: float, action: SetEntry | SetShortestQueue) -> None:
@@ -245,14 +293,17 @@ class Runtime:
             entry = self._settle(node, now, action) if action.choices else None
             if entry and (entry.per_flow or entry.flowlet_gap_s):
                 entry = _keep_flows_in_place(self.entries[node].get(key[1:]), entry)
-        self._install(node, action.destination, action.state, entry)
+        if self._labels.unconfirmed:
+            self._waiting[key] = entry
+        else:
+            self._install(*key, entry)
         for old in before.choices if before else ():
             if isinstance(old, Route):
-                self._labels.release(node, old.ports, now)
+                self._labels.release(node, old, now)
 
     def _settle(self, node: int, now: float, action: SetEntry) -> Entry:
         # The result is cached, because an algorithm with `on_queue` flips among a few entries.
-        key = (node, action.state, action.choices, action.per_flow, action.flowlet_gap_s)
+        key = (node, action.state, action.choices, action.per_flow, action.flowlet_gap_s, action.tcp_only)
         if known := self._settled.get(key):
             return known
         weights = [choice.weight for choice in action.choices]
@@ -262,17 +313,21 @@ class Runtime:
             if action.per_flow or not _LEAST_GAP_S <= action.flowlet_gap_s <= _MOST_GAP_S:
                 raise ValueError(f"{action}: give a flowlet gap of 1e-6 to 1e6 s, or per_flow, but not both")
             self.keeps_flowlets = True
+        elif action.tcp_only:
+            raise ValueError(f"{action}: tcp_only is for flowlets; give flowlet_gap_s")
         choices = []
         for asked, share in zip(action.choices, apportion(weights, SHARES), strict=True):
             if isinstance(asked, Route):
-                label = self._label(node, now, action.destination, asked)
-                self._labels.hold(node, asked.ports)
-                choice = Choice(asked.ports[0], share, label, notify=asked.notify)
+                first = self._labels.use(node, asked, action.destination, now)
+                self._labels.hold(node, asked)
+                choice = Choice(first.port, share, first.state, backup=first.backup, notify=asked.notify)
             else:
                 choice = self._fill_in_states(node, asked, action.state, share)
             if share:
                 choices.append(choice)
-        entry = Entry(tuple(choices), action.per_flow, flowlet_gap_s=action.flowlet_gap_s)
+        entry = Entry(
+            tuple(choices), action.per_flow, flowlet_gap_s=action.flowlet_gap_s, tcp_only=action.tcp_only
+        )
         if not any(isinstance(asked, Route) for asked in action.choices):
             if len(self._settled) > 50_000:
                 self._settled.clear()
@@ -315,14 +370,8 @@ class Runtime:
         kept = choice.notify, choice.notify_drop, choice.bias
         return Choice(choice.port, weight, new_state, choice.mark, backup, choice.limit, overflow, *kept)
 
-    def _label(self, node: int, now: float, destination: int, route: Route) -> int:
-        label, new = self._labels.use(node, route.ports, destination, now)
-        if new:
-            self._plane.sync()
-        return label
-
-    def _install_label(self, node: int, destination: int, label: int, step: tuple[int, int] | None) -> None:
-        self._install(node, destination, label, step and Entry((Choice(step[0], SHARES, step[1]),)))
+    def _install_label(self, node: int, destination: int, label: int, step: Choice | None) -> None:
+        self._install(node, destination, label, Entry((replace(step, weight=SHARES),)) if step else None)
 
     def _install(self, node: int, destination: int, state: int, entry: Entry | None) -> None:
         entries = self.entries[node]

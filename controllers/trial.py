@@ -23,6 +23,9 @@ class _Nowhere:
     def queue_area(self, node: int, port: int, now: float) -> float:
         return 0.0
 
+    def read_counters(self, node: int) -> None:
+        pass
+
 
 def starts_with_flowlets(topology: Topology, spec: AlgorithmSpec, seed: int) -> bool:
     with suppress(Exception, SystemExit):  # The real run will meet the same fault, and report it.

@@ -167,6 +167,7 @@ class Setup:
     duration_s: float
     seed: int = 1
     events: tuple[Event, ...] = ()
+    control_scale: float = 1
     time_scale: float = 1.0
     """Real seconds for each second of the experiment."""
     links: Backend = "auto"
@@ -189,6 +190,8 @@ class Setup:
         """What this has that netem's links cannot do, or nothing."""
         if any(isinstance(event, Follow) for event in self.events):
             return "a Mahimahi trace"
+        if self.control_scale != 1:
+            return "a control_scale"
         return next(filter(None, map(beyond_netem, self.shapes)), "")
 
     @property

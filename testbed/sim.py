@@ -17,6 +17,7 @@ from routebed.controllers.runtime import Entry, Runtime
 from routebed.controllers.ryu_apps import NOT_SIMULATED, RyuApps
 from routebed.controllers.ttl import initial_ttl
 from routebed.testbed import native
+from routebed.testbed.counters import node_counters
 from routebed.testbed.meter import Meter, sample_times
 from routebed.testbed.native import ffi, lib
 from routebed.testbed.native.entries import Compiler
@@ -82,6 +83,9 @@ class Simulator:
             raise InputError(NOT_SIMULATED)
         with _algorithm_at_fault():
             self._runtime = Runtime(topology, scenario.algorithm, scenario.seed, self)
+        self._host_bytes = (
+            ffi.new("uint64_t[]", len(topology.nodes) ** 2) if self._runtime.reads_counters else ffi.NULL
+        )
         config = {
             "nodes": len(topology.nodes),
             "channels": len(self._channels),
@@ -93,6 +97,8 @@ class Simulator:
             "flows": self._flows,
             "seed": scenario.seed % 2**64,
             "duration_s": scenario.duration_s,
+            "control_scale": scenario.control_scale,
+            "host_bytes": self._host_bytes,
             "watch_queues": self._runtime.watches_queues,
         }
         self._sim = lib.rb_sim_new(config)
@@ -122,6 +128,13 @@ class Simulator:
 
     def queue_area(self, node: int, port: int, now: float) -> float:
         return float(lib.rb_sim_channel(self._sim, self._ports[node][port].channel).queue_area)
+
+    def read_counters(self, node: int) -> None:
+        def answer(now: float) -> None:
+            links = {n: lib.rb_sim_channel(self._sim, port.channel) for n, port in self._ports[node].items()}
+            self._runtime.counted(now, node_counters(node, now, links, self._host_bytes, len(self._ports)))
+
+        self._runtime.schedule(lib.rb_sim_now(self._sim), object(), answer)
 
     def run(self) -> Result:
         scenario, runtime = self._scenario, self._runtime

@@ -50,6 +50,7 @@ TABLES: dict[str, dict[str, str]] = {
         "data_bytes": "bytes of all other frames, summed over the links",
         "control_bytes": "bytes of control messages, summed over the links",
         "control_packets": "control messages, summed over the links",
+        "spared_bytes": "bytes of control messages that `control_scale` kept out of all other figures",
         "max_utilisation": "of the busiest link direction",
         "mean_utilisation": "over all link directions that have a rate",
         **_TCP,
@@ -134,7 +135,7 @@ TABLES: dict[str, dict[str, str]] = {
 }
 
 LATER_COLUMNS = frozenset(
-    {*_TCP, "fairness", "transfer_fairness", "protocol", "congestion", "marked"}
+    {*_TCP, "fairness", "transfer_fairness", "protocol", "congestion", "marked", "spared_bytes"}
     | {"size_bytes", "received_bytes", "completion_s", "ideal_s", "slowdown"}
 )
 """Columns that release 1.0 lacked. Its experiments may have variables of these names."""

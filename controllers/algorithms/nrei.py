@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from itertools import accumulate, count, cycle, islice
 from struct import Struct
+from typing import Any
 
 from pydantic import ConfigDict, Field, field_validator
 
@@ -115,6 +116,11 @@ class Nrei(Echoing):
         self._awaited: OrderedDict[int, tuple[float, Candidate]] = OrderedDict()
         self._first_deadline = 0.0
         """No awaited probe is overdue before this time."""
+
+    @classmethod
+    def settling_s(cls, params: Any) -> float:
+        """Until the window has filled, and the shares have followed."""
+        return float(params.window * params.probe_period + params.update_period)
 
     def on_start(self, now: float) -> Actions:
         yield from map(self._entry, self._table)

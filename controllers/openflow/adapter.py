@@ -6,13 +6,14 @@ import contextlib
 import random
 import socket
 import time
+from collections import Counter
 from collections.abc import Sequence
 
 from routebed.basics.errors import RunError
 from routebed.controllers.api import Message
-from routebed.controllers.openflow import frames
+from routebed.controllers.openflow import frames, messages
 from routebed.controllers.openflow.addresses import control_address, nodes_by_address, switch_address
-from routebed.controllers.openflow.connections import Connected, Connections
+from routebed.controllers.openflow.connections import Connected, Connections, Statistics
 from routebed.controllers.openflow.pipeline import Pipeline
 from routebed.controllers.openflow.tags import learn_tags
 from routebed.controllers.registry import AlgorithmSpec
@@ -22,6 +23,7 @@ from routebed.topologies.model import HOST_PORT, Topology
 
 _LAG_SAMPLE_S = 0.02
 _BATCH = 64
+_NO_GAP = 0, False
 _EXPIRED = frames.EXPIRED.to_bytes(6)
 
 
@@ -47,9 +49,12 @@ class Adapter:
         self.queue_lags_s: list[float] = []
         """Samples of the real time from a queue's change until the switch confirms its new rules."""
         self.unsent = 0
-        self.new_gaps: dict[tuple[int, int, int], float] = {}
-        """Flowlet gaps, by node, destination and state, of which the links have yet to be told."""
-        self._gaps: dict[tuple[int, int, int], float] = {}
+        self.new_gaps: dict[tuple[int, int, int], tuple[float, bool]] = {}
+        """Flowlet gaps and their `tcp_only`, by node, destination and state, that are news to the links."""
+        self._gaps: dict[tuple[int, int, int], tuple[float, bool]] = {}
+        self.statistics: list[Statistics] = []
+        """The switches' answers to `read_counters`, which lack what only the links know."""
+        self._unanswered: Counter[int] = Counter()
         self._topology = topology
         self._ttl = initial_ttl(topology)
         self._connections = connections
@@ -68,15 +73,20 @@ class Adapter:
         for port in local_ports:
             port.setblocking(False)
         self.runtime = Runtime(topology, spec, seed, self)
+        for pipeline in self._pipelines:
+            pipeline.counting = self.runtime.reads_counters
         self.on_switches(0.0)
         self.runtime.start()
         self.sync()
 
     def set_entry(self, node: int, destination: int, state: int, entry: Entry | None) -> None:
         self._pipelines[node].set_entry(destination, state, entry)
-        key, gap_s = (node, destination, state), (entry and entry.flowlet_gap_s) or 0
-        if gap_s != self._gaps.get(key, 0):
-            self.new_gaps[key] = self._gaps[key] = gap_s
+        key, gap = (
+            (node, destination, state),
+            (entry.flowlet_gap_s or 0, entry.tcp_only) if entry else _NO_GAP,
+        )
+        if gap != self._gaps.get(key, _NO_GAP):
+            self.new_gaps[key] = self._gaps[key] = gap
         self._changed.add(node)
 
     def send(self, node: int, destination: int, port: int | None, state: int, payload: bytes) -> None:
@@ -98,6 +108,11 @@ class Adapter:
         area, since = self._areas[self._topology.ports[node][port].channel]
         return area + self.queue_length(node, port) * (now - since)
 
+    def read_counters(self, node: int) -> None:
+        self._unanswered[node] += 1
+        self._pipelines[node].outbox += messages.ASK_FOR_STATISTICS
+        self._changed.add(node)
+
     def flush(self) -> None:
         for node in self._changed:
             self._connections.send(node, self._take_rules(node))
@@ -113,11 +128,17 @@ class Adapter:
     def on_switches(self, now: float) -> None:
         for event in self._connections.news():
             pipeline = self._pipelines[event.node]
+            if isinstance(event, Statistics):
+                if self._unanswered[event.node]:
+                    self._unanswered[event.node] -= 1
+                    self.statistics.append(event)
+                continue
             if isinstance(event, Connected):
                 if missing := {*pipeline.hosts, *pipeline.real_ports.values()} - event.ports.keys():
                     name = self._connections.names[event.node]
                     raise RunError(f"switch {name} could not open its port {min(missing)}")
                 pipeline.install()
+                pipeline.outbox += messages.ASK_FOR_STATISTICS * self._unanswered[event.node]
                 self._changed.add(event.node)
                 ports = event.ports if now else {}
             else:

@@ -7,10 +7,10 @@ import os
 import socket
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from os_ken.base.app_manager import AppManager, OSKenApp
@@ -89,6 +89,22 @@ class PortChanged:
     up: bool
 
 
+@dataclass(frozen=True)
+class Statistics:
+    """The packets and bytes that a switch has put out of each port, and the bytes of its flows by cookie.
+
+    `real_s` is the monotonic time of the answer.
+    """
+
+    node: int
+    ports: dict[int, tuple[int, int]] = field(default_factory=dict)
+    flows: Counter[int] = field(default_factory=Counter)
+    real_s: float = field(default_factory=time.monotonic)
+
+
+News = Connected | PortChanged | Statistics
+
+
 def _is_up(port: Any) -> bool:
     return not (port.state & ofp.OFPPS_LINK_DOWN or port.config & ofp.OFPPC_PORT_DOWN)
 
@@ -121,7 +137,8 @@ class Connections(OSKenApp):  # type: ignore[misc]
         super().__init__()
         self.names: list[str] = []
         self._datapaths: dict[int, Any] = {}
-        self._inbox: deque[Connected | PortChanged] = deque()
+        self._inbox: deque[News] = deque()
+        self._statistics: dict[int, Statistics] = {}  # whose answers have begun to come
         self._failure: str | None = None
         self._barriers: dict[tuple[int, int], Callable[[], None] | None] = {}
         self._xid = 0
@@ -134,7 +151,7 @@ class Connections(OSKenApp):  # type: ignore[misc]
     def fileno(self) -> int:
         return self._wake
 
-    def news(self) -> Iterator[Connected | PortChanged]:
+    def news(self) -> Iterator[News]:
         os.eventfd_write(self._wake, 1)
         os.eventfd_read(self._wake)
         self._check()
@@ -174,7 +191,7 @@ class Connections(OSKenApp):  # type: ignore[misc]
             self._changed.notify_all()
         os.eventfd_write(self._wake, 1)
 
-    def _post(self, event: Connected | PortChanged) -> None:
+    def _post(self, event: News) -> None:
         self._inbox.append(event)
         os.eventfd_write(self._wake, 1)
 
@@ -197,6 +214,20 @@ class Connections(OSKenApp):  # type: ignore[misc]
     def _on_port(self, event: Any) -> None:
         port = event.msg.desc
         self._post(PortChanged(event.msg.datapath.node, port.port_no, _is_up(port)))
+
+    @set_ev_cls(ofp_event.EventOFPPortStatsReply, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
+    def _on_port_statistics(self, event: Any) -> None:
+        node = event.msg.datapath.node
+        found = self._statistics.setdefault(node, Statistics(node))
+        found.ports.update((port.port_no, (port.tx_packets, port.tx_bytes)) for port in event.msg.body)
+
+    @set_ev_cls(ofp_event.EventOFPFlowDescStatsReply, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
+    def _on_flow_statistics(self, event: Any) -> None:
+        node = event.msg.datapath.node
+        for flow in event.msg.body:
+            self._statistics[node].flows[flow.cookie] += flow.stats["byte_count"]
+        if not event.msg.flags & ofp.OFPMPF_REPLY_MORE:
+            self._post(self._statistics.pop(node))
 
     @set_ev_cls(ofp_event.EventOFPBarrierReply, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _on_barrier(self, event: Any) -> None:

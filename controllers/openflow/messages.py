@@ -91,11 +91,20 @@ def _match(fields: dict[str, Any]) -> Any:
     return parser.OFPMatch(_ordered_fields=sorted(fields.items(), key=lambda field: field[0] != "eth_type"))
 
 
-def add_flow(table: int, priority: int, actions: bytes, *, then: int | None = None, **match: Any) -> bytes:
+def add_flow(
+    table: int, priority: int, actions: bytes, *, then: int | None = None, cookie: int = 0, **match: Any
+) -> bytes:
     steps = [parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, [Encoded(actions)])]
     steps += [parser.OFPInstructionGotoTable(then)] if then else []
-    where = {"table_id": table, "priority": priority, "match": _match(match)}
+    where = {"table_id": table, "priority": priority, "cookie": cookie, "match": _match(match)}
     return encode(parser.OFPFlowMod(PROTOCOL, instructions=steps, **where))
+
+
+COUNTING = 1 << 32
+"""In the cookie of a flow that counts what hosts send to a node. The lower bits are that node."""
+ASK_FOR_STATISTICS = encode(parser.OFPPortStatsRequest(PROTOCOL, 0, ofp.OFPP_ANY)) + encode(
+    parser.OFPFlowDescStatsRequest(PROTOCOL, cookie=COUNTING, cookie_mask=COUNTING)
+)
 
 
 def delete_flows(table: int = ofp.OFPTT_ALL, **match: Any) -> bytes:

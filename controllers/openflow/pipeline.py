@@ -81,7 +81,8 @@ class Pipeline:
     """What one switch should hold. Each method adds the messages that bring it there to `outbox`.
 
     Ports are an algorithm's, but for those called real. With `traceable`, the controller gets the packets
-    whose TTL runs out.
+    whose TTL runs out. Once `counting` is set, table 0 gets a flow for each host and address, whose
+    statistics tell what the hosts send where.
     """
 
     def __init__(self, node: int, topology: Topology, traceable: bool = False) -> None:
@@ -89,6 +90,7 @@ class Pipeline:
         self._node = node
         self._topology = topology
         self._traceable = traceable
+        self.counting = False
         self._forwarding = _DELIVERY + bool(topology.hosts)
         self._ports = topology.ports[node]
         self.real_ports = {number: topology.real_ports[port.channel] for number, port in self._ports.items()}
@@ -175,6 +177,19 @@ class Pipeline:
         for real in self.hosts:
             fresh = note(HOST_PORT) + set_field("eth_dst", frames.destination_field(0))
             yield add(_ARRIVAL, 1, fresh, then=_DELIVERY, in_port=real, **_IP)
+            for host in self._topology.all_hosts if self.counting else ():
+                if host.switch != self._node:
+                    cookie = messages.COUNTING | host.switch
+                    yield add(
+                        _ARRIVAL,
+                        2,
+                        fresh,
+                        then=_DELIVERY,
+                        cookie=cookie,
+                        in_port=real,
+                        ipv4_dst=host.ip,
+                        **_IP,
+                    )
         for port, real in self.real_ports.items():
             asked = (show_mac(frames.source_field(out_port=port) & ports), show_mac(ports))
             yield add(_ARRIVAL, 2, output(real), in_port=ofp.OFPP_LOCAL, eth_src=asked)
@@ -300,13 +315,15 @@ def _entry_flow(table: int, destination: int | str, state: int, actions: bytes |
     match |= {"ipv4_dst": destination} if isinstance(destination, str) else {"metadata": destination + 1}
     if actions is None:
         return messages.delete_flows(table, **match)
-    return messages.add_flow(table, 1, messages.DECREMENT_TTL + actions, then=None, **match)
+    return messages.add_flow(table, 1, messages.DECREMENT_TTL + actions, then=None, cookie=0, **match)
 
 
 @lru_cache(maxsize=16384)
 def _locating_flow(address: int, node: int) -> bytes:
     match = _IP | {"ipv4_dst": str(IPv4Address(address))}
-    return messages.add_flow(_DELIVERY, 1, messages.set_metadata(node + 1), then=_DELIVERY + 1, **match)
+    return messages.add_flow(
+        _DELIVERY, 1, messages.set_metadata(node + 1), then=_DELIVERY + 1, cookie=0, **match
+    )
 
 
 def _gate_group(number: int, actions: bytes, *, new: bool) -> bytes:

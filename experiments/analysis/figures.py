@@ -30,6 +30,7 @@ MARKERS = "os^Dv<P"
 DASHES = ("-", "--", "-.", ":")
 MAX_PANELS = 36
 MAX_SERIES = 60
+MAX_RANKED = 100
 MAX_MARKS = 2000
 """The most bars or arrows in a figure."""
 
@@ -67,7 +68,9 @@ def drawable_rows(figure: Figure, found: Rows) -> list[Row]:
     for column in set(needed).intersection(_NUMBERS):
         if any(isinstance(row[column], str | bytes) for row in rows):
             raise QueryError(f"the column {column} holds text; it must be a number")
-    limits = {"panel": MAX_PANELS, "series": MAX_SERIES}
+    limits = {"panel": MAX_PANELS, "series": MAX_SERIES} | (
+        {"x": MAX_RANKED} if figure.kind == "ranking" else {}
+    )
     if figure.kind in ("bar", "stacked", "messages"):
         limits["sent" if figure.kind == "messages" else "x"] = MAX_MARKS
     for column, limit in limits.items():
@@ -116,6 +119,9 @@ class _Painter:
             return
         ax.grid(color="0.92")
         ax.set_axisbelow(True)
+        if kind == "ranking":
+            self._ranking(ax, rows)
+            return
         named = kind in ("bar", "stacked") or any(isinstance(row["x"], str | bytes) for row in rows)
         if named:
             rows = self._by_position(ax, rows)
@@ -204,6 +210,28 @@ class _Painter:
             list(heights), list(heights.values()), bottom=bottoms, color=PALETTE[index % len(PALETTE)]
         )
 
+    def _ranking(self, ax: Axes, rows: list[Row]) -> None:
+        """A level bar for each x, in one order in every panel. Several values are dots about a median."""
+        places = {name: place for place, name in enumerate(_group_by(self.rows, "x"))}
+        for series, own in _group_by(rows, "series").items():
+            colour = PALETTE[self.series.index(series) % len(PALETTE)]
+            values = {places[x]: [row["y"] for row in group] for x, group in _group_by(own, "x").items()}
+            medians = [median(ys) for ys in values.values()]
+            dots = [(y, place) for place, ys in values.items() if len(ys) > 1 for y in ys]
+            bars = ax.barh(list(values), medians, 0.7, color=colour, alpha=0.45 if dots else 1)
+            if dots:
+                ys, rows_at = zip(*dots, strict=True)
+                ax.scatter(ys, rows_at, 9, "0.15", alpha=0.6, linewidths=0, zorder=3)
+            else:
+                ax.bar_label(
+                    bars, [f"{y:.3g}" if y < 1000 else f"{y:,.0f}" for y in medians], padding=2, size="small"
+                )
+            self.legend.setdefault(series, bars)
+        ax.set_yticks(range(len(places)), [show(name) for name in places])
+        ax.set(xlabel=self.figure.y, ylabel=self.figure.x, ylim=(len(places) - 0.5, -0.5))
+        ax.margins(x=0.15)
+        ax.grid(False, axis="y")
+
     def _messages(self, ax: Axes, rows: list[Row]) -> None:
         nodes = sorted(
             dict.fromkeys(str(row[end]) for row in self.rows for end in ("source", "destination")),
@@ -286,13 +314,19 @@ def _draw_and_save(
     down = math.ceil(len(panels) / figure.columns)
     across = math.ceil(len(panels) / down)
     width, height = (7.0, 4.2) if len(panels) == 1 else (7.0, 2.6) if across == 1 else (4.2, 3.4)
+    if figure.kind == "ranking":
+        height = 0.9 + 0.2 * len(_group_by(rows, "x"))
     painter = _Painter(figure, rows, topology)
     with matplotlib.rc_context(style()), warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # About huge values, which then raise an error.
         warnings.simplefilter("ignore", UserWarning)  # About glyphs that no installed font has.
         canvas = Canvas((width * across, height * down + 0.7), layout="constrained")
         for position, (name, group) in enumerate(panels.items(), 1):
-            shared = canvas.axes[0] if canvas.axes and figure.share_y and figure.kind != "map" else None
+            shared = (
+                canvas.axes[0]
+                if canvas.axes and figure.share_y and figure.kind not in ("map", "ranking")
+                else None
+            )
             ax = canvas.add_subplot(down, across, position, sharey=shared)
             painter.panel(ax, group)
             if name is not None:

@@ -1,6 +1,6 @@
-"""The table and the figure of a comparison, as an experiment file would have them."""
+"""The tables and the figures of a comparison, as an experiment file would have them."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
@@ -10,15 +10,18 @@ from routebed.experiments.compare.optimum.progress import show_gap
 from routebed.experiments.spec.default_outputs import transfer_outputs
 
 _TITLE = "Each method beside the optimum"
+_CONTROL = {"control (bytes)": "control_bytes", "control (%)": "100.0 * control_bytes / all_bytes"}
 _UDP = {
     "throughput (Mbit/s)": "throughput_bps / 1e6",
+    "of optimum (%)": "100 * throughput_bps / most_bps",
     "loss (%)": "100 * loss",
     "median delay (ms)": "1000 * delay_p50_s",
     "p99 delay (ms)": "1000 * delay_p99_s",
     "highest utilisation (%)": "100 * busiest",
+    "above optimum (points)": "round(100 * (busiest - best), 2)",
     "reordered (%)": "100.0 * reordered / delivered",
     "outage (s)": "losing_s",
-    "control (bytes)": "control_bytes",
+    "settled (s)": "settled_s",
 }
 _TCP = {
     "goodput (Mbit/s)": "throughput_bps / 1e6",
@@ -31,12 +34,14 @@ _TCP = {
     "window (kB)": "mean_window_bytes / 1000",
     "retransmitted (%)": "100.0 * retransmissions / sent",
     "highest utilisation (%)": "100 * busiest",
-    "control (bytes)": "control_bytes",
 }
+_NOT_DRAWN = {"of optimum (%)", "above optimum (points)", "control (bytes)", "window (kB)", "unfinished"}
 _COLUMNS = (
-    "delay_p50_s, delay_p99_s, reordered, delivered, sent, control_bytes, completion_p50_s, completion_p99_s,"
-    " slowdown_p99, unfinished, transfer_fairness, rtt_s, mean_window_bytes, retransmissions"
+    "delay_p50_s, delay_p99_s, reordered, delivered, sent, completion_p50_s, completion_p99_s, slowdown_p99,"
+    " unfinished, transfer_fairness, rtt_s, mean_window_bytes, retransmissions"
 )
+_STEADY_S = 5
+"""A method has settled once it stays as it is in this last stretch before the end or the first failure."""
 
 
 def bound_notes(best: Optimum) -> list[str]:
@@ -50,16 +55,24 @@ def bound_notes(best: Optimum) -> list[str]:
     ]
 
 
+def _literal(value: object) -> str:
+    if isinstance(value, str):
+        return "'" + value.replace("'", "''") + "'"
+    return "NULL" if value is None else f"{value:.9e}" if isinstance(value, float) else str(value)
+
+
+def _values(columns: str, rows: Iterable[Iterable[object]]) -> str:
+    named = ", ".join(f"column{at} AS {name}" for at, name in enumerate(columns.split(), 1))
+    listed = ", ".join(f"({', '.join(map(_literal, row))})" for row in rows)
+    return f"SELECT {named} FROM (VALUES {listed})"
+
+
 @dataclass(frozen=True)
-class Sheet:
-    """`optima` has one for each step if the demands are a series, and else one for the whole time."""
+class Target:
+    """One network's `optima`: one for each step if the demands are a series, and else one in all."""
 
     optima: Sequence[Optimum]
     offered_bps: float
-    warmup_s: float
-    duration_s: float
-    in_steps: bool
-    tcp: bool
 
     @property
     def best(self) -> Optimum:
@@ -71,70 +84,166 @@ class Sheet:
             max(each.utilisation_gap for each in self.optima),
         )
 
+    @property
+    def loss(self) -> int | None:
+        """It is known only when the optimum carries everything.
+
+        Otherwise the excess may sit in queues until the traffic stops and arrive then.
+        """
+        best = self.best
+        return 0 if not best.throughput_gap and best.throughput_bps > self.offered_bps * (1 - 1e-7) else None
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`targets` are by part. `steady_s` is the measured time before any failure.
+
+    The `central` methods' messages cross no link, so their control traffic is left empty.
+    """
+
+    targets: Mapping[str, Target]
+    duration_s: float
+    steady_s: float
+    in_steps: bool = False
+    tcp: bool = False
+    central: Collection[str] = ()
+
     def outputs(self) -> dict[str, Any]:
-        best, measures = self.best, _TCP if self.tcp else _UDP
-        columns = [f'{value} AS "{name}"' for name, value in measures.items()]
-        if (
-            not self.tcp
-        ):  # Transfers are drawn at random, so they offer the optimum's demands only on average.
-            columns.insert(1, f'100 * throughput_bps / {best.throughput_bps:.9e} AS "of optimum (%)"')
-            above = f'round(100 * (busiest - {best.utilisation:.9e}), 2) AS "above optimum (points)"'
-            columns.insert(6, above)
-        panels = " UNION ALL ".join(
-            f"SELECT method AS x, {value} AS y, '{name}' AS panel, kind AS series FROM compared"
-            for name, value in measures.items()
-        )
-        gap = max(best.throughput_gap, best.utilisation_gap)
+        several, measures = len(self.targets) > 1, self._measures()
+        bests = [target.best for target in self.targets.values()]
+        gap = max(max(best.throughput_gap, best.utilisation_gap) for best in bests)
         named = {"id": "compare", "title": f"{_TITLE} (a bound, within {show_gap(gap)})" if gap else _TITLE}
+        columns = (
+            ["part AS network"] * several
+            + ["method"]
+            + [f'{sql} AS "{name}"' for name, sql in measures.items()]
+        )
+        rank = (
+            "unfinished, coalesce(completion_p99_s, 1e300)" if self.tcp else "round(100 * loss, 1), busiest"
+        )
+        ranked = f"FROM compared ORDER BY part, kind = 'measured', {rank}"
+        panels = " UNION ALL ".join(
+            f"SELECT * FROM (SELECT method AS x, {sql} AS y, '{name}' AS panel, kind AS series {ranked})"
+            for name, sql in measures.items()
+            if name not in _NOT_DRAWN
+        )
         found: dict[str, Any] = {
-            "views": (self._step_views() if self.in_steps else {}) | {"compared": self._compared()},
-            "tables": [{**named, "query": f"SELECT method, {', '.join(columns)} FROM compared"}],
-            "figures": [{**named, "query": panels, "kind": "stacked", "columns": 2, "share_y": False}],
+            "views": self._views(),
+            "tables": [{**named, "query": f"SELECT {', '.join(columns)} {ranked}"}],
+            "figures": [_DISTANCE_FIGURE if several else {**named, "query": panels, "kind": "ranking"}],
         }
-        if self.tcp:
+        if self.tcp and not several:
             for key, more in transfer_outputs(["method"]).items():
                 found[key] += more
         if self.in_steps:
             found["figures"].append(_STEPS_FIGURE)
-            found["tables"].append(_STEPS_TABLE)
+        found["tables"] += [_STEPS_TABLE] * self.in_steps + [_DISTANCE_TABLE] * several
         return found
 
-    def _compared(self) -> str:
-        best = self.best
-        # The optimum's loss is known only when it carries everything. Otherwise the excess may sit in queues
-        # until the traffic stops and arrive then, so lost throughput does not bound the loss.
-        loss = (
-            0 if not best.throughput_gap and best.throughput_bps > self.offered_bps * (1 - 1e-7) else "NULL"
-        )
-        # A flow's outage includes one interval between its packets, which for a thin flow is seconds.
-        losing = (
-            f"SELECT round(max(max(0, outage_s - {self.duration_s:.9e} / sent)), 3) FROM flows"
-            " WHERE point = t.point"
-        )
-        busiest = (
-            "(SELECT avg(busiest) FROM steps WHERE point = t.point)" if self.in_steps else "max_utilisation"
-        )
-        return (
-            f"SELECT method, 'measured' AS kind, throughput_bps, loss, {busiest} AS busiest,"
-            f" ({losing}) AS losing_s, {_COLUMNS} FROM totals AS t"
-            f" UNION ALL SELECT 'optimum', 'optimum', {best.throughput_bps:.9e}, {loss},"
-            f" {best.utilisation:.9e}" + ", NULL" * (2 + _COLUMNS.count(","))
-        )
+    @property
+    def _shows_settling(self) -> bool:
+        """Only steady traffic can tell when a method has settled."""
+        return not (self.in_steps or self.tcp)
 
-    def _step_views(self) -> dict[str, str]:
-        step_s = self.duration_s / len(self.optima)
-        rows = ", ".join(f"({step}, {each.utilisation:.6g})" for step, each in enumerate(self.optima, 1))
+    def _measures(self) -> dict[str, str]:
+        shown = {"outage (s)": self.steady_s < self.duration_s, "settled (s)": self._shows_settling}
         return {
-            "optima": f"SELECT column1 AS step, column2 AS best FROM (VALUES {rows})",
-            "steps": (
-                f"SELECT * FROM (SELECT point, method,"
-                f" 1 + round((time_s - {self.warmup_s!r}) / {step_s!r}) AS step,"
-                " max(utilisation) AS busiest FROM link_series GROUP BY point, time_s)"
-                " JOIN optima USING (step)"
-            ),
+            name: sql
+            for name, sql in ((_TCP if self.tcp else _UDP) | _CONTROL).items()
+            if shown.get(name, True)
         }
 
+    def _views(self) -> dict[str, str]:
+        rows = (
+            (part, each.best.throughput_bps, each.best.utilisation, each.loss)
+            for part, each in self.targets.items()
+        )
+        views = {
+            "targets": _values("part most_bps best least_loss", rows),
+            "bins": "SELECT point, method, settle, time_s, max(utilisation) AS busiest FROM link_series"
+            " GROUP BY point, time_s",
+        }
+        if self.in_steps:
+            optima = self.targets[""].optima
+            views["optima"] = _values("step best", enumerate((each.utilisation for each in optima), 1))
+            views["steps"] = (
+                f"SELECT * FROM (SELECT *, 1 + round((time_s - settle) / {self.duration_s / len(optima)!r})"
+                " AS step"
+                " FROM bins) JOIN optima USING (step)"
+            )
+        elif self._shows_settling:
+            views |= self._settling_views()
+        return views | {"compared": self._compared()}
 
+    def _settling_views(self) -> dict[str, str]:
+        """The busiest link and the loss, as means of three bins, must stay near where they end up."""
+        return {
+            "course": "SELECT point, time_s, busiest, 1.0 * dropped / sent AS lost,"
+            f" time_s >= bins.settle + {self.steady_s - _STEADY_S!r} AS late FROM bins JOIN series"
+            f" USING (point, time_s) WHERE time_s + 1 <= bins.settle + {self.steady_s!r}",
+            "settling": "SELECT point, coalesce(max(time_s + 1) FILTER (WHERE abs(used - final_use) > use_margin"
+            " OR abs(losing - final_loss) > loss_margin), 0) AS settled_s"
+            " FROM (SELECT point, time_s, avg(busiest) OVER three AS used, avg(lost) OVER three AS losing"
+            " FROM course WINDOW three AS (PARTITION BY point ORDER BY time_s"
+            " ROWS BETWEEN 1 PRECEDING AND 1 FOLLOWING))"
+            " JOIN (SELECT point, avg(busiest) AS final_use, avg(lost) AS final_loss,"
+            " max(0.05 * avg(busiest), 3 * stdev(busiest)) AS use_margin, max(0.01, 3 * stdev(lost))"
+            " AS loss_margin FROM course WHERE late GROUP BY point HAVING count(*) > 1) USING (point)"
+            " GROUP BY point",
+        }
+
+    def _compared(self) -> str:
+        # A flow's outage includes one interval between its packets, which for a thin flow is seconds.
+        losing = (
+            f"SELECT round(max(max(0, outage_s - {self.duration_s:.9e} / sent)), 3)"
+            " FROM flows WHERE point = t.point"
+        )
+        steps = "(SELECT point, avg(busiest) AS mean_busiest FROM steps GROUP BY point)"
+        joined = steps if self.in_steps else "settling" if self._shows_settling else ""
+        # All messages are counted and then scaled, which is steadier than counting the few that were charged.
+        sent = "(control_bytes + spared_bytes)"
+        central = ", ".join(map(_literal, self.central))
+        own = {
+            "throughput_bps": "throughput_bps",
+            "loss": "loss",
+            "busiest": "mean_busiest" if self.in_steps else "max_utilisation",
+            "settled_s": "settled_s" if self._shows_settling else "NULL",
+            "losing_s": f"({losing})",
+            "control_bytes": f"CASE WHEN method NOT IN ({central}) THEN {sent} END",
+            "all_bytes": f"{sent} + data_bytes / thinning",
+        }
+        return (
+            f"SELECT part, method, 'measured' AS kind, most_bps, best,"
+            f" {', '.join(f'{sql} AS {name}' for name, sql in own.items())}, {_COLUMNS}"
+            f" FROM totals AS t JOIN targets USING (part)"
+            f"{f' LEFT JOIN {joined} USING (point)' * bool(joined)}"
+            " UNION ALL SELECT part, 'optimum', 'optimum', most_bps, best, most_bps, least_loss, best"
+            f"{', NULL' * (len(own) - 2 + _COLUMNS.count(','))} FROM targets"
+        )
+
+
+_DISTANCE = "100 * (busiest / best - 1)"
+_BY_METHOD = (
+    f"SELECT method, median({_DISTANCE}) AS usual, max({_DISTANCE}) AS worst, median(100 * loss) AS losing,"
+    " max(100 * loss) AS most_lost, count(*) AS networks FROM compared"
+    " WHERE kind = 'measured' GROUP BY method"
+)
+_DISTANCE_TABLE = {
+    "id": "distance",
+    "title": "How far each method's busiest link is above the optimum's, over all the networks",
+    "query": 'SELECT method, usual AS "median (%)", worst AS "worst (%)", losing AS "median loss (%)",'
+    f' most_lost AS "worst loss (%)", networks FROM ({_BY_METHOD}) ORDER BY round(losing, 1), usual',
+}
+_DISTANCE_FIGURE = {
+    "id": "distance",
+    "title": "Distance from the optimum: each network, and their median",
+    "kind": "ranking",
+    "query": " UNION ALL ".join(
+        f"SELECT * FROM (SELECT method AS x, {sql} AS y, '{name}' AS panel FROM compared"
+        f" JOIN ({_BY_METHOD}) USING (method) ORDER BY round(losing, 1), usual)"
+        for name, sql in (("busiest link above the optimum's (%)", _DISTANCE), ("loss (%)", "100 * loss"))
+    ),
+}
 _STEPS_FIGURE = {
     "id": "steps",
     "title": "The busiest link in each step, beside that step's optimum",

@@ -1,177 +1,137 @@
-"""Turns a network and a list of algorithms into an ordinary experiment, with the optimum in its table."""
+"""Turns networks and a list of algorithms into an ordinary experiment, with the optimum in its table."""
 
 from __future__ import annotations
 
-import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 from routebed.basics.errors import InputError
 from routebed.basics.yaml_reader import Document
+from routebed.controllers.api import DEFAULT_SETTLING_S, CentralAlgorithm
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.ryu_apps import NOT_SIMULATED, PREFIX, RyuApps
 from routebed.experiments.compare import workload
+from routebed.experiments.compare.case import Case, escape_dollars
 from routebed.experiments.compare.effort import Effort, native_scale, try_out
-from routebed.experiments.compare.failures import parse_failures, phases
-from routebed.experiments.compare.optimum import optimum
 from routebed.experiments.compare.outputs import Sheet, bound_notes
-from routebed.experiments.compare.transfers import parse_sizes
-from routebed.experiments.compare.workload import SIZE_BYTES, Playback, add_notes
+from routebed.experiments.compare.request import Comparison
 from routebed.experiments.running.plan import Plan
 from routebed.experiments.spec.experiment import Experiment
 from routebed.testbed.congestion import check_control
 from routebed.testbed.scenario import NO_OPENFLOW, NO_TCP, Backend, Engine, Scenario, Switches, refuse_native
-from routebed.topologies.load import load_topology
-from routebed.topologies.model import Topology
-from routebed.topologies.parts import check_connected
-from routebed.topologies.writing import topology_data
 
-DEFAULT_DURATION_S = 10
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """What to compare. Failures are `LINK@TIME`, with the time counted from the end of the warm-up.
-
-    With `step_s` the demands are a series. With `sizes` they are TCP transfers.
-    """
-
-    topology: str
-    algorithms: Sequence[str]
-    warmup_s: float
-    demands: Path | None = None
-    load: float | None = None
-    failures: Sequence[str] = ()
-    duration_s: float | None = None
-    scale: float | None = None
-    settings: Sequence[tuple[str, Any]] = ()
-    step_s: float | None = None
-    unit_bps: float | None = None
-    sizes: str | None = None
-    congestion: str | None = None
-
-
-def _escape_dollars(value: Any) -> Any:
-    """`value` with no text that an experiment would take for a variable."""
-    if isinstance(value, dict):
-        return {key: _escape_dollars(each) for key, each in value.items()}
-    if isinstance(value, list):
-        return list(map(_escape_dollars, value))
-    return value.replace("$", "$$") if isinstance(value, str) else value
+_Slowdowns = dict[str, float]
 
 
 class _Planner:
-    """Makes a comparison's plan at any factor of the rates."""
+    """Makes a comparison's plan at any factors of the rates."""
 
-    def __init__(self, wanted: Comparison, seed: int) -> None:
-        self._wanted, self._seed, self._warmup_s = wanted, seed, wanted.warmup_s
-        self._transfers = parse_sizes(wanted.sizes) if wanted.sizes else None
-        network = load_topology(wanted.topology)
-        check_connected(network, wanted.topology)
-        self._failures = parse_failures(network.flattened, wanted.failures)
-        last_s = self._failures[-1][0] if self._failures else 0
-        self._playback: Playback | None = None
-        if (step_s := wanted.step_s) and wanted.demands:
-            most = _count_steps(wanted.duration_s, step_s) if wanted.duration_s else None
-            self.network, self._playback = workload.changing_demands(
-                network, wanted.demands, step_s, wanted.unit_bps, wanted.load, most
-            )
-            self._duration_s = len(self._playback.loads) * step_s
-            self._warmup_s = _count_steps(self._warmup_s, step_s) * step_s  # so that each step is one bin
-        else:
-            self.network = workload.steady_demands(network, wanted.demands, wanted.load)
-            self._duration_s = wanted.duration_s or last_s + DEFAULT_DURATION_S
-        if last_s >= self._duration_s:
-            raise InputError(
-                f"--fail: {last_s:g} s is not within the {self._duration_s:g} s measured; raise --duration"
-            )
-
-    def efforts(self, factor: float) -> dict[str, Effort]:
-        """For steady UDP demands, which are the busiest step's if there is a series."""
-        # A Ryu app cannot be simulated, and is taken to cost what shortest paths do.
-        tried_as = {name: "static" if name.startswith(PREFIX) else name for name in self._wanted.algorithms}
-        tried = list(dict.fromkeys(tried_as.values()))
-        more: dict[str, Any] = {"sweep": {"method": _escape_dollars(tried)}}
-        if self._playback:
-            more["duration"] = f"{self._warmup_s + DEFAULT_DURATION_S}s"
-        trial = Plan(self._experiment(self._scale(factor), more), "sim", self._seed)
-        found = {name: try_out(cast(Scenario, trial.setup(number))) for number, name in enumerate(tried, 1)}
-        if self._transfers:
-            found = {name: effort.with_acks() for name, effort in found.items()}
-        return {name: found[stand_in] for name, stand_in in tried_as.items()}
-
-    def experiment(self, factor: float, slowdowns: dict[str, float], *notes: str) -> Experiment:
-        """Without `slowdowns` the clock is left to the user's settings."""
-        network = add_notes(self._scale(factor), *notes)
-        more: dict[str, Any] = {"traffic": [self._traffic(network)]}
-        if playback := self._playback:
-            optima = playback.optima(network, self._failures)
-            offered_bps = (
-                playback.scale(network) * playback.series.rates_bps[: len(optima)].sum(axis=1).mean()
-            )
-            more |= {"bin": f"{playback.step_s}s", "record": ["link_series"]}
-        else:
-            optima = [optimum(network, SIZE_BYTES, phases(self._failures, 0, self._duration_s))]
-            offered_bps = sum(demand.rate_bps for demand in network.demands)
-        sheet = Sheet(
-            optima, offered_bps, self._warmup_s, self._duration_s, bool(playback), bool(self._transfers)
+    def __init__(self, wanted: Comparison, seed: int, links: Backend) -> None:
+        self._wanted, self._seed, self._links = wanted, seed, links
+        # A Ryu app cannot be simulated, and is taken to need what shortest paths do.
+        self._stand_ins = {name: "static" if name.startswith(PREFIX) else name for name in wanted.algorithms}
+        self.cases = [Case(wanted, *each) for each in wanted.networks()]
+        idle: dict[str, Any] = {"topology": "ring:3", "algorithm": "$method", "duration": "1s"}
+        specs = self._try(
+            idle | {"sweep": {"method": escape_dollars([*dict.fromkeys(self._stand_ins.values())])}}
         )
-        network = add_notes(network, *bound_notes(sheet.best))
-        more |= sheet.outputs()
-        if slowdowns:
-            methods = {_escape_dollars(name): {"slowdown": times} for name, times in slowdowns.items()}
-            more |= {"sweep": {"method": methods}, "time_scale": "$slowdown"}
-        if slowed := _show_slowed(slowdowns):
-            note = f"the clock is slowed for methods that the machine could not keep up with: {slowed}"
-            network = add_notes(network, note)
-        return self._experiment(network, more)
+        self._warmups_s, self._central = dict[str, float](), list[str]()
+        for name, scenario in specs.items():
+            spec = cast(AlgorithmSpec, scenario.algorithm)
+            needed_s = spec.load().settling_s(spec.parameters())
+            self._warmups_s[name] = needed_s if wanted.warmup_s is None else wanted.warmup_s
+            self._central += [name] * issubclass(spec.load(), CentralAlgorithm)
 
-    def _traffic(self, network: Topology) -> dict[str, Any]:
-        entry: dict[str, Any] = {"pairs": "demands"}
-        if self._playback:
-            entry = self._playback.traffic(network) | {"lead": f"{self._warmup_s}s"}
-        entry |= {"transfers": self._transfers} if self._transfers else {"size": SIZE_BYTES}
-        if self._wanted.congestion:
-            entry["congestion"] = self._wanted.congestion
-        return dict(_escape_dollars(entry))
-
-    def _scale(self, factor: float) -> Topology:
-        scaled = workload.scale_network(self.network, factor, bool(self._wanted.scale))
-        steady = not (self._playback or self._transfers)
-        return workload.round_to_packets(scaled, self._duration_s) if steady else scaled
-
-    def _experiment(self, network: Topology, more: dict[str, Any]) -> Experiment:
-        wanted = self._wanted
-        data = {
-            "title": f"Routing methods on {network.name}",
-            "topology": _escape_dollars(topology_data(network)),
-            "sweep": {"method": _escape_dollars(list(wanted.algorithms))},
-            "algorithm": "$method",
-            "traffic": [{"pairs": "demands", "size": SIZE_BYTES}],
-            "warmup": f"{self._warmup_s}s",
-            "duration": f"{self._warmup_s + self._duration_s}s",
-            "events": [
-                {"at": f"{self._warmup_s + at}s", "link": link, "state": "down"}
-                for at, link in self._failures
-            ],
+    def efforts(self, case: Case, factor: float) -> dict[str, Effort]:
+        methods = {
+            stand_in: {"settle": min(self._warmups_s[name], DEFAULT_SETTLING_S)}
+            for name, stand_in in self._stand_ins.items()
         }
+        trials = self._try(
+            case.settings(case.scaled(factor), self._control_scale(factor), methods, trial=True)
+        )
+        found = {name: try_out(scenario) for name, scenario in trials.items()}
+        return {name: effort.with_acks() for name, effort in found.items()} if self._wanted.sizes else found
+
+    def experiment(
+        self, factors: Sequence[float], slowdowns: Sequence[_Slowdowns], *notes: str
+    ) -> Experiment:
+        """Where a network has no `slowdowns`, the clock is left to the user's settings."""
+        wanted, several = self._wanted, len(self.cases) > 1
+        parts, targets, told = dict[str, Any](), {}, dict[str, list[str]]()
+        for case, factor, slowed in zip(self.cases, factors, slowdowns, strict=True):
+            network = case.scaled(factor)
+            name = _unused(network.name, parts) if several else ""
+            methods = {
+                method: {"settle": warmup_s} | ({"clock": slowed[method]} if slowed else {})
+                for method, warmup_s in self._warmups_s.items()
+            }
+            parts[name] = case.settings(network, self._control_scale(factor), methods)
+            parts[name] |= {"time_scale": "$clock"} if slowed else {}
+            targets[name] = case.target(network)
+            for note in *network.notes, *bound_notes(targets[name].best), *self._notes(factor, slowed):
+                told.setdefault(note, []).append(name)
+        first = self.cases[0]
+        steady_s = first.failures[0][0] if first.failures else first.duration_s
+        sheet = Sheet(
+            targets, first.duration_s, steady_s, bool(wanted.step_s), bool(wanted.sizes), self._central
+        )
+        subject = f"{len(parts)} networks" if several else first.network.name
+        data = {
+            "title": f"Routing methods on {subject}",
+            **parts.get("", {"parts": parts}),
+            **sheet.outputs(),
+        }
+        own = (
+            note if len(names) >= len(parts) else f"{', '.join(names)}: {note}"
+            for note, names in told.items()
+        )
+        return self._experiment(data, subject, *own, *self._warmup_notes(), *notes)
+
+    def _control_scale(self, factor: float) -> float:
+        return 1 if self._links == "netem" else min(factor, 1)
+
+    def _notes(self, factor: float, slowdowns: _Slowdowns) -> list[str]:
+        notes = []
+        if factor != self._control_scale(factor):
+            why = "it cannot be scaled up" if factor > 1 else "netem cannot scale it"
+            notes.append(f"control traffic does not take its real share of the links, since {why}")
+        if slowed := _show_slowed(slowdowns):
+            notes.append(f"the clock is slowed for methods that the machine could not keep up with: {slowed}")
+        return notes
+
+    def _warmup_notes(self) -> list[str]:
+        others = [f"{name} {s:g} s" for name, s in self._warmups_s.items() if s != DEFAULT_SETTLING_S]
+        if self._wanted.warmup_s is not None or not others:
+            return []
+        usual = f", and the others {DEFAULT_SETTLING_S:g} s" * (len(others) < len(self._warmups_s))
+        return [f"each method's warm-up is what it needs to settle: {', '.join(others)}{usual}"]
+
+    def _try(self, settings: dict[str, Any]) -> dict[str, Scenario]:
+        """Each method's scenario in the simulator, under settings that sweep their stand-ins."""
+        trial = Plan(self._experiment(settings, "trial"), "sim", self._seed)
+        numbers = {name: number for number, name in enumerate(dict.fromkeys(self._stand_ins.values()), 1)}
+        return {name: cast(Scenario, trial.setup(numbers[each])) for name, each in self._stand_ins.items()}
+
+    def _experiment(self, data: dict[str, Any], subject: str, *notes: str) -> Experiment:
         settings = [
             (key if key == "time_scale" else f"parameters.{key.removeprefix('parameters.')}", value)
-            for key, value in wanted.settings
+            for key, value in self._wanted.settings
         ]
-        name = "-".join(["compare", *re.findall(r"\w+", network.name[:60])])
-        return Experiment(Document(name, data | more, notes=network.notes), settings=settings)
+        name = "-".join(["compare", *re.findall(r"\w+", subject[:60])])
+        return Experiment(Document(name, data, notes=notes), settings=settings)
 
 
-def _count_steps(time_s: float, step_s: float) -> int:
-    return math.ceil(time_s / step_s - 1e-9)
+def _unused(name: str, taken: Mapping[str, object]) -> str:
+    return next(
+        each for n in range(1, len(taken) + 2) if (each := f"{name} ({n})" if n > 1 else name) not in taken
+    )
 
 
-def _show_slowed(slowdowns: dict[str, float]) -> str:
-    return ", ".join(f"{method} {times:g} times" for method, times in slowdowns.items() if times > 1)
+def _show_slowed(*slowdowns: _Slowdowns) -> str:
+    most = {method: max(own[method] for own in slowdowns) for method in slowdowns[0]}
+    return ", ".join(f"{method} {times:g} times" for method, times in most.items() if times > 1)
 
 
 def _check_methods(methods: Sequence[str], engine: Engine, switches: Switches | None) -> None:
@@ -199,34 +159,42 @@ def plan_comparison(
         raise InputError(f"--traffic tcp: {NO_TCP}")
     if wanted.sizes:
         check_control(wanted.congestion or "cubic")
-    planner = _Planner(wanted, seed)
-    factor = wanted.scale or workload.ovs_scale(planner.network)
+    planner = _Planner(wanted, seed, links)
+    cases = planner.cases
+    unslowed: list[_Slowdowns] = [{} for _ in cases]
+    if engine != "mininet":
+        factors = [wanted.scale or workload.sim_scale(case.network) for case in cases]
+        return Plan(planner.experiment(factors, unslowed), engine, seed, links, switches=switches or "ovs")
+    factors = [wanted.scale or workload.ovs_scale(case.network) for case in cases]
     own_clock = "time_scale" in dict(wanted.settings)
-    if engine != "mininet" or (own_clock and switches != "native"):
-        return Plan(planner.experiment(factor, {}), engine, seed, links, switches=switches or "ovs")
+    if own_clock and switches != "native":
+        return Plan(planner.experiment(factors, unslowed), engine, seed, links)
     from routebed.testbed.mininet import doctor
 
     if links == "netem" or any(method.startswith(PREFIX) for method in wanted.algorithms):
         switches = switches or "ovs"
     doctor.require(links, switches or "ovs")
-    doctor.check_memory(planner.network, switches or "native")
-    efforts, notes = planner.efforts(factor), []
-    slowdowns = {method: effort.ovs_slowdown() for method, effort in efforts.items()}
+    for case in cases:
+        doctor.check_memory(case.network, switches or "native")
+    efforts, notes = [planner.efforts(*each) for each in zip(cases, factors, strict=True)], []
+    slowdowns = [{method: effort.ovs_slowdown() for method, effort in own.items()} for own in efforts]
     if not switches and wanted.sizes:
         switches = "native"
         notes.append("the switches are native, which carry more TCP; --switches ovs uses Open vSwitch")
-    if not switches and (slowed := _show_slowed(slowdowns)):
+    if not switches and (slowed := _show_slowed(*slowdowns)):
         switches = "native"
         notes.append(
             f"the switches are native, since Open vSwitch would need a slowed clock ({slowed});"
             " --switches ovs uses it all the same"
         )
-    if switches == "native":
-        tried, factor = factor, wanted.scale or native_scale(efforts.values(), factor)
-        slowdowns = {method: effort.native_slowdown(factor / tried) for method, effort in efforts.items()}
-    if wanted.sizes and not own_clock and (slowed := _show_slowed(slowdowns)):
+    for at, (own, tried) in enumerate(zip(efforts, factors, strict=True)) if switches == "native" else ():
+        factors[at] = wanted.scale or native_scale(own.values(), tried)
+        slowdowns[at] = {
+            method: effort.native_slowdown(factors[at] / tried) for method, effort in own.items()
+        }
+    if wanted.sizes and not own_clock and (slowed := _show_slowed(*slowdowns)):
         notes.append(
             f"TCP keeps real time, so the clock was not slowed for methods that may need it: {slowed}"
         )
-    experiment = planner.experiment(factor, {} if own_clock or wanted.sizes else slowdowns, *notes)
+    experiment = planner.experiment(factors, unslowed if own_clock or wanted.sizes else slowdowns, *notes)
     return Plan(experiment, engine, seed, links, switches=switches or "ovs")

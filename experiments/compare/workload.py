@@ -23,12 +23,13 @@ SIZE_BYTES = 1000
 DEFAULT_LOAD = 0.8
 MAX_KEPT_LOAD = 2
 """Given demands above this load are scaled down. SNDlib's are so high: they are for planning upgrades."""
+_SIM_PACKETS_PER_S = 16_000
 _DATA_CROSSINGS_PER_S = 5000
 _FEWEST_CROSSINGS_PER_S = 400
 _CROSSINGS_PER_LINK = 200
 """Rates are never scaled below this many data crossings a second for each link.
 
-Control traffic is not scaled, and would fill slower links. A large network gets a slowed clock instead.
+Fewer would measure no link well. A large network gets a slowed clock instead.
 """
 
 
@@ -84,10 +85,7 @@ def _set_load(network: Topology, load: float | None, subject: str = "the demands
 
 
 def ovs_scale(network: Topology) -> float:
-    """The factor of the rates at which a small machine can emulate and measure the demands on Open vSwitch.
-
-    The simulator gets the same, so that the two engines' results can be compared.
-    """
+    """The factor of the rates at which a small machine can emulate the demands on Open vSwitch."""
     import networkx as nx
 
     graph = network.graph()
@@ -98,17 +96,23 @@ def ovs_scale(network: Topology) -> float:
     return float(f"{min(max(crossings, _FEWEST_CROSSINGS_PER_S), allowed) / crossings:.2g}")
 
 
+def sim_scale(network: Topology) -> float:
+    """The factor for the simulator: about that of native switches, so that the two can be compared."""
+    packets = sum(demand.rate_bps for demand in network.demands) / 8 / SIZE_BYTES
+    return max(ovs_scale(network), float(f"{min(1, _SIM_PACKETS_PER_S / packets):.2g}"))
+
+
 def scale_network(network: Topology, factor: float, chosen_by_user: bool) -> Topology:
     if factor == 1:
         return network
     network = _scale_rates(network, factor, factor)
     fastest = max(port.shape.rate_bps or 0 for port in network.flattened.channels)
-    aim = "what a small machine can emulate" if factor < 1 else "enough packets to measure"
+    aim = "what a small machine can run" if factor < 1 else "enough packets to measure"
     why = "" if chosen_by_user else f", to {aim} (--scale changes it)"
     return add_notes(
         network,
         f"link rates and demands were scaled by {factor:g}{why}. The fastest link has {show_rate(fastest)};"
-        " delays, queue limits and control traffic are not scaled",
+        " delays and queue limits are not scaled",
     )
 
 

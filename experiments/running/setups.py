@@ -125,6 +125,7 @@ class Builder:
             "duration_s": settings.duration / compress,
             "seed": seed,
             "events": events,
+            "control_scale": settings.control_scale,
             "time_scale": settings.time_scale,
             "links": self._links,
             "switches": self._switches,

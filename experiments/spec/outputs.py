@@ -185,7 +185,7 @@ class Table(Section):
 
 
 class Figure(Table):
-    kind: Literal["line", "step", "scatter", "bar", "stacked", "messages", "map"] = "line"
+    kind: Literal["line", "step", "scatter", "bar", "stacked", "ranking", "messages", "map"] = "line"
     """What to draw"""
     x: str = ""
     """The label of the x axis, with its unit"""

@@ -118,6 +118,8 @@ class Settings(Section):
     """The optional tables to keep: `paths`, `link_series`, `weights`"""
     compress: Annotated[float, Field(ge=1e-3, le=1e6)] = 1
     """Divides the timeline and the algorithm's periods"""
+    control_scale: Annotated[float, Field(gt=0, le=1)] = 1
+    """The part of the control messages that [loads the links](compare.md#scaling), where rates were scaled"""
     time_scale: Annotated[float, Field(ge=1e-4, le=1e4)] = 1
     """Real seconds that an emulation takes for each second of the experiment"""
     parallel: Annotated[int, Field(ge=1, le=256)] = 1

@@ -49,7 +49,7 @@ def _unit(text: str) -> float:
 
 def compare(
     topology: Annotated[
-        str, typer.Argument(metavar="TOPOLOGY", help="A built-in name, a generator or a file.")
+        list[str], typer.Argument(metavar="TOPOLOGY...", help="Built-in names, generators or files.")
     ],
     algorithms: Annotated[
         str, typer.Option(metavar="A,B,C", help="Names or .py files; all is every routing algorithm.")
@@ -57,8 +57,12 @@ def compare(
     ryu_app: options.RyuApp = None,
     ryu_option: options.RyuOption = None,
     demands: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A traffic matrix; by default the network's, or all pairs."),
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="A traffic matrix; by default the network's, or all pairs. Repeat it for several networks,"
+            " or write {name} for each one's.",
+        ),
     ] = None,
     step: Annotated[
         str | None,
@@ -93,7 +97,13 @@ def compare(
         str | None,
         typer.Option(metavar="TIME", help="The time measured; by default 10s beyond the last failure."),
     ] = None,
-    warmup: Annotated[str, typer.Option(metavar="TIME", help="How long traffic flows before that.")] = "12s",
+    warmup: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="How long traffic flows before that; by default until each method has settled.",
+        ),
+    ] = None,
     scale: Annotated[
         str | None, typer.Option(metavar="X", help="Multiply all rates by X; by default, to fit the machine.")
     ] = None,
@@ -116,12 +126,13 @@ def compare(
     jobs: options.Jobs = None,
     retries: options.Retries = 2,
 ) -> None:
-    """Run several algorithms on one network and its traffic, beside the best possible routing."""
+    """Run several algorithms on networks and their traffic, beside the best possible routing."""
     from routebed.cli.progress import watch
     from routebed.cli.terminal import exit_status, print_summary, say
     from routebed.controllers import registry
     from routebed.controllers.ryu_apps import method_name
-    from routebed.experiments.compare.plan import Comparison, plan_comparison
+    from routebed.experiments.compare.plan import plan_comparison
+    from routebed.experiments.compare.request import Comparison
     from routebed.experiments.compare.transfers import DEFAULT_SIZES
 
     typed = [name.strip() for name in algorithms.split(",") if name.strip()]
@@ -132,15 +143,15 @@ def compare(
         names[app] = None
     if step and not demands:
         raise InputError("--step is for a series of matrices; give one with --demands")
-    if not step and (unit or (demands and demands.is_dir())):
+    if not step and (unit or (demands and demands[0].is_dir())):
         raise InputError("a series of matrices needs --step, the time for which each plays; add it, like 1s")
     if traffic != "tcp" and (sizes or congestion):
         raise InputError("--sizes and --congestion are for TCP; add --traffic tcp")
     wanted = Comparison(
         topology,
         list(names),
-        _seconds("--warmup", warmup, 0),
-        demands,
+        None if warmup is None else _seconds("--warmup", warmup, 0),
+        demands or (),
         _factor("--load", load),
         fail or (),
         None if duration is None else _seconds("--duration", duration, 0.1),
@@ -156,7 +167,7 @@ def compare(
         "--algorithms": [algorithms],
         "--ryu-app": ryu_app or [],
         "--ryu-option": ryu_option or [],
-        "--demands": [demands],
+        "--demands": demands or [],
         "--step": [step],
         "--unit": [unit],
         "--traffic": [traffic] * (traffic == "tcp"),
@@ -176,7 +187,7 @@ def compare(
     words = [
         str(word) for flag, values in flags.items() for value in values if value for word in (flag, value)
     ]
-    plan.command = ["routebed", "compare", topology, *words]
+    plan.command = ["routebed", "compare", *topology, *words]
     results = watch(plan, out, jobs, retries=retries)
     print_summary(results.summary, results.run["notes"])
     say(f"Results: {results.folder}")

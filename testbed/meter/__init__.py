@@ -106,8 +106,11 @@ class Meter:
     def tables(self, counters: Mapping[tuple[int, str], float]) -> dict[str, list[Row]]:
         """Every table. `counters` are the Runtime's."""
         links = self._links()
+        spared = sum(
+            end.spared_bytes - warm.spared_bytes for warm, end in zip(self._warm, self._final, strict=True)
+        )
         tables: dict[str, list[Row]] = {
-            "totals": [self._traffic.total() | self._link_totals(links)],
+            "totals": [self._traffic.total() | self._link_totals(links) | {"spared_bytes": spared}],
             "flows": self._traffic.flows(),
             "links": links,
             "states": self._traffic.states(),

@@ -27,6 +27,7 @@ typedef struct rb_packet {
     double entered, due;
     int32_t frame_bytes;
     bool control;
+    bool spared; /* set by the link: see rb_links_scale_control */
     uint8_t ecn;
 } rb_packet;
 
@@ -56,10 +57,12 @@ typedef struct {
 /* Sums since time 0. Frames count when their sending ends, at their charged size. */
 typedef struct {
     uint64_t packets, bytes, control_packets, control_bytes, queue_drops, lost, marked;
-    double busy_s;       /* time spent sending */
-    double queue_area;   /* queue length, integrated over time */
-    double data_queue_s; /* time in the queue, with sending, summed over data frames */
-    int32_t level;       /* the queue's length now */
+    uint64_t spared_bytes;               /* of control frames, and not among the bytes above */
+    uint64_t dropped_bytes, queue_bytes; /* of the frames that were never sent, and of those that wait now */
+    double busy_s;                       /* time spent sending */
+    double queue_area;                   /* queue length, integrated over time */
+    double data_queue_s;                 /* time in the queue, with sending, summed over data frames */
+    int32_t level;                       /* the queue's length now */
     bool up;
 } rb_counters;
 
@@ -80,6 +83,9 @@ void rb_links_shape(rb_links *links, int channel, rb_shape shape, double now);
  * and the last is above 0. A count of 0 returns the channel to its rate. */
 void rb_links_follow(rb_links *links, int channel, const double *times_s, size_t count, double origin,
                      double now);
+/* Only this part of the control frames loads the links. The rest wait their turn and meet full queues like
+ * any, but take no time and no place. */
+void rb_links_scale_control(rb_links *links, double part);
 void rb_links_set_up(rb_links *links, int channel, bool up, double now);
 void rb_links_offer(rb_links *links, int channel, rb_packet *packet, double now);
 double rb_links_next(const rb_links *links); /* the time of the next event, or infinity */

@@ -48,5 +48,5 @@ def _compile(entry: Entry, ports: dict[int, Port]) -> Any:
         out = choice.bias, ports[choice.port].channel, int(choice.weight), choice.state, choice.mark
         rows.append((*out, places[0], limit, places[1], bool(choice.notify), bool(choice.notify_drop)))
     straight = len(entry.choices) if entry.by_queue else 0
-    splitting = entry.per_flow, entry.flowlet_gap_s or 0
+    splitting = entry.per_flow, entry.tcp_only, entry.flowlet_gap_s or 0
     return ffi.new("rb_entry *", (len(rows), SHARES, straight, len(entry.detours), *splitting, rows))

@@ -39,7 +39,8 @@ typedef struct {
     fifo queue, line;
     bool sending;
     rb_random random;
-    void *discipline; /* its state, or NULL if it has none and so need not be asked */
+    double control_owed; /* grows by the control scale with each frame; one is charged for each whole 1 */
+    void *discipline;    /* its state, or NULL if it has none and so need not be asked */
     rb_timetable *timetable;
     rb_shape shape;
 } channel_state;
@@ -51,6 +52,7 @@ struct rb_links {
     size_t count;
     rb_calendar calendar;
     rb_hooks hooks;
+    double control_scale;
 };
 
 static void push(fifo *list, rb_packet *packet) {
@@ -102,6 +104,13 @@ static RB_APART void drop(rb_links *links, int channel, rb_packet *packet, doubl
     links->hooks.dropped(links->hooks.context, channel, packet, now, fate);
 }
 
+static RB_APART void drop_unsent(rb_links *links, int channel, rb_packet *packet, double now,
+                                 enum rb_fate fate) {
+    channel_state *state = &links->channels[channel];
+    state->counters.dropped_bytes += packet->spared ? 0 : charged_bytes(state, packet);
+    drop(links, channel, packet, now, fate);
+}
+
 /* Puts one of the discipline's questions, about a packet that the queue's counts leave out. A capable packet
  * is marked in place of being turned away. */
 static RB_APART bool turns_away(channel_state *state, rb_question objects, rb_packet *packet, double now) {
@@ -135,7 +144,7 @@ static bool is_refused(channel_state *state, rb_packet *packet, double now) {
 static RB_APART fifo cull(channel_state *state, double now) {
     rb_question objects = QUESTIONS[state->shape.discipline.kind]->objects_at_head;
     fifo culled = {0};
-    for (rb_packet *head; (head = state->queue.head); push(&culled, pop(&state->queue))) {
+    for (rb_packet *head; (head = state->queue.head) && !head->spared; push(&culled, pop(&state->queue))) {
         state->frame_bytes -= head->frame_bytes;
         state->counters.level--;
         if (!turns_away(state, objects, head, now)) {
@@ -155,7 +164,9 @@ static void start_sending(rb_links *links, int channel, double now, double part)
     state->sending = packet != NULL;
     if (packet) {
         int64_t bytes = charged_bytes(state, packet);
-        if (RB_RARELY(state->timetable))
+        if (RB_RARELY(packet->spared))
+            packet->due = now;
+        else if (RB_RARELY(state->timetable))
             packet->due = rb_timetable_send(state->timetable, bytes, now);
         else
             packet->due = RB_USUALLY(rate > 0) ? now + part * 8 * bytes / rate : now;
@@ -188,6 +199,10 @@ static void start_next(rb_links *links, int channel, double now) {
 static void launch(rb_links *links, int channel, rb_packet *packet, double now) {
     channel_state *state = &links->channels[channel];
     int64_t bytes = charged_bytes(state, packet);
+    if (RB_RARELY(packet->spared)) {
+        state->counters.spared_bytes += bytes;
+        bytes = 0;
+    }
     state->counters.packets++;
     state->counters.bytes += bytes;
     if (packet->control) {
@@ -225,6 +240,7 @@ rb_links *rb_links_new(int channels, uint64_t seed, rb_hooks hooks) {
     links->count = channels;
     links->calendar = rb_calendar_new(2 * links->count);
     links->hooks = hooks;
+    links->control_scale = 1;
     for (int channel = 0; channel < channels; channel++) {
         links->channels[channel].counters.up = true;
         links->channels[channel].random = rb_random_new(seed, LINK_STREAMS + channel);
@@ -269,6 +285,13 @@ void rb_links_follow(rb_links *links, int channel, const double *times_s, size_t
     }
 }
 
+void rb_links_scale_control(rb_links *links, double part) {
+    links->control_scale = part;
+    /* The channels start at different points, so that a short run is charged its share too. */
+    for (size_t channel = 0; channel < links->count; channel++)
+        links->channels[channel].control_owed = (channel + 0.5) / links->count;
+}
+
 void rb_links_set_up(rb_links *links, int channel, bool up, double now) {
     channel_state *state = &links->channels[channel];
     state->counters.up = up;
@@ -287,21 +310,31 @@ void rb_links_set_up(rb_links *links, int channel, bool up, double now) {
     while (line.head)
         drop(links, channel, pop(&line), now, RB_LINK_DOWN);
     while (queue.head)
-        drop(links, channel, pop(&queue), now, RB_LINK_DOWN);
+        drop_unsent(links, channel, pop(&queue), now, RB_LINK_DOWN);
+}
+
+static RB_APART bool is_spared(const rb_links *links, channel_state *state) {
+    state->control_owed += links->control_scale;
+    bool spared = state->control_owed < 1;
+    state->control_owed -= !spared;
+    return spared;
 }
 
 RB_INLINE_CALLS void rb_links_offer(rb_links *links, int channel, rb_packet *packet, double now) {
     channel_state *state = &links->channels[channel];
     bool limited = state->shape.rate_bps > 0;
     packet->entered = now;
+    packet->spared = RB_RARELY(packet->control) && is_spared(links, state);
     if (RB_RARELY(!state->counters.up)) {
-        drop(links, channel, packet, now, RB_LINK_DOWN);
-    } else if (RB_RARELY(!limited) && !state->queue.head) {
+        drop_unsent(links, channel, packet, now, RB_LINK_DOWN);
+    } else if (RB_RARELY(!limited || packet->spared) && !state->queue.head) {
         launch(links, channel, packet, now);
     } else if (limited && RB_RARELY(is_full(state, packet))) {
-        drop(links, channel, packet, now, RB_QUEUE_FULL);
+        drop_unsent(links, channel, packet, now, RB_QUEUE_FULL);
+    } else if (RB_RARELY(packet->spared)) {
+        push(&state->queue, packet);
     } else if (RB_RARELY(state->discipline) && is_refused(state, packet, now)) {
-        drop(links, channel, packet, now, RB_QUEUE_FULL);
+        drop_unsent(links, channel, packet, now, RB_QUEUE_FULL);
     } else {
         push(&state->queue, packet);
         state->frame_bytes += packet->frame_bytes;
@@ -327,14 +360,18 @@ RB_INLINE_CALLS void rb_links_step(rb_links *links) {
         int channel = next.slot;
         channel_state *state = &links->channels[channel];
         rb_packet *packet = pop(&state->queue);
-        state->frame_bytes -= packet->frame_bytes;
-        set_level(state, state->counters.level - 1, now);
+        if (RB_USUALLY(!packet->spared)) {
+            state->frame_bytes -= packet->frame_bytes;
+            set_level(state, state->counters.level - 1, now);
+        }
         fifo culled = RB_RARELY(state->discipline) ? cull(state, now) : (fifo){0};
         start_next(links, channel, now);
+        bool shortened = !packet->spared || culled.head;
         launch(links, channel, packet, now);
         while (RB_RARELY(culled.head))
-            drop(links, channel, pop(&culled), now, RB_QUEUE_FULL);
-        report_level(links, channel, now);
+            drop_unsent(links, channel, pop(&culled), now, RB_QUEUE_FULL);
+        if (shortened)
+            report_level(links, channel, now);
     } else {
         int channel = next.slot - links->count;
         fifo *line = &links->channels[channel].line;
@@ -349,5 +386,7 @@ rb_counters rb_links_counters(const rb_links *links, int channel, double now) {
     const channel_state *state = &links->channels[channel];
     rb_counters counters = state->counters;
     integrate(&counters, state->sending, now - state->counted);
+    counters.queue_bytes =
+        fmax(0, state->frame_bytes + (int64_t)counters.level * state->shape.overhead_bytes);
     return counters;
 }

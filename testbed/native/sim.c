@@ -149,6 +149,9 @@ static bool has_hosts(const rb_sim *sim) {
 
 static void arrive_at_node(rb_sim *sim, int node, int in_channel, sim_packet *packet) {
     if (node != packet->header.destination) {
+        if (RB_RARELY(sim->config.host_bytes) && in_channel < 0)
+            sim->config.host_bytes[(size_t)node * sim->config.nodes + packet->header.destination] +=
+                packet->head.frame_bytes;
         forward(sim, node, in_channel, packet);
     } else if (!packet->head.control && has_hosts(sim)) {
         int host = sim->config.flows[packet->record.flow].destination;
@@ -280,6 +283,7 @@ rb_sim *rb_sim_new(rb_sim_config config) {
         .level = config.watch_queues ? on_watched_level : on_level,
     };
     sim->links = rb_links_new(config.channels, config.seed, hooks);
+    rb_links_scale_control(sim->links, config.control_scale);
     sim->sources = rb_sources_new(config.flows, config.flow_count, config.seed);
     sim->log = rb_log_new();
     sim->switches = rb_switches_new(config.nodes, config.channels, config.seed, on_notify, sim);
@@ -334,6 +338,10 @@ void rb_sim_set_up(rb_sim *sim, int link, bool up) {
         rb_switches_set_up(sim->switches, channel, up);
         rb_links_set_up(sim->links, channel, up, sim->now);
     }
+}
+
+double rb_sim_now(const rb_sim *sim) {
+    return sim->now;
 }
 
 void rb_sim_mute(rb_sim *sim) {

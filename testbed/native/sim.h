@@ -30,6 +30,8 @@ typedef struct {
     const rb_flow *flows;
     uint64_t seed;
     double duration_s;
+    double control_scale;
+    uint64_t *host_bytes; /* NULL, or for each node and then each destination, what its hosts have sent */
     bool watch_queues;
 } rb_sim_config;
 
@@ -44,6 +46,7 @@ void rb_sim_send(rb_sim *sim, int node, int destination, int channel, int state,
 void rb_sim_shape(rb_sim *sim, int channel, rb_shape shape);
 void rb_sim_follow(rb_sim *sim, int channel, const double *times_s, size_t count); /* see rb_links_follow */
 void rb_sim_set_up(rb_sim *sim, int link, bool up);
+double rb_sim_now(const rb_sim *sim);
 void rb_sim_mute(rb_sim *sim); /* no more events for the algorithm */
 rb_counters rb_sim_channel(const rb_sim *sim, int channel);
 void rb_sim_counters(const rb_sim *sim, rb_counters *out);

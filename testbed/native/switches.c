@@ -58,20 +58,21 @@ static const rb_entry *find_entry(rb_switches *switches, int node, int destinati
     return entry ? put_entry(&switches->copies[node], key, entry) : NULL;
 }
 
-static const rb_choice *draw_by_weight(rb_switches *switches, int node, const rb_entry *entry, uint64_t flow,
-                                       double now) {
+static const rb_choice *draw_by_weight(rb_switches *switches, int node, const rb_entry *entry,
+                                       const rb_header *header, double now) {
     const rb_choice *choice = entry->choices;
     if (choice->weight >= entry->shares)
         return choice;
     rb_random hash;
     rb_random *random = &switches->random;
     if (entry->per_flow) {
-        hash = rb_random_new(rb_random_new(switches->seed, HASH_STREAMS + node).state, flow);
+        hash = rb_random_new(rb_random_new(switches->seed, HASH_STREAMS + node).state, header->flow);
         random = &hash;
     }
-    double part = RB_RARELY(entry->flowlet_gap_s)
-                      ? rb_flowlets_draw(&switches->flowlets, node, flow, entry->flowlet_gap_s, random, now)
-                      : rb_random_uniform(random);
+    double part =
+        RB_RARELY(entry->flowlet_gap_s) && (header->tcp || !entry->tcp_only)
+            ? rb_flowlets_draw(&switches->flowlets, node, header->flow, entry->flowlet_gap_s, random, now)
+            : rb_random_uniform(random);
     for (int draw = part * entry->shares; draw >= choice->weight; choice++)
         draw -= choice->weight;
     return choice;
@@ -137,7 +138,7 @@ int rb_switches_forward(rb_switches *switches, int node, int in_channel, rb_head
         return -1;
     int avoided = -1;
     const rb_choice *first = entry->straight ? pick_by_queue(switches, entry, &avoided)
-                                             : draw_by_weight(switches, node, entry, header->flow, now);
+                                             : draw_by_weight(switches, node, entry, header, now);
     const rb_choice *choice = first ? first_open(switches, entry, first, in_channel, header) : NULL;
     if (!choice)
         return -1;

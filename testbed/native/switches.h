@@ -13,7 +13,7 @@ typedef struct {
 typedef struct {
     int32_t count, shares;
     int32_t straight, detours;
-    bool per_flow;
+    bool per_flow, tcp_only;
     double flowlet_gap_s; /* or 0 */
     rb_choice choices[];
 } rb_entry;
@@ -22,7 +22,7 @@ typedef struct {
 typedef struct {
     uint64_t flow; /* equal for packets that a per-flow split must keep together */
     int32_t destination, state, mark, ttl;
-    bool control;
+    bool control, tcp;
 } rb_header;
 
 /* Tells the algorithm that a packet, as it arrived, has met a choice of `channel` that notifies. */

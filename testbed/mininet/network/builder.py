@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import ipaddress
 import socket
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -83,6 +83,8 @@ class Network:
         self._switch_sockets: list[socket.socket] = []
         self._switch_drops = 0
         self._offers_ecn = False
+        self.before_closing: list[Callable[[], None]] = []
+        """Each ends a thread's use of the links."""
         self.down: set[int] = set()
         self._cable(extra_links)
         self._address(extra_links)
@@ -108,6 +110,8 @@ class Network:
     def __exit__(self, *_: object) -> None:
         """Stop the links and the daemons. Namespaces and interfaces go with the sandbox."""
         priority.set_nice(priority.BUILDING)
+        for stop in self.before_closing:
+            stop()
         if self.links is not self.wire:
             self.links.close()
         self.wire.close()

@@ -76,6 +76,10 @@ class _Channel:
         counters.busy_s += 8 * charged / self.shape.rate_bps if self.shape.rate_bps else 0
         counters.queue_drops += drops[0] + drops[1]
         counters.lost += drops[2]
+        # A qdisc counts the frames that it drops, but not their bytes. They get the mean size of those sent.
+        mean_bytes = counters.bytes // max(counters.packets, 1)
+        counters.dropped_bytes += (drops[0] + drops[1]) * mean_bytes
+        counters.queue_bytes = level * mean_bytes
         self.gone += drops[1] + drops[2] + sent[2]
 
     def settled_before(self, real_s: float) -> float | None:

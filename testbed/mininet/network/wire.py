@@ -33,10 +33,13 @@ class Levels:
 
     The controller sets `watch[channel]` to the length from which it wants to hear of changes, and calls
     `read` when the descriptor `reader` is ready. Native switches send the changes with their other mail, and
-    keep an rb_queue for each channel in `queues`.
+    keep an rb_queue for each channel in `queues`. They add to `host_bytes`, if there are `counting_nodes`.
     """
 
-    def __init__(self, channels: int) -> None:
+    def __init__(self, channels: int, counting_nodes: int = 0) -> None:
+        self.host_bytes = ffi.NULL
+        if counting_nodes:
+            self.host_bytes = ffi.from_buffer("uint64_t[]", mmap.mmap(-1, 8 * counting_nodes**2))
         self.watch = memoryview(mmap.mmap(-1, 4 * max(channels, 1))).cast("i")
         self.queues = ffi.from_buffer("rb_queue[]", mmap.mmap(-1, ffi.sizeof("rb_queue") * max(channels, 1)))
         self.reader, self.writer = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
@@ -100,6 +103,7 @@ class Wire:
             "discard_address": frames.DISCARD,
             "seed": setup.seed % 2**64,
             "time_scale": setup.time_scale,
+            "control_scale": setup.control_scale,
             "tap": tap,
             "foreign": foreign,
             "mail_fd": mail.fileno() if mail else -1,
@@ -111,6 +115,7 @@ class Wire:
                 "native": True,
                 "traceable": setup.is_live,
                 "queues": levels.queues,
+                "host_bytes": levels.host_bytes,
                 "mark_shift": frames.STATE_MASK.bit_length(),
                 "state_address": frames.destination_field(0),
                 "switch_address": frames.source_field(),

@@ -21,9 +21,11 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from routebed.basics.errors import InputError, RunError
 from routebed.controllers import failure
+from routebed.controllers.api import Algorithm, CentralAlgorithm
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.runtime import Runtime
 from routebed.testbed.mininet.network.wire import Levels
+from routebed.testbed.mininet.run.link_counters import LinkCounters
 from routebed.testbed.mininet.sandbox.daemons import describe_exit
 from routebed.testbed.scenario import Scenario
 
@@ -71,10 +73,12 @@ class Controller:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self.levels = Levels(len(scenario.topology.channels))
+        topology = scenario.topology
+        self.levels = Levels(len(topology.channels), len(topology.nodes) * _reads_counters(scenario))
+        self._counters = LinkCounters(topology)
         self._channel, theirs = multiprocessing.Pipe()
         self.mail, their_mail = socket.socketpair()
-        arguments = theirs, scenario, self.levels, their_mail
+        arguments = theirs, scenario, self.levels, their_mail, self._counters
         self.process = multiprocessing.get_context("fork").Process(target=_serve, args=arguments)
         self.process.start()
         theirs.close()
@@ -109,6 +113,8 @@ class Controller:
 
     def attach(self, network: Network) -> None:
         """Connect to the switches, and return once the algorithm's first entries are in force."""
+        self._counters.serve(network.links.counters)
+        network.before_closing.append(self._counters.close)
         tags = self._ask(([(switch.name, switch.pid) for switch in network.switches], network.backend))
         network.links.stamp(tags)
 
@@ -127,14 +133,21 @@ class Controller:
         return report
 
 
-def _serve(channel: Connection, scenario: Scenario, levels: Levels, mail: socket.socket) -> None:
+def _reads_counters(scenario: Scenario) -> bool:
+    assert isinstance(scenario.algorithm, AlgorithmSpec)
+    return scenario.algorithm.load().on_counters not in (Algorithm.on_counters, CentralAlgorithm.on_counters)
+
+
+def _serve(
+    channel: Connection, scenario: Scenario, levels: Levels, mail: socket.socket, counters: LinkCounters
+) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.setswitchinterval(0.0002)  # os-ken's threads would otherwise wait 5 ms for their turn
     Path("/proc/self/comm").write_text("controller")
     try:
         # The first entries can be millions of objects. A search among them for garbage would stall a run.
         gc.disable()
-        plane = _connect(channel, scenario, levels, mail)
+        plane = _connect(channel, scenario, levels, mail, counters)
         gc.freeze()
         gc.enable()
         _Loop(channel, scenario, plane).run()
@@ -145,7 +158,9 @@ def _serve(channel: Connection, scenario: Scenario, levels: Levels, mail: socket
     os._exit(1)
 
 
-def _connect(channel: Connection, scenario: Scenario, levels: Levels, mail: socket.socket) -> _Plane:
+def _connect(
+    channel: Connection, scenario: Scenario, levels: Levels, mail: socket.socket, counters: LinkCounters
+) -> _Plane:
     """Load what the switches need while the network is built, and then meet them."""
     assert isinstance(scenario.algorithm, AlgorithmSpec)
     scenario.algorithm.load()
@@ -153,11 +168,11 @@ def _connect(channel: Connection, scenario: Scenario, levels: Levels, mail: sock
         from routebed.testbed.mininet.run.native_plane import NativePlane
 
         channel.recv()
-        return NativePlane(scenario, levels, mail)
+        return NativePlane(scenario, levels, mail, counters)
     from routebed.testbed.mininet.run.ovs_plane import OvsPlane
 
     switches, backend = channel.recv()
-    return OvsPlane(scenario, levels, switches, mail if backend == "wire" else None)
+    return OvsPlane(scenario, levels, switches, mail if backend == "wire" else None, counters)
 
 
 class _Loop:

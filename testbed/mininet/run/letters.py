@@ -17,6 +17,7 @@ def write_letter(
     destination: int = 0,
     state: int = 0,
     real_s: float = 0,
+    value: int = 0,
 ) -> bytes:
-    head = LETTER.pack(real_s, subject, node, channel, 0, destination, state, 0, 0, len(body))
+    head = LETTER.pack(real_s, subject, node, channel, 0, destination, state, 0, value, len(body))
     return head + body + bytes(-len(body) % lib.RB_LETTER_ALIGN)

@@ -13,8 +13,10 @@ from routebed.controllers.openflow.addresses import control_address, nodes_by_ad
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.runtime import Entry, Runtime
 from routebed.controllers.ttl import initial_ttl
+from routebed.testbed.counters import node_counters
 from routebed.testbed.mininet.network.wire import Levels
 from routebed.testbed.mininet.run.letters import LETTER, write_letter
+from routebed.testbed.mininet.run.link_counters import LinkCounters
 from routebed.testbed.native import ffi, lib
 from routebed.testbed.native.entries import Compiler
 from routebed.testbed.scenario import HEADER_BYTES, Scenario
@@ -27,13 +29,16 @@ _LAG_SAMPLE_S = 0.02
 class NativePlane:
     """Runs a scenario's algorithm against the wire at the other end of `mail`."""
 
-    def __init__(self, scenario: Scenario, levels: Levels, mail: socket.socket) -> None:
+    def __init__(
+        self, scenario: Scenario, levels: Levels, mail: socket.socket, counters: LinkCounters
+    ) -> None:
         assert isinstance(scenario.algorithm, AlgorithmSpec)
         self.tags: list[int] = []
         self.queue_lags_s: list[float] = []
         self.message_lags_s = array("d")
         self._topology = topology = scenario.topology
         self._mail, self._queues, self._scale = mail, levels.queues, scenario.time_scale
+        self._counters, self._host_bytes = counters, levels.host_bytes
         self._compiler = Compiler(topology)
         self._ttl = initial_ttl(topology)
         self._addresses = [int(control_address(topology, node)) for node in range(len(topology.nodes))]
@@ -51,7 +56,7 @@ class NativePlane:
         self.queue_lags_s.clear()
 
     def readers(self) -> dict[int, Callable[[float], None]]:
-        return {self._mail.fileno(): self._read_mail}
+        return {self._mail.fileno(): self._read_mail, self._counters.fileno(): self._take_counters}
 
     def set_entry(self, node: int, destination: int, state: int, entry: Entry | None) -> None:
         body = ffi.buffer(self._compiler.compile(node, entry))[:]
@@ -80,7 +85,19 @@ class NativePlane:
             if version % 2 == 0 and version == queue.version:
                 return real_area / self._scale
 
+    def read_counters(self, node: int) -> None:
+        self._counters.ask(node)
+
+    def _take_counters(self, now: float) -> None:
+        nodes, answers = len(self._topology.nodes), self._counters.answers()
+        for counters in [
+            node_counters(node, now - age_s / self._scale, links, self._host_bytes, nodes)
+            for node, age_s, links in answers
+        ]:
+            self.runtime.counted(now, counters)
+
     def flush(self) -> None:
+        self._counters.flush()
         self._rules += self._frames
         self._frames.clear()
         self._send_rules()

@@ -5,18 +5,40 @@ from __future__ import annotations
 import contextlib
 import socket
 import struct
+import time
+from collections import deque
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
+from routebed.controllers.api import Counters
+from routebed.controllers.openflow import messages
 from routebed.controllers.openflow.adapter import Adapter
-from routebed.controllers.openflow.connections import Connections
+from routebed.controllers.openflow.connections import Connections, Statistics
 from routebed.controllers.registry import AlgorithmSpec
+from routebed.testbed.counters import port_counters
 from routebed.testbed.mininet.network.switch import dial
 from routebed.testbed.mininet.network.wire import Levels
 from routebed.testbed.mininet.run.letters import write_letter
+from routebed.testbed.mininet.run.link_counters import LinkCounters
 from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.native import lib
 from routebed.testbed.scenario import Scenario, refuse_netem
+from routebed.topologies.model import Topology
+
+
+def _merge_counters(topology: Topology, time_s: float, switch: Statistics, links: dict[int, Any]) -> Counters:
+    """A switch knows what it offered to a link, and what its hosts sent. Only the link knows its queue."""
+    ports = {}
+    for number, port in topology.ports[switch.node].items():
+        packets, size_bytes = switch.ports[topology.real_ports[port.channel]]
+        offered = size_bytes + packets * port.shape.overhead_bytes - links[number].spared_bytes
+        ports[number] = replace(port_counters(links[number]), offered_bytes=max(offered, 0))
+    others = (node for node in range(len(topology.nodes)) if node != switch.node)
+    return Counters(
+        switch.node, time_s, ports, {node: switch.flows[messages.COUNTING | node] for node in others}
+    )
 
 
 class OvsPlane:
@@ -34,9 +56,11 @@ class OvsPlane:
         levels: Levels,
         switches: Sequence[tuple[str, int]],
         mail: socket.socket | None,
+        counters: LinkCounters,
     ) -> None:
         assert isinstance(scenario.algorithm, AlgorithmSpec)
-        self._levels = levels
+        self._levels, self._counters, self._scenario = levels, counters, scenario
+        self._statistics = [deque[Statistics]() for _ in switches]
         self._connections = Connections.open({name: partial(dial, pid) for name, pid in switches})
         self._ports = []
         for name, pid in switches:
@@ -62,6 +86,7 @@ class OvsPlane:
     def readers(self) -> dict[int, Callable[[float], None]]:
         return {
             self._connections.fileno(): self._adapter.on_switches,
+            self._counters.fileno(): self._take_counters,
             self._levels.reader: self._read_levels,
             **{port.fileno(): partial(self._adapter.on_frames, node=n) for n, port in enumerate(self._ports)},
         }
@@ -72,14 +97,26 @@ class OvsPlane:
             assert self._mail
             self._mail.sendall(letters)
         self._adapter.flush()
+        while self._adapter.statistics:
+            found = self._adapter.statistics.pop(0)
+            self._statistics[found.node].append(found)
+            self._counters.ask(found.node)
+        self._counters.flush()
+
+    def _take_counters(self, now: float) -> None:
+        read_s = time.monotonic()
+        for node, _, links in self._counters.answers():
+            found = self._statistics[node].popleft()
+            time_s = now - (read_s - found.real_s) / self._scenario.time_scale
+            self.runtime.counted(now, _merge_counters(self._scenario.topology, time_s, found, links))
 
     def _take_gaps(self) -> bytes:
         gaps, self._adapter.new_gaps = self._adapter.new_gaps, {}
         if gaps and not self._mail:
             raise refuse_netem("flowlets")
         return b"".join(
-            write_letter(lib.RB_SET_GAP, struct.pack("d", gap_s), node, 0, destination, state)
-            for (node, destination, state), gap_s in gaps.items()
+            write_letter(lib.RB_SET_GAP, struct.pack("d", gap_s), node, 0, destination, state, value=tcp_only)
+            for (node, destination, state), (gap_s, tcp_only) in gaps.items()
         )
 
     def finish(self) -> int:

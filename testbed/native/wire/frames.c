@@ -84,6 +84,7 @@ bool rb_frame_read_ip(const uint8_t *frame, size_t frame_bytes, rb_ip_fields *fi
         .flow = rb_random_new(ends, (uint64_t)ip.protocol << 32 | ports).state,
         .destination_address = ntohl(ip.daddr),
         .ttl = ip.ttl,
+        .tcp = ip.protocol == IPPROTO_TCP,
     };
     return true;
 }

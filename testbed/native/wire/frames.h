@@ -28,6 +28,7 @@ typedef struct {
     uint64_t flow; /* a hash of the addresses, the protocol and, unless it is a fragment, the ports */
     uint32_t destination_address;
     int ttl;
+    bool tcp;
 } rb_ip_fields;
 
 bool rb_frame_read_ip(const uint8_t *frame, size_t frame_bytes, rb_ip_fields *fields); /* false if not IPv4 */

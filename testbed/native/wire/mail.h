@@ -6,7 +6,8 @@ enum {
 };
 
 enum rb_subject {
-    /* To the stamper of Open vSwitch's frames. The body is a double: an entry's flowlet gap, or 0. */
+    /* To the stamper of Open vSwitch's frames. The body is a double: an entry's flowlet gap, or 0.
+     * `value` says that the gap is for TCP alone. */
     RB_SET_GAP,
     /* To native switches, as is all the rest. */
     RB_SET_ENTRY, /* the body is an rb_entry, for `node`, `destination` and `state` */

@@ -8,12 +8,14 @@
 #include "mail.h"
 #include "mailbox.h"
 
+#define TCP_ONLY (1ull << 63)
+
 struct rb_stamper {
     const rb_wire_config *config;
     rb_mailbox *mailbox;
     rb_random random;
     rb_map addresses; /* from an IP address to its rb_address */
-    rb_map gaps;      /* from an entry to its gap in nanoseconds, plus 1 */
+    rb_map gaps;      /* from an entry to 1 plus its gap in nanoseconds, and TCP_ONLY */
     rb_flowlets flowlets;
     int count;
     uint64_t stamps[];
@@ -54,7 +56,7 @@ void rb_stamper_read_mail(rb_stamper *stamper) {
         double gap_s;
         memcpy(&gap_s, letter + 1, sizeof gap_s);
         rb_map_put(&stamper->gaps, entry_key(letter->node, letter->destination, letter->state),
-                   1e9 * gap_s + 1);
+                   (uint64_t)(1e9 * gap_s + 1) | (letter->value ? TCP_ONLY : 0));
     }
 }
 
@@ -67,7 +69,9 @@ static double draw(rb_stamper *stamper, const wire_packet *packet, int channel, 
     uint64_t carried = channel < config->link_channels ? rb_frame_destination(packet->bytes) : 0;
     uint64_t gap =
         to ? rb_map_get(&stamper->gaps, entry_key(node, to->node, carried & config->state_mask)) : 0;
-    if (gap <= 1)
+    bool applies = ip.tcp || !(gap & TCP_ONLY);
+    gap &= ~TCP_ONLY;
+    if (gap <= 1 || !applies)
         return rb_random_uniform(&stamper->random);
     return rb_flowlets_draw(&stamper->flowlets, node, ip.flow, (gap - 1) / 1e9, &stamper->random, now);
 }

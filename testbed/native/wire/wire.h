@@ -34,7 +34,7 @@ typedef struct {
     uint64_t state_mask;      /* the bits of a destination address that hold the packet's state */
     uint64_t discard_address; /* the destination of a packet that a switch has dropped */
     uint64_t seed;
-    double time_scale;
+    double time_scale, control_scale;
     bool tap;
     bool foreign; /* a Ryu app controls the switches: addresses hold no state, and all but IPv4 is control */
     bool native;
@@ -42,8 +42,9 @@ typedef struct {
     const rb_address *addresses;
     int32_t address_count;
     /* The rest is for native switches. */
-    bool traceable;   /* the controller is shown the packets whose TTL runs out */
-    rb_queue *queues; /* for each channel, kept up to date */
+    bool traceable;       /* the controller is shown the packets whose TTL runs out */
+    rb_queue *queues;     /* for each channel, kept up to date */
+    uint64_t *host_bytes; /* as in rb_sim_config */
     int32_t mark_shift;
     uint64_t state_address;  /* the destination of a frame between switches, with no state or mark */
     uint64_t switch_address; /* the source of a frame from a switch */

@@ -1,0 +1,116 @@
+"""Source routes for methods that split traffic among whole paths. A path is its channels, in order."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from functools import lru_cache
+from heapq import heappop, heappush
+from math import inf
+
+from pydantic import Field
+
+from routebed.basics.units import Time
+from routebed.controllers.algorithms.support.text_tables import columns
+from routebed.controllers.api import Parameters, Route, SetEntry
+from routebed.topologies.model import Topology
+
+Path = tuple[int, ...]
+
+
+class Router:
+    """Finds paths, and remembers those by configured cost. Nodes would find the same, so they share one."""
+
+    def __init__(self, topology: Topology) -> None:
+        self.topology = topology
+        self.costs = [port.cost for port in topology.channels]
+        self._ways_out = [
+            [(port.channel, port.neighbour) for port in ports.values()] for ports in topology.ports
+        ]
+        self._backups: dict[Path, tuple[Route, ...]] = {}
+        self._shortest: dict[tuple[int, int, int, frozenset[int]], list[Path]] = {}
+
+    def cheapest(
+        self, source: int, destination: int, price: Callable[[int], float], avoid: Collection[int] = ()
+    ) -> Path:
+        """By Dijkstra's method, so it never crosses a node twice. It is empty if there is none."""
+        done = set(avoid)
+        frontier: list[tuple[float, int, int, Path]] = [(0, 0, source, ())]
+        while frontier:
+            total, hops, node, path = heappop(frontier)
+            if node == destination:
+                return path
+            if node not in done:
+                done.add(node)
+                for channel, neighbour in self._ways_out[node]:
+                    if neighbour not in done and (more := price(channel)) < inf:
+                        heappush(frontier, (total + more, hops + 1, neighbour, (*path, channel)))
+        return ()
+
+    def _turn_off(self, path: Path, at: int, barred: Collection[int]) -> Path:
+        """The shortest path that begins with `at` hops of this one, and then takes no barred channel."""
+        ports = [self.topology.channels[channel] for channel in path]
+        rest = self.cheapest(
+            ports[at].node,
+            ports[-1].neighbour,
+            lambda channel: inf if channel in barred else self.costs[channel],
+            [port.node for port in ports[:at]],
+        )
+        return path[:at] + rest if rest else ()
+
+    def shortest(self, source: int, destination: int, count: int, down: frozenset[int]) -> list[Path]:
+        """That many paths of least configured cost, without the channels that are `down` (Yen's method)."""
+        if (key := (source, destination, count, down)) not in self._shortest:
+            first = self.cheapest(source, destination, lambda c: inf if c in down else self.costs[c])
+            found, candidates = [first] if first else [], set[Path]()
+            while 0 < len(found) < count:
+                last = found[-1]
+                for at in range(len(last)):
+                    taken = {path[at] for path in found if path[:at] == last[:at]}
+                    candidates.add(self._turn_off(last, at, taken | down))
+                if not (candidates := candidates - {(), last}):
+                    break
+                found.append(min(candidates, key=lambda path: (self.cost(path), len(path), path)))
+            self._shortest[key] = found
+        return self._shortest[key]
+
+    def cost(self, path: Path) -> float:
+        return sum(self.costs[channel] for channel in path)
+
+    def route(self, path: Path, weight: float) -> Route:
+        """It has a backup at each hop where one can go on without returning to a node that it has crossed."""
+        if path not in self._backups:
+            detours = (self._turn_off(path, at, {channel}) for at, channel in enumerate(path))
+            self._backups[path] = tuple(Route(self._ports(detour)) for detour in detours if detour)
+        return Route(self._ports(path), weight, backup=self._backups[path])
+
+    def _ports(self, path: Path) -> tuple[int, ...]:
+        return tuple(self.topology.channels[channel].number for channel in path)
+
+    def describe(self, splits: Mapping[int, Mapping[Path, float]]) -> str:
+        names, channels = [node.name for node in self.topology.nodes], self.topology.channels
+        rows = [
+            (
+                names[destination],
+                f"{100 * share / sum(split.values()):.0f}%",
+                " ".join(names[channels[c].neighbour] for c in path),
+            )
+            for destination, split in splits.items()
+            for path, share in split.items()
+            if share
+        ]
+        return columns([("Destination", "Share", "Path"), *rows])
+
+
+@lru_cache(maxsize=2)
+def shared_router(topology: Topology) -> Router:
+    return Router(topology)
+
+
+class RouteParameters(Parameters):
+    flowlet_gap: Time = Field(0.05, le=1e6)
+    """The pause after which a TCP flow may take another path. With 0 it is split by packet, as UDP is."""
+
+    def entry(self, router: Router, destination: int, split: Mapping[Path, float]) -> SetEntry:
+        routes = tuple(router.route(path, share) for path, share in split.items() if share)
+        gap_s = max(self.flowlet_gap, 1e-6) if self.flowlet_gap else None
+        return SetEntry(destination, routes, flowlet_gap_s=gap_s, tcp_only=bool(gap_s))

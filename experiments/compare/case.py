@@ -1,0 +1,114 @@
+"""One network of a comparison, as the settings of an experiment."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from routebed.basics.errors import InputError
+from routebed.experiments.compare import workload
+from routebed.experiments.compare.failures import parse_failures, phases
+from routebed.experiments.compare.optimum import optimum
+from routebed.experiments.compare.outputs import Target
+from routebed.experiments.compare.request import Comparison
+from routebed.experiments.compare.transfers import parse_sizes
+from routebed.experiments.compare.workload import SIZE_BYTES, Playback
+from routebed.topologies.load import load_topology
+from routebed.topologies.model import Topology
+from routebed.topologies.parts import check_connected
+from routebed.topologies.writing import topology_data
+
+DEFAULT_DURATION_S = 10
+STEADY_TRAFFIC = {"pairs": "demands", "size": SIZE_BYTES}
+
+
+def escape_dollars(value: Any) -> Any:
+    """`value` with no text that an experiment would take for a variable."""
+    if isinstance(value, dict):
+        return {key: escape_dollars(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return list(map(escape_dollars, value))
+    return value.replace("$", "$$") if isinstance(value, str) else value
+
+
+def _count_steps(time_s: float, step_s: float) -> int:
+    return math.ceil(time_s / step_s - 1e-9)
+
+
+class Case:
+    """`network` has the demands at the wanted load, and the real rates."""
+
+    def __init__(self, wanted: Comparison, source: str, demands: Path | None) -> None:
+        self._wanted = wanted
+        self._transfers = parse_sizes(wanted.sizes) if wanted.sizes else None
+        network = load_topology(source)
+        check_connected(network, source)
+        self.failures = parse_failures(network.flattened, wanted.failures)
+        last_s = self.failures[-1][0] if self.failures else 0
+        self._playback: Playback | None = None
+        if (step_s := wanted.step_s) and demands:
+            most = _count_steps(wanted.duration_s, step_s) if wanted.duration_s else None
+            self.network, self._playback = workload.changing_demands(
+                network, demands, step_s, wanted.unit_bps, wanted.load, most
+            )
+            self.duration_s = len(self._playback.loads) * step_s
+        else:
+            self.network = workload.steady_demands(network, demands, wanted.load)
+            self.duration_s = wanted.duration_s or last_s + DEFAULT_DURATION_S
+        if last_s >= self.duration_s:
+            raise InputError(
+                f"--fail: {last_s:g} s is not within the {self.duration_s:g} s measured; raise --duration"
+            )
+
+    def scaled(self, factor: float) -> Topology:
+        network = workload.scale_network(self.network, factor, bool(self._wanted.scale))
+        steady = not (self._playback or self._transfers)
+        return workload.round_to_packets(network, self.duration_s) if steady else network
+
+    def target(self, network: Topology) -> Target:
+        if playback := self._playback:
+            optima = playback.optima(network, self.failures)
+            total_bps = playback.series.rates_bps[: len(optima)].sum(axis=1).mean()
+            return Target(optima, playback.scale(network) * total_bps)
+        best = optimum(network, SIZE_BYTES, phases(self.failures, 0, self.duration_s))
+        return Target([best], sum(demand.rate_bps for demand in network.demands))
+
+    def settings(
+        self,
+        network: Topology,
+        control_scale: float,
+        methods: Mapping[str, dict[str, float]],
+        trial: bool = False,
+    ) -> dict[str, Any]:
+        """Each method has the variable `settle`, its warm-up. A `trial` has the busiest step's steady UDP."""
+        step_s = None if trial else self._wanted.step_s
+        if step_s:  # so that each step is one bin
+            methods = {
+                m: own | {"settle": _count_steps(own["settle"], step_s) * step_s}
+                for m, own in methods.items()
+            }
+        duration_s = DEFAULT_DURATION_S if trial and self._playback else self.duration_s
+        return {
+            "topology": escape_dollars(topology_data(network)),
+            "sweep": {"method": {escape_dollars(name): own for name, own in methods.items()}},
+            "algorithm": "$method",
+            "traffic": [STEADY_TRAFFIC if trial else self._traffic(network)],
+            "warmup": "$(settle)s",
+            "duration": f"$(settle + {duration_s!r})s",
+            "events": [
+                {"at": f"$(settle + {at!r})s", "link": link, "state": "down"} for at, link in self.failures
+            ],
+            "variables": {"thinning": control_scale},
+            "control_scale": "$thinning",
+            **({} if trial else {"record": ["link_series"]}),
+            **({"bin": f"{step_s}s"} if step_s else {}),
+        }
+
+    def _traffic(self, network: Topology) -> dict[str, Any]:
+        entry = self._playback.traffic(network) if self._playback else {"pairs": "demands"}
+        entry |= {"transfers": self._transfers} if self._transfers else {"size": SIZE_BYTES}
+        if self._wanted.congestion:
+            entry["congestion"] = self._wanted.congestion
+        return dict(escape_dollars(entry)) | ({"lead": "$(settle)s"} if self._playback else {})

@@ -1,0 +1,58 @@
+"""What a user asks `compare` for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from routebed.basics.errors import InputError
+
+NAME = "{name}"
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Failures are `LINK@TIME`, with the time counted from the end of the warm-up.
+
+    Without `warmup_s` each method gets as long as it needs. With `step_s` the demands are a series. With
+    `sizes` they are TCP transfers.
+    """
+
+    topologies: Sequence[str]
+    algorithms: Sequence[str]
+    warmup_s: float | None = None
+    demands: Sequence[Path] = ()
+    load: float | None = None
+    failures: Sequence[str] = ()
+    duration_s: float | None = None
+    scale: float | None = None
+    settings: Sequence[tuple[str, Any]] = ()
+    step_s: float | None = None
+    unit_bps: float | None = None
+    sizes: str | None = None
+    congestion: str | None = None
+
+    def networks(self) -> list[tuple[str, Path | None]]:
+        """Each network with its file of demands, in whose path `{name}` is the network file's name."""
+        count = len(self.topologies)
+        files: Sequence[Path | None]
+        if count == 1:
+            files = [*self.demands[-1:]] or [None]  # Of a repeated flag, the last counts.
+        elif self.failures or self.step_s:
+            raise InputError("--fail and --step are for one network; give only one")
+        elif len(self.demands) in (0, 1, count):
+            files = [*self.demands] * (count // len(self.demands)) if self.demands else [None] * count
+        else:
+            raise InputError(
+                f"--demands: there are {len(self.demands)} files for {count} networks; give one for each,"
+                f" or a pattern like {NAME}.demands"
+            )
+        return [(name, _fill_in(file, name)) for name, file in zip(self.topologies, files, strict=True)]
+
+
+def _fill_in(pattern: Path | None, network: str) -> Path | None:
+    if pattern is None or pattern.exists():
+        return pattern
+    return Path(str(pattern).replace(NAME, Path(network).stem))
