@@ -169,6 +169,10 @@ class Runtime:
     def next_timer(self) -> float:
         return self._heap[0][0] if self._heap else math.inf
 
+    def awaits_own_timer(self) -> bool:
+        """Whether the next timer is one that the algorithm set, and not a message's delay."""
+        return bool(self._heap) and isinstance(self._heap[0][2], tuple)
+
     def run_timers(self, now: float) -> None:
         """Fire the timers that were due by `now`."""
         heap = self._heap

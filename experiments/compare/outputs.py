@@ -181,7 +181,8 @@ class Sheet:
             "course": "SELECT point, time_s, busiest, 1.0 * dropped / sent AS lost,"
             f" time_s >= bins.settle + {self.steady_s - _STEADY_S!r} AS late FROM bins JOIN series"
             f" USING (point, time_s) WHERE time_s + 1 <= bins.settle + {self.steady_s!r}",
-            "settling": "SELECT point, coalesce(max(time_s + 1) FILTER (WHERE abs(used - final_use) > use_margin"
+            "settling": "SELECT point, coalesce(max(time_s + 1)"
+            " FILTER (WHERE abs(used - final_use) > use_margin"
             " OR abs(losing - final_loss) > loss_margin), 0) AS settled_s"
             " FROM (SELECT point, time_s, avg(busiest) OVER three AS used, avg(lost) OVER three AS losing"
             " FROM course WINDOW three AS (PARTITION BY point ORDER BY time_s"
@@ -239,7 +240,7 @@ _DISTANCE_FIGURE = {
     "title": "Distance from the optimum: each network, and their median",
     "kind": "ranking",
     "query": " UNION ALL ".join(
-        f"SELECT * FROM (SELECT method AS x, {sql} AS y, '{name}' AS panel FROM compared"
+        f"SELECT * FROM (SELECT method AS x, {sql} AS y, {_literal(name)} AS panel FROM compared"
         f" JOIN ({_BY_METHOD}) USING (method) ORDER BY round(losing, 1), usual)"
         for name, sql in (("busiest link above the optimum's (%)", _DISTANCE), ("loss (%)", "100 * loss"))
     ),

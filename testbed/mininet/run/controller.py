@@ -204,7 +204,8 @@ class _Loop:
                     key.data(self._now())
             now = self._now()
             if (late_s := (now - runtime.next_timer()) * self._scale) >= 0:
-                if now >= self._traffic_s:
+                # A central algorithm's orders also wait for its own computing, as on a real controller.
+                if now >= self._traffic_s and runtime.awaits_own_timer():
                     self._timer_lags_s.append(late_s)
                 runtime.run_timers(now)
 
