@@ -84,6 +84,9 @@ class Case:
     ) -> dict[str, Any]:
         """Each method has the variable `settle`, its warm-up. A `trial` has the busiest step's steady UDP."""
         step_s = None if trial else self._wanted.step_s
+        if step_s and self._transfers:  # Only with one warm-up do all methods get the same transfers.
+            longest_s = max(own["settle"] for own in methods.values())
+            methods = {name: own | {"settle": longest_s} for name, own in methods.items()}
         if step_s:  # so that each step is one bin
             methods = {
                 m: own | {"settle": _count_steps(own["settle"], step_s) * step_s}
@@ -94,7 +97,7 @@ class Case:
             "topology": escape_dollars(topology_data(network)),
             "sweep": {"method": {escape_dollars(name): own for name, own in methods.items()}},
             "algorithm": "$method",
-            "traffic": [STEADY_TRAFFIC if trial else self._traffic(network)],
+            "traffic": [STEADY_TRAFFIC] if trial else self._traffic(network),
             "warmup": "$(settle)s",
             "duration": f"$(settle + {duration_s!r})s",
             "events": [
@@ -106,9 +109,15 @@ class Case:
             **({"bin": f"{step_s}s"} if step_s else {}),
         }
 
-    def _traffic(self, network: Topology) -> dict[str, Any]:
+    def _traffic(self, network: Topology) -> list[dict[str, Any]]:
         entry = self._playback.traffic(network) if self._playback else {"pairs": "demands"}
         entry |= {"transfers": self._transfers} if self._transfers else {"size": SIZE_BYTES}
         if self._wanted.congestion:
             entry["congestion"] = self._wanted.congestion
-        return dict(escape_dollars(entry)) | ({"lead": "$(settle)s"} if self._playback else {})
+        entry = escape_dollars(entry)
+        if self._playback:
+            return [entry | {"lead": "$(settle)s"}]
+        if self._transfers and self._wanted.warmup_s != 0:
+            # The measured transfers are drawn apart, so that they are the same after any warm-up.
+            return [entry | {"start": "$(settle)s"}, entry | {"stop": "$(settle + 1e-9)s"}]
+        return [entry]

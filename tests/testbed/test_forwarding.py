@@ -70,6 +70,7 @@ CASES = {
         flows=40,
     ),
     "flowlets": fork("(Choice(2), Choice(3)), flowlet_gap_s=0.03", packets_per_s=12),
+    "not tcp": fork("(Choice(2), Choice(3)), flowlet_gap_s=2, tcp_only=True", packets_per_s=12),
     "unbroken": replace(FOUR_WAYS, entries=FOUR_WAYS.entries | {"a": f"{THIRDS}, flowlet_gap_s=2"}),
     "reweighted": replace(
         FOUR_WAYS, later="(Choice(2, 4), Choice(3, 33), Choice(4, 33), Choice(5, 30)), per_flow=True"
@@ -196,6 +197,7 @@ def paths_by_flow(seen):
 
 def test_a_flow_draws_again_after_a_pause_and_only_then(seen):
     assert min(seen["flowlets"].forth[:2]) >= 6
+    assert min(seen["not tcp"].forth[:2]) >= 6
     ways = paths_by_flow(seen["unbroken"])
     assert {len(paths) for paths in ways} == {1} and len(set.union(*ways)) == 3
 

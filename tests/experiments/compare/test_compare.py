@@ -7,9 +7,10 @@ import pytest
 from routebed import Results
 from routebed.basics.errors import InputError
 from routebed.controllers.registry import BUILT_IN
-from routebed.experiments.compare.effort import OVS_CROSSINGS_PER_S, Effort, native_scale
+from routebed.experiments.compare.effort import Effort, native_scale
 from routebed.experiments.compare.optimum import least_load
-from routebed.experiments.compare.plan import Comparison, plan_comparison
+from routebed.experiments.compare.plan import plan_comparison
+from routebed.experiments.compare.request import Comparison
 
 TRIANGLE = """defaults: {rate: 1Mbps, overhead: -42, queue: 5}
 nodes: [a, $b, c]
@@ -46,16 +47,20 @@ def test_a_comparison_with_a_failure(command, write_file, tmp_path):
 
 
 def test_backbone_rates_are_scaled_down_and_keep_their_load():
-    plan = plan_comparison(Comparison("ring:5,rate=100Gbps", ["static"], 0, load=0.5), "sim")
+    plan = plan_comparison(Comparison(["ring:5,rate=100Gbps"], ["static"], 0, load=0.5), "sim")
     scenario = plan.setup(1)
-    crossings = sum(flow.rate_bps / 8 / flow.size_bytes for flow in scenario.flows) * 2.5
-    assert OVS_CROSSINGS_PER_S / 2 < crossings < OVS_CROSSINGS_PER_S
+    assert sum(flow.rate_bps / 8 / flow.size_bytes for flow in scenario.flows) == pytest.approx(
+        16_000, rel=0.05
+    )
+    assert scenario.control_scale == pytest.approx(scenario.topology.links[0].forward.rate_bps / 100e9)
     assert least_load(scenario.topology, 1000) == pytest.approx(0.5, rel=0.01)
     assert any("were scaled by" in note for note in plan.notes)
 
 
 def plan_on_mininet(methods, **options):
-    return plan_comparison(Comparison("grid:3,4,rate=1Gbps", methods, 0, duration_s=1), "mininet", **options)
+    return plan_comparison(
+        Comparison(["grid:3,4,rate=1Gbps"], methods, 0, duration_s=1), "mininet", **options
+    )
 
 
 @pytest.mark.emulation
@@ -87,7 +92,7 @@ def test_native_rates_stay_within_what_the_controller_can_follow():
 
 
 def test_a_network_too_slow_to_measure_is_scaled_up():
-    scenario = plan_comparison(Comparison("japan", ["static"], 0), "sim").setup(1)
+    scenario = plan_comparison(Comparison(["japan"], ["static"], 0), "sim").setup(1)
     assert len(scenario.flows) == 8 * 7
     assert least_load(scenario.topology, 1000) == pytest.approx(0.8, rel=0.03)
 
@@ -101,17 +106,20 @@ def test_a_network_too_slow_to_measure_is_scaled_up():
         ({"failures": ["s1-s2@5s"], "duration_s": 5}, "raise --duration"),
         ({"algorithms": ["ecpm"]}, "did you mean 'ecmp'"),
         ({"settings": [("ospf.helo", "1s")]}, "did you mean 'hello'"),
-        ({"topology": "grid:1,1"}, "0 pairs"),
-        ({"topology": "ring:500"}, "249,500 pairs"),
+        ({"topologies": ["grid:1,1"]}, "0 pairs"),
+        ({"topologies": ["ring:500"]}, "249,500 pairs"),
+        ({"topologies": ["ring:3", "ring:4"], "failures": ["0@1s"]}, "for one network"),
+        ({"topologies": ["ring:3"] * 3, "demands": ["a", "b"]}, "2 files for 3 networks"),
+        ({"sizes": "1kB"}, "--switches native"),
     ],
 )
 def test_refusals(changes, message):
     with pytest.raises(InputError, match=re.escape(message)):
-        plan_comparison(replace(Comparison("ring:4", ["ospf"], 0), **changes), "sim")
+        plan_comparison(replace(Comparison(["ring:4"], ["ospf"], 0), **changes), "sim")
 
 
 def test_no_algorithm_beats_the_optimum_on_abilene(routebed, public_files, tmp_path):
-    words = "--engine sim --warmup 1s --duration 4s --out out"
+    words = "--engine sim --warmup 1s --duration 4s --scale 0.0003 --out out"
     done = routebed("compare", public_files / "sndlib" / "abilene.txt", *words.split())
     assert done.returncode == 0, done.stderr
     rows = table(tmp_path / "out")
@@ -158,3 +166,34 @@ def test_a_comparison_under_tcp(command, write_file, tmp_path):
     row = dict(zip(compared["columns"], compared["rows"][0], strict=True))
     assert row["goodput (Mbit/s)"] > 0.1 and row["median completion (ms)"] > 20
     assert sizes["rows"][0][:2] == ["static", "to 10 kB"]
+
+
+def test_each_method_settles_and_control_takes_its_real_share(command, write_file, tmp_path):
+    """At a thousandth of the rates, NREI's probes alone would fill these links several times."""
+    network = write_file(TRIANGLE.replace("1Mbps, overhead: -42", "1Gbps").replace("1.6Mbps", "1.2Gbps"))
+    words = (
+        "--algorithms static,nrei,mcf,toll --set nrei.probe_period=1ms --set nrei.window=3000 --scale 0.001"
+    )
+    done = command("compare", network, *words.split(), "--engine", "sim", "--out", "out")
+    assert "nrei 13 s, toll 30 s, and the others 12 s" in done.err + done.out
+    rows = table(tmp_path / "out")
+    assert [*rows][:3] in (
+        ["optimum", "mcf", "toll"],
+        ["optimum", "toll", "mcf"],
+    ) and "outage (s)" not in rows["toll"]
+    assert rows["nrei"]["control (%)"] < 1 and rows["nrei"]["loss (%)"] < rows["static"]["loss (%)"] + 0.5
+    assert rows["mcf"]["control (%)"] is None and rows["static"]["control (%)"] == 0
+    assert rows["static"]["settled (s)"] == 0 < rows["mcf"]["settled (s)"] < 12
+
+
+def test_several_networks_give_each_methods_distance_over_all(command, write_file, tmp_path):
+    for name, demand in ("one", "0.8Mbps"), ("two", "0.4Mbps"):
+        write_file(TRIANGLE, f"{name}.yaml")
+        write_file(f"from,to,rate\na,c,{demand}\n", f"{name}.csv")
+    words = "one.yaml two.yaml --demands {name}.csv --algorithms static,mcf --engine sim --out out"
+    assert command("compare", *words.split()).status == 0
+    compared, distance = Results(tmp_path / "out").summary["tables"]
+    assert [row[:2] for row in compared["rows"][::3]] == [["one", "optimum"], ["two", "optimum"]]
+    assert [row[0] for row in distance["rows"]] == ["mcf", "static"]
+    assert distance["rows"][1][1:3] == pytest.approx([100, 100], abs=1)
+    assert (tmp_path / "out/figures/distance.png").exists()

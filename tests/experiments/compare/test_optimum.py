@@ -22,8 +22,9 @@ from routebed.experiments.compare.optimum import (
     search,
     simplex,
 )
-from routebed.experiments.compare.outputs import Sheet
-from routebed.experiments.compare.plan import Comparison, plan_comparison
+from routebed.experiments.compare.outputs import Sheet, Target
+from routebed.experiments.compare.plan import plan_comparison
+from routebed.experiments.compare.request import Comparison
 from routebed.topologies.demands import load_demands
 from routebed.topologies.load import load_topology
 from routebed.topologies.model import Demand, Link, Shape
@@ -228,7 +229,7 @@ def test_a_network_of_many_sources_and_links_is_solved():
 
 
 def test_a_result_says_when_its_optimum_is_a_bound(impatient):
-    plan = plan_comparison(Comparison("waxman:12,24", ["static"], 0), "sim")
+    plan = plan_comparison(Comparison(["waxman:12,24"], ["static"], 0), "sim")
     notes = "\n".join(plan.notes)
     assert "the load is a bound" in notes
     assert "the optimum's utilisation is a bound" in notes
@@ -237,12 +238,12 @@ def test_a_result_says_when_its_optimum_is_a_bound(impatient):
 
 def test_a_bound_is_named_in_the_title_and_promises_no_loss():
     exact, bound = (
-        Sheet([Optimum(1e6, 1, gap, gap)], 1e6, 0, 10, False, False).outputs() for gap in (0, 0.00121)
+        Sheet({"": Target([Optimum(1e6, 1, gap, gap)], 1e6)}, 10, 10).outputs() for gap in (0, 0.00121)
     )
     assert "bound" not in exact["tables"][0]["title"]
     assert "a bound, within 0.13%" in bound["tables"][0]["title"]
-    assert "1.000000000e+06, 0," in exact["views"]["compared"]
-    assert "1.000000000e+06, NULL," in bound["views"]["compared"]
+    assert exact["views"]["targets"].endswith(", 0))")
+    assert bound["views"]["targets"].endswith(", NULL))")
 
 
 @pytest.mark.parametrize(("quiet_s", "lines"), [(0, 1), (60, 0)])

@@ -60,3 +60,24 @@ def test_a_flow_follows_its_steps(network, simulate, pattern, error):
     flows = (Flow(0, 1, 3.2e6, pattern=pattern, steps=steps),)
     sent = [row["sent"] for row in simulate(network("ab"), flows=flows, duration_s=4)["series"]]
     assert sent == approx([1000, 0, 100, 500], abs=error) and sent[1] == 0
+
+
+def test_a_control_scale_spares_the_links_all_but_that_part_of_the_messages(network, simulate):
+    chatty = """
+    def on_start(self, now):
+        if self.node == 0:
+            yield SetEntry(1, (Choice(2),))
+            yield SetTimer("send", 0)
+
+    def on_timer(self, now, name):
+        yield Send(1, bytes(1000))
+        yield SetTimer(name, 0.0005)
+
+    def on_message(self, now, message):
+        yield Count("heard")
+    """
+    tables = simulate(network("ab", DEEP), chatty, flows=(Flow(0, 1, 4e6),), duration_s=5, control_scale=0.1)
+    [total], link = tables["totals"], tables["links"][0]
+    assert (link["utilisation"], total["dropped"]) == (approx(0.7, abs=0.002), 0)
+    assert total["spared_bytes"] == approx(9 * total["control_bytes"], rel=0.01)
+    assert tables["counters"][0]["value"] == approx(10_000, abs=5)

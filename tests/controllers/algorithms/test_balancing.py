@@ -1,0 +1,183 @@
+"""toll and its baselines, in the simulator and under lost and late messages."""
+
+import heapq
+import itertools
+import random
+from collections import Counter
+from dataclasses import replace
+
+import networkx as nx
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+from routebed import Counters, Demand, Link, Message, Node, PortCounters, Shape, Topology, load_topology
+from routebed.controllers.algorithms.support.routes import Router
+from routebed.controllers.registry import AlgorithmSpec
+from routebed.controllers.runtime import Runtime
+from routebed.experiments.compare.optimum import least_load
+from routebed.experiments.running.plan import Plan
+from routebed.experiments.spec.experiment import Experiment
+from routebed.testbed import engines
+from routebed.testbed.scenario import Flow, Scenario, SetLink
+
+
+def network(rates):
+    names = sorted(set("".join(rates)))
+    shapes = {ends: Shape(1e6 * rate, 0.002, overhead_bytes=-42) for ends, rate in rates.items()}
+    links = (Link(*map(names.index, ends), shape, shape) for ends, shape in shapes.items())
+    return Topology("test", tuple(map(Node, names)), tuple(links))
+
+
+# From a to e: directly, by b, and by c and d. Together they carry 28 Mbit/s.
+THREE_WAYS = network({"ae": 4, "ab": 40, "be": 8, "ac": 40, "cd": 40, "de": 16, "bd": 40})
+
+
+@pytest.fixture
+def run(tmp_path):
+    def run(method, mbps, pattern="constant", **changes):
+        scenario = Scenario(
+            algorithm=AlgorithmSpec(method),
+            flows=(Flow(0, 4, mbps * 1e6, pattern=pattern),),
+            **{"topology": THREE_WAYS, "duration_s": 50, "warmup_s": 30, "control_scale": 0.01} | changes,
+        )
+        return engines.run(scenario, "sim", tmp_path).tables
+
+    return run
+
+
+@pytest.mark.parametrize("method", ["toll", "mcf", "texcp"])
+def test_each_balances_by_capacity_and_again_after_a_failure(run, method):
+    [whole] = run(method, 14)["totals"]
+    [broken] = run(method, 14, events=(SetLink(10, 2, False),), warmup_s=40)["totals"]
+    assert [whole["max_utilisation"], broken["max_utilisation"]] == approx([0.5, 0.7], rel=0.09)
+    assert whole["dropped"] == broken["dropped"] == broken["looped"] == 0
+
+
+def test_toll_keeps_to_the_shortest_path_at_light_load(run):
+    assert run("toll", 0.5)["totals"][0]["hops"] == 1
+
+
+def test_toll_repairs_a_failure_where_it_is(run):
+    """Only the packets on the link are lost, although the news takes 0.4 s to reach the ingress."""
+    links = tuple(replace(link, reverse=Shape(4e7, 0.4)) for link in THREE_WAYS.links)
+    times = {"events": (SetLink(20, 2, False),), "duration_s": 20.3, "warmup_s": 19}
+    tables = run("toll", 8, topology=replace(THREE_WAYS, links=links), **times)
+    assert tables["links"][4]["packets"] > 100 and tables["totals"][0]["dropped"] <= 3
+
+
+def test_toll_holds_still_under_poisson_traffic(run):
+    rows = run("toll", 20, "poisson", duration_s=90, record=frozenset({"weights"}))["weights"]
+    direct = [
+        row["percent"] for row in rows if (row["node"], row["next_hop"]) == ("a", "e") and row["time_s"] > 30
+    ]
+    assert 11 <= min(direct) <= max(direct) <= 17
+
+
+def test_the_shortest_paths_are_those_of_networkx():
+    topology = load_topology("lbr20")
+    router, graph = (
+        Router(topology),
+        nx.Graph([(link.a, link.b, {"cost": link.cost}) for link in topology.links]),
+    )
+    for destination in range(1, 20):
+        theirs = itertools.islice(nx.shortest_simple_paths(graph, 0, destination, "cost"), 8)
+        costs = [router.cost(path) for path in router.shortest(0, destination, 8, frozenset())]
+        assert costs == approx([nx.path_weight(graph, path, "cost") for path in theirs])
+
+
+def test_experiment_8_states_the_true_optima():
+    setup = Plan(Experiment("8", settings=[("method", "toll")]), "sim").setup(1)
+    links = setup.topology.links
+    broken = links[: setup.events[0].link] + links[setup.events[0].link + 1 :]
+    loads = []
+    for own, until_s in (links, 1), (broken, 1), (broken, 99):
+        demands = tuple(
+            Demand(f.source, f.destination, f.rate_bps) for f in setup.flows if f.start_s < until_s
+        )
+        loads.append(least_load(replace(setup.topology, links=own, demands=demands), 1000))
+    assert loads == approx([2.0 * 1.042 / 4.5, 2.0 * 1.042 / 3.5, 2.7 * 1.042 / 3.5])
+
+
+class Havoc:
+    """A plane that loses and delays messages, makes counters up, and walks packets through the entries.
+
+    A packet takes one hop for each event, so the entries change under it.
+    """
+
+    def __init__(self, topology, rng, loss):
+        self.topology, self.rng, self.loss = topology, rng, loss
+        self.now, self.serial, self.agenda, self.down = 0.0, itertools.count(), [], set()
+        self.totals, self.packets, self.hops = Counter(), [], Counter()
+        self.runtime = Runtime(topology, AlgorithmSpec("toll"), 1, self)
+
+    def later(self, delay_s, call):
+        heapq.heappush(self.agenda, (self.now + delay_s, next(self.serial), call))
+
+    def set_entry(self, *_):
+        pass
+
+    def sync(self):
+        pass
+
+    def send(self, node, destination, port, state, payload):
+        message = Message(node, self.topology.ports[node][port].neighbour_port, payload)
+        if self.rng.random() >= self.loss:
+            self.later(
+                self.rng.choice([0, 0.1, 3]), lambda: self.runtime.message(self.now, destination, message)
+            )
+
+    def grow(self, *key):
+        self.totals[key] += self.rng.choice([0, 10**4, 10**6])
+        return self.totals[key]
+
+    def read_counters(self, node):
+        ports = {port: PortCounters(self.grow(node, port), 0, 0, 0, 0) for port in self.topology.ports[node]}
+        hosts = {
+            other: self.grow(node, other, 0) // 4
+            for other in range(len(self.topology.nodes))
+            if other != node
+        }
+        self.later(0, lambda: self.runtime.counted(self.now, Counters(node, self.now, ports, hosts)))
+
+    def flip(self):
+        link = self.rng.randrange(len(self.topology.links))
+        self.down ^= {link}
+        for port in self.topology.channels[2 * link : 2 * link + 2]:
+            self.runtime.port(self.now, port.node, port.number, link not in self.down)
+
+    def move_packets(self):
+        source, destination = self.rng.sample(range(len(self.topology.nodes)), 2)
+        moving, self.packets = [*self.packets, ([source], destination, 0)], []
+        for visited, destination, state in moving:
+            entry = self.runtime.entries[visited[-1]].get((destination, state))
+            choice, ports = entry and self.rng.choice(entry.choices), self.topology.ports[visited[-1]]
+            while choice and ports[choice.port].link in self.down:
+                choice = choice.backup
+            if choice:
+                node = ports[choice.port].neighbour
+                assert node not in visited
+                self.hops["last" if node == destination else "other"] += 1
+                self.packets += [([*visited, node], destination, choice.state)] * (node != destination)
+
+    def play(self, duration_s):
+        self.runtime.start()
+        for _ in range(4):
+            self.later(self.rng.uniform(0, duration_s), self.flip)
+        while self.now < duration_s:
+            if self.agenda and self.agenda[0][0] <= self.runtime.next_timer():
+                self.now, _, call = heapq.heappop(self.agenda)
+                call()
+            else:
+                self.now = self.runtime.next_timer()
+                self.runtime.run_timers(self.now)
+            self.move_packets()
+
+
+@settings(max_examples=25, derandomize=True, deadline=None)
+@given(st.integers(0, 999), st.floats(0, 1))
+def test_no_packet_loops_whatever_messages_are_lost_or_late(seed, loss):
+    havoc = Havoc(load_topology(f"waxman:8,14,seed={seed},rate=10Mbps"), random.Random(seed), loss)
+    havoc.play(10)
+    assert min(havoc.hops["last"], havoc.hops["other"]) > 20
