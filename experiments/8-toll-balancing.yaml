@@ -2,15 +2,17 @@ format: 1
 title: toll through a failure and a surge
 description: >-
   toll beside the papers' methods, two traffic-engineering baselines and OSPF. Two full meshes of four nodes are joined by
-  links of 2, 1, 1 and 0.5 Mbit/s, and the western one sends to the eastern. The run has three phases of equal length.
-  In the second a joining link is down, and in the third the demands also rise by a third. The rates stand for a
-  thousand times as much, so control traffic is scaled alike. No paper measured this, so every claim is an extension.
+  links of 2, 1.5, 1 and 1 Mbit/s (ten times that in the paper profile), and the western one sends to the eastern. The run has three phases of equal length.
+  In the second a joining link is down, and in the third the demands also rise by a quarter. The rates stand for
+  gigabits, so control traffic is scaled alike. No paper measured this, so every claim is an extension.
 
 variables:
   phase: 30      # seconds
   gain: 10       # multiplies all rates
+  clock: 1
 sweep:
-  method: [toll, mcf, texcp, nrei, alf, sbr, lbr, ospf]
+  # On Open vSwitch, the methods that follow each queue need a slowed clock.
+  method: {alf: {clock: 2}, sbr: {clock: 2}, toll: {}, mcf: {}, texcp: {}, nrei: {}, lbr: {}, ospf: {}}
 repeats: 5
 
 topology:
@@ -31,27 +33,28 @@ topology:
     - [e2, e4]
     - {ends: [w1, e1], delay: 10ms}
     - {ends: [w2, e2], delay: 10ms, rate: $(gain)Mbps}
-    - {ends: [w3, e3], delay: 10ms, rate: $(gain / 2)Mbps}
-    - {ends: [w4, e4], delay: 10ms, rate: $(gain)Mbps}
+    - {ends: [w3, e3], delay: 10ms, rate: $(gain)Mbps}
+    - {ends: [w4, e4], delay: 10ms, rate: $(1.5 * gain)Mbps}
 control_scale: $(gain / 1000)
 algorithm: $method
 parameters:
   # The paper's NREI needs 110 s to settle. This one's window spans half a phase.
   nrei: {destinations: [e2, e3], probe_period: 250ms, window: $(2 * phase), update_period: 1s}
 traffic:
-  - {from: [w1, w4], to: [e2, e3], rate: $(150 * gain)kbps}
-  - {pairs: [[w2, e3], [w3, e2]], rate: $(700 * gain)kbps}
+  - {from: [w1, w4], to: [e2, e3], rate: $(200 * gain)kbps}
+  - {pairs: [[w2, e3], [w3, e2]], rate: $(1000 * gain)kbps}
   - {pairs: [[w2, e3], [w3, e2]], rate: $(350 * gain)kbps, start: $(2 * phase)s}
 events:
   - {at: $(phase)s, link: [w2, e2], state: down}
 duration: $(3 * phase)s
 drain: 2s
+time_scale: $clock
 record: [link_series]
 
 profiles:
   paper: {}
   quick:
-    variables: {phase: 15, gain: 1}
+    variables: {phase: 14, gain: 1}
     repeats: 1
     parallel: 2
 
@@ -59,18 +62,18 @@ views:
   # The optimum is that of the joining links: the demands with their headers, over what those links carry.
   phases: >-
     SELECT column1 AS number, column2 AS stage, column3 AS best FROM (VALUES
-    (0, 'start', 2.0 * 1.042 / 4.5), (1, 'failure', 2.0 * 1.042 / 3.5), (2, 'surge', 2.7 * 1.042 / 3.5))
-  # A phase is judged by its last 40%.
+    (0, 'start', 2.8 * 1.042 / 5.5), (1, 'failure', 2.8 * 1.042 / 4.5), (2, 'surge', 3.5 * 1.042 / 4.5))
+  # A phase is judged by its second half.
   busiest: >-
     SELECT point, number, max(used) AS used FROM (
       SELECT point, floor(time_s / phase) AS number, avg(utilisation) AS used FROM link_series
-      WHERE time_s - phase * floor(time_s / phase) >= 0.6 * phase GROUP BY point, number, link, source)
+      WHERE time_s - phase * floor(time_s / phase) >= phase / 2 GROUP BY point, number, link, source)
     GROUP BY point, number
   settled: >-
     SELECT method, stage, number, 100 * used AS used, 100 * (used / best - 1) AS distance, loss, delay_ms FROM (
       SELECT point, method, floor(time_s / phase) AS number, 100.0 * sum(dropped) / sum(sent) AS loss,
         1000 * sum(delay_s * delivered) / sum(delivered) AS delay_ms FROM series
-      WHERE time_s - phase * floor(time_s / phase) >= 0.6 * phase GROUP BY point, number)
+      WHERE time_s - phase * floor(time_s / phase) >= phase / 2 GROUP BY point, number)
     JOIN busiest USING (point, number) JOIN phases USING (number)
   scores: >-
     SELECT method, 'busiest link above the optimum (%)' AS measure, avg(distance) AS score FROM settled GROUP BY method

@@ -29,13 +29,13 @@ from routebed.topologies.model import Topology
 
 _LENGTH = 1e-3
 """The weight of the paths' length beside the highest utilisation. It only settles ties."""
-_PERIODS_TO_SETTLE = 6
+_PERIODS_TO_SETTLE = 12
 
 Pair = tuple[int, int]
 
 
 class McfParameters(CentralParameters, RouteParameters):
-    period: Period = 2.0
+    period: Period = 1.0
     """Between two measurements, each of which is followed by new splits."""
     paths: int = Field(8, ge=1, le=100)
     """The shortest paths that each pair may use."""

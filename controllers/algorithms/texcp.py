@@ -11,15 +11,15 @@ from pydantic import Field
 
 from routebed.controllers.algorithms.support.bulletins import BulletinParameters, Bulletins
 
-_ROUNDS_TO_SETTLE = 30
+_ROUNDS_TO_SETTLE = 60
 
 
 class TexcpParameters(BulletinParameters):
-    paths: int = Field(10, ge=1, le=100)
+    paths: int = Field(20, ge=1, le=100)
     """The shortest paths to each destination that it may use."""
-    gain: float = Field(1, gt=0, le=10)
+    gain: float = Field(2, gt=0, le=10)
     """Multiplies each step. It stands in for the feedback with which the paper's links limit the steps."""
-    epsilon: float = Field(0.01, gt=0, le=1)
+    epsilon: float = Field(0.003, gt=0, le=1)
     """The share that the least used path gains in each round, so that an unused one can be taken up."""
 
 
@@ -43,7 +43,7 @@ class Texcp(Bulletins):
 
     def balance(self) -> dict[int, float]:
         for destination, split in self.splits.items():
-            if len(split) < 2:
+            if len(split) < 2 or not self.rates.demands[destination].bps:
                 continue
             uses = {path: max(map(self.use, path)) for path in split}
             mean = sum(share * uses[path] for path, share in split.items())

@@ -39,7 +39,7 @@ class _Planner:
         self._warmups_s, self._central = dict[str, float](), list[str]()
         for name, scenario in specs.items():
             spec = cast(AlgorithmSpec, scenario.algorithm)
-            needed_s = spec.load().settling_s(spec.parameters())
+            needed_s = max(DEFAULT_SETTLING_S, spec.load().settling_s(spec.parameters()))
             self._warmups_s[name] = needed_s if wanted.warmup_s is None else wanted.warmup_s
             self._central += [name] * issubclass(spec.load(), CentralAlgorithm)
 

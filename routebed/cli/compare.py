@@ -48,6 +48,7 @@ def _unit(text: str) -> float:
 
 
 def compare(
+    context: typer.Context,
     topology: Annotated[
         list[str], typer.Argument(metavar="TOPOLOGY...", help="Built-in names, generators or files.")
     ],
@@ -98,12 +99,12 @@ def compare(
         typer.Option(metavar="TIME", help="The time measured; by default 10s beyond the last failure."),
     ] = None,
     warmup: Annotated[
-        str | None,
+        str,
         typer.Option(
             metavar="TIME",
-            help="How long traffic flows before that; by default until each method has settled.",
+            help="How long traffic flows before that. Unless given, a method that settles later gets longer.",
         ),
-    ] = None,
+    ] = "12s",
     scale: Annotated[
         str | None, typer.Option(metavar="X", help="Multiply all rates by X; by default, to fit the machine.")
     ] = None,
@@ -147,10 +148,12 @@ def compare(
         raise InputError("a series of matrices needs --step, the time for which each plays; add it, like 1s")
     if traffic != "tcp" and (sizes or congestion):
         raise InputError("--sizes and --congestion are for TCP; add --traffic tcp")
+    source = context.get_parameter_source("warmup")
+    own_warmup = source is not None and source.name != "DEFAULT"
     wanted = Comparison(
         topology,
         list(names),
-        None if warmup is None else _seconds("--warmup", warmup, 0),
+        _seconds("--warmup", warmup, 0) if own_warmup else None,
         demands or (),
         _factor("--load", load),
         fail or (),
@@ -176,7 +179,7 @@ def compare(
         "--load": [load],
         "--fail": fail or [],
         "--duration": [duration],
-        "--warmup": [warmup],
+        "--warmup": [warmup] * own_warmup,
         "--scale": [scale],
         "--set": settings or [],
         "--engine": [engine],

@@ -97,7 +97,7 @@ def test_experiment_8_states_the_true_optima():
             Demand(f.source, f.destination, f.rate_bps) for f in setup.flows if f.start_s < until_s
         )
         loads.append(least_load(replace(setup.topology, links=own, demands=demands), 1000))
-    assert loads == approx([2.0 * 1.042 / 4.5, 2.0 * 1.042 / 3.5, 2.7 * 1.042 / 3.5])
+    assert loads == approx([2.8 * 1.042 / 5.5, 2.8 * 1.042 / 4.5, 3.5 * 1.042 / 4.5])
 
 
 class Havoc:

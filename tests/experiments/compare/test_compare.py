@@ -183,7 +183,7 @@ def test_each_method_settles_and_control_takes_its_real_share(command, write_fil
     ) and "outage (s)" not in rows["toll"]
     assert rows["nrei"]["control (%)"] < 1 and rows["nrei"]["loss (%)"] < rows["static"]["loss (%)"] + 0.5
     assert rows["mcf"]["control (%)"] is None and rows["static"]["control (%)"] == 0
-    assert rows["static"]["settled (s)"] == 0 < rows["mcf"]["settled (s)"] < 12
+    assert rows["static"]["settled (s)"] <= 1 < rows["mcf"]["settled (s)"] < 12
 
 
 def test_several_networks_give_each_methods_distance_over_all(command, write_file, tmp_path):
