@@ -65,6 +65,8 @@ def table(runtime: Runtime, node: int) -> str:
         if entry.by_queue and (len(entry.choices) > 1 or entry.detours or not ways):
             detours = f"; detours {biased(entry.detours, state)}" if entry.detours else ""
             ways = f"the shortest queue of {biased(entry.choices, state)}{detours}; now {ways or 'drop'}"
+        if entry.flowlet_gap_s and len(entry.choices) > 1:
+            ways += f", {'TCP ' * entry.tcp_only}by flowlet"
         target = show_some(hosts[destination], 4) or names.switches[destination]
         lines.append(
             f"  to {target}{f' state {state}' if state else ''}: {ways}{', by flow' * entry.per_flow}"
