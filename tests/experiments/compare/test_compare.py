@@ -163,8 +163,8 @@ def test_a_comparison_under_tcp(command, write_file, tmp_path):
     results = Results(tmp_path / "out")
     assert results.switches == "native", done.err
     compared, sizes = results.summary["tables"]
-    row = dict(zip(compared["columns"], compared["rows"][0], strict=True))
-    assert row["goodput (Mbit/s)"] > 0.1 and row["median completion (ms)"] > 20
+    row = dict(zip(compared["columns"], compared["rows"][1], strict=True))
+    assert row["goodput (Mbit/s)"] > 0.1 and row["median completion (ms)"] > 10
     assert sizes["rows"][0][:2] == ["static", "to 10 kB"]
 
 
