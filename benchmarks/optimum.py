@@ -9,7 +9,8 @@ from unittest import mock
 
 from benchmarks.figure import Figure
 from routebed.basics.errors import InputError
-from routebed.experiments.compare import plan
+from routebed.experiments.compare import case, plan, workload
+from routebed.experiments.compare.request import Comparison
 
 COGENTCO_VARIABLE = "ROUTEBED_COGENTCO"
 
@@ -36,8 +37,11 @@ def _measure(name: str, topology: str, limit_s: float) -> Figure:
 
         return call
 
-    with mock.patch.multiple(plan, least_load=timed(plan.least_load), optimum=timed(plan.optimum)):
-        notes = plan.plan_comparison(plan.Comparison(topology, ["static"], 0), "sim").notes
+    with (
+        mock.patch.object(workload, "least_load", timed(workload.least_load)),
+        mock.patch.object(case, "optimum", timed(case.optimum)),
+    ):
+        notes = plan.plan_comparison(Comparison([topology], ["static"], 0), "sim").notes
     kind = "a bound" if any("is a bound" in note for note in notes) else "exact"
     return Figure(
         f"The optimum, {name}, all pairs ({kind})", "s", sum(spent_s), "the limit", limit_s, at_most=1

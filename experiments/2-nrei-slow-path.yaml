@@ -80,8 +80,6 @@ claims:
     paper: 60
     unit: "%"
     tolerance: 2
-    cause: >-
-      Before rounding, the share lies close to 65%, so a little noise in the probes' delays turns 60 into 70.
   - id: all-on-yamanashi
     text: At 3 Mbit/s, the added delay that puts all traffic on Yamanashi
     query: >-
