@@ -22,7 +22,8 @@ algorithm: nrei
 sweep: {seconds: [1, 600]}
 traffic:
   - {from: Kochi, to: Sapporo, rate: 1Mbps}
-  - {from: Sapporo, to: Kochi, protocol: tcp, start: 2s}   # starts iperf3, in the second point only
+  - {from: Sapporo, to: Kochi, protocol: tcp, start: 2s}   # these two start processes in point 2 alone
+  - {from: Sapporo, to: Kochi, rate: 100kbps, tool: iperf3, start: 2s}
 duration: $(seconds)s
 """
 SYSCTLS = [
