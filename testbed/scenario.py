@@ -75,6 +75,11 @@ class Flow:
     steps: tuple[Step, ...] = ()
     transfers: tuple[Transfer, ...] | None = None
 
+    @property
+    def segment_bytes(self) -> int:
+        """The payload of a full TCP segment."""
+        return min(max(self.size_bytes, SEGMENT_BYTES[0]), SEGMENT_BYTES[1])
+
     def end_s(self, duration_s: float) -> float:
         return duration_s if self.stop_s is None else min(self.stop_s, duration_s)
 

@@ -5,13 +5,9 @@ Each ingress moves traffic among a few fixed paths, away from those whose busies
 docs/algorithms/toll.md says how this differs from the paper.
 """
 
-from typing import Any
-
 from pydantic import Field
 
 from routebed.controllers.algorithms.support.bulletins import BulletinParameters, Bulletins
-
-_ROUNDS_TO_SETTLE = 60
 
 
 class TexcpParameters(BulletinParameters):
@@ -28,10 +24,7 @@ class Texcp(Bulletins):
 
     parameters = TexcpParameters
     params: TexcpParameters
-
-    @classmethod
-    def settling_s(cls, params: Any) -> float:
-        return float(_ROUNDS_TO_SETTLE * params.period)
+    rounds_to_settle = 60
 
     def repair(self) -> None:
         for destination, split in self.splits.items():

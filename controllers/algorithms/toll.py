@@ -11,7 +11,6 @@ Load Balancing Without Packet Reordering* (flowlets).
 
 from collections import defaultdict
 from math import exp, inf
-from typing import Any
 
 from pydantic import Field
 
@@ -20,7 +19,6 @@ from routebed.controllers.algorithms.support.bulletins import BulletinParameters
 from routebed.controllers.shares import apportion
 
 _PERCENT = 100
-_ROUNDS_TO_SETTLE = 30
 _LENGTH = 1e-3
 """The price of a link of mean cost for its length, against 1 for the busiest link if that is the fastest."""
 
@@ -41,10 +39,7 @@ class Toll(Bulletins):
 
     parameters = TollParameters
     params: TollParameters
-
-    @classmethod
-    def settling_s(cls, params: Any) -> float:
-        return float(_ROUNDS_TO_SETTLE * params.period)
+    rounds_to_settle = 30
 
     def repair(self) -> None:
         self._post_prices()

@@ -6,7 +6,7 @@ import math
 from itertools import count
 
 from routebed.controllers.paths import configured_paths
-from routebed.testbed.scenario import SEGMENT_BYTES, TCP_HEADER_BYTES, Flow
+from routebed.testbed.scenario import TCP_HEADER_BYTES, Flow
 from routebed.topologies.model import Shape, Topology
 
 _FIRST_WINDOW = 10
@@ -31,7 +31,7 @@ class IdealTimes:
     def completion_s(self, flow: Flow, size_bytes: int) -> float:
         """The handshake, then a window that doubles each round trip, held back only by the slowest link."""
         there, back = self._path(flow.source, flow.destination), self._path(flow.destination, flow.source)
-        segments = math.ceil(size_bytes / min(max(flow.size_bytes, SEGMENT_BYTES[0]), SEGMENT_BYTES[1]))
+        segments = math.ceil(size_bytes / flow.segment_bytes)
         payload_bytes = size_bytes / segments
         spacing_s = max((_sending_s(shape, payload_bytes) for shape in there), default=0)
         one_way_s, answer_s = _crossing_s(there, payload_bytes), _crossing_s(back, 0)
@@ -45,11 +45,6 @@ class IdealTimes:
     def _path(self, source: int, destination: int) -> list[Shape]:
         if (source, destination) not in self._known:
             first, last = self._topology.host_at(source), self._topology.host_at(destination)
-            node, shapes = first.switch, [first.forward]
-            while node != last.switch and (
-                ports := configured_paths(self._topology).next_ports(node, last.switch)
-            ):
-                shapes.append(ports[0].shape)
-                node = ports[0].neighbour
-            self._known[source, destination] = [*shapes, last.reverse]
+            ports = configured_paths(self._topology).route(first.switch, last.switch)
+            self._known[source, destination] = [first.forward, *(port.shape for port in ports), last.reverse]
         return self._known[source, destination]

@@ -10,7 +10,7 @@ import random
 from collections.abc import Mapping
 from math import inf
 from struct import Struct
-from typing import Any
+from typing import Any, ClassVar
 
 from routebed.controllers.algorithms.support.rates import Rates, capacities_bps
 from routebed.controllers.algorithms.support.routes import Path, RouteParameters, shared_router
@@ -45,6 +45,7 @@ class Bulletins(Algorithm):
     """
 
     params: BulletinParameters
+    rounds_to_settle: ClassVar[int]
 
     def __init__(self, node: int, topology: Topology, params: Any, rng: random.Random) -> None:
         super().__init__(node, topology, params, rng)
@@ -58,6 +59,10 @@ class Bulletins(Algorithm):
         self._dead: set[int] = set()  # as told by each channel's own node
         self._numbers = [0] * len(topology.nodes)
         self._due_s = 0.0
+
+    @classmethod
+    def settling_s(cls, params: Any) -> float:
+        return float(cls.rounds_to_settle * params.period)
 
     def balance(self) -> Mapping[int, float]:
         """Take this node's turn. It gives the changes in the channels' utilisation that are to be told."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from routebed.testbed.congestion import refuse_control
 from routebed.testbed.mininet.sandbox import netns
-from routebed.testbed.scenario import SEGMENT_BYTES, Flow
+from routebed.testbed.scenario import Flow
 
 _SETTINGS = {
     # A new namespace copies the machine's limits, which differ and can bound the window.
@@ -73,8 +73,7 @@ class Host:
     def sender(self, flow: Flow, port: int) -> socket.socket:
         with netns.enter(self._pid):
             sender = _new_socket(flow)
-        payload_bytes = min(max(flow.size_bytes, SEGMENT_BYTES[0]), SEGMENT_BYTES[1])
-        sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG, payload_bytes + _TIMESTAMP_BYTES)
+        sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG, flow.segment_bytes + _TIMESTAMP_BYTES)
         sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _UNSENT_BYTES)
         sender.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # Flows differ in their other port.
