@@ -29,6 +29,12 @@ _SERVICE = """
 case $1 in openvswitch* | network-manager) exit 0 ;; esac
 exec "$real" "$@"
 """
+# Mininet asks whether a port listens with `telnet -e A`, which prints whatever the server says first. The
+# bytes 1 and 127 in an OpenFlow HELLO would pass for the marks of the node's shell, and hang or upset it.
+_TELNET = """
+[ "$1 $2" = "-e A" ] || exec "$real" "$@"
+"$real" "$@" | tr -cd '\\n -~'
+"""
 _OVS_VSCTL = """
 for word; do
     [ "$previous" = add-br ] && set -- "$@" -- --if-exists set Bridge "$word" datapath_type=netdev
@@ -53,6 +59,8 @@ def write_stand_ins(*, wire: bool) -> list[str]:
     FOLDER.mkdir()
     _write("sudo", _SUDO)
     _write("service", _SERVICE)
+    if find_program("telnet"):
+        _write("telnet", _TELNET)
     learners = [name for name in _LEARNERS if not find_program(name)]
     for name in learners:
         _write(name, f'exec {_module("routebed.controllers.openflow.learning")} "$@"')

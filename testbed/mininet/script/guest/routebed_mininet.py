@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import json
 import os
 import re
@@ -11,7 +12,7 @@ import sys
 import time
 import traceback
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from inspect import signature
 from typing import Any, NoReturn
 
@@ -62,6 +63,7 @@ def adapt() -> None:
     _spare_the_machine()
     _refuse_the_outside()
     _drop_cpu_limits()
+    _read_any_bytes()
     _adapt_controllers(facts["learners"], facts["app_ports"])
     _adapt_iperf()
     if facts["wire"]:
@@ -137,6 +139,15 @@ def _drop_cpu_limits() -> None:
     limited.__init__, limited.popen, limited.cleanup = make, node.Host.popen, node.Host.cleanup
     limited.setCPUFrac = limited.setCPUs = name_limit
     limited.cgroupGet = limited.cgroupSet = net.Mininet.runCpuLimitTest = refuse
+
+
+def _read_any_bytes() -> None:
+    """Mininet ends the script when a command prints a byte that is not UTF-8."""
+    from mininet import clean, node, util
+
+    util.getincrementaldecoder = partial(codecs.getincrementaldecoder("utf-8"), "replace")
+    node.getincrementaldecoder = util.getincrementaldecoder
+    util.decode = node.decode = clean.decode = lambda data: data.decode(errors="replace")
 
 
 def _adapt_controllers(learners: list[str], app_ports: list[int]) -> None:

@@ -99,6 +99,39 @@ for port in 6633, 6653, None:
 
 
 @pytest.mark.emulation
+def test_a_controller_s_hello_does_not_reach_the_shell_that_probes_it(execute):
+    """Mininet probes with telnet, and takes the bytes 1 and 127 for its shell's own marks."""
+    body = r"""
+import signal, socket, threading
+server = socket.create_server(('127.0.0.1', 7000))
+def greet():
+    greeted = []
+    while True:
+        greeted.append(server.accept()[0])
+        greeted[-1].send(b'\x01\x00\x00\x08\xa8\x7f\x90\x02')
+threading.Thread(target=greet, daemon=True).start()
+signal.alarm(60)
+controller = RemoteController('c0', port=7000)
+# The pause lets the HELLO arrive before telnet leaves, as it may on a busy machine.
+assert 'Connected' in controller.cmd('(sleep 0.5; echo A) | telnet -e A 127.0.0.1 7000')
+assert controller.cmd('echo next').strip() == 'next'
+assert controller.isListening('127.0.0.1', 7000) and not controller.isListening('127.0.0.1', 7001)
+"""
+    passes(execute(body))
+
+
+@pytest.mark.emulation
+def test_output_that_is_not_utf_8_is_replaced(execute):
+    body = r"""
+from mininet.util import errRun, pmonitor
+host, latin = Mininet().addHost('h1'), ['printf', r'caf\351!']
+[watched] = filter(None, (line for _, line in pmonitor({host: host.popen(latin)})))
+print(ascii([host.cmd(r"printf 'caf\351!'"), host.pexec(latin)[0], errRun(latin)[0], watched]))
+"""
+    assert ascii(["caf\ufffd!"] * 4) in passes(execute(body))
+
+
+@pytest.mark.emulation
 def test_a_script_can_start_ryu_itself(execute, real_ryu):
     body = """
 app = subprocess.Popen(['sudo', 'ryu-manager', '--ofp-tcp-listen-port', '7000', 'ryu.app.simple_switch_13'])
