@@ -63,6 +63,17 @@ def _number_lines(text: str) -> list[tuple[int, list[str]]]:
     return [(at, re.split(r"\s*[,;]\s*|\s+", line)) for at, line in enumerate(lines, 1) if line.strip("%")]
 
 
+def _only_counts(words: list[str]) -> bool:
+    """Whether a line is a header that only numbers its columns, as pandas's 0,1,2 and R's V1,V2,V3 do."""
+    names = [word.strip('"') for word in words]
+    prefix = names[-1].rstrip("0123456789")
+    return any(
+        own == [f"{prefix}{first + at}" for at in range(len(own))]
+        for own in (names, names[1:])  # the first may be that of the times
+        for first in ((0, 1) if prefix else (0,))
+    )
+
+
 class _Reader:
     def __init__(self, whole: Topology, unit_bps: float, order: Sequence[str]) -> None:
         self._whole = whole
@@ -109,6 +120,8 @@ class _Reader:
     def _read_bare(self, text: str) -> Rates | None:
         """The numbers of a file that has nothing else, if they can be whole matrices without labels."""
         lines, count = _number_lines(text), len(self._hosts.nodes)
+        if len(lines) > 1 and len(lines[0][1]) > count + 1 and _only_counts(lines[0][1]):
+            self.draft.notes.append(f"line {lines.pop(0)[0]} only numbers the columns, and was skipped")
         if not lines or not all(map(is_number, lines[0][1][-count * count :])):
             return None
         width = len(lines[0][1])
@@ -223,8 +236,8 @@ class _Reader:
         names = {fold_name(name): str(name) for name in self.draft.indexes}
         names |= {spelling: str(name) for spelling, name in self.draft.spellings.items()}
         found = {}
-        for at, cell in enumerate(map(fold_name, header.cells)):
-            for sign in _BETWEEN_NAMES:
+        for at, whole in enumerate(map(fold_name, header.cells)):
+            for cell, sign in product((whole, whole.removeprefix("od_")), _BETWEEN_NAMES):
                 cuts = (cut for cut in range(1, len(cell)) if cell.startswith(sign, cut))
                 halves = ((cell[:cut].strip(), cell[cut + len(sign) :].strip()) for cut in cuts)
                 if len(ways := {(names[a], names[b]) for a, b in halves if a in names and b in names}) == 1:

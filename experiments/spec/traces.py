@@ -19,6 +19,9 @@ from routebed.topologies.importers.tables.times import read_times, rows_from_hea
 Change = dict[str, float]
 """New values for fields of a Shape."""
 _FIELDS = {"rate": "rate_bps", "delay": "delay_s", "loss": "loss", "jitter": "jitter_s"}
+_RATE = re.compile(
+    r"(?i)^((dl|ul|(down|up)(link|load)?)[ _-]?)?(throughput|thr|tput|(bit)?rate|bandwidth|bw)(?![a-z])"
+)
 _BARE_HEADER = "time (s)", "rate", "delay", "loss"
 _TURN_BITS = 8 * 1500
 _SHAPES = (
@@ -59,7 +62,7 @@ def _find_columns(table: Table, header: Row, time: int) -> dict[int, str]:
     """The columns to read, each under a name that says its property and its unit."""
     found: dict[str | None, tuple[int, str]] = {}
     for index, written in enumerate(header.cells):
-        name = re.sub("(?i)^(throughput|thr|tput)(?![a-z])", "rate", written)
+        name = _RATE.sub("rate", written)
         name = re.sub("(?i)^(rtt|round[ _-]?trip)(?![a-z])", "delay", name)
         if index != time and (kind := meaning(name)[0]) in _FIELDS:
             if found.setdefault(kind, (index, name))[0] != index:

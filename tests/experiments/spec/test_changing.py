@@ -110,6 +110,12 @@ def test_a_link_follows_a_table(plan, text):
     assert setup.topology.links[0].reverse.rate_bps == 1e6
 
 
+def test_a_drive_tests_log_has_dotted_dates_and_a_downlink(plan):
+    text = "Timestamp,DL_bitrate (kbit/s)\n2019.11.25_15.34.59,900\n2019.11.25_15.35.01,40\n"
+    events = shapes_over_time(plan, text).events
+    assert [(event.at_s, event.shape.rate_bps) for event in events] == [(0, 9e5), (2, 4e4)]
+
+
 def test_a_mahimahi_trace_holds_until_a_new_rate(plan):
     setup = shapes_over_time(plan, "1\n1\n4\n", events=[{"at": "3s", "link": "all", "rate": "1Mbps"}])
     assert setup.topology.links[0].forward.rate_bps == approx(9e6)
@@ -125,6 +131,7 @@ def test_a_mahimahi_trace_holds_until_a_new_rate(plan):
         ("0\n", "lasts no time"),
         ("time,loss\n0,0.01\n", "percent or parts of 1"),
         ("time,colour\n0,red\n", "no column is called rate"),
+        ("Timestamp,Speed,DL_bitrate\n2019.11.25_15.34.34,30,900\n", "'Speed' and 'DL_bitrate' are both"),
         ("time,rate\n0,-1\n", "line 2: '-1' is negative"),
         ("time,rate\n99,1\n", "begins after the run's end"),
     ],

@@ -19,6 +19,8 @@ _NAME = re.compile(
 )
 _UNIX_TIMES = (1e18, 1e-9), (1e15, 1e-6), (1e12, 1e-3), (1e9, 1.0)
 """From this size on, a bare number is a Unix time in that unit."""
+_DATE_AND_TIME = re.compile(r"(\d{4})[-./_](\d\d)[-./_](\d\d)[-_ T](\d\d)[-._](\d\d)(?:[-._](\d\d))?")
+"""As in file names. To ISO 8601, the last part of 2005-01-01-00-15 would be a time zone."""
 
 
 def time_unit(name: str) -> str | None:
@@ -41,6 +43,8 @@ def rows_from_header(table: Table) -> list[Row]:
 
 
 def _date_s(cell: str) -> float | None:
+    if parts := _DATE_AND_TIME.fullmatch(cell):
+        cell = "{}-{}-{} {}:{}:{}".format(*parts.groups("00"))
     with suppress(ValueError):
         date = datetime.fromisoformat(re.sub(r"^(?=\d\d:)", "2000-01-01 ", cell.replace("/", "-")))
         return date.replace(tzinfo=date.tzinfo or UTC).timestamp()
