@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache
 from heapq import heappop, heappush
@@ -26,6 +27,10 @@ class Router:
         self._ways_out = [
             [(port.channel, port.neighbour) for port in ports.values()] for ports in topology.ports
         ]
+        between = defaultdict(list)
+        for port in topology.channels:
+            between[port.node, port.neighbour].append(port.channel)
+        self._bundles = [channels for channels in between.values() if len(channels) > 1]
         self._backups: dict[Path, tuple[Route, ...]] = {}
         self._shortest: dict[tuple[int, int, int, frozenset[int]], list[Path]] = {}
 
@@ -58,20 +63,38 @@ class Router:
         return path[:at] + rest if rest else ()
 
     def shortest(self, source: int, destination: int, count: int, down: frozenset[int]) -> list[Path]:
-        """That many paths of least configured cost, without the channels that are `down` (Yen's method)."""
+        """That many paths of least configured cost, without the channels that are `down`.
+
+        Parallel links can make them all copies of one route, so that many different routes are added.
+        """
         if (key := (source, destination, count, down)) not in self._shortest:
-            first = self.cheapest(source, destination, lambda c: inf if c in down else self.costs[c])
-            found, candidates = [first] if first else [], set[Path]()
-            while 0 < len(found) < count:
-                last = found[-1]
-                for at in range(len(last)):
-                    taken = {path[at] for path in found if path[:at] == last[:at]}
-                    candidates.add(self._turn_off(last, at, taken | down))
-                if not (candidates := candidates - {(), last}):
-                    break
-                found.append(min(candidates, key=lambda path: (self.cost(path), len(path), path)))
-            self._shortest[key] = found
+            paths = self._rank_paths(source, destination, count, down)
+            if spare := self._spare_channels(source + destination, down):
+                paths += self._rank_paths(source, destination, count, down | spare)
+            self._shortest[key] = list(dict.fromkeys(paths))
         return self._shortest[key]
+
+    def _spare_channels(self, turn: int, down: frozenset[int]) -> set[int]:
+        """All but one of each set of parallel channels. Pairs differ in `turn`, and so keep other ones."""
+        spare: set[int] = set()
+        for bundle in self._bundles:
+            if up := [channel for channel in bundle if channel not in down]:
+                spare |= set(up) - {up[turn % len(up)]}
+        return spare
+
+    def _rank_paths(self, source: int, destination: int, count: int, barred: frozenset[int]) -> list[Path]:
+        """By Yen's method."""
+        first = self.cheapest(source, destination, lambda c: inf if c in barred else self.costs[c])
+        found, candidates = [first] if first else [], set[Path]()
+        while 0 < len(found) < count:
+            last = found[-1]
+            for at in range(len(last)):
+                taken = {path[at] for path in found if path[:at] == last[:at]}
+                candidates.add(self._turn_off(last, at, taken | barred))
+            if not (candidates := candidates - {(), last}):
+                break
+            found.append(min(candidates, key=lambda path: (self.cost(path), len(path), path)))
+        return found
 
     def cost(self, path: Path) -> float:
         return sum(self.costs[channel] for channel in path)

@@ -87,6 +87,14 @@ def test_the_shortest_paths_are_those_of_networkx():
         assert costs == approx([nx.path_weight(graph, path, "cost") for path in theirs])
 
 
+def test_parallel_links_do_not_crowd_out_the_other_routes():
+    topology = replace(THREE_WAYS, links=THREE_WAYS.links + THREE_WAYS.links[:1] * 4)
+    paths = Router(topology).shortest(0, 4, 3, frozenset({0, 1}))
+    routes = [tuple(topology.channels[channel].neighbour for channel in path) for path in paths]
+    assert routes[:4] == [(4,), (4,), (4,), (1, 4)] and len(set(routes)) == 3
+    assert len(set(paths)) == len(paths) and not any(0 in path for path in paths)
+
+
 def test_experiment_8_states_the_true_optima():
     setup = Plan(Experiment("8", settings=[("method", "toll")]), "sim").setup(1)
     links = setup.topology.links
