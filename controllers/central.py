@@ -38,7 +38,6 @@ class Centre:
         self._algorithm, self._nodes = algorithm, nodes
         self._delay_s: float = algorithm.params.control_delay
         self.agents = [_Agent(node, algorithm, self) for node in range(len(algorithm.topology.nodes))]
-        self.reads_counters = type(algorithm).on_counters is not CentralAlgorithm.on_counters
         self._answers = [deque[Counters]() for _ in self.agents]
 
     def start(self) -> None:

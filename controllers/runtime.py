@@ -107,6 +107,11 @@ class Plane(Protocol):
         """Call the Runtime's `counted` soon, but not from here. It is asked only if that `reads_counters`."""
 
 
+def reads_counters(spec: AlgorithmSpec) -> bool:
+    """Counting costs time, so engines count only for an algorithm with an `on_counters` of its own."""
+    return spec.load().on_counters not in (Algorithm.on_counters, CentralAlgorithm.on_counters)
+
+
 class Runtime:
     """The algorithm on every node. `now` is always in the experiment's seconds."""
 
@@ -117,18 +122,18 @@ class Runtime:
             demands = (each for each in topology.between_switches if each.source != each.destination)
             topology = replace(topology, demands=tuple(demands))
         self.topology = topology
+        self.reads_counters = reads_counters(spec)
         self._centre: Centre | None = None
         self.nodes: list[Algorithm]
         if issubclass(kind, CentralAlgorithm):
             self._centre = Centre(kind(topology, params, random.Random(f"{seed}/centre")), self)
-            self.nodes, self.reads_counters = [*self._centre.agents], self._centre.reads_counters
+            self.nodes = [*self._centre.agents]
             kind = Algorithm
         else:
             self.nodes = [
                 kind(node, topology, params, random.Random(f"{seed}/{node}"))
                 for node in range(len(topology.nodes))
             ]
-            self.reads_counters = kind.on_counters is not Algorithm.on_counters
         self.watches_queues = kind.on_queue is not Algorithm.on_queue
         self.echo = kind.echo if issubclass(kind, Echoing) else None
         self.reads_queues = kind.reads_queues

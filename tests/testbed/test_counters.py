@@ -1,7 +1,5 @@
 """Counters, central algorithms and routes' backups, which every engine must offer alike."""
 
-from dataclasses import replace
-
 import pytest
 from pytest import approx
 
@@ -37,7 +35,11 @@ class Centre(CentralAlgorithm):
     def on_port(self, now, node, port, up):
         yield Count(f"down at {node}", now)
 """
-KINDS = ["sim", *(pytest.param(kind, marks=pytest.mark.emulation) for kind in ("ovs", "native"))]
+KINDS = [
+    "sim",
+    *(pytest.param(kind, marks=pytest.mark.emulation) for kind in ("ovs", "native")),
+    pytest.param("netem", marks=[pytest.mark.netem, pytest.mark.costly]),
+]
 
 
 @pytest.fixture(scope="module", params=KINDS)
@@ -49,10 +51,9 @@ def tables(request, tmp_path_factory):
         flows=(Flow(0, 2, 8e5), Flow(0, 4, 8e5), Flow(0, 5, 8e5)),
         events=(SetLink(1, 1, False),),
         duration_s=3,
-        links="wire",
+        links="netem" if request.param == "netem" else "wire",
+        switches="native" if request.param == "native" else "ovs",
     )
-    if request.param != "sim":
-        scenario = replace(scenario, switches=request.param)
     engine = "sim" if request.param == "sim" else "mininet"
     return engines.run(scenario, engine, tmp_path_factory.mktemp("run")).tables
 

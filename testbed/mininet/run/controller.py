@@ -21,9 +21,8 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from routebed.basics.errors import InputError, RunError
 from routebed.controllers import failure
-from routebed.controllers.api import Algorithm, CentralAlgorithm
 from routebed.controllers.registry import AlgorithmSpec
-from routebed.controllers.runtime import Runtime
+from routebed.controllers.runtime import Runtime, reads_counters
 from routebed.testbed.mininet.network.wire import Levels
 from routebed.testbed.mininet.run.link_counters import LinkCounters
 from routebed.testbed.mininet.sandbox.daemons import describe_exit
@@ -74,7 +73,8 @@ class Controller:
 
     def __init__(self, scenario: Scenario) -> None:
         topology = scenario.topology
-        self.levels = Levels(len(topology.channels), len(topology.nodes) * _reads_counters(scenario))
+        assert isinstance(scenario.algorithm, AlgorithmSpec)
+        self.levels = Levels(len(topology.channels), len(topology.nodes) * reads_counters(scenario.algorithm))
         self._counters = LinkCounters(topology)
         self._channel, theirs = multiprocessing.Pipe()
         self.mail, their_mail = socket.socketpair()
@@ -131,11 +131,6 @@ class Controller:
         self.process.kill()
         self.process.join()
         return report
-
-
-def _reads_counters(scenario: Scenario) -> bool:
-    assert isinstance(scenario.algorithm, AlgorithmSpec)
-    return scenario.algorithm.load().on_counters not in (Algorithm.on_counters, CentralAlgorithm.on_counters)
 
 
 def _serve(
