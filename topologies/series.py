@@ -34,6 +34,8 @@ _NUMPY_MAGIC = b"\x93NUMPY"
 _BETWEEN_NAMES = "->", "→", "-", "_", ">", ":", "to", ""
 _ESTIMATES = 5
 """Yin Zhang's Abilene files have five numbers for a pair: the measured one, and then four estimates."""
+_DECIMAL_COMMA = re.compile(r"\d,(\d\d?|\d{4,})(?!\d)")
+"""One that cannot be a separator of thousands."""
 _NOT_MATRICES = re.compile(r"(?i)\..*|(readme|licen[cs]e)(\..*)?|thumbs\.db|desktop\.ini")
 _SHAPES = "write a matrix on each line, rows of time,source,destination,rate, or a file for each in a folder"
 
@@ -59,17 +61,24 @@ class Series:
 
 
 def _number_lines(text: str) -> list[tuple[int, list[str]]]:
-    lines = (line.partition("#")[0].strip(" \t,;[]") for line in text.split("\n"))
-    return [(at, re.split(r"\s*[,;]\s*|\s+", line)) for at, line in enumerate(lines, 1) if line.strip("%")]
+    """Each line's number and words. Where something else parts the cells, a comma belongs to its number."""
+    text = re.sub(r"\Asep=.\n", "\n", re.sub(r'"([^",\n]*)"', r"\1", text))
+    stripped = (line.partition("#")[0].strip(" \t,;[]") for line in text.split("\n"))
+    lines = [(at, line) for at, line in enumerate(stripped, 1) if line.strip("%")]
+    cells = re.split(r"[;\s]+", lines[-1][1]) if lines else []
+    if len(cells) < 3 or any(not re.fullmatch(r"[^,]*(\d,\d[^,]*)?", cell) for cell in cells):
+        return [(at, re.split(r"\s*[,;]\s*|\s+", line)) for at, line in lines]
+    if any(_DECIMAL_COMMA.search(line) for _, line in lines):
+        lines = [(at, line.replace(",", ".")) for at, line in lines]
+    return [(at, re.split(r"\s*;\s*|\s+", line)) for at, line in lines]
 
 
 def _only_counts(words: list[str]) -> bool:
     """Whether a line is a header that only numbers its columns, as pandas's 0,1,2 and R's V1,V2,V3 do."""
-    names = [word.strip('"') for word in words]
-    prefix = names[-1].rstrip("0123456789")
+    prefix = words[-1].rstrip("0123456789")
     return any(
         own == [f"{prefix}{first + at}" for at in range(len(own))]
-        for own in (names, names[1:])  # the first may be that of the times
+        for own in (words, words[1:])  # the first may be that of the times
         for first in ((0, 1) if prefix else (0,))
     )
 
@@ -122,9 +131,11 @@ class _Reader:
         lines, count = _number_lines(text), len(self._hosts.nodes)
         if len(lines) > 1 and len(lines[0][1]) > count + 1 and _only_counts(lines[0][1]):
             self.draft.notes.append(f"line {lines.pop(0)[0]} only numbers the columns, and was skipped")
-        if not lines or not all(map(is_number, lines[0][1][-count * count :])):
+        first = lines[0][1] if lines else [""]
+        width, others = len(first), sum(not is_number(word) for word in first[-count * count :])
+        # In a whole matrix, a few words among the numbers are faults. In a shorter line they are labels.
+        if others > (width // 3 if width >= count * count > 4 else 0):
             return None
-        width = len(lines[0][1])
         stamps = width - count * count  # a date and a time of day are two words
         if stamps in (1, 2) and count > 2:
             self.draft.notes.append("each line's first value was taken for its time, and is not used")

@@ -59,7 +59,11 @@ def load_cdf(path: Path, unit_bytes: int | None = None) -> Cdf:
         table = workbook_or_table(source, draft)
         # This leaves out a header, and the mean that Homa's files begin with.
         rows = list(dropwhile(lambda row: row.filled < 2 or not row.cells[0][:1].isdigit(), table.rows))
-        heading = " ".join(row.text for row in table.rows[: len(table.rows) - len(rows)])
+        above = table.rows[: len(table.rows) - len(rows)]
+        if len(above) > 1 and is_number(above[-1].text):
+            draft.line = above[-1].line
+            raise ValueError(f"the line has one value; {_SHAPE}")
+        heading = " ".join(row.text for row in above)
         if not unit_bytes and re.search(
             "(?i)(?<![a-z])([kmg]i?b|[km]bytes?|packets?|pkts?)(?![a-z])", heading
         ):
@@ -76,6 +80,7 @@ def load_cdf(path: Path, unit_bytes: int | None = None) -> Cdf:
         if not 0 < sizes[-1] * (unit_bytes or 1) <= 1e15:
             raise ValueError(f"the sizes end at {sizes[-1]:g}; {_SHAPE}")
     if is_number(heading):  # Homa's sizes are exact, with nothing between them.
+        draft.notes.append(f"the first line of {path.name} was taken for its mean, as in Homa's files")
         sizes, parts = tuple(sorted(sizes * 2)), tuple(sorted((0, *parts * 2))[:-1])
     cdf = Cdf(tuple(size * (unit_bytes or 1) for size in sizes), tuple(part / parts[-1] for part in parts))
     unit = f"units of {unit_bytes:,} bytes" if unit_bytes else "bytes"

@@ -57,6 +57,7 @@ def test_the_layouts_of_a_distribution(plan, text, unit, mean):
         ({"transfers": {"cdf": "f"}}, "1 1 0\n3 1 1\n", "give `unit`"),
         ({"transfers": {"cdf": "f"}}, "1 0.5\n3 0.3\n9 1", "f, line 2: a value is lower"),
         ({"transfers": {"cdf": "f"}}, "1 0.5\n3 0.8\n", "end at 0.8"),
+        ({"transfers": {"cdf": "f"}}, "size,cdf\n1,\n3,0.5\n9,1\n", "line 2: the line has one value"),
         ({"transfers": 1, "rate": "1Gbps"}, "", "over 1,000,000 transfers"),
         ({"protocol": "tcp", "congestion": "warp"}, "", "no congestion control 'warp'; use one of .*reno"),
         ({"rate": "1Mbps", "congestion": "reno"}, "", "add `protocol: tcp`"),
