@@ -135,8 +135,13 @@ class Network:
             shape = replace(shape, delay_s=shape.delay_s - overhead_s)
         self.links.shape(channel, shape)
 
-    def set_link(self, link: int, up: bool) -> None:
-        """Take a link down or bring it up, so that both ends see it."""
+    def set_link(self, link: int, up: bool, *, measured: bool = False) -> None:
+        """Take a link down or bring it up, so that both ends see it.
+
+        Its interfaces go down, as in Mininet. In a `measured` run they go dormant instead, so that the wire
+        sees each packet that is sent to the dead link, and can tell it from one that the machine lost.
+        A Ryu app's ports always go down, because the app can see the difference.
+        """
         if up != (link in self.down):
             return
         self.down ^= {link}
@@ -146,7 +151,10 @@ class Network:
         for end in (self.net.links[link].intf1, self.net.links[link].intf2):
             if end.is_real:
                 with netns.enter(end.node.pid):
-                    netns.set_up(end.name, up)
+                    if measured and not (self.arp and end.node in self.switches):
+                        netns.set_dormant(end.name, not up)
+                    else:
+                        netns.set_up(end.name, up)
         if up and 0 <= (host := link - len(self.topology.links)) < len(self.hosts):
             self._route(host)  # Linux forgets the routes of an interface that goes down.
 
@@ -161,7 +169,7 @@ class Network:
         elif isinstance(event, Follow):
             self.wire.follow(event)
         else:
-            self.set_link(event.link, event.up)
+            self.set_link(event.link, event.up, measured=True)
 
     def _offer_ecn(self) -> None:
         """Have the hosts' programs ask for ECN. By default Linux only agrees to it."""

@@ -17,7 +17,6 @@ from typing import Any
 
 from routebed.basics.errors import RunError
 from routebed.testbed.mininet.network import tc
-from routebed.testbed.mininet.network.links import interface
 from routebed.testbed.mininet.network.qdiscs import ROOT, Reader, Stats
 from routebed.testbed.mininet.network.stages import Stages
 from routebed.testbed.mininet.network.wire import Wire
@@ -148,20 +147,23 @@ class Netem:
                 emptied.stats[0] = Stats()
 
     def set_up(self, link: int, up: bool) -> None:
-        channels = (2 * link, 2 * link + 1)
+        states = [self._channels[channel] for channel in (2 * link, 2 * link + 1)]
         with self._lock:
             self._poll()
-            for channel in channels:
-                self._counters[channel].up = up
-                if not up and (state := self._channels.get(channel)):
-                    state.counters.lost += state.held
-            # An interface that goes down empties its qdisc. The switches' own ends go first.
-            inner = [
-                name for channel in channels if channel in self._channels for name in tc.stages(channel)[:2]
-            ]
-            names = [*map(interface, channels), *inner]
-            for name in reversed(names) if up else names:
-                netns.set_up(name, up)
+            for state in states:
+                state.counters.up = up
+                for name in tc.stages(state.number)[:2]:
+                    netns.set_up(name, up)  # An interface that goes down empties its qdisc.
+            if up:
+                return
+            # The delay lines' interfaces stay up for the tap, so their qdiscs are emptied by making them anew.
+            lines = []
+            for state in states:
+                lines.append(f"qdisc del dev {tc.stages(state.number)[2]} root")
+                lines += tc.netem_lines(state.number, state.shape, self._scale)
+                state.counters.lost += state.held
+                state.stats[2] = Stats()
+            command(["tc", "-batch", "-"], lines=lines)
 
     def counters(self) -> Any:
         with self._lock:

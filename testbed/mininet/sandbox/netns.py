@@ -20,6 +20,8 @@ _SIOCGIFADDR, _SIOCGIFHWADDR = 0x8915, 0x8927
 _SIOCETHTOOL, _ETHTOOL_GLINK, _ETHTOOL_STXCSUM = 0x8946, 0xA, 0x17
 _IFF_UP, _IFF_NOARP = 0x1, 0x80
 _SO_RCVBUFFORCE, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 33, 6, 23
+_RTM_SETLINK, _NLM_F_REQUEST, _NLM_F_ACK = 19, 1, 4
+_IFLA_OPERSTATE, _IFLA_LINKMODE, _IF_OPER_DORMANT, _IF_OPER_UP = 16, 17, 5, 6
 _PIDFD_OPEN, _PIDFD_GETFD = 434, 438
 _BUFFER_BYTES = 4 << 20
 _libc = ctypes.CDLL(None, use_errno=True)
@@ -84,6 +86,18 @@ def _ioctl(request: int, interface: str, data: bytes = b"") -> bytes:
 def set_up(interface: str, up: bool = True, *, arp: bool = True) -> None:
     flags = struct.unpack_from("H", _ioctl(_SIOCGIFFLAGS, interface))[0] & ~_IFF_UP
     _ioctl(_SIOCSIFFLAGS, interface, struct.pack("H", flags | _IFF_UP * up | _IFF_NOARP * (not arp)))
+
+
+def set_dormant(interface: str, dormant: bool) -> None:
+    """A dormant interface reports that its link is down (RFC 2863), but still sends what it is given."""
+    state = _IF_OPER_DORMANT if dormant else _IF_OPER_UP
+    body = struct.pack("4xi8x", socket.if_nametoindex(interface))
+    for attribute in (_IFLA_LINKMODE, dormant), (_IFLA_OPERSTATE, state):
+        body += struct.pack("HHB3x", 5, *attribute)
+    with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE) as handle:
+        handle.send(struct.pack("IHH8x", 16 + len(body), _RTM_SETLINK, _NLM_F_REQUEST | _NLM_F_ACK) + body)
+        if error := -struct.unpack_from("16xi", handle.recv(4096))[0]:
+            raise OSError(error, os.strerror(error))
 
 
 def is_up(interface: str) -> bool:

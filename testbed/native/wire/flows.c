@@ -162,24 +162,21 @@ bool rb_flows_note_sending(rb_flows *flows, rb_packet_id id, rb_record *record, 
     return true;
 }
 
-void rb_flows_observe(rb_flows *flows, rb_packet_id id, int channel, int node, uint64_t destination,
+void rb_flows_observe(rb_flows *flows, rb_packet_id id, int channel, bool discarded, uint32_t state,
                       double now) {
     double in_switch_s = -1;
     int host_channel = channel - flows->config->link_channels;
     int host = flows->config->first_host + host_channel / 2;
     flow_state *flow = &flows->states[id.flow];
     int from = RB_AT_SWITCH(flows->config->heads[channel ^ 1]);
-    if (flows->config->foreign)
-        destination = 0;
-    if (destination == flows->config->discard_address) {
+    if (discarded) {
         in_switch_s = rb_tracker_end(flows->tracker, id, from, RB_SWITCH_DROP, now);
     } else if (host_channel < 0) {
-        in_switch_s =
-            rb_tracker_enter(flows->tracker, id, from, channel, destination & flows->config->state_mask, now);
+        in_switch_s = rb_tracker_enter(flows->tracker, id, from, channel, state, now);
     } else if (host_channel % 2 == 0) {
         rb_record record;
         if (rb_flows_note_sending(flows, id, &record, now))
-            rb_tracker_sent(flows->tracker, id, record, node);
+            rb_tracker_sent(flows->tracker, id, record, flows->config->heads[channel]);
         if (flows->config->first_host)
             rb_tracker_enter(flows->tracker, id, from, channel, 0, now);
     } else if (host == flow->spec.destination && flows->config->first_host) {

@@ -16,7 +16,7 @@ bool rb_flows_identify(rb_flows *flows, rb_datagram datagram, int channel, rb_pa
 bool rb_flows_identify_segment(rb_flows *flows, rb_datagram segment, int channel, rb_packet_id *id);
 /* A packet has left its host. Begins its record, or returns false if it is not to be followed. */
 bool rb_flows_note_sending(rb_flows *flows, rb_packet_id id, rb_record *record, double now);
-/* A packet with this Ethernet destination has left its host or a switch, by a channel that leads to `node`.
+/* A packet in `state` has left its host or a switch by `channel`. If `discarded`, the switch has dropped it.
  */
-void rb_flows_observe(rb_flows *flows, rb_packet_id id, int channel, int node, uint64_t destination,
+void rb_flows_observe(rb_flows *flows, rb_packet_id id, int channel, bool discarded, uint32_t state,
                       double now);

@@ -148,12 +148,17 @@ static void receive_frame(rb_wire *wire, const rb_frame *frame) {
         rb_fabric_admit(wire->fabric, packet, channel, wire->now);
         return;
     }
+    uint64_t destination = rb_frame_destination(packet->bytes);
+    bool down = wire->channels[channel].down;
+    /* A switch drops a frame by giving it the discard address, or by sending it to a dead port. */
+    bool discarded = (wire->stamper && destination == wire->config.discard_address) ||
+                     (down && rb_switch_ahead(wire, channel ^ 1) >= 0);
     if (packet->tracked && !frame->outgoing)
-        rb_flows_observe(wire->flows, packet->id, channel, rb_switch_ahead(wire, channel),
-                         rb_frame_destination(packet->bytes), wire->now - wire->clock.origin);
-    bool discarded = wire->stamper && rb_frame_destination(packet->bytes) == wire->config.discard_address;
-    /* A tap's links are unshaped, and only count the frames that the kernel has carried. */
-    if (discarded || wire->config.tap != frame->outgoing)
+        rb_flows_observe(wire->flows, packet->id, channel, discarded,
+                         wire->config.foreign ? 0 : destination & wire->config.state_mask,
+                         wire->now - wire->clock.origin);
+    /* A tap's links are unshaped. They count the frames that the kernel has carried, or has had to drop. */
+    if (discarded || (wire->config.tap && !down) != frame->outgoing)
         free(packet);
     else
         rb_links_offer(wire->links, channel, &packet->head, wire->now);

@@ -20,7 +20,7 @@ typedef struct trail {
     rb_packet_id id;
     rb_record record;
     double seen;
-    int channel, node;
+    int channel;
     /* The rest is for a foreign tracker alone. */
     rb_copies copies;
     int crossings;
@@ -32,14 +32,10 @@ struct rb_tracker {
     trail *buckets[BUCKETS];
     bool foreign;
     uint64_t in_flight, vanished, circling;
-    struct {
-        int dead_ports;
-        double settled;
-    } nodes[];
 };
 
-rb_tracker *rb_tracker_new(int nodes, bool foreign, rb_log *log) {
-    rb_tracker *tracker = rb_allocate(sizeof *tracker + nodes * sizeof tracker->nodes[0]);
+rb_tracker *rb_tracker_new(bool foreign, rb_log *log) {
+    rb_tracker *tracker = rb_allocate(sizeof *tracker);
     tracker->log = log;
     tracker->foreign = foreign;
     return tracker;
@@ -90,7 +86,7 @@ void rb_tracker_sent(rb_tracker *tracker, rb_packet_id id, rb_record record, int
     if (*place)
         return;
     *place = rb_allocate(sizeof **place);
-    **place = (trail){.id = id, .record = record, .seen = record.sent, .channel = RB_IN_SWITCH, .node = node};
+    **place = (trail){.id = id, .record = record, .seen = record.sent, .channel = RB_IN_SWITCH};
     note_copy(tracker, *place, RB_AT_SWITCH(node));
     tracker->in_flight++;
 }
@@ -123,7 +119,6 @@ void rb_tracker_leave(rb_tracker *tracker, rb_packet_id id, int channel, int nod
         return;
     follow(packet, channel);
     packet->channel = RB_IN_SWITCH;
-    packet->node = node;
     packet->seen = now;
     note_copy(tracker, packet, RB_AT_SWITCH(node));
 }
@@ -141,16 +136,9 @@ double rb_tracker_end(rb_tracker *tracker, rb_packet_id id, int from, enum rb_fa
     return stay;
 }
 
-void rb_tracker_port(rb_tracker *tracker, int node, bool up, double settled) {
-    tracker->nodes[node].dead_ports += up ? -1 : 1;
-    tracker->nodes[node].settled = settled;
-}
-
 static enum rb_fate presumed_fate(rb_tracker *tracker, const trail *packet) {
     if (packet->channel != RB_IN_SWITCH)
         return RB_QUEUE_FULL;
-    if (tracker->nodes[packet->node].dead_ports || packet->seen < tracker->nodes[packet->node].settled)
-        return RB_LINK_DOWN;
     tracker->vanished += !tracker->foreign;
     return RB_SWITCH_DROP;
 }

@@ -10,7 +10,7 @@ typedef struct {
 
 /* With `foreign`, the switches follow a Ryu app, and may copy a packet or drop it unseen. A packet is then
  * delivered when its first copy is, and lost when no copy has been seen for a while. */
-rb_tracker *rb_tracker_new(int nodes, bool foreign, rb_log *log);
+rb_tracker *rb_tracker_new(bool foreign, rb_log *log);
 void rb_tracker_free(rb_tracker *tracker);
 void rb_tracker_sent(rb_tracker *tracker, rb_packet_id id, rb_record record, int node);
 /* A packet has left the place `from` (see copies.h), for a link or for its end. Both functions return the
@@ -20,10 +20,6 @@ double rb_tracker_enter(rb_tracker *tracker, rb_packet_id id, int from, int chan
 double rb_tracker_end(rb_tracker *tracker, rb_packet_id id, int from, enum rb_fate fate, double now);
 /* A packet has left a link, for the switch `node`. */
 void rb_tracker_leave(rb_tracker *tracker, rb_packet_id id, int channel, int node, double now);
-/* A port of `node` has gone down or come up. A switch silently drops what it sends to a dead port, so a
- * packet that vanishes there counts as lost to the link. That holds until the time `settled` after the port
- * is up. */
-void rb_tracker_port(rb_tracker *tracker, int node, bool up, double settled);
 /* Ends, as dropped, the packets that came to a channel (or with RB_IN_SWITCH to any switch) before a time. */
 void rb_tracker_expire(rb_tracker *tracker, int channel, double before, double now);
 void rb_tracker_finish(rb_tracker *tracker, double now);

@@ -4,7 +4,7 @@
 
 #include "loop.h"
 
-/* How long a switch may take to pass a packet on, or to see that a port is up. */
+/* How long a switch may take to pass a packet on. */
 static const double PATIENCE_REAL_S = 2;
 
 rb_wire *rb_wire_new(rb_wire_config config) {
@@ -19,7 +19,7 @@ rb_wire *rb_wire_new(rb_wire_config config) {
     wire->collected_paths = 1; /* a new log holds the empty path */
     wire->links = rb_links_new(config.channels, config.seed, rb_loop_hooks(wire));
     rb_links_scale_control(wire->links, config.control_scale);
-    wire->tracker = rb_tracker_new(config.nodes, config.foreign, wire->log);
+    wire->tracker = rb_tracker_new(config.foreign, wire->log);
     wire->flows = rb_flows_new(&wire->config, wire->tracker, &wire->stats);
     wire->channels = rb_allocate(config.channels * sizeof *wire->channels);
     wire->clock = (rb_clock){.made_real_s = rb_read_clock(CLOCK_MONOTONIC), .time_scale = config.time_scale};
@@ -68,14 +68,11 @@ void rb_wire_follow(rb_wire *wire, int channel, const double *times_s, size_t co
 
 void rb_wire_set_up(rb_wire *wire, int link, bool up) {
     rb_lock_wire(wire);
-    double settled = wire->now - wire->clock.origin + PATIENCE_REAL_S / wire->config.time_scale;
     for (int channel = 2 * link; channel < 2 * link + 2 && wire->channels[channel].down == up; channel++) {
         wire->channels[channel].down = !up;
         rb_links_set_up(wire->links, channel, up, wire->now);
         if (wire->fabric)
             rb_fabric_set_up(wire->fabric, channel, up, wire->now);
-        else if (rb_switch_ahead(wire, channel) >= 0)
-            rb_tracker_port(wire->tracker, rb_switch_ahead(wire, channel), up, settled);
     }
     rb_unlock_wire(wire);
 }
