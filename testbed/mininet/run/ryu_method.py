@@ -58,8 +58,14 @@ class RyuMethod:
             )
         if "weights" in scenario.record:
             result.notes.append("a Ryu app has no entries, so no weights were recorded for it")
-        if circling := self._network.wire.stats().circling:
+        stats = self._network.wire.stats()
+        if stats.circling:
             result.notes.append(
-                f"the Ryu app sent {show_count(circling, 'packet')} round a loop; counted as lost"
+                f"the Ryu app sent {show_count(stats.circling, 'packet')} round a loop; counted as lost"
+            )
+        if stats.misaddressed:
+            result.notes.append(
+                "the Ryu app sent packets to their receiver with another destination IP or MAC address."
+                " The host discards those, so they count as lost"
             )
         return result

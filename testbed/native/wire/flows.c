@@ -16,6 +16,8 @@
 #include "flows.h"
 #include "timing.h"
 
+#define MULTICAST_BIT (1ull << 40) /* of an Ethernet address */
+
 typedef struct {
     rb_flow spec;
     int raw_socket;
@@ -32,6 +34,7 @@ struct rb_flows {
     rb_wire_stats *stats;
     rb_sources *sources;
     flow_state *states;
+    uint64_t *macs; /* by host */
     int count;
     bool tracking;
 };
@@ -39,6 +42,10 @@ struct rb_flows {
 rb_flows *rb_flows_new(const rb_wire_config *config, rb_tracker *tracker, rb_wire_stats *stats) {
     rb_flows *flows = rb_allocate(sizeof *flows);
     *flows = (rb_flows){.config = config, .tracker = tracker, .stats = stats};
+    flows->macs = rb_allocate(config->hosts * sizeof *flows->macs);
+    for (const rb_address *at = config->addresses; at < config->addresses + config->address_count; at++)
+        if (at->channel >= 0)
+            flows->macs[(at->channel - config->link_channels) / 2] = at->mac;
     return flows;
 }
 
@@ -46,6 +53,7 @@ void rb_flows_free(rb_flows *flows) {
     if (flows->sources)
         rb_sources_free(flows->sources);
     free(flows->states);
+    free(flows->macs);
     free(flows);
 }
 
@@ -94,46 +102,49 @@ uint32_t rb_flows_sent(const rb_flows *flows, int flow) {
     return flows->states[flow].sent;
 }
 
-/* The flow that has this port, if the packet is its own and is to be followed on this channel. Else NULL. */
-static flow_state *find_flow(rb_flows *flows, uint16_t port, rb_datagram datagram, int channel) {
-    uint32_t index = port - flows->config->first_flow_port;
-    bool only_carried = channel >= flows->config->link_channels + 2 * flows->config->hosts;
-    if (!flows->tracking || only_carried || index >= (uint32_t)flows->count || !datagram.has_seq)
-        return NULL;
+/* A packet that leaves its host has the flow's own addresses. A UDP flow is known by its source port, and a
+ * TCP flow by its receiver's port, since each of its connections has a source port of its own. */
+static bool identify_at_source(rb_flows *flows, rb_datagram datagram, rb_packet_id *id) {
+    uint32_t index =
+        (datagram.tcp ? datagram.destination_port : datagram.source_port) - flows->config->first_flow_port;
+    if (index >= (uint32_t)flows->count)
+        return false;
     flow_state *flow = &flows->states[index];
-    int host_channel = channel - flows->config->link_channels;
-    bool to_host = host_channel >= 0 && host_channel % 2;
-    if (flows->config->foreign && to_host &&
-        flows->config->first_host + host_channel / 2 != flow->spec.destination)
-        return NULL;
-    return datagram.source_address == flow->source_address ? flow : NULL;
-}
-
-bool rb_flows_identify(rb_flows *flows, rb_datagram datagram, int channel, rb_packet_id *id) {
-    flow_state *flow = find_flow(flows, datagram.source_port, datagram, channel);
-    if (!flow || flow->spec.tcp)
+    if (flow->spec.tcp != datagram.tcp || datagram.source_address != flow->source_address)
         return false;
     if (!flow->sent)
         flow->skipped = datagram.seq - 1;
     *id = (rb_packet_id){
-        .flow = flow - flows->states,
+        .fingerprint = datagram.fingerprint,
+        .flow = index,
         .seq = datagram.seq - flow->skipped,
         .payload_bytes = datagram.payload_bytes,
     };
     return true;
 }
 
-/* A TCP flow is known by its receiver's port, since each of its connections has a source port of its own. */
-bool rb_flows_identify_segment(rb_flows *flows, rb_datagram segment, int channel, rb_packet_id *id) {
-    flow_state *flow = find_flow(flows, segment.destination_port, segment, channel);
-    if (!flow || !flow->spec.tcp)
+/* Whether `host` is the flow's receiver and would accept the frame, whose addresses a Ryu app may have
+ * changed. */
+static bool is_accepted(rb_flows *flows, const flow_state *flow, int host, rb_datagram datagram,
+                        uint64_t mac) {
+    if (flows->config->first_host + host != flow->spec.destination)
         return false;
-    *id = (rb_packet_id){
-        .flow = flow - flows->states,
-        .seq = segment.seq,
-        .payload_bytes = segment.payload_bytes,
-    };
-    return true;
+    bool accepted = datagram.destination_address == flow->destination_address &&
+                    (mac == flows->macs[host] || mac & MULTICAST_BIT);
+    flows->stats->misaddressed += !accepted;
+    return accepted;
+}
+
+bool rb_flows_identify(rb_flows *flows, rb_datagram datagram, uint64_t mac, int channel, rb_packet_id *id) {
+    int host_channel = channel - flows->config->link_channels;
+    if (!flows->tracking || host_channel >= 2 * flows->config->hosts || !datagram.has_seq)
+        return false;
+    if (host_channel >= 0 && host_channel % 2 == 0)
+        return identify_at_source(flows, datagram, id);
+    if (!rb_tracker_recognise(flows->tracker, datagram.fingerprint, id))
+        return false;
+    return !flows->config->foreign || host_channel < 0 ||
+           is_accepted(flows, &flows->states[id->flow], host_channel / 2, datagram, mac);
 }
 
 /* Measures how late a packet of iperf3 is, against the schedule of the flow's most punctual packet. iperf3

@@ -11,9 +11,9 @@ void rb_flows_begin(rb_flows *flows, const rb_flow *specs, int count, const int3
 double rb_flows_next(const rb_flows *flows); /* when the next packet is due, or INFINITY */
 void rb_flows_send_next(rb_flows *flows, double due_real_s);
 uint32_t rb_flows_sent(const rb_flows *flows, int flow);
-/* Whether a datagram is a tracked flow's packet, and if so which. A flooded copy for another host is none. */
-bool rb_flows_identify(rb_flows *flows, rb_datagram datagram, int channel, rb_packet_id *id);
-bool rb_flows_identify_segment(rb_flows *flows, rb_datagram segment, int channel, rb_packet_id *id);
+/* Whether a frame for the Ethernet address `mac` is a tracked flow's packet, and if so which. A copy that is
+ * sent to a host who would discard it is none. */
+bool rb_flows_identify(rb_flows *flows, rb_datagram datagram, uint64_t mac, int channel, rb_packet_id *id);
 /* A packet has left its host. Begins its record, or returns false if it is not to be followed. */
 bool rb_flows_note_sending(rb_flows *flows, rb_packet_id id, rb_record *record, double now);
 /* A packet in `state` has left its host or a switch by `channel`. If `discarded`, the switch has dropped it.

@@ -134,9 +134,10 @@ bool rb_frame_read_segment(const uint8_t *frame, size_t frame_bytes, rb_datagram
         .destination_address = ntohl(packet.ip.daddr),
         .source_port = ntohs(packet.tcp.source),
         .destination_port = ntohs(packet.tcp.dest),
+        .tcp = true,
         .has_seq = true,
-        /* Linux gives each segment of a connection the next IP id. */
-        .seq = rb_random_new(packet.tcp.seq, packet.ip.id).state >> 32,
+        /* Linux gives each segment of a connection the next IP id, even one that repeats another's bytes. */
+        .fingerprint = rb_random_new((uint64_t)packet.tcp.seq << 32 | packet.tcp.ack_seq, packet.ip.id).state,
         .payload_bytes = payload_bytes,
     };
     return true;
@@ -154,6 +155,7 @@ bool rb_frame_read_datagram(const uint8_t *frame, size_t frame_bytes, rb_datagra
     plain_udp &= packet.ip.protocol == IPPROTO_UDP;
     if (!plain_udp || ntohs(packet.ip.frag_off) & IP_OFFMASK)
         return false;
+    uint64_t sent_at = (uint64_t)packet.seconds << 32 | packet.microseconds;
     *datagram = (rb_datagram){
         .source_address = ntohl(packet.ip.saddr),
         .destination_address = ntohl(packet.ip.daddr),
@@ -161,6 +163,7 @@ bool rb_frame_read_datagram(const uint8_t *frame, size_t frame_bytes, rb_datagra
         .destination_port = ntohs(packet.udp.dest),
         .has_seq = has_seq,
         .seq = ntohl(packet.seq),
+        .fingerprint = rb_random_new(sent_at, (uint64_t)packet.seq << 16 | packet.ip.id).state,
         .payload_bytes = ntohs(packet.udp.len) - sizeof packet.udp,
     };
     return true;

@@ -4,14 +4,17 @@
  * the wire its masks and addresses. Here an address is a plain 48-bit number.
  */
 
-/* The headers of a UDP frame, and the sequence number that a flow's payload carries. */
+/* The headers of a UDP or TCP frame, and the sequence number that a UDP flow's payload carries. */
 typedef struct {
     uint32_t source_address;
     uint32_t destination_address;
     uint16_t source_port;
     uint16_t destination_port;
+    bool tcp;
     bool has_seq; /* false if the payload is too short for one */
     uint32_t seq;
+    uint64_t
+        fingerprint; /* a hash of fields that differ from packet to packet, and that no switch can rewrite */
     uint32_t payload_bytes;
     uint8_t ecn; /* to send with */
 } rb_datagram;
@@ -37,8 +40,7 @@ void rb_frame_set_ttl(uint8_t *frame, int ttl);                                 
 uint8_t rb_frame_ecn(const uint8_t *frame, size_t frame_bytes); /* an rb_ecn */
 void rb_frame_mark(uint8_t *frame, size_t frame_bytes);         /* only for a frame that is capable */
 
-/* False unless the frame is a TCP segment with a payload. `seq` then tells it from the flow's other segments,
- * even from one that repeats its bytes. */
+/* False unless the frame is a TCP segment with a payload. */
 bool rb_frame_read_segment(const uint8_t *frame, size_t frame_bytes, rb_datagram *segment);
 /* False unless the frame is UDP over IPv4 with no options, and is whole or a first fragment. */
 bool rb_frame_read_datagram(const uint8_t *frame, size_t frame_bytes, rb_datagram *datagram);

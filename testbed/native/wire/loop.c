@@ -122,12 +122,12 @@ static void classify(rb_wire *wire, wire_packet *packet, int channel) {
     packet->head.control =
         wire->config.foreign && !rb_frame_ip_offset(packet->bytes, packet->head.frame_bytes);
     packet->head.ecn = rb_frame_ecn(packet->bytes, packet->head.frame_bytes);
-    if (rb_frame_read_datagram(packet->bytes, packet->head.frame_bytes, &datagram)) {
+    if (rb_frame_read_datagram(packet->bytes, packet->head.frame_bytes, &datagram))
         packet->head.control = datagram.destination_port == wire->config.control_port;
-        packet->tracked = rb_flows_identify(wire->flows, datagram, channel, &packet->id);
-    } else if (rb_frame_read_segment(packet->bytes, packet->head.frame_bytes, &datagram)) {
-        packet->tracked = rb_flows_identify_segment(wire->flows, datagram, channel, &packet->id);
-    }
+    else if (!rb_frame_read_segment(packet->bytes, packet->head.frame_bytes, &datagram))
+        return;
+    packet->tracked =
+        rb_flows_identify(wire->flows, datagram, rb_frame_destination(packet->bytes), channel, &packet->id);
 }
 
 static void receive_frame(rb_wire *wire, const rb_frame *frame) {

@@ -43,8 +43,8 @@ rb_tracker *rb_tracker_new(bool foreign, rb_log *log) {
 
 /* The pointer to a packet's trail, or the NULL at the end of its bucket. */
 static trail **find(rb_tracker *tracker, rb_packet_id id) {
-    trail **place = &tracker->buckets[(id.flow * 2654435761u + id.seq) % BUCKETS];
-    while (*place && ((*place)->id.flow != id.flow || (*place)->id.seq != id.seq))
+    trail **place = &tracker->buckets[id.fingerprint % BUCKETS];
+    while (*place && (*place)->id.fingerprint != id.fingerprint)
         place = &(*place)->next;
     return place;
 }
@@ -89,6 +89,13 @@ void rb_tracker_sent(rb_tracker *tracker, rb_packet_id id, rb_record record, int
     **place = (trail){.id = id, .record = record, .seen = record.sent, .channel = RB_IN_SWITCH};
     note_copy(tracker, *place, RB_AT_SWITCH(node));
     tracker->in_flight++;
+}
+
+bool rb_tracker_recognise(rb_tracker *tracker, uint64_t fingerprint, rb_packet_id *id) {
+    const trail *packet = *find(tracker, (rb_packet_id){.fingerprint = fingerprint});
+    if (packet)
+        *id = packet->id;
+    return packet;
 }
 
 double rb_tracker_enter(rb_tracker *tracker, rb_packet_id id, int from, int channel, uint32_t state,

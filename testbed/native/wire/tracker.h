@@ -2,7 +2,8 @@
 
 typedef struct rb_tracker rb_tracker;
 typedef struct {
-    uint32_t flow, seq; /* a TCP segment's `seq` is only a name, and in no order */
+    uint64_t fingerprint; /* as in rb_datagram; the tracker knows a packet by this alone */
+    uint32_t flow, seq;   /* a TCP segment has no `seq` */
     uint32_t payload_bytes;
 } rb_packet_id;
 
@@ -13,6 +14,8 @@ typedef struct {
 rb_tracker *rb_tracker_new(bool foreign, rb_log *log);
 void rb_tracker_free(rb_tracker *tracker);
 void rb_tracker_sent(rb_tracker *tracker, rb_packet_id id, rb_record record, int node);
+/* Fills in `id` if a packet with this fingerprint is on its way. */
+bool rb_tracker_recognise(rb_tracker *tracker, uint64_t fingerprint, rb_packet_id *id);
 /* A packet has left the place `from` (see copies.h), for a link or for its end. Both functions return the
  * time since it was last seen, or a negative number for an unknown packet. */
 double rb_tracker_enter(rb_tracker *tracker, rb_packet_id id, int from, int channel, uint32_t state,
