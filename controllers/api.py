@@ -25,6 +25,7 @@ MAX_PAYLOAD = 1472
 """The most bytes in a control message: one Ethernet frame, less the IP and UDP headers."""
 
 DEFAULT_SETTLING_S = 12.0
+HOOK_LIMIT_S = 30.0
 
 PERIOD = "period"
 Period = Annotated[Time, Field(gt=0), PERIOD]
@@ -226,6 +227,8 @@ class Algorithm:
     parameters: ClassVar[type[Parameters]] = Parameters
     reads_queues: ClassVar[bool] = False
     """Set this to use `queue_length` or `queue_area`. Real links report queues only when asked to."""
+    hook_limit_s: ClassVar[float] = HOOK_LIMIT_S
+    """The real seconds after which a hook that has not returned fails the run."""
     _queue_reader: QueueReader | None = None
 
     def __init__(self, node: int, topology: Topology, params: Any, rng: random.Random) -> None:
@@ -299,6 +302,8 @@ class CentralAlgorithm:
     """
 
     parameters: ClassVar[type[CentralParameters]] = CentralParameters
+    hook_limit_s: ClassVar[float] = HOOK_LIMIT_S
+    """As for `Algorithm`."""
 
     def __init__(self, topology: Topology, params: Any, rng: random.Random) -> None:
         self.topology = topology

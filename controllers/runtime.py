@@ -16,6 +16,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
 
+from routebed.basics.errors import RunError
 from routebed.controllers.api import (
     MAX_PAYLOAD,
     STATES,
@@ -45,6 +46,7 @@ from routebed.topologies.model import Topology
 
 SHARES = 100
 _LEAST_GAP_S, _MOST_GAP_S = 1e-6, 1e6
+_INSTANT_S, _MOST_TIMERS_AT_ONCE = 1e-3, 200_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,9 +66,17 @@ class Entry:
     slots: tuple[int, ...] = ()
     tcp_only: bool = False
 
+    @property
+    def depends_on_queues(self) -> bool:
+        return self.by_queue or any(map(_has_limit, self.choices))
+
     def owners(self) -> tuple[int, ...]:
         """The index of each slot's choice."""
         return self.slots or tuple(at for at, one in enumerate(self.choices) for _ in range(int(one.weight)))
+
+
+def _has_limit(choice: Choice | None) -> bool:
+    return choice is not None and (choice.limit is not None or _has_limit(choice.backup))
 
 
 def _keep_flows_in_place(before: Entry | None, entry: Entry) -> Entry:
@@ -143,6 +153,7 @@ class Runtime:
         """Whether any has taken the shortest. The switch's turns between ports are no `entry_changes`."""
         self.keeps_flowlets = False
         self.entry_changes = 0
+        """How often an entry of a switch was installed, removed, or replaced by one that differs."""
         self.entries: list[dict[tuple[int, int], Entry]] = [{} for _ in self.nodes]
         self.counters: defaultdict[tuple[int, str], float] = defaultdict(float)
         self._plane = plane
@@ -155,6 +166,7 @@ class Runtime:
         self._heap: list[tuple[float, int, Hashable, Callable[[float], None]]] = []
         self._pending: dict[Hashable, int] = {}
         self._serial = itertools.count()
+        self._instant_ends_s, self._last_serial = -math.inf, 0
 
     def start(self) -> None:
         for node, algorithm in enumerate(self.nodes):
@@ -185,7 +197,22 @@ class Runtime:
             _, serial, name, call = heapq.heappop(heap)
             if self._pending.get(name) == serial:
                 del self._pending[name]
+                self._check_time_passes(now, serial, name)
                 call(now)
+
+    def _check_time_passes(self, now: float, serial: int, name: Hashable) -> None:
+        """Fail if timers keep setting further ones that are due at once. `serial` counts those set so far."""
+        if now > self._instant_ends_s:
+            self._instant_ends_s = now + _INSTANT_S
+            self._last_serial = next(self._serial) + max(_MOST_TIMERS_AT_ONCE, 10 * len(self.nodes) ** 2)
+        elif serial > self._last_serial:
+            hook, action = (
+                ("on_timer", "SetTimer") if isinstance(name, tuple) else ("on_counters", "ReadCounters")
+            )
+            raise RunError(
+                f"the algorithm's {hook} is called without end at {now:.6g} s, and no time passes;"
+                f" it yields {action} for that same instant, so pace it with a timer that has a delay"
+            )
 
     def _on_timer(self, node: int, name: Hashable, now: float) -> None:
         self.act(node, now, self.nodes[node].on_timer(now, name))
@@ -295,7 +322,6 @@ class Runtime:
             return
         self._check_destination(node, action.destination)
         self._asked[key] = action
-        self.entry_changes += 1
         if isinstance(action, SetShortestQueue):
             entry = self._settle_by_queue(node, action)
         else:
@@ -391,6 +417,7 @@ class Runtime:
             entries[destination, state] = entry
         else:
             del entries[destination, state]
+        self.entry_changes += 1
         self._plane.set_entry(node, destination, state, entry)
 
     def _check_port(self, node: int, port: int) -> None:

@@ -4,6 +4,7 @@ from contextlib import suppress
 
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.runtime import Entry, Runtime
+from routebed.controllers.watchdog import watch_hooks
 from routebed.topologies.model import Topology
 
 
@@ -27,9 +28,11 @@ class _Nowhere:
         pass
 
 
-def starts_with_flowlets(topology: Topology, spec: AlgorithmSpec, seed: int) -> bool:
-    with suppress(Exception, SystemExit):  # The real run will meet the same fault, and report it.
+def start_alone(topology: Topology, spec: AlgorithmSpec, seed: int) -> Runtime | None:
+    """The algorithm after its `on_start`, or None if that fails."""
+    # The real run will meet the same fault, and report it. A hook that never returns fails the run at once.
+    with watch_hooks(spec), suppress(Exception, SystemExit):
         runtime = Runtime(topology, spec, seed, _Nowhere())
         runtime.start()
-        return runtime.keeps_flowlets
-    return False
+        return runtime
+    return None

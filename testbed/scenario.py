@@ -209,6 +209,11 @@ class Setup:
         return False
 
     @property
+    def keeps_real_time(self) -> str:
+        """What takes part in this run that no `time_scale` reaches, or nothing."""
+        return "the kernel's TCP" if self.has_tcp else ""
+
+    @property
     def is_live(self) -> bool:
         """Whether a user drives the network, at the prompt or from a script, until they end it."""
         return self.duration_s == math.inf
@@ -237,6 +242,10 @@ class Scenario(Setup):
     @property
     def has_tcp(self) -> bool:
         return any(flow.protocol == "tcp" for flow in self.flows)
+
+    @property
+    def keeps_real_time(self) -> str:
+        return "a Ryu app" if isinstance(self.algorithm, RyuApps) else super().keeps_real_time
 
     @property
     def needs_ovs(self) -> str:

@@ -13,9 +13,11 @@ from pathlib import Path
 from routebed.basics.errors import InputError, RunError
 from routebed.controllers import failure
 from routebed.controllers.api import Message, Packet
+from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.runtime import Entry, Runtime
 from routebed.controllers.ryu_apps import NOT_SIMULATED, RyuApps
 from routebed.controllers.ttl import initial_ttl
+from routebed.controllers.watchdog import watch_hooks
 from routebed.testbed import native
 from routebed.testbed.counters import node_counters
 from routebed.testbed.meter import Meter, sample_times
@@ -47,7 +49,9 @@ def run(scenario: Scenario, folder: Path, progress: Progress) -> Result:
         raise InputError(
             "the simulator has no real frames to capture; use `--engine mininet`, or drop `--pcap`"
         )
-    with closing(Simulator(scenario, progress)) as simulator:
+    if isinstance(scenario.algorithm, RyuApps):
+        raise InputError(NOT_SIMULATED)
+    with watch_hooks(scenario.algorithm), closing(Simulator(scenario, progress)) as simulator:
         return simulator.run()
 
 
@@ -55,7 +59,7 @@ def run(scenario: Scenario, folder: Path, progress: Progress) -> Result:
 def _algorithm_at_fault() -> Iterator[None]:
     try:
         yield
-    except InputError:
+    except (InputError, RunError):
         raise
     except (Exception, SystemExit) as error:
         raise RunError(failure.describe(error)) from None
@@ -79,8 +83,7 @@ class Simulator:
         self._channels = topology.flattened.channels
         self._heads = ffi.new("int32_t[]", [port.neighbour for port in self._channels])
         self._flows = native.flows(scenario.flows, scenario.duration_s)
-        if isinstance(scenario.algorithm, RyuApps):
-            raise InputError(NOT_SIMULATED)
+        assert isinstance(scenario.algorithm, AlgorithmSpec)
         with _algorithm_at_fault():
             self._runtime = Runtime(topology, scenario.algorithm, scenario.seed, self)
         self._host_bytes = (

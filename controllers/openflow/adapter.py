@@ -23,7 +23,6 @@ from routebed.topologies.model import HOST_PORT, Topology
 
 _LAG_SAMPLE_S = 0.02
 _BATCH = 64
-_NO_GAP = 0, False
 _EXPIRED = frames.EXPIRED.to_bytes(6)
 
 
@@ -49,9 +48,9 @@ class Adapter:
         self.queue_lags_s: list[float] = []
         """Samples of the real time from a queue's change until the switch confirms its new rules."""
         self.unsent = 0
-        self.new_gaps: dict[tuple[int, int, int], tuple[float, bool]] = {}
-        """Flowlet gaps and their `tcp_only`, by node, destination and state, that are news to the links."""
-        self._gaps: dict[tuple[int, int, int], tuple[float, bool]] = {}
+        self.for_wire: dict[tuple[int, int, int], Entry | None] = {}
+        """Changed entries that use flowlets or queues, by node, destination and state. None ends one."""
+        self._at_wire: set[tuple[int, int, int]] = set()
         self.statistics: list[Statistics] = []
         """The switches' answers to `read_counters`, which lack what only the links know."""
         self._unanswered: Counter[int] = Counter()
@@ -81,12 +80,13 @@ class Adapter:
 
     def set_entry(self, node: int, destination: int, state: int, entry: Entry | None) -> None:
         self._pipelines[node].set_entry(destination, state, entry)
-        key, gap = (
-            (node, destination, state),
-            (entry.flowlet_gap_s or 0, entry.tcp_only) if entry else _NO_GAP,
-        )
-        if gap != self._gaps.get(key, _NO_GAP):
-            self.new_gaps[key] = self._gaps[key] = gap
+        key = node, destination, state
+        if entry and (entry.flowlet_gap_s or entry.depends_on_queues):
+            self._at_wire.add(key)
+            self.for_wire[key] = entry
+        elif key in self._at_wire:
+            self._at_wire.remove(key)
+            self.for_wire[key] = None
         self._changed.add(node)
 
     def send(self, node: int, destination: int, port: int | None, state: int, payload: bytes) -> None:

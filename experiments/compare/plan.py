@@ -177,7 +177,10 @@ def plan_comparison(
     for case in cases:
         doctor.check_memory(case.network, switches or "native")
     efforts, notes = [planner.efforts(*each) for each in zip(cases, factors, strict=True)], []
-    slowdowns = [{method: effort.ovs_slowdown() for method, effort in own.items()} for own in efforts]
+    slowdowns = [  # A Ryu app keeps real time.
+        {method: 1 if method.startswith(PREFIX) else effort.ovs_slowdown() for method, effort in own.items()}
+        for own in efforts
+    ]
     if not switches and wanted.sizes:
         switches = "native"
         notes.append("the switches are native, which carry more TCP; --switches ovs uses Open vSwitch")

@@ -202,11 +202,9 @@ class Plan:
         )
         self._digest.update(repr((point, settings.compress, self.builder.identity(setup))).encode())
 
-    @staticmethod
-    def _settings(part: Data, scope: Scope) -> Settings:
-        return validate_at(
-            Settings, scope.fill({key: value for key, value in part.items() if key in Settings.model_fields})
-        )
+    def _settings(self, part: Data, scope: Scope) -> Settings:
+        written = {key: value for key, value in part.items() if key in Settings.model_fields}
+        return self.builder.uncompress_apps(validate_at(Settings, scope.fill(written)))
 
     def _refuse_idle_settings(self) -> None:
         run = sorted(self.builder.algorithms)

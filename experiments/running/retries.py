@@ -17,7 +17,7 @@ def due_again(point: dict[str, Any], retries: int) -> bool:
 
 def slowed(setup: Setup, attempts: list[dict[str, Any]]) -> Setup:
     """The point's setup, on a clock that is slower for each attempt in which the machine fell behind."""
-    if setup.has_tcp:  # The kernel's TCP keeps real time, so a slower clock would make it another TCP.
+    if setup.keeps_real_time:
         return setup
     behind = sum(attempt["behind"] for attempt in attempts)
     return replace(setup, time_scale=setup.time_scale * _SLOWDOWN**behind)

@@ -108,6 +108,20 @@ class Builder:
         self.ryu_apps: dict[RyuApps, None] = {}
 
     def build(self, settings: Settings, seed: int) -> Setup:
+        setup = self._build(settings, seed)
+        if setup.time_scale != 1 and (keeper := setup.keeps_real_time):
+            self.inputs.note(f"{keeper} keeps real time, so the points that have it ignore `time_scale`")
+            return replace(setup, time_scale=1)
+        return setup
+
+    def uncompress_apps(self, settings: Settings) -> Settings:
+        """A Ryu app's timers cannot be shortened, so the timeline of its points is not shortened either."""
+        if settings.compress == 1 or not str(settings.algorithm).startswith(PREFIX):
+            return settings
+        self.inputs.note("a Ryu app keeps real time, so its points ignore `compress` and run at full length")
+        return settings.model_copy(update={"compress": 1})
+
+    def _build(self, settings: Settings, seed: int) -> Setup:
         drawn = any(change.link == "random" and change.seed is None for change in settings.links)
         topology: Topology = self.inputs.once(
             lambda: self._apply_link_changes(settings, seed),

@@ -49,7 +49,7 @@ static RB_APART rb_entry *put_entry(rb_map *map, uint64_t key, const rb_entry *e
 }
 
 /* Packets use few of a large network's entries. Copies of those lie close together, and so fit the caches. */
-static const rb_entry *find_entry(rb_switches *switches, int node, int destination, int state) {
+const rb_entry *rb_switches_entry(rb_switches *switches, int node, int destination, int state) {
     uint64_t key = entry_key(destination, state);
     const rb_entry *entry = get_entry(&switches->copies[node], key);
     if (RB_USUALLY(entry))
@@ -133,7 +133,7 @@ static const rb_choice *first_open(rb_switches *switches, const rb_entry *entry,
 }
 
 int rb_switches_forward(rb_switches *switches, int node, int in_channel, rb_header *header, double now) {
-    const rb_entry *entry = find_entry(switches, node, header->destination, header->state);
+    const rb_entry *entry = rb_switches_entry(switches, node, header->destination, header->state);
     if (header->ttl <= 1 || !entry || !entry->count)
         return -1;
     int avoided = -1;
@@ -148,6 +148,44 @@ int rb_switches_forward(rb_switches *switches, int node, int in_channel, rb_head
     header->state = choice->state;
     header->mark = choice == first && avoided >= 0 ? avoided : choice->mark;
     return choice->channel;
+}
+
+/* As first_open, but a queue that is within a tenth of its limit may go either way. An index of -1 drops. */
+static bool may_lead_to(const rb_switches *switches, const rb_entry *entry, int index, int channel) {
+    if (index < 0)
+        return channel < 0;
+    const rb_choice *choice = &entry->choices[index];
+    const port_state *port = &switches->ports[choice->channel];
+    if (port->down)
+        return may_lead_to(switches, entry, choice->backup, channel);
+    int slack = choice->limit / 10;
+    return (choice->channel == channel && port->level - slack < choice->limit) ||
+           (port->level >= choice->limit - slack && may_lead_to(switches, entry, choice->overflow, channel));
+}
+
+/* Whether the channel is that of the best choice, or of one that is worse by at most a tenth of its queue. */
+static bool is_among_shortest(const rb_switches *switches, const rb_entry *entry, int channel) {
+    int avoided;
+    const rb_choice *best = pick_by_queue(switches, entry, &avoided);
+    if (!best)
+        return channel < 0;
+    double most = cost_of(switches, best) + 0.1 * (switches->ports[best->channel].level + 1);
+    for (int at = 0; at < entry->straight + entry->detours; at++)
+        if (cost_of(switches, &entry->choices[at]) <= most && may_lead_to(switches, entry, at, channel))
+            return true;
+    return false;
+}
+
+bool rb_switches_queues_forbid(const rb_switches *switches, const rb_entry *entry, int channel) {
+    if (entry->straight)
+        return !is_among_shortest(switches, entry, channel);
+    bool limited = false;
+    for (int at = 0; at < entry->count; at++)
+        limited |= entry->choices[at].limit < INT32_MAX;
+    for (int at = 0, shares = 0; limited && shares < entry->shares; shares += entry->choices[at++].weight)
+        if (may_lead_to(switches, entry, at, channel))
+            return false;
+    return limited;
 }
 
 rb_switches *rb_switches_new(int nodes, int channels, uint64_t seed, rb_notify notify, void *context) {

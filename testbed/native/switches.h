@@ -33,6 +33,11 @@ rb_switches *rb_switches_new(int nodes, int channels, uint64_t seed, rb_notify n
 void rb_switches_free(rb_switches *switches);
 void rb_switches_set_entry(rb_switches *switches, int node, int destination, int state,
                            const rb_entry *entry);
+/* The entry for a packet's destination and state at `node`, or NULL. */
+const rb_entry *rb_switches_entry(rb_switches *switches, int node, int destination, int state);
+/* Whether an entry depends on queues and could not send a packet by `channel`, even if the queues were a
+ * tenth longer or shorter than they are. A channel of -1 stands for dropping the packet. */
+bool rb_switches_queues_forbid(const rb_switches *switches, const rb_entry *entry, int channel);
 void rb_switches_set_level(rb_switches *switches, int channel, int packets);
 void rb_switches_set_up(rb_switches *switches, int channel, bool up);
 /* The channel by which a packet leaves `node`, or -1 to drop it. Updates the header for the next node. */

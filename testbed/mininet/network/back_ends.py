@@ -16,7 +16,7 @@ from typing import Literal, NamedTuple
 from routebed.basics.errors import InputError, RunError
 from routebed.controllers.openflow import frames
 from routebed.controllers.registry import AlgorithmSpec
-from routebed.controllers.trial import starts_with_flowlets
+from routebed.controllers.trial import start_alone
 from routebed.testbed.mininet.network.links import interface
 from routebed.testbed.mininet.network.stages import Stages
 from routebed.testbed.mininet.sandbox import netns
@@ -64,17 +64,25 @@ def choose_back_ends(wanted: Backend, switches: Switches = "ovs") -> BackEnds:
 def back_ends_for(setup: Setup) -> BackEnds:
     """As `choose_back_ends`, but with the wire for a setup that netem cannot serve."""
     chosen = choose_back_ends(setup.links, setup.switches)
-    if chosen.links == "wire" or not (what := setup.needs_wire or "flowlets" * _has_flowlets(setup)):
+    if chosen.links == "wire" or not (what := setup.needs_wire or _asked_by_algorithm(setup)):
         return chosen
     if setup.links == "netem":
         raise refuse_netem(what)
     return BackEnds("wire", "userspace", f"the links are the wire's, since netem's do not offer {what}")
 
 
-def _has_flowlets(setup: Setup) -> bool:
-    if isinstance(setup, Scenario) and isinstance(setup.algorithm, AlgorithmSpec):
-        return starts_with_flowlets(setup.topology, setup.algorithm, setup.seed)
-    return False
+def _asked_by_algorithm(setup: Setup) -> str:
+    """What the algorithm needs that netem's links do not offer, or nothing."""
+    if not (isinstance(setup, Scenario) and isinstance(setup.algorithm, AlgorithmSpec)):
+        return ""
+    if not (runtime := start_alone(setup.topology, setup.algorithm, setup.seed)):
+        return ""
+    if runtime.keeps_flowlets:
+        return "flowlets"
+    # netem's queues are polled, which will do for whoever asks for netem by name.
+    if setup.links == "auto" and (runtime.limits_queues or runtime.reads_queues or runtime.watches_queues):
+        return "exact queue lengths"
+    return ""
 
 
 def has_kernel_datapath() -> bool:

@@ -163,6 +163,10 @@ class Network:
         self._switch_drops += sum(map(netns.missed_frames, self._switch_sockets))
         return self._switch_drops
 
+    def unread_frames(self) -> set[tuple[int, bytes]]:
+        """For each port of a switch in userspace, the oldest frame that the switch has yet to read."""
+        return {each for each in enumerate(map(netns.oldest_frame, self._switch_sockets)) if each[1]}
+
     def apply(self, event: Reshape | Follow | SetLink) -> None:
         if isinstance(event, Reshape):
             self.reshape(event.channel, event.shape)

@@ -156,7 +156,7 @@ class Netem:
                     netns.set_up(name, up)  # An interface that goes down empties its qdisc.
             if up:
                 return
-            # The delay lines' interfaces stay up for the tap, so their qdiscs are emptied by making them anew.
+            # The delay lines' interfaces stay up for the tap, so their qdiscs are made anew, empty.
             lines = []
             for state in states:
                 lines.append(f"qdisc del dev {tc.stages(state.number)[2]} root")

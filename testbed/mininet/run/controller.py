@@ -23,6 +23,7 @@ from routebed.basics.errors import InputError, RunError
 from routebed.controllers import failure
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.runtime import Runtime, reads_counters
+from routebed.controllers.watchdog import watch_hooks
 from routebed.testbed.mininet.network.wire import Levels
 from routebed.testbed.mininet.run.link_counters import LinkCounters
 from routebed.testbed.mininet.sandbox.daemons import describe_exit
@@ -41,6 +42,10 @@ class Report:
     queue_lags_s: list[float]
     lost_messages: int
     message_lags_s: Sequence[float] = ()
+    watches_queues: bool = False
+    """Whether the algorithm has an `on_queue` of its own."""
+    stall_s: float | None = None
+    """The longest that a frame was seen to wait for a switch to read it."""
 
 
 class _Plane(Protocol):
@@ -142,10 +147,12 @@ def _serve(
     try:
         # The first entries can be millions of objects. A search among them for garbage would stall a run.
         gc.disable()
-        plane = _connect(channel, scenario, levels, mail, counters)
-        gc.freeze()
-        gc.enable()
-        _Loop(channel, scenario, plane).run()
+        assert isinstance(scenario.algorithm, AlgorithmSpec)
+        with watch_hooks(scenario.algorithm):
+            plane = _connect(channel, scenario, levels, mail, counters)
+            gc.freeze()
+            gc.enable()
+            _Loop(channel, scenario, plane).run()
     except (InputError, RunError) as error:
         channel.send(error)
     except BaseException as error:
@@ -215,7 +222,8 @@ class _Loop:
             return
         lost = plane.finish()
         lags_s = list(self._timer_lags_s), plane.queue_lags_s
-        self._channel.send(Report(dict(plane.runtime.counters), *lags_s, lost, plane.message_lags_s))
+        counters, watches = dict(plane.runtime.counters), plane.runtime.watches_queues
+        self._channel.send(Report(counters, *lags_s, lost, plane.message_lags_s, watches))
 
 
 def _low_descriptor(descriptor: int) -> int:

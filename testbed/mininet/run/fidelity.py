@@ -7,6 +7,7 @@ are weighed against a *hop*: the mean time that a frame spent on a link, in its 
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 import statistics
 import time
@@ -24,7 +25,9 @@ _PART_OF_HOP = _PART_OF_TRANSFER = 0.1
 _LATE_S, _SWITCH_S, _SCHEDULE_S = 1e-3, 0.5e-3, 20e-3
 _STRAY_DROPS = 0.001
 _SENDER_RATE = 0.97
-_PART_OF_SERVICE = 0.5
+_PART_OF_SERVICE = 0.05
+_MISROUTED = 0.02
+_STALL_S = 1.0
 _FEWEST_LAGS = 10  # fewer changes than this have hardly touched a run
 _BUSY = 0.9
 _FEWEST_LIVE_FRAMES = 500  # among fewer, a late percentile is two or three frames
@@ -124,12 +127,31 @@ class Fidelity:
         late_s = sorted(lags_s)[int(0.95 * (len(lags_s) - 1))]
         self.judge("tcp_lag_p95_s", late_s, limit_s, "a slow TCP sender: 5% of its timers were")
 
-    def judge_queue_lag(self, lags_s: Sequence[float]) -> None:
-        """Check the real times from a queue's change to the changed forwarding."""
+    def judge_queue_lag(self, lags_s: Sequence[float], by_hook: bool) -> None:
+        """Check the real times from a queue's change to the changed rule, where their effect is not known.
+
+        The wire counts the packets that a late rule misroutes, but not on netem's links, nor for an algorithm
+        that follows the queues `by_hook`.
+        """
         if len(lags_s) >= _FEWEST_LAGS and self._service_s:
             self._facts["service_time_s"] = self._service_s
+            counted = self._network.backend == "wire" and not by_hook
+            limit_s = math.inf if counted else _PART_OF_SERVICE * self._service_s
             what = "controller lag: rules typically followed a queue's change"
-            self.judge("queue_lag_p50_s", statistics.median(lags_s), _PART_OF_SERVICE * self._service_s, what)
+            self.judge("queue_lag_p50_s", statistics.median(lags_s), limit_s, what)
+
+    def judge_misrouting(self, packets: int) -> None:
+        """Check how many of the flows' `packets` met a rule that had not yet followed a queue's change."""
+        if misrouted := self._network.wire.stats().misrouted:
+            self._facts["misrouted"] = misrouted
+        if misrouted > max(_MISROUTED * packets, _FEWEST_LAGS):
+            self._degrade(
+                f"controller lag: rules followed the queues so late that {misrouted / packets:.1%}"
+                f" of the packets went the wrong way, over the limit of {_MISROUTED:.0%}"
+            )
+
+    def judge_stall(self, stall_s: float | None) -> None:
+        self.judge("switch_stall_s", stall_s, _STALL_S, "a stalled switch: it read a frame at least")
 
     def _measure_hop(self) -> None:
         count = len(self._network.topology.flattened.channels)
@@ -181,10 +203,11 @@ class Fidelity:
     def _degrade(self, why: str, *, behind: bool = True) -> None:
         self._behind |= behind
         setup = self._network.setup
-        if setup.has_tcp:  # which keeps real time, whatever the clock
-            remedy = "use --switches native, " * (setup.switches == "ovs" and not setup.needs_ovs)
-        else:
-            remedy = "raise time_scale, " * (not self._live)
+        remedy = ""
+        if not (setup.keeps_real_time or self._live):
+            remedy = "raise time_scale, "
+        elif setup.keeps_real_time and setup.switches == "ovs" and not setup.needs_ovs:
+            remedy = "use --switches native, "
         self._reasons.append(f"{why}; {remedy}{_REMEDY}")
 
 

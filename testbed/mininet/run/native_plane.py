@@ -115,7 +115,7 @@ class NativePlane:
         mail, at = self._inbox + self._mail.recv(_BATCH_BYTES), 0
         runtime, channels = self.runtime, self._topology.channels
         levels: dict[int, tuple[int, float]] = {}
-        oldest_s, read_s = None, time.monotonic()
+        waited_s = 0.0
         while at + LETTER.size <= len(mail):
             real_s, subject, node, channel, came, to, state, mark, value, size = LETTER.unpack_from(mail, at)
             start = at + LETTER.size
@@ -123,12 +123,12 @@ class NativePlane:
                 break
             at = end
             if subject == lib.RB_ARRIVED:
-                oldest_s = oldest_s or real_s
+                waited_s = max(waited_s, time.monotonic() - real_s)
                 source = self._nodes[frames.source_address(mail[start : start + HEADER_BYTES])]
                 payload = mail[start + HEADER_BYTES : start + size]
                 runtime.message(now, node, Message(source, channels[channel].neighbour_port, payload))
             elif subject == lib.RB_NOTIFIED:
-                oldest_s = oldest_s or real_s
+                waited_s = max(waited_s, time.monotonic() - real_s)
                 port = channels[channel]
                 packet = Packet(to, state, mark, self._in_port(came), port.number, bool(value))
                 runtime.packet(now, port.node, packet)
@@ -143,8 +143,8 @@ class NativePlane:
         self._inbox = mail[at:]
         for channel, (packets, changed_at_s) in levels.items():
             self._follow_queue(now, channel, packets, changed_at_s)
-        if oldest_s and len(self.message_lags_s) < now / _LAG_SAMPLE_S:
-            self.message_lags_s.append(read_s - oldest_s)
+        if waited_s and len(self.message_lags_s) < now / _LAG_SAMPLE_S:
+            self.message_lags_s.append(waited_s)
 
     def _in_port(self, channel: int) -> int:
         channels = self._topology.channels

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import socket
-import struct
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -23,7 +22,8 @@ from routebed.testbed.mininet.network.wire import Levels
 from routebed.testbed.mininet.run.letters import write_letter
 from routebed.testbed.mininet.run.link_counters import LinkCounters
 from routebed.testbed.mininet.sandbox import netns
-from routebed.testbed.native import lib
+from routebed.testbed.native import ffi, lib
+from routebed.testbed.native.entries import Compiler
 from routebed.testbed.scenario import Scenario, refuse_netem
 from routebed.topologies.model import Topology
 
@@ -78,7 +78,8 @@ class OvsPlane:
         )
         self.runtime, self.tags, self.queue_lags_s = adapter.runtime, adapter.tags, adapter.queue_lags_s
         self._mail = mail
-        self._letters = self._take_gaps()
+        self._compiler = Compiler(scenario.topology)
+        self._letters = self._take_entries()
         if mail and self._letters:  # The wire reads nothing until it has the tags, so this must not wait.
             with contextlib.suppress(BlockingIOError):
                 self._letters = self._letters[mail.send(self._letters, socket.MSG_DONTWAIT) :]
@@ -92,9 +93,8 @@ class OvsPlane:
         }
 
     def flush(self) -> None:
-        if self._letters or self._adapter.new_gaps:
-            letters, self._letters = self._letters + self._take_gaps(), b""
-            assert self._mail
+        letters, self._letters = self._letters + self._take_entries(), b""
+        if letters and self._mail:
             self._mail.sendall(letters)
         self._adapter.flush()
         while self._adapter.statistics:
@@ -110,13 +110,18 @@ class OvsPlane:
             time_s = now - (read_s - found.real_s) / self._scenario.time_scale
             self.runtime.counted(now, _merge_counters(self._scenario.topology, time_s, found, links))
 
-    def _take_gaps(self) -> bytes:
-        gaps, self._adapter.new_gaps = self._adapter.new_gaps, {}
-        if gaps and not self._mail:
-            raise refuse_netem("flowlets")
+    def _take_entries(self) -> bytes:
+        """The letters that tell the wire of new entries."""
+        entries, self._adapter.for_wire = self._adapter.for_wire, {}
+        if not self._mail:
+            if self.runtime.keeps_flowlets:
+                raise refuse_netem("flowlets")
+            return b""
         return b"".join(
-            write_letter(lib.RB_SET_GAP, struct.pack("d", gap_s), node, 0, destination, state, value=tcp_only)
-            for (node, destination, state), (gap_s, tcp_only) in gaps.items()
+            write_letter(
+                lib.RB_SET_ENTRY, ffi.buffer(self._compiler.compile(node, entry))[:], node, 0, to, state
+            )
+            for (node, to, state), entry in entries.items()
         )
 
     def finish(self) -> int:

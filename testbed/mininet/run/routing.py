@@ -93,7 +93,9 @@ class Run:
         )
         fidelity.judge_schedule("event_lag", "late events: 5% of the events and samples", lags_s)
         fidelity.judge_schedule("message_lag", "controller lag: 5% of the messages", report.message_lags_s)
-        fidelity.judge_queue_lag(report.queue_lags_s)
+        fidelity.judge_queue_lag(report.queue_lags_s, report.watches_queues)
+        fidelity.judge_misrouting(sum(map(wire.sent, range(len(self._flows)))))
+        fidelity.judge_stall(report.stall_s)
         for iperf, (start_s, stop_s) in zip(self._iperfs, self._spans, strict=True):
             expected = (stop_s - start_s) / self._flows[iperf.index].interval_s
             fidelity.judge_sender(iperf.index, wire.sent(iperf.index), expected)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from pathlib import Path
 
 from routebed.basics.errors import RunError
@@ -19,6 +20,8 @@ class RyuMethod:
 
     def __init__(self, scenario: Scenario, apps: RyuApps, folder: Path) -> None:
         self._scenario = scenario
+        self._unread_since_s: dict[tuple[int, bytes], float] = {}
+        self._stall_s = 0.0
         with (folder / "ryu.log").open("ab") as log:
             self._host = RyuHost(apps, log)
 
@@ -37,11 +40,14 @@ class RyuMethod:
     def check(self) -> None:
         self._host.check_alive()
         self._reminders.send_due()
+        now_s, since_s = time.monotonic(), self._unread_since_s
+        self._unread_since_s = {frame: since_s.get(frame, now_s) for frame in self._network.unread_frames()}
+        self._stall_s = max(self._stall_s, now_s - min(self._unread_since_s.values(), default=now_s))
 
     def stop(self) -> Report:
-        """A packet that a switch had no room for looks like one that the app dropped, so count those."""
+        """Report the switches' own overflows and stalls, whose losses look like drops by the app."""
         self._host.stop()
-        return Report({}, [], [], self._network.switch_drops() - self._drops_before)
+        return Report({}, [], [], self._network.switch_drops() - self._drops_before, stall_s=self._stall_s)
 
     def review(self, result: Result) -> Result:
         """Add what a reader must know of the apps. Raises RunError if their faults left nothing to read."""
@@ -51,11 +57,6 @@ class RyuMethod:
         result.engine["controller"] = f"Ryu {environment.VERSION}" if self._host.real else "os-ken"
         if faults:
             result.notes.append(f"{faults[0]}. It carried on, as under ryu-manager; its log has every fault")
-        if scenario.time_scale != 1:
-            result.notes.append(
-                f"the clock was slowed {scenario.time_scale:g} times, but the Ryu app's timers and its flows'"
-                " timeouts keep real time, so it seems that much quicker to react"
-            )
         if "weights" in scenario.record:
             result.notes.append("a Ryu app has no entries, so no weights were recorded for it")
         stats = self._network.wire.stats()

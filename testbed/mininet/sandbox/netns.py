@@ -180,6 +180,13 @@ def missed_frames(handle: socket.socket) -> int:
     return int(struct.unpack("II", handle.getsockopt(SOL_PACKET, _PACKET_STATISTICS, 8))[1])
 
 
+def oldest_frame(handle: socket.socket) -> bytes:
+    """The start of the first frame that waits in a packet socket, if any. The frame stays there."""
+    with contextlib.suppress(OSError):
+        return handle.recv(128, socket.MSG_PEEK | socket.MSG_DONTWAIT)
+    return b""
+
+
 def udp_overflows(pid: int) -> int:
     """The datagrams so far that found their socket full, in the namespace of that process."""
     lines = Path(f"/proc/{pid}/net/snmp").read_text().splitlines()

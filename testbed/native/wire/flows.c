@@ -102,6 +102,12 @@ uint32_t rb_flows_sent(const rb_flows *flows, int flow) {
     return flows->states[flow].sent;
 }
 
+int rb_flows_last_switch(const rb_flows *flows, int flow) {
+    const rb_wire_config *config = flows->config;
+    return config
+        ->heads[config->link_channels + 2 * (flows->states[flow].spec.destination - config->first_host)];
+}
+
 /* A packet that leaves its host has the flow's own addresses. A UDP flow is known by its source port, and a
  * TCP flow by its receiver's port, since each of its connections has a source port of its own. */
 static bool identify_at_source(rb_flows *flows, rb_datagram datagram, rb_packet_id *id) {

@@ -11,6 +11,7 @@ void rb_flows_begin(rb_flows *flows, const rb_flow *specs, int count, const int3
 double rb_flows_next(const rb_flows *flows); /* when the next packet is due, or INFINITY */
 void rb_flows_send_next(rb_flows *flows, double due_real_s);
 uint32_t rb_flows_sent(const rb_flows *flows, int flow);
+int rb_flows_last_switch(const rb_flows *flows, int flow); /* that of the flow's receiver */
 /* Whether a frame for the Ethernet address `mac` is a tracked flow's packet, and if so which. A copy that is
  * sent to a host who would discard it is none. */
 bool rb_flows_identify(rb_flows *flows, rb_datagram datagram, uint64_t mac, int channel, rb_packet_id *id);

@@ -98,6 +98,7 @@ static void on_level(void *context, int channel, int packets, double now) {
         rb_fabric_set_level(wire->fabric, channel, packets, now);
         return;
     }
+    rb_switches_set_level(wire->expected, channel, packets);
     int watch = wire->config.watch[channel];
     int *reported = &wire->channels[channel].reported_level;
     bool watched = watch && (packets >= watch || *reported >= watch);
@@ -130,6 +131,20 @@ static void classify(rb_wire *wire, wire_packet *packet, int channel) {
         rb_flows_identify(wire->flows, datagram, rb_frame_destination(packet->bytes), channel, &packet->id);
 }
 
+/* Counts a data packet that has left a switch by `channel` if the queues, as they are now, call for another
+ * way. */
+static void check_way(rb_wire *wire, const wire_packet *packet, int channel, bool discarded) {
+    int node = rb_switch_ahead(wire, channel ^ 1);
+    rb_ip_fields ip;
+    if (node < 0 || !rb_frame_read_ip(packet->bytes, packet->head.frame_bytes, &ip) || ip.ttl <= 1)
+        return;
+    const rb_entry *entry =
+        rb_switches_entry(wire->expected, node, rb_flows_last_switch(wire->flows, packet->id.flow),
+                          rb_tracker_state(wire->tracker, packet->id));
+    wire->stats.misrouted +=
+        entry && rb_switches_queues_forbid(wire->expected, entry, discarded ? -1 : channel);
+}
+
 static void receive_frame(rb_wire *wire, const rb_frame *frame) {
     int channel = (frame->ifindex - wire->config.first_ifindex) ^ frame->outgoing;
     if (channel < 0 || channel >= wire->config.channels || frame->length < ETH_HLEN)
@@ -153,6 +168,8 @@ static void receive_frame(rb_wire *wire, const rb_frame *frame) {
     /* A switch drops a frame by giving it the discard address, or by sending it to a dead port. */
     bool discarded = (wire->stamper && destination == wire->config.discard_address) ||
                      (down && rb_switch_ahead(wire, channel ^ 1) >= 0);
+    if (packet->tracked && wire->stamper && !down)
+        check_way(wire, packet, channel, discarded);
     if (packet->tracked && !frame->outgoing)
         rb_flows_observe(wire->flows, packet->id, channel, discarded,
                          wire->config.foreign ? 0 : destination & wire->config.state_mask,

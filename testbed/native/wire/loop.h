@@ -52,7 +52,8 @@ struct rb_wire {
     double clock_offset_s; /* CLOCK_REALTIME less CLOCK_MONOTONIC */
     channel_state *channels;
     rb_flows *flows;
-    rb_stamper *stamper; /* NULL unless an algorithm controls Open vSwitch */
+    rb_stamper *stamper;   /* NULL unless an algorithm controls Open vSwitch */
+    rb_switches *expected; /* the queues, and the stamper's entries: what Open vSwitch should be doing */
     rb_frame outbox[BATCH];
     wire_packet *leaving[BATCH]; /* the packets that own the outbox's bytes */
     int outbox_count;

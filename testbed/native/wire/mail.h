@@ -6,12 +6,10 @@ enum {
 };
 
 enum rb_subject {
-    /* To the stamper of Open vSwitch's frames. The body is a double: an entry's flowlet gap, or 0.
-     * `value` says that the gap is for TCP alone. */
-    RB_SET_GAP,
-    /* To native switches, as is all the rest. */
+    /* To native switches, or to the stamper of Open vSwitch's frames. */
     RB_SET_ENTRY, /* the body is an rb_entry, for `node`, `destination` and `state` */
-    RB_SEND,      /* the body is a frame in `state`, to leave `node` by `channel` or, at -1, by its entry */
+    /* To native switches, as is all the rest. */
+    RB_SEND, /* the body is a frame in `state`, to leave `node` by `channel` or, at -1, by its entry */
     /* To the switches and back, once all before it is in force. `real_s` comes back as the time since it. */
     RB_ECHO,
     /* To the controller. `real_s` says when it happened. */

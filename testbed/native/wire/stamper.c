@@ -8,22 +8,23 @@
 #include "mail.h"
 #include "mailbox.h"
 
-#define TCP_ONLY (1ull << 63)
-
 struct rb_stamper {
     const rb_wire_config *config;
     rb_mailbox *mailbox;
     rb_random random;
     rb_map addresses; /* from an IP address to its rb_address */
-    rb_map gaps;      /* from an entry to 1 plus its gap in nanoseconds, and TCP_ONLY */
+    rb_switches *switches;
+    bool keeps_flowlets;
     rb_flowlets flowlets;
     int count;
     uint64_t stamps[];
 };
 
-rb_stamper *rb_stamper_new(const rb_wire_config *config, const uint64_t *stamps, int count) {
+rb_stamper *rb_stamper_new(const rb_wire_config *config, rb_switches *switches, const uint64_t *stamps,
+                           int count) {
     rb_stamper *stamper = rb_allocate(sizeof *stamper + count * sizeof *stamps);
     stamper->config = config;
+    stamper->switches = switches;
     stamper->mailbox = rb_mailbox_new(config->mail_fd);
     stamper->random = rb_random_new(config->seed, UINT64_MAX);
     stamper->count = count;
@@ -37,7 +38,6 @@ rb_stamper *rb_stamper_new(const rb_wire_config *config, const uint64_t *stamps,
 void rb_stamper_free(rb_stamper *stamper) {
     rb_mailbox_free(stamper->mailbox);
     free(stamper->addresses.cells);
-    free(stamper->gaps.cells);
     free(stamper->flowlets.cells);
     free(stamper);
 }
@@ -46,34 +46,27 @@ struct pollfd rb_stamper_awaits(const rb_stamper *stamper) {
     return rb_mailbox_awaits(stamper->mailbox);
 }
 
-static uint64_t entry_key(uint64_t node, uint64_t destination, uint64_t state) {
-    return node << 44 | destination << 24 | state;
-}
-
 void rb_stamper_read_mail(rb_stamper *stamper) {
     rb_mailbox_receive(stamper->mailbox);
     for (const rb_letter *letter; (letter = rb_mailbox_take(stamper->mailbox));) {
-        double gap_s;
-        memcpy(&gap_s, letter + 1, sizeof gap_s);
-        rb_map_put(&stamper->gaps, entry_key(letter->node, letter->destination, letter->state),
-                   (uint64_t)(1e9 * gap_s + 1) | (letter->value ? TCP_ONLY : 0));
+        const rb_entry *entry = (const void *)(letter + 1);
+        rb_switches_set_entry(stamper->switches, letter->node, letter->destination, letter->state, entry);
+        stamper->keeps_flowlets |= entry->flowlet_gap_s > 0;
     }
 }
 
 static double draw(rb_stamper *stamper, const wire_packet *packet, int channel, int node, double now) {
     const rb_wire_config *config = stamper->config;
     rb_ip_fields ip;
-    if (!stamper->gaps.used || !rb_frame_read_ip(packet->bytes, packet->head.frame_bytes, &ip))
+    if (!stamper->keeps_flowlets || !rb_frame_read_ip(packet->bytes, packet->head.frame_bytes, &ip))
         return rb_random_uniform(&stamper->random);
     const rb_address *to = (const void *)(uintptr_t)rb_map_get(&stamper->addresses, ip.destination_address);
     uint64_t carried = channel < config->link_channels ? rb_frame_destination(packet->bytes) : 0;
-    uint64_t gap =
-        to ? rb_map_get(&stamper->gaps, entry_key(node, to->node, carried & config->state_mask)) : 0;
-    bool applies = ip.tcp || !(gap & TCP_ONLY);
-    gap &= ~TCP_ONLY;
-    if (gap <= 1 || !applies)
+    const rb_entry *entry =
+        to ? rb_switches_entry(stamper->switches, node, to->node, carried & config->state_mask) : NULL;
+    if (!entry || !entry->flowlet_gap_s || (entry->tcp_only && !ip.tcp))
         return rb_random_uniform(&stamper->random);
-    return rb_flowlets_draw(&stamper->flowlets, node, ip.flow, (gap - 1) / 1e9, &stamper->random, now);
+    return rb_flowlets_draw(&stamper->flowlets, node, ip.flow, entry->flowlet_gap_s, &stamper->random, now);
 }
 
 void rb_stamper_stamp(rb_stamper *stamper, wire_packet *packet, int channel, int node, double now) {

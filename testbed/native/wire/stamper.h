@@ -1,12 +1,15 @@
 /* Stamps the frames that go to Open vSwitch with the tags that its select groups hash on.
  *
  * A frame gets a random tag. Where its entry keeps flowlets it gets its flowlet's tag, since OpenFlow cannot
- * time so short a gap. The controller writes those entries' gaps, as the letters of mail.h. */
+ * time so short a gap. The stamper reads those entries from the controller, as the letters of mail.h, and
+ * with them the entries that depend on queues, against which the wire checks the switches. */
 
 typedef struct rb_stamper rb_stamper;
 
-/* `config` must outlive the stamper. `stamps` are source addresses, one for each bucket of a group. */
-rb_stamper *rb_stamper_new(const rb_wire_config *config, const uint64_t *stamps, int count);
+/* `config` and `switches`, which holds the entries, must outlive the stamper. `stamps` are source addresses,
+ * one for each bucket of a group. */
+rb_stamper *rb_stamper_new(const rb_wire_config *config, rb_switches *switches, const uint64_t *stamps,
+                           int count);
 void rb_stamper_free(rb_stamper *stamper);
 struct pollfd rb_stamper_awaits(const rb_stamper *stamper);
 void rb_stamper_read_mail(rb_stamper *stamper);

@@ -21,6 +21,7 @@ typedef struct trail {
     rb_record record;
     double seen;
     int channel;
+    uint32_t state;
     /* The rest is for a foreign tracker alone. */
     rb_copies copies;
     int crossings;
@@ -98,6 +99,10 @@ bool rb_tracker_recognise(rb_tracker *tracker, uint64_t fingerprint, rb_packet_i
     return packet;
 }
 
+uint32_t rb_tracker_state(rb_tracker *tracker, rb_packet_id id) {
+    return (*find(tracker, id))->state;
+}
+
 double rb_tracker_enter(rb_tracker *tracker, rb_packet_id id, int from, int channel, uint32_t state,
                         double now) {
     trail **place = find(tracker, id);
@@ -114,6 +119,7 @@ double rb_tracker_enter(rb_tracker *tracker, rb_packet_id id, int from, int chan
     packet->record.path = rb_log_extend(tracker->log, packet->record.path, channel);
     if (state < 32)
         packet->record.states |= 1u << state;
+    packet->state = state;
     packet->channel = channel;
     packet->seen = now;
     note_copy(tracker, packet, channel);

@@ -16,6 +16,8 @@ void rb_tracker_free(rb_tracker *tracker);
 void rb_tracker_sent(rb_tracker *tracker, rb_packet_id id, rb_record record, int node);
 /* Fills in `id` if a packet with this fingerprint is on its way. */
 bool rb_tracker_recognise(rb_tracker *tracker, uint64_t fingerprint, rb_packet_id *id);
+uint32_t rb_tracker_state(rb_tracker *tracker,
+                          rb_packet_id id); /* that a recognised packet had on its last link */
 /* A packet has left the place `from` (see copies.h), for a link or for its end. Both functions return the
  * time since it was last seen, or a negative number for an unknown packet. */
 double rb_tracker_enter(rb_tracker *tracker, rb_packet_id id, int from, int channel, uint32_t state,

@@ -25,6 +25,7 @@ rb_wire *rb_wire_new(rb_wire_config config) {
     wire->clock = (rb_clock){.made_real_s = rb_read_clock(CLOCK_MONOTONIC), .time_scale = config.time_scale};
     if (config.native)
         wire->fabric = rb_fabric_new(&wire->config, &wire->clock, wire->links, wire->log, &wire->stats);
+    wire->expected = rb_switches_new(config.nodes, config.channels, config.seed, NULL, NULL);
     rb_loop_start(wire);
     return wire;
 }
@@ -43,6 +44,7 @@ void rb_wire_free(rb_wire *wire) {
         rb_fabric_free(wire->fabric);
     if (wire->stamper)
         rb_stamper_free(wire->stamper);
+    rb_switches_free(wire->expected);
     rb_links_free(wire->links);
     rb_flows_free(wire->flows);
     rb_tracker_free(wire->tracker);
@@ -71,6 +73,7 @@ void rb_wire_set_up(rb_wire *wire, int link, bool up) {
     for (int channel = 2 * link; channel < 2 * link + 2 && wire->channels[channel].down == up; channel++) {
         wire->channels[channel].down = !up;
         rb_links_set_up(wire->links, channel, up, wire->now);
+        rb_switches_set_up(wire->expected, channel, up);
         if (wire->fabric)
             rb_fabric_set_up(wire->fabric, channel, up, wire->now);
     }
@@ -88,7 +91,7 @@ void rb_wire_stamp(rb_wire *wire, const uint64_t *addresses, int count) {
     rb_lock_wire(wire);
     if (wire->stamper)
         rb_stamper_free(wire->stamper);
-    wire->stamper = count ? rb_stamper_new(&wire->config, addresses, count) : NULL;
+    wire->stamper = count ? rb_stamper_new(&wire->config, wire->expected, addresses, count) : NULL;
     rb_unlock_wire(wire);
 }
 

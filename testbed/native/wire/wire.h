@@ -70,7 +70,9 @@ typedef struct {
     uint64_t missed;         /* frames that came faster than the wire took them */
     uint64_t unsent;         /* frames and packets that the kernel refused */
     uint64_t vanished;       /* data packets that a switch took and never gave back */
-    uint64_t circling;       /* data packets that a Ryu app kept going round */
+    uint64_t
+        misrouted;     /* times that a rule which lagged behind the queues sent a data packet the wrong way */
+    uint64_t circling; /* data packets that a Ryu app kept going round */
     uint64_t misaddressed; /* frames that a Ryu app sent to their receiver with a wrong destination address */
     uint64_t in_flight;
     bool capture_failed;

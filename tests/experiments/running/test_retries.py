@@ -7,10 +7,8 @@ from pathlib import Path
 import pytest
 
 from routebed import Results, RunError
-from routebed.controllers.registry import AlgorithmSpec
 from routebed.experiments.running.retries import slowed
 from routebed.testbed import engines
-from routebed.testbed.scenario import Flow, Scenario
 
 
 @pytest.fixture
@@ -83,12 +81,20 @@ def test_retries_can_be_turned_off_and_an_unfinished_run_makes_up_for_them(machi
     assert summary()["fidelity"]["verdict"] == "ok"
 
 
-def test_tcp_keeps_its_clock(numbered_network):
-    flows = (Flow(0, 1, 0, protocol="tcp"),)
-    setup = Scenario(
-        topology=numbered_network(2), algorithm=AlgorithmSpec("static"), duration_s=1, flows=flows
-    )
-    assert slowed(setup, [{"behind": True}]).time_scale == 1
+@pytest.mark.parametrize(
+    ("changes", "duration_s"),
+    [
+        ({"traffic": {"from": "a", "to": "c", "protocol": "tcp"}}, 1),
+        ({"algorithm": "ryu:ryu.app.simple_switch_13"}, 2),
+    ],
+    ids=["TCP", "a Ryu app"],
+)
+def test_what_keeps_real_time_keeps_its_clock(plan, changes, duration_s):
+    planned = plan(engine="mininet", time_scale=3, compress=2, **changes)
+    setup = planned.setup(1)
+    assert setup.time_scale == slowed(setup, [{"behind": True}]).time_scale == 1
+    assert (setup.duration_s, planned.facts[1].compress) == (duration_s, 2 / duration_s)
+    assert any("keeps real time" in note for note in planned.notes)
 
 
 @pytest.mark.emulation

@@ -1,8 +1,12 @@
+import subprocess
 import textwrap
+from pathlib import Path
 
 import pytest
 
 from routebed.controllers.registry import AlgorithmSpec
+from routebed.testbed.mininet.run import routing
+from routebed.testbed.mininet.sandbox import launch
 from routebed.testbed.scenario import Flow, Scenario
 from routebed.topologies.model import Link, Node, Shape, Topology
 
@@ -24,3 +28,24 @@ def scenario():
         return Scenario(topology=Topology("test", tuple(map(Node, names)), made), algorithm=spec, **settings)
 
     return build
+
+
+@pytest.fixture
+def emulate_pausing(tmp_path):
+    """Emulates a scenario. Once a fifth is done, it pauses the sandbox's last process of that name."""
+
+    def emulate(scenario, name, pause_s):
+        pausing = []
+
+        def pause(done):
+            if done > 0.2 and not pausing:
+                named = [
+                    path for path in Path("/proc").glob("[0-9]*/comm") if path.read_text().strip() == name
+                ]
+                victim = max(int(path.parent.name) for path in named)
+                script = f"kill -STOP {victim}; sleep {pause_s}; kill -CONT {victim}"
+                pausing.append(subprocess.Popen(["sh", "-c", script]))
+
+        return launch.call_in_sandbox(lambda progress: routing.run(scenario, tmp_path, pause))
+
+    return emulate

@@ -7,7 +7,7 @@ import pytest
 
 from routebed.basics.errors import InputError
 from routebed.testbed.mininet import doctor
-from routebed.testbed.mininet.network.back_ends import choose_back_ends
+from routebed.testbed.mininet.network.back_ends import back_ends_for, choose_back_ends
 
 # Refuses the commands that hold a word, as a kernel without that option would.
 LACKING = """
@@ -56,3 +56,11 @@ def test_the_run_and_the_doctor_both_say_why_it_is_the_wire(stand_in, scenario, 
     assert result.engine["links"] == "wire" and result.tables["totals"][0]["delivered"] == 10
     assert "no dup here" in result.notes[0]
     assert "no dup here" in next(each.detail for each in doctor.findings() if each.name == "netem")
+
+
+@pytest.mark.netem
+def test_auto_takes_the_wire_for_an_algorithm_that_follows_queues(scenario):
+    wanted = ("static", "auto"), ("sqb", "auto"), ("sqb", "netem")
+    chosen = [back_ends_for(replace(scenario(algorithm=name), links=links)) for name, links in wanted]
+    assert [each.links for each in chosen] == ["netem", "wire", "netem"]
+    assert "exact queue lengths" in chosen[1].note

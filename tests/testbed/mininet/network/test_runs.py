@@ -99,3 +99,20 @@ def test_a_half_duplex_link_shares_its_rate_as_in_the_simulator(emulate, back_en
         assert [flow["loss"] for flow in tables["flows"]] == approx([2 / 9, 0], abs=0.05)
         assert [link["utilisation"] for link in tables["links"]] == approx([0.7, 0.3], abs=0.04)
         assert [link["queue_drops"] > 30 for link in tables["links"]] == [True, False]
+
+
+@pytest.mark.parametrize("link", [pytest.param(0, marks=pytest.mark.costly), 1], ids=["switches", "host"])
+def test_packets_for_a_dead_link_are_lost_to_it_and_not_to_the_machine(emulate, back_end, tmp_path, link):
+    topology = load_topology("linear:2,1,delay=20ms")
+    scenario = Scenario(
+        topology=topology,
+        algorithm=AlgorithmSpec("static"),
+        flows=(Flow(2, 3, 8e5),),
+        events=(SetLink(0.5, link, False), SetLink(1.5, link, True)),
+        duration_s=2,
+        links=back_end,
+    )
+    result, [simulated] = emulate(scenario), run(scenario, "sim", tmp_path).tables["totals"]
+    [real] = result.tables["totals"]
+    assert result.engine["stray_drops"] == real["in_flight"] == 0
+    assert real["sent"] == simulated["sent"] and real["loss"] == approx(simulated["loss"], abs=0.1)

@@ -1,9 +1,23 @@
-import pytest
+"""Each check of docs/fidelity.md fires on the fault that it is for."""
 
-from routebed.testbed.scenario import Flow
+import subprocess
+from dataclasses import replace
+
+import pytest
+from pytest import approx
+
+from routebed.testbed import engines
+from routebed.testbed.mininet.network import builder
+from routebed.testbed.mininet.run import fidelity, routing
+from routebed.testbed.scenario import Flow, SetLink, Transfer
 from routebed.topologies.model import Shape
 
 pytestmark = pytest.mark.emulation
+LINK = Shape(rate_bps=1e7, delay_s=0.02)
+
+
+def is_degraded_by(result, cause):
+    return any(cause in reason for reason in result.degraded)
 
 
 def test_a_light_run_is_ok(scenario, emulate):
@@ -55,3 +69,107 @@ def test_a_slow_start_counts_only_if_it_lasts_into_the_traffic(scenario, emulate
     flow = Flow(0, 1, 1e5, start_s=start_s)
     result = emulate(scenario(algorithm=slow_start, flows=(flow,), duration_s=start_s + 0.5))
     assert ("timer_lag_p95_s" in result.engine) == judged
+
+
+def test_a_wire_that_stalls_is_noticed(scenario, emulate_pausing):
+    run = scenario(shape=replace(LINK, delay_s=0.2), duration_s=2, bin_s=0.05)
+    result = emulate_pausing(run, "routebed", 0.6)
+    assert is_degraded_by(result, "late departures") and is_degraded_by(result, "late events")
+
+
+def test_a_switch_that_stalls_is_noticed(scenario, emulate_pausing):
+    assert is_degraded_by(
+        emulate_pausing(scenario(shape=LINK, duration_s=2), "ovs-vswitchd", 0.6), "slow switches"
+    )
+
+
+def test_a_dead_port_does_not_hide_what_the_machine_loses_in_its_switch(scenario, emulate_pausing):
+    """The flow ends at d, whose spur to c is down and carries nothing."""
+    run = scenario("ab bd cd", shape=LINK, events=(SetLink(0.1, 2, False),), duration_s=2)
+    result = emulate_pausing(run, "ovs-vswitchd", 5)
+    assert is_degraded_by(result, "drops outside the modelled queues")
+    assert result.engine["stray_drops"] == result.tables["totals"][0]["dropped"] > 50
+
+
+def test_a_slow_tcp_sender_is_noticed(scenario, emulate_pausing):
+    transfers = tuple(Transfer(0.02 * index, 1000) for index in range(100))
+    run = scenario(shape=LINK, flows=(Flow(0, 1, 4e5, protocol="tcp", transfers=transfers),), duration_s=2)
+    result = emulate_pausing(replace(run, switches="native"), "tcp-flows", 0.8)
+    assert is_degraded_by(result, "a slow TCP sender") and not is_degraded_by(result, "time_scale")
+
+
+def test_a_controller_that_reads_its_messages_late_is_noticed(scenario, emulate):
+    slow = """
+    def on_start(self, now):
+        if self.node == 0:
+            yield Send(1, b"", via=2)
+            yield Send(1, b"", via=3)
+
+    def on_message(self, now, message):
+        __import__("time").sleep(0.05)
+        yield from [Send(message.source, b"", via=message.port)] * (2 if now < 0.2 else 1)
+    """
+    run = scenario("ab ab", slow, Shape(delay_s=0.01), switches="native")
+    assert is_degraded_by(emulate(replace(run, flows=(), duration_s=2)), "5% of the messages")
+
+
+def test_a_busy_process_is_noticed(scenario, in_sandbox, tmp_path):
+    run = scenario(switches="native", duration_s=2)
+
+    def job():
+        fidelity._BUSY = 0.3  # On a loaded machine, no process may get 90% of a core.
+        subprocess.Popen(["sh", "-c", "while :; do :; done"])
+        return routing.run(run, tmp_path, lambda done: None)
+
+    assert is_degraded_by(in_sandbox(job), "CPU saturation")
+
+
+def test_links_that_were_shortened_too_much_are_noticed(scenario, in_sandbox, tmp_path):
+    run = scenario(shape=replace(LINK, delay_s=0.1))
+
+    def job():
+        builder.measure_overhead = lambda *_: 0.05
+        return routing.run(run, tmp_path, lambda done: None)
+
+    assert is_degraded_by(in_sandbox(job), "short links")
+
+
+def test_a_hook_that_follows_the_queues_late_is_noticed(scenario, emulate):
+    slow = """
+    def on_start(self, now):
+        if self.node == 0:
+            yield SetEntry(1, (Choice(2),))
+
+    def on_queue(self, now, port, packets):
+        __import__("time").sleep(0.002)  # a quarter of a packet's sending time
+        yield SetEntry(1, (Choice(5 - port if packets else port),))
+    """
+    run = scenario("ab ab", slow, Shape(rate_bps=1e6), flows=(Flow(0, 1, 4e5),), switches="native")
+    assert is_degraded_by(emulate(run), "rules typically followed a queue's change")
+
+
+@pytest.mark.parametrize(
+    "entry",
+    ["SetShortestQueue(1, (Choice(2), Choice(3)))", "SetEntry(1, (Choice(2, limit=1, overflow=Choice(3)),))"],
+)
+def test_packets_that_a_late_rule_sends_to_a_full_queue_are_noticed(scenario, emulate, tmp_path, entry):
+    """Two packets come 20 µs apart, sooner than any rule can change. Each link has room for one of them."""
+    algorithm = f"def on_start(self, now): return [{entry}] if self.node == 0 else []"
+    apart = [Flow(0, 1, 4e8, start_s=0.05 * n, stop_s=0.05 * n + 4e-5) for n in range(30)]
+    run = scenario(
+        "ab ab", algorithm, Shape(rate_bps=1e6, queue_packets=1), flows=tuple(apart), duration_s=1.6
+    )
+    assert engines.run(run, "sim", tmp_path).tables["totals"][0]["loss"] == 0
+    result = emulate(run)
+    assert is_degraded_by(result, "went the wrong way") and result.behind
+    assert result.engine["misrouted"] == approx(result.tables["totals"][0]["dropped"], abs=3)
+
+
+def test_rules_that_follow_the_queues_in_time_are_not_blamed(scenario, emulate):
+    algorithm = (
+        "def on_start(self, now): return [SetShortestQueue(1, (Choice(2), Choice(3)))] * (self.node == 0)"
+    )
+    result = emulate(
+        scenario("ab ab", algorithm, Shape(rate_bps=4e4), flows=(Flow(0, 1, 6e4),), duration_s=3)
+    )
+    assert result.engine["queue_lag_p50_s"] > 0 and result.engine.get("misrouted", 0) <= 2

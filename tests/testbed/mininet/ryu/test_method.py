@@ -89,6 +89,40 @@ def test_a_tagged_packet_is_followed_and_a_full_queue_is_seen(measure, hub):
     assert totals["sent"] == totals["delivered"] + totals["dropped"]
 
 
+def rewriting(first, last=""):
+    """Rules that set these fields of UDP packets from a, in a's switch and in c's."""
+
+    def rules(fields):
+        actions = f"[*(parser.OFPActionSetField(**dict([f])) for f in dict({fields}).items()), to(flood)]"
+        return f"[(dict(in_port=1 if switch.id == 1 else 2, eth_type=0x800, ip_proto=17), {actions})]"
+
+    return f"{rules(first)} if switch.id == 1 else {rules(last)} if switch.id == 3 else []"
+
+
+@pytest.mark.emulation
+@pytest.mark.parametrize(
+    ("first", "last", "loss"),
+    [
+        ("ipv4_src='10.0.0.77', udp_src=5555", "", 0),
+        ("ipv4_src='10.9.9.1', ipv4_dst='10.9.9.3', udp_dst=80", "ipv4_dst='10.0.0.3'", 0),
+        ("ipv4_dst='10.9.9.3'", "", 1),
+        ("eth_dst='02:00:00:00:09:09'", "", 1),
+    ],
+)
+def test_a_rewritten_packet_is_delivered_if_its_receiver_would_take_it(measure, hub, first, last, loss):
+    result = measure(hub(rewriting(first, last)), "ab bc")
+    (totals,) = result.tables["totals"]
+    assert (totals["loss"], totals["hops"]) == (loss, None if loss else 2)
+    assert any("another destination" in note for note in result.notes) == bool(loss)
+
+
+@pytest.mark.emulation
+def test_a_stalled_switch_is_not_taken_for_an_app_that_drops(scenario, hub, emulate_pausing):
+    result = emulate_pausing(replace(scenario(duration_s=2), algorithm=hub()), "ovs-vswitchd", 100)
+    assert any("a stalled switch" in reason for reason in result.degraded)
+    assert not any("time_scale" in reason for reason in result.degraded)
+
+
 @pytest.mark.emulation
 def test_a_broadcast_storm_fails_the_run_with_its_cause(measure, hub):
     with pytest.raises(RunError, match="broadcast storm"):
