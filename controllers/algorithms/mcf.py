@@ -1,10 +1,12 @@
 """Central traffic engineering, as in Hong and others' *Achieving High Utilization with Software-Driven WAN*.
 
 Each period a controller measures the demands, and a linear program splits each among its shortest few paths
-so that the busiest link is as idle as can be.
+so that the busiest link is as idle as can be. Among the splits that achieve this, a second program
+finds the one with the shortest paths.
 """
 
 import random
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -24,11 +26,11 @@ from routebed.controllers.api import (
     ReadCounters,
     SetTimer,
 )
-from routebed.controllers.shares import apportion
+from routebed.controllers.runtime import SHARES
 from routebed.topologies.model import Topology
 
-_LENGTH = 1e-3
-"""The weight of the paths' length beside the highest utilisation. It only settles ties."""
+_SLACK = 1e-6
+"""How far above the least utilisation the search for short paths may go, to allow for rounding errors."""
 _PERIODS_TO_SETTLE = 12
 
 Pair = tuple[int, int]
@@ -95,13 +97,13 @@ class Mcf(CentralAlgorithm):
         solved = self._solve(demands, paths) if demands else {}
         yield Count("programs", bool(solved))
         for (a, b), own in paths.items():
-            self._splits[a][b] = solved.get((a, b)) or dict.fromkeys(own[:1], 100)
+            self._splits[a][b] = solved.get((a, b)) or dict.fromkeys(own[:1], SHARES)
             yield At(a, self.params.entry(self._router, b, self._splits[a][b]))
 
     def _solve(
         self, demands: dict[Pair, float], paths: dict[Pair, list[Path]]
     ) -> dict[Pair, dict[Path, float]]:
-        """The unknowns are each path's share, and last the highest utilisation."""
+        """Each pair's paths, with their shares in whole percent."""
         channels, capacity = self.topology.channels, capacities_bps(self.topology)
         medium = [port.channel & ~1 if port.shape.half_duplex else port.channel for port in channels]
         options = [(row, pair, path) for row, pair in enumerate(demands) for path in paths[pair]]
@@ -111,21 +113,55 @@ class Mcf(CentralAlgorithm):
             for c in path
         ]
         rows, places, uses = map(np.array, zip(*cells, strict=True))
-        use = sparse.coo_matrix((uses / (uses.max() or 1), (rows, places)), (len(channels), len(options)))
-        whole = ([1.0] * len(options), ([row for row, _, _ in options], range(len(options))))
+        use = sparse.csc_matrix((uses, (rows, places)), (len(channels), len(options)))
+        owners = np.array([row for row, _, _ in options])
         lengths = np.array([demands[pair] * self._router.cost(path) for _, pair, path in options])
-        shortest = sum(bps * self._router.cost(paths[pair][0]) for pair, bps in demands.items())
-        found = optimize.linprog(
-            np.append(_LENGTH * lengths / shortest, 1),
-            sparse.hstack([use, -np.ones((len(channels), 1))]),
-            np.zeros(len(channels)),
-            sparse.coo_matrix(whole, (len(demands), len(options) + 1)),
-            np.ones(len(demands)),
-        )
-        if not found.success:
-            raise ValueError(f"the linear program failed: {found.message}")
-        shares = iter(np.maximum(found.x, 0).tolist())
-        return {
-            pair: dict(zip(paths[pair], apportion([next(shares) for _ in paths[pair]], 100), strict=True))
-            for pair in demands
-        }
+        percents = iter(_round_shares(use, owners, _best_shares(use, owners, lengths)))
+        return {pair: {path: next(percents) for path in paths[pair]} for pair in demands}
+
+
+def _best_shares(use: Any, owners: Any, lengths: Any) -> Any:
+    """Each path's share of its demand, which `owners` numbers in order.
+
+    `use` has a row for each link and a column for each path: the utilisation if it took its whole demand.
+    """
+    links, count = use.shape
+    # The unit is the highest utilisation that any demand needs by itself on its widest path. That keeps the
+    # answer near 1, where the solver's tolerances suit it, however unequal the links are.
+    bottlenecks = use.max(axis=0).toarray().ravel()
+    unit = np.minimum.reduceat(bottlenecks, np.unique(owners, return_index=True)[1]).max() or 1
+    # The last unknown is the highest utilisation.
+    excess = sparse.hstack([use / unit, -np.ones((links, 1))])
+    sums = sparse.coo_matrix((np.ones(count), (owners, range(count))), (owners[-1] + 1, count + 1))
+
+    def minimise(costs: Any, highest: float | None) -> Any:
+        bounds = [*[(0, None)] * count, (0, highest)]
+        return optimize.linprog(costs, excess, np.zeros(links), sums, np.ones(sums.shape[0]), bounds)
+
+    idlest = minimise(np.append(np.zeros(count), 1), None)
+    if not idlest.success:
+        raise ValueError(f"the linear program failed: {idlest.message}")
+    shortest = minimise(np.append(lengths / np.median(lengths), 0), idlest.fun * (1 + _SLACK))
+    return np.maximum((shortest if shortest.success else idlest).x[:-1], 0)
+
+
+def _round_shares(use: Any, owners: Any, shares: Any) -> list[int]:
+    """Whole percents. Each one that rounding down leaves over goes to the path that is owed the most.
+
+    A path is passed over if that percent would make one of its links the busiest, as it would a thin one.
+    """
+    exact = shares * SHARES
+    percents = np.floor(exact + 1e-6).astype(int)
+    highest, loads = (use @ exact).max(), use @ percents.astype(float)
+    columns = [(use.indices[start:end], use.data[start:end]) for start, end in pairwise(use.indptr)]
+
+    def harm(path: int) -> tuple[float, float]:
+        links, added = columns[path]
+        return max(highest, (loads[links] + added).max()), percents[path] - exact[path]
+
+    for paths in np.split(np.arange(len(owners)), np.unique(owners, return_index=True)[1][1:]):
+        for _ in range(SHARES - percents[paths].sum()):
+            path = min(paths, key=harm)
+            percents[path] += 1
+            loads[columns[path][0]] += columns[path][1]
+    return [int(percent) for percent in percents]

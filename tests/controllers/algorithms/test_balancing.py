@@ -5,6 +5,7 @@ import itertools
 import random
 from collections import Counter
 from dataclasses import replace
+from unittest.mock import patch
 
 import networkx as nx
 import pytest
@@ -12,7 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from routebed import Counters, Demand, Link, Message, Node, PortCounters, Shape, Topology, load_topology
+from routebed import At, Counters, Demand, Link, Message, Node, PortCounters, Shape, Topology, load_topology
+from routebed.controllers.algorithms.mcf import Mcf, McfParameters
 from routebed.controllers.algorithms.support.routes import Router
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.runtime import Runtime
@@ -53,6 +55,48 @@ def test_each_balances_by_capacity_and_again_after_a_failure(run, method):
     [broken] = run(method, 14, events=(SetLink(10, 2, False),), warmup_s=40)["totals"]
     assert [whole["max_utilisation"], broken["max_utilisation"]] == approx([0.5, 0.7], rel=0.09)
     assert whole["dropped"] == broken["dropped"] == broken["looped"] == 0
+
+
+def test_mcf_loses_nothing_beside_a_thin_link(run):
+    topology = network({"ae": 10, "ab": 10, "be": 10, "ac": 10, "ce": 0.01, "cd": 10})
+    [totals] = run("mcf", 15, topology=topology, duration_s=15, warmup_s=5)["totals"]
+    assert totals["dropped"] == 0 and totals["max_utilisation"] == approx(0.75, abs=0.02)
+
+
+def mcf_over_optimum(seed, shares):
+    """The busiest link under mcf's routes for exactly known demands, over the optimum's."""
+    rng = random.Random(seed)
+    topology = load_topology(f"waxman:6,9,seed={seed}")
+    shapes = [Shape(10 ** rng.uniform(6, 12), overhead_bytes=-42) for _ in topology.channels]
+    pairs = rng.sample([*itertools.permutations(range(6), 2)], rng.randint(1, 12))
+    demands = {pair: 8 * round(10 ** rng.uniform(6, 9)) for pair in pairs}
+    topology = topology.with_shapes(shapes)
+    links = (replace(link, cost=rng.choice([1, 1e12 / link.forward.rate_bps])) for link in topology.links)
+    topology = replace(topology, links=tuple(links), demands=tuple(Demand(*k, v) for k, v in demands.items()))
+    mcf, loads = Mcf(topology, McfParameters(paths=100), rng), Counter()
+    for now in 0, 1:
+        sent = ({b: now * demands.get((a, b), 0) // 8 for b in range(6) if b != a} for a in range(6))
+        with patch("routebed.controllers.algorithms.mcf.SHARES", shares):
+            orders = [*mcf.on_counters(now, tuple(Counters(a, now, {}, own) for a, own in enumerate(sent)))]
+    for order in (each for each in orders if isinstance(each, At)):
+        assert sum(route.weight for route in order.action.choices) == shares
+        for route in order.action.choices:
+            node = order.node
+            bps = demands.get((node, order.action.destination), 0) * route.weight / shares
+            for number in route.ports:
+                port = topology.ports[node][number]
+                loads[port.channel] += bps / port.shape.rate_bps
+                node = port.neighbour
+    return max(loads.values()) / least_load(topology, 1000)
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 10**6))
+def test_mcf_with_enough_paths_reaches_the_optimum_however_unequal_the_links(seed):
+    """Capacities span six orders of magnitude. With fine shares the optimum is met, and in the
+    switches' whole percents each of a demand's few paths may take up to a percent too much."""
+    assert 1 - 1e-6 <= mcf_over_optimum(seed, shares=10**6) <= 1 + 1e-4
+    assert 1 - 1e-6 <= mcf_over_optimum(seed, shares=100) <= 1.04
 
 
 def test_toll_keeps_to_the_shortest_path_at_light_load(run):
