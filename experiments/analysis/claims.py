@@ -50,6 +50,13 @@ class Entry(NamedTuple):
     cause: Cause
 
 
+class _Row(NamedTuple):
+    """A row of a claim's query: its leading columns, and by column the values that are not missing."""
+
+    labels: tuple[str, ...]
+    numbers: dict[int, float]
+
+
 def show(value: object) -> str:
     """A value for people: four digits, and a dash for one that is missing."""
     if isinstance(value, float):
@@ -65,6 +72,7 @@ def judge(
     doubted = {
         key: reason for reason in doubts for key in _entries_drawing_on(claim, data, found, doubts[reason])
     }
+    samples = read_samples(claim, data)
     judged = []
     for entry in _entries(claim, measures):
         blank = Judgement(
@@ -73,7 +81,8 @@ def judge(
         if claim.ranks:
             result = _rank(blank, entry.paper, found.get(entry.cell, {}))
         else:
-            result = _compare(blank, claim.bounds(entry.paper), found.get(entry.cell))
+            margin = _margin_of(samples[entry.cell]) if claim.samples else 0
+            result = _compare(blank, claim.bounds(entry.paper), found.get(entry.cell), margin)
         if result.measured is not None and entry.cell in doubted:
             result = replace(result, verdict="inconclusive", note=doubted[entry.cell])
         judged.append(
@@ -99,33 +108,62 @@ def _label(value: Any) -> str:
     return str(tidy(value) if isinstance(value, int | float) else value)
 
 
-def _measure(claim: Claim, data: Database) -> tuple[list[str], dict[Any, Any]]:
-    """The names of the value columns, and by (key, column) the value, or a ranking's samples."""
-    columns, rows = data.query(claim.query)
+def _read_rows(claim: Claim, data: Database, query: str) -> tuple[list[str], list[_Row]]:
+    """The names of the value columns of one of a claim's queries, and its rows."""
+    columns, rows = data.query(query)
     keys = len(claim.by)
     first = keys + 2 * claim.ranks
     values = len(next(claim.entries())[1])
     if len(columns) != first + values or columns[:keys] != claim.by:
         wanted = [*claim.by, *["a label", "the repeat"] * claim.ranks, f"{values} value{'s' * (values > 1)}"]
         raise QueryError(f"the query returns {', '.join(columns)}; it must return {', '.join(wanted)}")
-    found: dict[Any, Any] = {}
-    seen = set()
+    read = []
     for row in rows:
-        if (identity := tuple(map(_label, row[:first]))) in seen:
-            which = f" for {', '.join(identity)}" if identity else ""
-            raise QueryError(f"the query returns several rows{which}; combine them, as with avg()")
-        seen.add(identity)
+        numbers = {}
         for index, value in enumerate(row[first:]):
             if isinstance(value, str | bytes):
                 raise QueryError(f"the query returns the text {value!r}; it must return a number")
-            if value is None or value == -math.inf or (value == math.inf and claim.ranks):
-                continue
-            cell = identity[:keys], index
+            if not (value is None or value == -math.inf or (value == math.inf and claim.ranks)):
+                numbers[index] = tidy(value)
+        read.append(_Row(tuple(map(_label, row[:first])), numbers))
+    return columns[first:], read
+
+
+def _measure(claim: Claim, data: Database) -> tuple[list[str], dict[Any, Any]]:
+    """The names of the value columns, and by (key, column) the value, or a ranking's samples."""
+    measures, rows = _read_rows(claim, data, claim.query)
+    keys = len(claim.by)
+    found: dict[Any, Any] = {}
+    seen = set()
+    for labels, numbers in rows:
+        if labels in seen:
+            which = f" for {', '.join(labels)}" if labels else ""
+            raise QueryError(f"the query returns several rows{which}; combine them, as with avg()")
+        seen.add(labels)
+        for index, value in numbers.items():
+            cell = labels[:keys], index
             if claim.ranks:
-                found.setdefault(cell, {})[identity[keys:]] = tidy(value)
+                found.setdefault(cell, {})[labels[keys:]] = value
             else:
-                found[cell] = tidy(value)
-    return columns[first:], found
+                found[cell] = value
+    return measures, found
+
+
+def read_samples(claim: Claim, data: Database) -> dict[Any, list[float]]:
+    """By (key, column), the values that the claim's `samples` query gives."""
+    samples = defaultdict(list)
+    if claim.samples:
+        for labels, numbers in _read_rows(claim, data, claim.samples)[1]:
+            for index, value in numbers.items():
+                samples[labels, index].append(value)
+    return samples
+
+
+def _margin_of(samples: list[float]) -> float | None:
+    """Half the width of the 95% interval. Samples that are `never` only at times leave it without bounds."""
+    if len(samples) > 1 and math.inf in samples:
+        return 0 if min(samples) == math.inf else math.inf
+    return ci95(samples)
 
 
 def _entries_drawing_on(
@@ -167,7 +205,10 @@ def _entries_drawing_on(
     }
 
 
-def _compare(blank: Judgement, bounds: tuple[float | None, float | None], value: float | None) -> Judgement:
+def _compare(
+    blank: Judgement, bounds: tuple[float | None, float | None], value: float | None, margin: float | None
+) -> Judgement:
+    """A verdict needs all of `value` plus or minus `margin` on one side of the bounds."""
     low, high = (None if bound is None else tidy(bound) for bound in bounds)
     if low is None or high is None:
         accepted = f"at most {show(high)}" if low is None else f"at least {show(low)}"
@@ -175,10 +216,19 @@ def _compare(blank: Judgement, bounds: tuple[float | None, float | None], value:
         accepted = show(low) if low == high else f"{show(low)} to {show(high)}"
     if value is None:
         return replace(blank, accepted=accepted)
-    inside = (low is None or low <= value) and (high is None or value <= high)
-    verdict: Verdict = "reproduced" if inside else "differs"
-    measured = NEVER if value == math.inf else value
-    return replace(blank, measured=measured, accepted=accepted, verdict=verdict, note="")
+    result = replace(blank, measured=NEVER if value == math.inf else value, accepted=accepted)
+    if margin is None:
+        return replace(result, note="one sample gives no interval; run more repeats")
+    if margin == math.inf:
+        return replace(result, note="some samples never reach it, and others do")
+    least, most = tidy(value - margin), tidy(value + margin)
+    if (low is None or low <= least) and (high is None or most <= high):
+        return replace(result, verdict="reproduced", note="")
+    if (low is not None and most < low) or (high is not None and high < least):
+        return replace(result, verdict="differs", note="")
+    return replace(
+        result, note=f"its 95% interval, {show(least)} to {show(most)}, is only partly in the accepted range"
+    )
 
 
 def _rank(blank: Judgement, ranking: Ranking, found: dict[tuple[str, str], float]) -> Judgement:

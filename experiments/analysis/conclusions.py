@@ -9,7 +9,7 @@ from dataclasses import asdict
 from typing import Any
 
 from routebed.basics.yaml_reader import Place
-from routebed.experiments.analysis.claims import Judgement, judge
+from routebed.experiments.analysis.claims import Judgement, judge, read_samples
 from routebed.experiments.analysis.figures import DrawingError, draw_figure, drawable_rows
 from routebed.experiments.analysis.follow_ups import add_commands
 from routebed.experiments.analysis.report import write_report
@@ -46,6 +46,8 @@ def rehearse(outputs: Outputs, data: Database) -> None:
 
     _add_views(outputs, data, fault)
     for index, claim in enumerate(outputs.claims):
+        with _report_fault_at(("claims", index, "samples"), fault):
+            read_samples(claim, data)
         with _report_fault_at(("claims", index, "query"), fault):
             judge(claim, data, {})
     for index, table in enumerate(outputs.tables):

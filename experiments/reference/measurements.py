@@ -20,7 +20,8 @@ FORMAT = 1
 
 def extract(results: Results) -> dict[str, Any]:
     """Each point with its engine's facts, and of each table the columns that a claim reads."""
-    read = results.viewed.columns_read(claim.query for claim in results.outputs.claims)
+    claims = results.outputs.claims
+    read = results.viewed.columns_read(sql for claim in claims for sql in (claim.query, claim.samples) if sql)
     tables: dict[int, dict[str, Any]] = defaultdict(dict)
     for number, name, (columns, rows) in read_measurements(results):
         if name in read and name != "engine":

@@ -98,6 +98,8 @@ class Claim(Section):
     """`result`: the paper measured it. `calibration`: it was configured or fitted. `extension`: it is new"""
     query: str
     """The SQL that measures it"""
+    samples: str = ""
+    """SQL that measures it in each repeat or span of time, which gives the value [an interval](#intervals)"""
     paper: Annotated[Any, BeforeValidator(_parse_number)] = None
     """The paper's value, or a ranking"""
     unit: str = ""
@@ -152,9 +154,9 @@ class Claim(Section):
             raise ValueError("each row needs `by` values of its own, then as many values as the other rows")
         papers = [value for _, values, _ in self.entries() for value in values if value is not None]
         if self.ranks:
-            if self.range or self.tolerance is not None:
+            if self.range or self.tolerance is not None or self.samples:
                 raise ValueError(
-                    "a ranking is judged by confidence intervals; remove `range` and `tolerance`"
+                    "a ranking is judged by its repeats; remove `range`, `tolerance` and `samples`"
                 )
             if not all(isinstance(paper, list) and len(paper) > 1 and all(tiers(paper)) for paper in papers):
                 raise ValueError("a ranking is a list of two labels or more, and cannot stand beside numbers")

@@ -58,6 +58,47 @@ def test_a_ranking_needs_its_paired_differences_to_be_significant(b, verdict):
     assert verdicts(data, query="SELECT method, repeat, v FROM t", paper=["a", "b"]) == [verdict]
 
 
+@pytest.mark.parametrize(
+    ("values", "verdict", "note"),
+    [
+        ([4, 5, 6], "reproduced", ""),
+        ([14, 15, 16], "differs", ""),
+        ([8, 9, 10], "inconclusive", "its 95% interval, 6.516 to 11.48, is only partly"),
+        ([10, 11, 12], "inconclusive", "its 95% interval, 8.516 to 13.48, is only partly"),
+        ([-20, 5, 30], "inconclusive", "its 95% interval, -57.1 to 67.1, is only partly"),
+        ([10, 10], "reproduced", ""),
+        ([5], "inconclusive", "one sample"),
+        ([5, float("inf")], "inconclusive", "some samples never"),
+        ([float("inf")] * 2, "differs", ""),
+    ],
+)
+def test_a_claim_with_samples_is_judged_by_its_whole_interval(values, verdict, note):
+    claim = Claim(id="c", query="SELECT avg(v) FROM t", samples="SELECT v FROM t", range=(0, 10))
+    [(_, judged)] = judge(claim, measured(a=values), {})
+    assert judged.verdict == verdict and judged.note.startswith(note) and judged.measured is not None
+
+
+def test_each_row_has_the_interval_of_its_own_samples():
+    assert verdicts(
+        measured(steady=[4.9, 5, 5.1], noisy=[1, 5, 9]),
+        query="SELECT method, avg(v) FROM t GROUP BY method",
+        samples="SELECT method, v FROM t",
+        by="method",
+        rows=[["steady", 5], ["noisy", 5]],
+        tolerance=1,
+    ) == ["reproduced", "inconclusive"]
+
+
+def test_noise_seldom_gives_a_claim_with_samples_the_wrong_verdict():
+    """The true value lies just inside the range, so nearly half of all bare means lie outside it."""
+    rng = np.random.default_rng(1)
+    runs = [measured(a=rng.normal(9.9, 3, 4).tolist()) for _ in range(100)]
+    claim = {"query": "SELECT avg(v) FROM t", "range": (None, 10)}
+    bare = [verdicts(run, **claim) for run in runs].count(["differs"])
+    sampled = [verdicts(run, samples="SELECT v FROM t", **claim) for run in runs].count(["differs"])
+    assert bare > 35 and sampled <= 6
+
+
 def test_each_row_is_a_claim_with_its_own_cause():
     rows = [["a", 1, "unused"], ["b", 1, "a longer queue"], ["c", 1]]
     claim = Claim(id="c", query="SELECT method, v FROM t", by="method", rows=rows, tolerance=0.5)
