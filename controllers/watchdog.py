@@ -67,8 +67,8 @@ class _Watchdog(threading.Thread):
         code = hook.f_code
         self.complaint = (
             f"the algorithm's {code.co_name} has not returned in {self._limit_s:g} s, and is at"
-            f" line {hook.f_lineno} of {code.co_filename}. A hook must return: to act again later, yield SetTimer."
-            " If it needs this long, raise `hook_limit_s` in its class"
+            f" line {hook.f_lineno} of {code.co_filename}. A hook must return: to act again later,"
+            " yield SetTimer. If it needs this long, raise `hook_limit_s` in its class"
         )
         if self.on_main_thread:  # Only a signal also ends a sleep, and only the main thread can take one.
             signal.pthread_kill(self._watched, signal.SIGUSR2)

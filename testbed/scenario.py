@@ -224,7 +224,7 @@ class Scenario(Setup):
     """A routing run. Flows stop at `duration_s`; packets then get up to `drain_s` to arrive.
 
     Totals leave out packets sent before `warmup_s`. Tables over time cover the whole run in steps of `bin_s`.
-    `record` picks the optional tables.
+    `record` picks the optional tables. A phase begins at `warmup_s`, and a further one at each of `phases_s`.
     """
 
     runners: ClassVar[dict[Engine, str]] = {
@@ -238,6 +238,7 @@ class Scenario(Setup):
     bin_s: float = 1.0
     drain_s: float = 30.0
     record: frozenset[str] = frozenset()
+    phases_s: tuple[float, ...] = ()
 
     @property
     def has_tcp(self) -> bool:

@@ -81,6 +81,15 @@ TABLES: dict[str, dict[str, str]] = {
     },
     "states": {"state": "a packet state from 1 to 31", "packets": "data packets that ever had it"},
     "counters": {"node": "the node", "name": "the algorithm's counter", "value": "its sum over the run"},
+    "phase_totals": {
+        "time_s": "start of the phase: the end of the warm-up, or a time in the experiment's `phases`",
+        "sent": "packets sent in it",
+        "dropped": "those of them that were lost",
+        "offered_bps": "their payload",
+        "throughput_bps": "payload of the UDP packets among them that arrived by the end of the duration",
+        "max_utilisation": "of the link direction that was busiest in the phase",
+        "peak_offered": "the most that a link was offered, drops included, over its capacity; it may pass 1",
+    },
     "series": {
         "time_s": "start of the bin",
         "sent": "packets sent in it",

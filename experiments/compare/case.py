@@ -9,11 +9,12 @@ from typing import Any
 
 from routebed.basics.errors import InputError
 from routebed.experiments.compare import workload
-from routebed.experiments.compare.failures import parse_failures, phases
+from routebed.experiments.compare.failures import cut_into_phases, parse_failures
 from routebed.experiments.compare.optimum import optimum
-from routebed.experiments.compare.outputs import Target
+from routebed.experiments.compare.optimum.progress import in_turn
 from routebed.experiments.compare.request import Comparison
 from routebed.experiments.compare.transfers import parse_sizes
+from routebed.experiments.compare.views import Target
 from routebed.experiments.compare.workload import SIZE_BYTES, Playback
 from routebed.topologies.load import load_topology
 from routebed.topologies.model import Topology
@@ -61,19 +62,29 @@ class Case:
             raise InputError(
                 f"--fail: {last_s:g} s is not within the {self.duration_s:g} s measured; raise --duration"
             )
+        steps = len(self._playback.loads) if self._playback else 1
+        self.phases = cut_into_phases(self.failures, self.duration_s / steps, steps)
 
     def scaled(self, factor: float) -> Topology:
         network = workload.scale_network(self.network, factor, bool(self._wanted.scale))
         steady = not (self._playback or self._transfers)
         return workload.round_to_packets(network, self.duration_s) if steady else network
 
-    def target(self, network: Topology) -> Target:
+    def targets(self, network: Topology) -> list[Target]:
+        """One for each phase."""
         if playback := self._playback:
-            optima = playback.optima(network, self.failures)
-            total_bps = playback.series.rates_bps[: len(optima)].sum(axis=1).mean()
-            return Target(optima, playback.scale(network) * total_bps)
-        best = optimum(network, SIZE_BYTES, phases(self.failures, 0, self.duration_s))
-        return Target([best], sum(demand.rate_bps for demand in network.demands))
+            optima = playback.optima(network, self.phases)
+            totals_bps = (playback.scale(network) * playback.series.rates_bps.sum(axis=1)).tolist()
+        else:
+            optima = [
+                optimum(network, SIZE_BYTES, each.down)
+                for each in in_turn("the optimum of phase", self.phases)
+            ]
+            totals_bps = [sum(demand.rate_bps for demand in network.demands)]
+        return [
+            Target(phase, totals_bps[phase.step], best)
+            for phase, best in zip(self.phases, optima, strict=True)
+        ]
 
     def settings(
         self,
@@ -105,7 +116,11 @@ class Case:
             ],
             "variables": {"thinning": control_scale},
             "control_scale": "$thinning",
-            **({} if trial else {"record": ["link_series"]}),
+            **(
+                {}
+                if trial
+                else {"record": ["link_series"], "phases": [f"{each.start_s!r}s" for each in self.phases[1:]]}
+            ),
             **({"bin": f"{step_s}s"} if step_s else {}),
         }
 

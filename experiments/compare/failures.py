@@ -1,12 +1,13 @@
 """The links that fail in a comparison, and the phases that they cut its time into."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 from routebed.basics.errors import InputError
 from routebed.basics.text import suggest_nearest
 from routebed.basics.units import parse_time
-from routebed.experiments.compare.optimum import Phase
 from routebed.topologies.model import Topology
 
 
@@ -34,9 +35,25 @@ def parse_failures(network: Topology, written: Sequence[str]) -> list[tuple[floa
     return sorted(found)
 
 
-def phases(failures: Sequence[tuple[float, int]], start_s: float, end_s: float) -> list[Phase]:
-    times = sorted({start_s, end_s, *(at_s for at_s, _ in failures if start_s < at_s < end_s)})
+class Phase(NamedTuple):
+    """A part of the measured time in which neither the demands nor the links change."""
+
+    start_s: float
+    end_s: float
+    step: int
+    """The index of its demands in the series, or 0 if they are steady."""
+    down: frozenset[int]
+
+
+def cut_into_phases(failures: Sequence[tuple[float, int]], step_s: float, steps: int) -> list[Phase]:
+    failures = [(round(at_s, 9), link) for at_s, link in failures]
+    starts_s = [round(step * step_s, 9) for step in range(steps + 1)]
     return [
-        Phase((end - start) / (end_s - start_s), frozenset(link for at_s, link in failures if at_s <= start))
-        for start, end in pairwise(times)
+        Phase(
+            start_s,
+            end_s,
+            bisect_right(starts_s, start_s) - 1,
+            frozenset(link for at_s, link in failures if at_s <= start_s),
+        )
+        for start_s, end_s in pairwise(sorted({*starts_s, *(at_s for at_s, _ in failures)}))
     ]

@@ -14,8 +14,10 @@ from routebed.controllers.ryu_apps import NOT_SIMULATED, PREFIX, RyuApps
 from routebed.experiments.compare import workload
 from routebed.experiments.compare.case import Case, escape_dollars
 from routebed.experiments.compare.effort import Effort, native_scale, try_out
-from routebed.experiments.compare.outputs import Sheet, bound_notes
+from routebed.experiments.compare.optimum.progress import in_turn
+from routebed.experiments.compare.outputs import bound_notes, outputs
 from routebed.experiments.compare.request import Comparison
+from routebed.experiments.compare.views import Sheet
 from routebed.experiments.running.plan import Plan
 from routebed.experiments.spec.experiment import Experiment
 from routebed.testbed.congestion import check_control
@@ -31,7 +33,7 @@ class _Planner:
         self._wanted, self._seed, self._links = wanted, seed, links
         # A Ryu app cannot be simulated, and is taken to need what shortest paths do.
         self._stand_ins = {name: "static" if name.startswith(PREFIX) else name for name in wanted.algorithms}
-        self.cases = [Case(wanted, *each) for each in wanted.networks()]
+        self.cases = [Case(wanted, *each) for each in in_turn("the load of network", wanted.networks())]
         idle: dict[str, Any] = {"topology": "ring:3", "algorithm": "$method", "duration": "1s"}
         specs = self._try(
             idle | {"sweep": {"method": escape_dollars([*dict.fromkeys(self._stand_ins.values())])}}
@@ -51,7 +53,7 @@ class _Planner:
         trials = self._try(
             case.settings(case.scaled(factor), self._control_scale(factor), methods, trial=True)
         )
-        found = {name: try_out(scenario) for name, scenario in trials.items()}
+        found = {name: try_out(trials[name]) for name in in_turn("the work of method", list(trials))}
         return {name: effort.with_acks() for name, effort in found.items()} if self._wanted.sizes else found
 
     def experiment(
@@ -60,7 +62,8 @@ class _Planner:
         """Where a network has no `slowdowns`, the clock is left to the user's settings."""
         wanted, several = self._wanted, len(self.cases) > 1
         parts, targets, told = dict[str, Any](), {}, dict[str, list[str]]()
-        for case, factor, slowed in zip(self.cases, factors, slowdowns, strict=True):
+        cases = in_turn("the optimum of network", self.cases)
+        for case, factor, slowed in zip(cases, factors, slowdowns, strict=True):
             network = case.scaled(factor)
             name = _unused(network.name, parts) if several else ""
             methods = {
@@ -69,19 +72,16 @@ class _Planner:
             }
             parts[name] = case.settings(network, self._control_scale(factor), methods)
             parts[name] |= {"time_scale": "$clock"} if slowed else {}
-            targets[name] = case.target(network)
-            for note in *network.notes, *bound_notes(targets[name].best), *self._notes(factor, slowed):
+            targets[name] = case.targets(network)
+            for note in *network.notes, *bound_notes(targets[name]), *self._notes(factor, slowed):
                 told.setdefault(note, []).append(name)
         first = self.cases[0]
-        steady_s = first.failures[0][0] if first.failures else first.duration_s
-        sheet = Sheet(
-            targets, first.duration_s, steady_s, bool(wanted.step_s), bool(wanted.sizes), self._central
-        )
+        sheet = Sheet(targets, bool(wanted.step_s), bool(wanted.sizes), self._central)
         subject = f"{len(parts)} networks" if several else first.network.name
         data = {
             "title": f"Routing methods on {subject}",
             **parts.get("", {"parts": parts}),
-            **sheet.outputs(),
+            **outputs(sheet),
         }
         own = (
             note if len(names) >= len(parts) else f"{', '.join(names)}: {note}"

@@ -11,8 +11,9 @@ from typing import Any
 from routebed.basics.errors import InputError
 from routebed.basics.text import show_count
 from routebed.basics.units import show_rate
-from routebed.experiments.compare.failures import phases
+from routebed.experiments.compare.failures import Phase
 from routebed.experiments.compare.optimum import Optimum, least_load, optimum
+from routebed.experiments.compare.optimum.progress import in_turn
 from routebed.testbed.scenario import MAX_FLOWS
 from routebed.topologies.demands import load_demands
 from routebed.topologies.draft import DEFAULT_RATE_BPS
@@ -175,18 +176,18 @@ class Playback:
         unit = {"unit": f"{self.unit_bps!r}bps"} if self.unit_bps else {}
         return entry | unit | ({"order": list(self.series.order)} if self.series.order else {})
 
-    def optima(self, network: Topology, failures: Sequence[tuple[float, int]]) -> list[Optimum]:
+    def optima(self, network: Topology, phases: Sequence[Phase]) -> list[Optimum]:
         scale, found = self.scale(network), []
         peak = least_load(network, SIZE_BYTES)
-        plain = not any(link.forward.half_duplex for link in network.flattened.links)
-        for step, load in enumerate(self.loads):
-            demands = tuple(replace(d, rate_bps=d.rate_bps * scale) for d in self.series.demands(step))
-            spans = phases(failures, step * self.step_s, (step + 1) * self.step_s)
-            load *= peak / self.loads[self.busiest]
-            if not demands or (plain and load <= 1 and not spans[-1].down):
-                found.append(Optimum(sum(each.rate_bps for each in demands), load))
+        full_duplex = not any(link.forward.half_duplex for link in network.flattened.links)
+        for phase in in_turn("the optimum of phase", phases):
+            load = self.loads[phase.step] * peak / self.loads[self.busiest]
+            total_bps = scale * float(self.series.rates_bps[phase.step].sum())
+            if not total_bps or (full_duplex and load <= 1 and not phase.down):
+                found.append(Optimum(load, total_bps, total_bps, load))
             else:
-                found.append(optimum(replace(network, demands=demands), SIZE_BYTES, spans))
+                demands = (replace(d, rate_bps=d.rate_bps * scale) for d in self.series.demands(phase.step))
+                found.append(optimum(replace(network, demands=tuple(demands)), SIZE_BYTES, phase.down))
         return found
 
 
@@ -203,7 +204,7 @@ def changing_demands(
     doubts: list[str] = []
 
     def find_loads() -> list[float]:
-        networks = (replace(network, demands=each) for each in steps)
+        networks = (replace(network, demands=each) for each in in_turn("the load of step", steps))
         return [least_load(each, SIZE_BYTES, doubts.append) if each.demands else 0 for each in networks]
 
     if not any(loads := find_loads()):

@@ -161,6 +161,7 @@ class Builder:
             bin_s=bin_s,
             drain_s=settings.drain,
             record=frozenset(settings.record),
+            phases_s=tuple(warmup_s + at / compress for at in settings.phases),
         )
 
     def identity(self, setup: Setup) -> list[object]:

@@ -112,6 +112,8 @@ class Settings(Section):
     """Totals leave out what is sent before this"""
     bin: Annotated[Time, Field(gt=0)] | None = None
     """The step of the tables over time; by default 1 s, or a 10,000th of a longer duration"""
+    phases: Annotated[list[Time], BeforeValidator(as_list)] = Field([])
+    """Times, counted from the end of the warm-up, at which the table `phase_totals` begins a new row"""
     drain: Time = 30.0
     """The longest wait, after the duration, for packets on their way"""
     record: Annotated[list[str], BeforeValidator(_check_optional_tables)] = Field([])

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import Any
 
+from routebed.testbed.meter.offered import OfferedLoad
 from routebed.testbed.meter.tcp import TcpLog, TcpTables
 from routebed.testbed.meter.traffic import Traffic, ratio
 from routebed.testbed.native import ffi, lib
@@ -19,15 +20,27 @@ _BATCH = 1 << 16
 _COUNTED = ("packets", "bytes", "control_packets", "control_bytes", "queue_drops", "lost")
 
 
+def _round_time(time_s: float) -> float:
+    """Makes 3 bins of 0.1 s end at 0.3, as the user would write it."""
+    return float(f"{time_s:.12g}")
+
+
 def _bin_edges(scenario: Scenario) -> list[float]:
-    """From 0 to the duration. Rounding makes 3 bins of 0.1 s end at 0.3, as the user would write it."""
+    """From 0 to the duration."""
     count = max(1, math.ceil(scenario.duration_s / scenario.bin_s - 1e-9))
-    return [*(float(f"{index * scenario.bin_s:.12g}") for index in range(count)), scenario.duration_s]
+    return [*(_round_time(index * scenario.bin_s) for index in range(count)), scenario.duration_s]
+
+
+def _phase_edges(scenario: Scenario) -> list[float]:
+    """From the end of the warm-up to the duration."""
+    start_s, end_s = scenario.warmup_s, scenario.duration_s
+    cuts_s = sorted(set(map(_round_time, scenario.phases_s)))
+    return [start_s, *(at_s for at_s in cuts_s if _round_time(start_s) < at_s < _round_time(end_s)), end_s]
 
 
 def sample_times(scenario: Scenario) -> list[float]:
-    """When `Meter.sample` is due, in order: at the ends of the warm-up and of each bin."""
-    return sorted({scenario.warmup_s, *_bin_edges(scenario)} - {0.0})
+    """When `Meter.sample` is due, in order: at the ends of the warm-up, of each bin and of each phase."""
+    return sorted({*_phase_edges(scenario), *_bin_edges(scenario)} - {0.0})
 
 
 def _load(port: Port, before: Any, after: Any, span_s: float) -> Row:
@@ -51,14 +64,15 @@ class Meter:
         self._names = [node.name for node in scenario.topology.flattened.nodes]
         self._edges_s = _bin_edges(scenario)
         self._bin_ends = set(self._edges_s[1:])
-        self._traffic = Traffic(scenario, self._edges_s)
+        self._phase_edges_s = _phase_edges(scenario)
+        self._traffic = Traffic(scenario, self._edges_s, self._phase_edges_s)
         self._paths = None
         if "paths" in scenario.record:
             from routebed.testbed.meter.paths import PathTable
 
             self._paths = PathTable(scenario, self._edges_s, self._traffic.sums.flows)
-        self._warm = self._final = ffi.new("rb_counters[]", len(self._channels))
-        self._link_samples = [self._warm]
+        self._link_samples = [ffi.new("rb_counters[]", len(self._channels))]
+        self._phase_samples = dict.fromkeys(self._phase_edges_s, self._link_samples[0])
         self._weights: list[Row] = []
         self._destinations = scenario.destinations
         self._tcp: TcpTables | None = None
@@ -82,10 +96,8 @@ class Meter:
     def sample(self, time_s: float, counters: Any, shares: Iterable[tuple[int, int, int, int]]) -> None:
         """`counters` is an rb_counters[] by channel. `shares` is read only if weights are recorded."""
         scenario = self._scenario
-        if time_s == scenario.warmup_s:
-            self._warm = self._copy(counters)
-        if time_s == scenario.duration_s:
-            self._final = self._copy(counters)
+        if time_s in self._phase_samples:
+            self._phase_samples[time_s] = self._copy(counters)
         if time_s not in self._bin_ends:
             return
         if "link_series" in scenario.record:
@@ -105,10 +117,9 @@ class Meter:
 
     def tables(self, counters: Mapping[tuple[int, str], float]) -> dict[str, list[Row]]:
         """Every table. `counters` are the Runtime's."""
-        links = self._links()
-        spared = sum(
-            end.spared_bytes - warm.spared_bytes for warm, end in zip(self._warm, self._final, strict=True)
-        )
+        first, last = (self._phase_samples[self._phase_edges_s[at]] for at in (0, -1))
+        links = self._links(first, last)
+        spared = sum(end.spared_bytes - warm.spared_bytes for warm, end in zip(first, last, strict=True))
         tables: dict[str, list[Row]] = {
             "totals": [self._traffic.total() | self._link_totals(links) | {"spared_bytes": spared}],
             "flows": self._traffic.flows(),
@@ -118,6 +129,7 @@ class Meter:
                 {"node": self._names[node], "name": name, "value": value}
                 for (node, name), value in sorted(counters.items())
             ],
+            "phase_totals": self._phase_totals(),
             "series": self._traffic.series(),
             "tcp": [],
             "transfers": [],
@@ -163,10 +175,10 @@ class Meter:
             "destination": self._names[port.neighbour],
         }
 
-    def _links(self) -> list[Row]:
+    def _links(self, first: Any, last: Any) -> list[Row]:
         span_s = self._scenario.duration_s - self._scenario.warmup_s
         rows: list[Row] = []
-        for port, warm, final in zip(self._channels, self._warm, self._final, strict=True):
+        for port, warm, final in zip(self._channels, first, last, strict=True):
             counts = {name: getattr(final, name) - getattr(warm, name) for name in _COUNTED}
             data_frames = counts["packets"] - counts["control_packets"]
             rows.append(
@@ -193,6 +205,16 @@ class Meter:
             "max_utilisation": max(used, default=None),
             "mean_utilisation": ratio(sum(used), len(used)),
         }
+
+    def _phase_totals(self) -> list[Row]:
+        offered, rows = OfferedLoad(self._scenario), self._traffic.phases()
+        phases = pairwise(self._phase_samples.items())
+        for row, ((start_s, before), (end_s, after)) in zip(rows, phases, strict=True):
+            channels = zip(self._channels, before, after, strict=True)
+            used = (_load(*channel, end_s - start_s)["utilisation"] for channel in channels)
+            row["max_utilisation"] = max((each for each in used if each is not None), default=None)
+            row["peak_offered"] = offered.peak(start_s, end_s, before, after)
+        return rows
 
     def _link_series(self) -> list[Row]:
         bins = zip(pairwise(self._edges_s), pairwise(self._link_samples), strict=True)

@@ -62,18 +62,20 @@ def _largest(values: Iterable[float]) -> float | None:
 class Traffic:
     """What became of the flows' packets."""
 
-    def __init__(self, scenario: Scenario, edges_s: Sequence[float]) -> None:
+    def __init__(self, scenario: Scenario, edges_s: Sequence[float], phase_edges_s: Sequence[float]) -> None:
         self._scenario = scenario
-        self._edges_s = edges_s
+        self._edges_s, self._phase_edges_s = edges_s, phase_edges_s
         topology = scenario.topology.flattened
         self._names = [node.name for node in topology.nodes]
         self._ttl = initial_ttl(scenario.topology)
         self._config = {
             "flow_count": len(scenario.flows),
             "bin_count": len(edges_s) - 1,
+            "phase_count": len(phase_edges_s) - 1,
             "most_hops": self._ttl - 1 + bool(scenario.topology.hosts),  # a host's link costs no TTL
             "flows": native.flows(scenario.flows, scenario.duration_s),
             "edges_s": ffi.new("double[]", edges_s),
+            "phases_s": ffi.new("double[]", phase_edges_s),
             "tails": ffi.new("int32_t[]", [port.node for port in topology.channels]),
             "heads": ffi.new("int32_t[]", [port.neighbour for port in topology.channels]),
             "warmup_s": scenario.warmup_s,
@@ -136,6 +138,19 @@ class Traffic:
 
     def states(self) -> list[Row]:
         return [{"state": state, "packets": count} for state, count in enumerate(self.sums.states) if count]
+
+    def phases(self) -> list[Row]:
+        phases = self.sums.phases[0 : len(self._phase_edges_s) - 1]
+        return [
+            {
+                "time_s": start_s,
+                "sent": sums.sent,
+                "dropped": sums.dropped,
+                "offered_bps": ratio(8 * sums.sent_bytes, end_s - start_s),
+                "throughput_bps": ratio(8 * sums.in_time_bytes, end_s - start_s),
+            }
+            for (start_s, end_s), sums in zip(pairwise(self._phase_edges_s), phases, strict=True)
+        ]
 
     def series(self) -> list[Row]:
         bins = self.sums.bins[0 : len(self._edges_s) - 1]

@@ -107,6 +107,23 @@ static void count_packet(rb_tally *tally, const rb_record *record, bool dropped)
         tally->sums.states[__builtin_ctz(states)]++;
 }
 
+/* Returns the packet's phase, which is near the last one's, `phase`. */
+static int count_in_phase(rb_tally *tally, const rb_record *record, bool dropped, int phase) {
+    const rb_tally_config *config = &tally->config;
+    while (phase && record->sent < config->phases_s[phase])
+        phase--;
+    while (phase + 1 < config->phase_count && record->sent >= config->phases_s[phase + 1])
+        phase++;
+    rb_phase_sums *sums = &tally->sums.phases[phase];
+    sums->sent++;
+    sums->dropped += dropped;
+    sums->sent_bytes += record->payload_bytes;
+    if (record->fate == RB_DELIVERED && record->ended <= config->edges_s[config->bin_count] &&
+        !config->flows[record->flow].tcp)
+        sums->in_time_bytes += record->payload_bytes;
+    return phase;
+}
+
 static void count_arrival(rb_tally *tally, const rb_record *record, double delay_s) {
     rb_flow_sums *sums = &tally->sums.flows[record->flow];
     flow_state *flow = &tally->flows[record->flow];
@@ -186,7 +203,7 @@ RB_INLINE_CALLS void rb_tally_add(rb_tally *tally, const rb_log *log, const rb_r
         tally->arrivals = rb_allocate(delivered * sizeof(arrival));
         tally->arrival_room = delivered;
     }
-    int bin = 0;
+    int bin = 0, phase = 0;
     for (const rb_record *record = records; record < records + count; record++) {
         flow_state *flow = &tally->flows[record->flow];
         bool counted = record->sent >= tally->config.warmup_s;
@@ -196,8 +213,10 @@ RB_INLINE_CALLS void rb_tally_add(rb_tally *tally, const rb_log *log, const rb_r
         tally->sums.bins[bin].sent++;
         tally->sums.bins[bin].dropped += dropped;
         rb_outages_add(&flow->outages, record->seq, record->sent, dropped && counted);
-        if (counted)
+        if (counted) {
             count_packet(tally, record, dropped);
+            phase = count_in_phase(tally, record, dropped, phase);
+        }
         if (record->fate == RB_DELIVERED)
             tally->arrivals[flow->batch_count++] = add_arrival(tally, record, counted, bin);
     }
@@ -211,6 +230,7 @@ rb_tally *rb_tally_new(rb_tally_config config) {
         .config = config,
         .sums.flows = rb_allocate(config.flow_count * sizeof(rb_flow_sums)),
         .sums.bins = rb_allocate(bins * sizeof(rb_bin_sums)),
+        .sums.phases = rb_allocate(config.phase_count * sizeof(rb_phase_sums)),
         .bins_per_s = 1 / config.edges_s[1],
         .flows = rb_allocate(config.flow_count * sizeof(flow_state)),
         .delays = rb_allocate(config.flow_count * sizeof(rb_delays)),
@@ -231,6 +251,7 @@ void rb_tally_free(rb_tally *tally) {
     }
     free(tally->sums.flows);
     free(tally->sums.bins);
+    free(tally->sums.phases);
     free(tally->flows);
     free(tally->delays);
     free(tally->batch_delay_s);

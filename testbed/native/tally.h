@@ -20,18 +20,26 @@ typedef struct {
     double delay_s;
 } rb_bin_sums;
 
+/* Of the packets that were sent in one phase. */
+typedef struct {
+    uint64_t sent, dropped, sent_bytes;
+    uint64_t in_time_bytes; /* of UDP, delivered by the end of the duration */
+} rb_phase_sums;
+
 typedef struct {
     uint64_t states[32]; /* the packets that ever had each state from 1 on */
     bool out_of_ttl;     /* a switch dropped a packet that had gone `most_hops` without a loop */
     rb_flow_sums *flows;
     rb_bin_sums *bins; /* one more than there are, for arrivals after the duration */
+    rb_phase_sums *phases;
 } rb_sums;
 
 /* The arrays must outlive the tally. */
 typedef struct {
-    int32_t flow_count, bin_count, most_hops;
+    int32_t flow_count, bin_count, phase_count, most_hops;
     const rb_flow *flows;
     const double *edges_s;        /* the start of each bin, and then the duration */
+    const double *phases_s;       /* the start of each phase; the first is `warmup_s` */
     const int32_t *tails, *heads; /* each channel's sending and receiving node */
     double warmup_s;
 } rb_tally_config;

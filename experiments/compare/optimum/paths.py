@@ -1,12 +1,12 @@
 """Demands, their cheapest paths, and routings that share them among paths.
 
-An *arc* is a channel in one phase. One more arc, the last, stands for delivery: every path that arrives
+An *arc* is a channel. One more arc, the last, stands for delivery: every path that arrives
 ends with it, and traffic that is dropped takes the empty path.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,57 +27,45 @@ _TREE_NODES_AT_ONCE = 250_000
 
 
 class Traffic:
-    """A network's demands, once for each phase in which they have a path.
+    """Those of a network's demands that have a path without the links that are `down`."""
 
-    `down` holds each phase's failed links, and `shares` its part of the time. `rates_bps` are means over the
-    whole time, and so is any flow on an arc.
-    """
-
-    def __init__(self, topology: Topology, shares: Floats, down: Sequence[frozenset[int]]) -> None:
+    def __init__(self, topology: Topology, down: Collection[int]) -> None:
         self._nodes = len(topology.nodes)
         self._tails = np.array([port.node for port in topology.channels], int)
         self._heads = np.array([port.neighbour for port in topology.channels], int)
-        self._up = [np.flatnonzero([port.link not in links for port in topology.channels]) for links in down]
-        self.arcs = len(down) * len(topology.channels) + 1
+        self._up = np.flatnonzero([port.link not in down for port in topology.channels])
+        self.arcs = len(topology.channels) + 1
         self.delivery: Matrix = sparse.csr_matrix(([1.0], ([0], [self.arcs - 1])))
         """The row that gives the delivered rate from the flows."""
-        self.cut_off = False
-        """Whether some demand has no path in some phase."""
         demands = sorted((each for each in topology.demands if each.rate_bps), key=lambda each: each.source)
         ends = np.array([(each.source, each.destination) for each in demands], int).reshape(-1, 2)
-        rates_bps = np.array([each.rate_bps for each in demands])
-        self._ends, served_bps = [], []
-        for share, up in zip(shares, self._up, strict=True):
-            _, parts = csgraph.connected_components(self._graph(up, np.ones(len(up))))
-            joined = parts[ends[:, 0]] == parts[ends[:, 1]]
-            self.cut_off |= not joined.all()
-            self._ends.append(ends[joined])
-            served_bps.append(share * rates_bps[joined])
-        self.rates_bps: Floats = np.concatenate(served_bps)
-        self.search_size = sum(len(np.unique(ends[:, 0])) for ends in self._ends) * len(self._tails)
+        _, parts = csgraph.connected_components(self._graph(self._up, np.ones(len(self._up))))
+        joined = parts[ends[:, 0]] == parts[ends[:, 1]]
+        self.cut_off = not joined.all()
+        """Whether some demand has no path."""
+        self._ends = ends[joined]
+        self.rates_bps: Floats = np.array([each.rate_bps for each in demands], float)[joined]
+        self.search_size = len(np.unique(self._ends[:, 0])) * len(self._tails)
         """The channels that one call of `cheapest_paths` looks at."""
 
     def cheapest_paths(self, lengths: Floats, tick: Callable[[], None]) -> Matrix:
         """A row for each demand, with a 1 for each arc of its path. `tick` is called between batches."""
-        found = []
+        # Of parallel channels, the graph holds only the cheapest.
+        up = self._up[np.argsort(lengths[self._up], kind="stable")]
+        up = up[np.unique(self._tails[up] * self._nodes + self._heads[up], return_index=True)[1]]
+        graph, found = self._graph(up, lengths[up]), []
         batch = max(1, _TREE_NODES_AT_ONCE // self._nodes)
-        for phase, (up, ends) in enumerate(zip(self._up, self._ends, strict=True)):
-            first_arc = phase * len(self._tails)
-            # Of parallel channels, the graph holds only the cheapest.
-            up = up[np.argsort(lengths[first_arc + up], kind="stable")]
-            up = up[np.unique(self._tails[up] * self._nodes + self._heads[up], return_index=True)[1]]
-            graph = self._graph(up, lengths[first_arc + up])
-            firsts = np.unique(ends[:, 0], return_index=True)[1]
-            for some in np.split(ends, firsts[batch::batch]):
-                found.append(self._trace(graph, up, some, first_arc))
-                tick()
+        firsts = np.unique(self._ends[:, 0], return_index=True)[1]
+        for some in np.split(self._ends, firsts[batch::batch]):
+            found.append(self._trace(graph, up, some))
+            tick()
         return sparse.vstack(found, format="csr")
 
     def _graph(self, channels: Indexes, lengths: Floats) -> Matrix:
         places = self._tails[channels], self._heads[channels]
         return sparse.csr_matrix((lengths, places), (self._nodes, self._nodes))
 
-    def _trace(self, graph: Matrix, channels: Indexes, ends: Indexes, first_arc: int) -> Matrix:
+    def _trace(self, graph: Matrix, channels: Indexes, ends: Indexes) -> Matrix:
         """The paths between pairs of `ends`. The graph's `channels` are sorted by tail, then head."""
         sources, trees = np.unique(ends[:, 0], return_inverse=True)
         parents = csgraph.dijkstra(graph, indices=sources, return_predecessors=True)[1].astype(int)
@@ -90,7 +78,7 @@ class Traffic:
             walking = walking[away]
             crossed = channels[arrivals[trees[walking], at[away]]]
             rows.append(walking)
-            arcs.append(first_arc + crossed)
+            arcs.append(crossed)
             at = self._tails[crossed]
         places = np.concatenate(rows), np.concatenate(arcs)
         return sparse.csr_matrix((np.ones(len(places[0])), places), (len(ends), self.arcs))

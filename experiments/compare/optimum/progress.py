@@ -5,9 +5,12 @@ from __future__ import annotations
 import math
 import sys
 import time
+from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from decimal import ROUND_CEILING, Context
+from typing import TypeVar
 
+T = TypeVar("T")
 _QUIET_S = 2
 _LOG_EVERY_S = 15
 _DRAW_EVERY_S = 0.1
@@ -42,3 +45,13 @@ class Progress:
         self._drawn = sys.stderr.isatty()
         self._due = now + (_DRAW_EVERY_S if self._drawn else _LOG_EVERY_S)
         print(_CLEAR_LINE + text if self._drawn else text + "\n", end="", file=sys.stderr, flush=True)
+
+
+def in_turn(subject: str, items: Sequence[T]) -> Iterator[T]:
+    """The items, with the progress of many short searches: one for each, such as `the load of step`."""
+    with Progress(subject) as progress:
+        for number, item in enumerate(items, 1):
+            progress.subject = f"{subject} {number:,} of {len(items):,}"
+            if number > 1:  # One search by itself shows its own progress.
+                progress.show(math.inf)
+            yield item

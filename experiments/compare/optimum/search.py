@@ -79,9 +79,8 @@ def minimise(
     goal: Goal,
     start: Routing,
     report: Callable[[float], None],
-    settled: Callable[[Bounds], bool] = lambda found: False,
 ) -> Bounds:
-    """Search until the bounds meet or are `settled`, or until a long search has brought them close.
+    """Search until the bounds meet, or until a long search has brought them close.
 
     `start` must deliver what is needed, once thinned to the capacities. `report` is given the gap many times
     a second, and an exception from it stops the search.
@@ -95,7 +94,7 @@ def minimise(
     solved = False
     for rounds in count():
         paths, demands = search.find_cheaper_paths(sparing=descending)
-        if not search.best.doubt or settled(search.best) or search.tired or (solved and not len(demands)):
+        if not search.best.doubt or search.tired or (solved and not len(demands)):
             break
         routing = search.routing.adding(paths, demands)
         close = search.best.gap <= CLOSE_ENOUGH

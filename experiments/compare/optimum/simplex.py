@@ -22,6 +22,8 @@ _OPTIONS: dict[str, bool | int | float | str] = {
     "small_matrix_value": 1e-12,
 }
 _SIGNAL_CHECK_S = 0.05
+_WORK_PER_ENTRY = 5
+"""What one iteration spends for each matrix entry, in the unit of a gradient step's work."""
 
 
 def solve_exactly(choices: Choices, spend: Callable[[float], bool]) -> tuple[Routing, Floats] | None:
@@ -30,7 +32,7 @@ def solve_exactly(choices: Choices, spend: Callable[[float], bool]) -> tuple[Rou
     for name, value in _OPTIONS.items():
         solver.setOptionValue(name, value)
     solver.passModel(_model(choices))
-    _run(solver, lambda: spend(choices.effects.nnz))
+    _run(solver, lambda iterations: spend(iterations * _WORK_PER_ENTRY * choices.effects.nnz))
     status = solver.getModelStatus()
     if status == highspy.HighsModelStatus.kInterrupt:
         return None
@@ -41,13 +43,19 @@ def solve_exactly(choices: Choices, spend: Callable[[float], bool]) -> tuple[Rou
     return choices.routed(np.array(solution.col_value[:-1])), np.maximum(0, prices)
 
 
-def _run(solver: highspy.Highs, on_step: Callable[[], bool]) -> None:
-    """Solve until done, or until `on_step` says to stop.
+def _run(solver: highspy.Highs, on_step: Callable[[int], bool]) -> None:
+    """Solve until done, or until `on_step` says to stop. That is told the iterations since its last call.
 
     HiGHS gets a thread of its own. On the main one it would keep Ctrl-C waiting, or swallow it in a callback.
     """
-    stopping = False
-    solver.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(stopping or on_step()))
+    stopping, counted = False, 0
+
+    def check(event: highspy.HighsCallbackEvent) -> None:
+        nonlocal counted
+        before, counted = counted, event.data_out.simplex_iteration_count
+        event.interrupt(stopping or on_step(max(counted - before, 1)))
+
+    solver.cbSimplexInterrupt.subscribe(check)
     with ThreadPoolExecutor(1) as thread:
         try:
             solving = thread.submit(solver.run)

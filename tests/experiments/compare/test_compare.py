@@ -1,6 +1,8 @@
 import json
 import re
 from dataclasses import replace
+from itertools import permutations
+from random import Random
 
 import pytest
 
@@ -11,6 +13,7 @@ from routebed.experiments.compare.effort import Effort, native_scale
 from routebed.experiments.compare.optimum import least_load
 from routebed.experiments.compare.plan import plan_comparison
 from routebed.experiments.compare.request import Comparison
+from routebed.experiments.running.runner import execute
 
 TRIANGLE = """defaults: {rate: 1Mbps, overhead: -42, queue: 5}
 nodes: [a, $b, c]
@@ -20,14 +23,14 @@ demands: [{from: a, to: c, rate: 1.6Mbps}]
 
 
 def table(folder):
-    (found,) = json.loads((folder / "summary.json").read_text())["tables"]
+    found = json.loads((folder / "summary.json").read_text())["tables"][0]
     return {row[0]: dict(zip(found["columns"], row, strict=True)) for row in found["rows"]}
 
 
 def assert_none_beats_the_optimum(rows):
     for method, row in rows.items():
+        assert 0 < row["of optimum (%)"] <= 100 + 1e-9, method
         # A packet of each flow may fall on either side of the measured time's edges.
-        assert 0 < row["of optimum (%)"] <= 100.5, method
         assert row["loss (%)"] > 0 or row["above optimum (points)"] >= -0.5, method
 
 
@@ -44,6 +47,84 @@ def test_a_comparison_with_a_failure(command, write_file, tmp_path):
     assert rows["lfa"]["outage (s)"] < 0.06
     assert (tmp_path / "out" / "figures" / "compare.png").exists()
     assert command("check", "out/experiment.yaml").status == 0
+
+
+def test_each_phase_is_judged_against_its_own_optimum(command, write_file, tmp_path):
+    """ospf fills one of two paths before the failure and the other after it, so each is half used in all."""
+    square = write_file(
+        "defaults: {rate: 1Mbps, overhead: -42}\nnodes: [a, b, c, d]\n"
+        "links: [[a, b], [b, d], [a, c], [c, d]]\ndemands: [{from: a, to: d, rate: 0.8Mbps}]"
+    )
+    words = "--algorithms ospf,mcf,static --engine sim --fail a-b@7.5s --duration 30s --out out"
+    assert command("compare", square, *words.split()).status == 0
+    rows = table(tmp_path / "out")
+    assert [*rows] == ["optimum", "mcf", "ospf", "static"]
+    peaks = [rows[method]["peak offered (%)"] for method in ("optimum", "mcf", "ospf")]
+    assert peaks == pytest.approx([70, 70, 80], abs=1)
+    assert rows["ospf"]["above optimum (points)"] == pytest.approx(10, abs=0.2)
+    assert rows["static"]["above optimum (points)"] is None  # Its links are idle because it drops everything.
+    phases = Results(tmp_path / "out").query("SELECT start_s, best, peak FROM phases WHERE method = 'ospf'")
+    assert [value for row in phases for value in row.values()] == pytest.approx(
+        [0, 0.4, 0.8, 7.5, 0.8, 0.8], abs=0.01
+    )
+    assert (tmp_path / "out/tables/phases.csv").exists()
+
+
+@pytest.mark.parametrize("duplex", ["full", "half"])
+def test_an_overloaded_link_shows_how_far_it_is_overloaded(command, write_file, tmp_path, duplex):
+    network = TRIANGLE.replace("queue: 5", f"queue: 5, duplex: {duplex}")
+    network = network.replace("1.6Mbps}", "1.2Mbps}, {from: c, to: a, rate: 0.4Mbps}")
+    command("compare", write_file(network), "--algorithms", "static", "--engine", "sim", "--out", "out")
+    row, peak = table(tmp_path / "out")["static"], 120 if duplex == "full" else 160
+    assert row["highest utilisation (%)"] <= 100.001
+    assert (row["peak offered (%)"], row["above optimum (points)"]) == pytest.approx(
+        (peak, peak / 2), abs=0.2
+    )
+
+
+def test_what_a_queue_holds_over_from_an_overloaded_step_earns_no_credit(command, write_file, tmp_path):
+    bursts = write_file("time,from,to,kbps\n0,1,2,900\n1,1,2,0\n2,1,2,900\n3,1,2,0\n", "bursts.csv")
+    words = "grid:1,2,rate=1Mbps --step 1s --load 1.5 --algorithms static --engine sim --out out"
+    assert command("compare", *words.split(), "--demands", bursts).status == 0
+    rows = table(tmp_path / "out")
+    assert rows["static"]["throughput (Mbit/s)"] == pytest.approx(rows["optimum"]["throughput (Mbit/s)"])
+    assert rows["static"]["of optimum (%)"] == pytest.approx(100)
+    assert rows["static"]["above optimum (points)"] == pytest.approx(0, abs=0.5)
+    assert Results(tmp_path / "out").summary["tables"][1]["rows"] == [
+        ["static", *[pytest.approx(1, abs=0.01)] * 3, 2]
+    ]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_method_beats_the_optimum_in_any_phase(seed, write_file, tmp_path):
+    """On the raw measurements, before the table's own rules are applied, and then on the table."""
+    rng, queue = Random(seed), 5
+    pairs = rng.sample([*permutations(range(1, 7), 2)], 5)
+    lines = [f"{step},{a},{b},{rng.choice([0, 1, 3]) + 1e-3}" for step in range(3) for a, b in pairs]
+    series = {"demands": [write_file("\n".join(["time,from,to,Mbps", *lines]), "day.csv")], "step_s": 2}
+    wanted = Comparison(
+        [f"waxman:6,8,seed={seed},rate=4Mbps,delay=0,queue={queue},duplex={rng.choice(['full', 'half'])}"],
+        ["static", "ospf", "sqb", "mcf", "toll"],
+        warmup_s=4,
+        load=rng.choice([0.4, 0.9, 1.6]),
+        failures=[f"{link}@{rng.choice([1, 2.5, 4])}s" for link in rng.sample(range(8), seed % 3)],
+        duration_s=6,
+        **series if seed % 2 else {},
+    )
+    results = execute(plan_comparison(wanted, "sim"), tmp_path / "out", jobs=1)
+    raw = results.query(
+        "SELECT t.*, o.* FROM phase_totals AS t JOIN optima AS o ON abs(time_s - settle - start_s) < 1e-6"
+    )
+    assert len(raw) == 5 * len(results.query("SELECT * FROM optima"))
+    for row in raw:
+        # The queues may hold packets over, and a packet of each flow may fall on either side of an edge.
+        spare_bps = (16 * queue + 30) * 8000 / row["length_s"]
+        assert row["throughput_bps"] <= row["most_bps"] + spare_bps
+        assert row["dropped"] or row["peak_offered"] >= row["best"] - 0.02
+    assert all(row["of optimum (%)"] <= 100 + 1e-9 for row in table(tmp_path / "out").values())
+    assert all(
+        row["above"] >= -0.02 for row in results.query("SELECT above FROM phases WHERE above NOT NULL")
+    )
 
 
 def test_backbone_rates_are_scaled_down_and_keep_their_load():
@@ -149,9 +230,9 @@ def test_each_step_of_a_series_has_its_own_optimum(command, write_file, tmp_path
     words = "--algorithms static --engine sim --warmup 1s --step 2s --fail a-$b@4s --out out"
     done = command("compare", write_file(TRIANGLE), "--demands", day, *words.split())
     assert done.status == 0, done.err
-    steps = Results(tmp_path / "out").query("SELECT busiest, best FROM steps ORDER BY step")
+    steps = Results(tmp_path / "out").query("SELECT peak, best FROM steps ORDER BY step")
     assert [row["best"] for row in steps] == pytest.approx([0.2, 0.4, 0.6])
-    assert [row["busiest"] for row in steps] == pytest.approx([0.4, 0.8, 0.6], abs=0.01)
+    assert [row["peak"] for row in steps] == pytest.approx([0.4, 0.8, 0.6], abs=0.01)
     assert (tmp_path / "out/figures/steps.png").exists()
 
 

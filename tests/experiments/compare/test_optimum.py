@@ -1,6 +1,8 @@
 import os
 import signal
+import sqlite3
 import time
+from contextlib import closing
 from dataclasses import replace
 from itertools import permutations
 from random import Random
@@ -13,33 +15,32 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.optimize import linprog
 
+from routebed.experiments.compare.failures import Phase
 from routebed.experiments.compare.optimum import (
     Optimum,
-    Phase,
     least_load,
     optimum,
     progress,
     search,
     simplex,
 )
-from routebed.experiments.compare.outputs import Sheet, Target
+from routebed.experiments.compare.outputs import outputs
 from routebed.experiments.compare.plan import plan_comparison
 from routebed.experiments.compare.request import Comparison
+from routebed.experiments.compare.views import Sheet, Target
 from routebed.topologies.demands import load_demands
 from routebed.topologies.load import load_topology
 from routebed.topologies.model import Demand, Link, Shape
-
-WHOLE_TIME = (Phase(),)
 
 
 class ArcProgram:
     """The reference, which knows no paths: one linear program of every source's flow on every channel.
 
-    Each phase's variables are those flows, then each demand's delivered rate. The last is the highest
+    The variables are those flows, then each demand's delivered rate. The last is the highest
     utilisation. Rates are in units of the mean demand.
     """
 
-    def __init__(self, topology, phases=WHOLE_TIME):
+    def __init__(self, topology, down=()):
         topology = topology.flattened
         channels, demands, nodes = topology.channels, topology.demands, len(topology.nodes)
         sources = {node: index for index, node in enumerate(dict.fromkeys(d.source for d in demands))}
@@ -48,22 +49,21 @@ class ArcProgram:
         links = incidence([(port.node, port.neighbour) for port in channels], nodes)
         ends = [sources[d.source] * nodes + np.array([d.destination, d.source]) for d in demands]
         balance = [sparse.kron(sparse.eye(len(sources)), links), incidence(ends, len(sources) * nodes)]
-        self.balance = with_column(sparse.kron(sparse.eye(len(phases)), sparse.hstack(balance)), 0)
+        self.balance = with_column(sparse.hstack(balance), 0)
         framed = np.array([(1042 + port.shape.overhead_bytes) / 1000 for port in channels])
         costs = framed * self.unit_bps / [port.shape.rate_bps or np.inf for port in channels]
         use = sparse.kron(np.ones((1, len(sources))), sparse.diags(costs))
         use = sparse.hstack([use, sparse.csr_matrix((len(channels), len(demands)))])
-        shares = np.array([phase.share for phase in phases])
         halves = sparse.diags([float(link.forward.half_duplex) for link in topology.links])
         medium_use = use + sparse.kron(halves, [[0, 1], [1, 0]]) @ use
-        self.use_in_phase = with_column(sparse.kron(sparse.eye(len(phases)), medium_use), 0)
+        self.medium_use = with_column(medium_use, 0)
         self.unit_use = costs.max() or 1.0
-        self.excess_medium_use = with_column(sparse.kron(shares[None], medium_use) / self.unit_use, -1)
-        self.excess_use = with_column(sparse.kron(shares[None], use) / self.unit_use, -1)
+        self.excess_medium_use = with_column(medium_use / self.unit_use, -1)
+        self.excess_use = with_column(use / self.unit_use, -1)
         counted = np.repeat([0, 1], [len(sources) * len(channels), len(demands)])
-        self.delivered = np.append(np.kron(shares, counted), 0)
-        usable = [[0 if port.link in phase.down else np.inf for port in channels] for phase in phases]
-        self.upper = np.append([[*each * len(sources), *rates / self.unit_bps] for each in usable], np.inf)
+        self.delivered = np.append(counted, 0)
+        usable = [0 if port.link in down else np.inf for port in channels]
+        self.upper = np.array([*usable * len(sources), *rates / self.unit_bps, np.inf])
         self.highest = np.append(np.zeros(len(self.upper) - 1), 1)
 
     def minimum(self, goal, lower, *constraints):
@@ -83,7 +83,7 @@ class ArcProgram:
         return self.minimum(self.highest, lower, (self.excess_medium_use, 0)) * self.unit_use
 
     def optimum(self):
-        fits = self.use_in_phase, 1
+        fits = self.medium_use, 1
         most = -self.minimum(-self.delivered, 0, fits)
         carries = sparse.csr_matrix(-self.delivered), -most * (1 - 1e-9)
         utilisation = self.minimum(self.highest, 0, fits, carries, (self.excess_use, 0))
@@ -111,7 +111,7 @@ def all_pairs(name):
 
 
 def random_case(seed):
-    """A network and its phases. Links may be parallel, unlimited, half-duplex, or a host's only one."""
+    """A network and its failed links. Links may be parallel, unlimited, half-duplex, or a host's only one."""
     rng = Random(seed)
     network = load_topology(rng.choice([f"waxman:7,11,seed={seed}", "grid:2,3", "ring:5", "linear:3,2"]))
     network = replace(network, links=(*network.links, *rng.sample(network.links, 2)))
@@ -125,17 +125,19 @@ def random_case(seed):
     network = replace(network.with_shapes(shapes), demands=tuple(demands))
     network = scaled(network, rng.choice([1e-4, 0.8, 1, 1.3, 20]) / (ArcProgram(network).least_load() or 1))
     links = range(len(network.flattened.links))
-    shares = rng.choice([[1], [0.3, 0.7], [0.5, 0.01, 0.49]])
-    return network, [Phase(share, frozenset(rng.sample(links, rng.randint(0, 4)))) for share in shares]
+    return network, rng.sample(links, rng.randint(0, 4))
 
 
-def assert_agrees_with_the_reference(network, phases):
+def assert_agrees_with_the_reference(network, down):
     """Each figure is the reference's, or else is called a bound, and is on the safe side within 1%."""
     notes = []
     load, exact = least_load(network, 1000, notes.append), ArcProgram(network).least_load()
     assert exact * (1 - 1e-6) <= load <= exact * (1.01 if notes else 1 + 1e-6)
-    best = optimum(network, 1000, phases)
-    most_bps, utilisation = ArcProgram(network, phases).optimum()
+    best = optimum(network, 1000, down)
+    most_bps, utilisation = ArcProgram(network, down).optimum()
+    if best.routable_bps == pytest.approx(sum(each.rate_bps for each in network.demands)):
+        least = ArcProgram(network, down).least_load()
+        assert best.load * (1 - 1e-6) <= least <= best.load * (1 + best.utilisation_gap + 1e-6)
     assert max(best.throughput_gap, best.utilisation_gap) < 0.01
     assert most_bps * (1 - 1e-6) <= best.throughput_bps <= most_bps * (1 + best.throughput_gap + 1e-6)
     assert best.utilisation <= utilisation * (1 + 1e-5)
@@ -167,8 +169,7 @@ def test_a_search_that_stops_early_gives_true_bounds(seed, impatient):
 def test_the_optimum_of_a_real_network_with_a_failure(public_files):
     network = load_topology(public_files.parent / "te-networks" / "Quest.graph")
     demands, _ = load_demands(public_files.parent / "te-networks" / "Quest.0000.demands", network)
-    phases = [Phase(0.4), Phase(0.6, frozenset({0, 7}))]
-    best = assert_agrees_with_the_reference(replace(network, demands=demands), phases)
+    best = assert_agrees_with_the_reference(replace(network, demands=demands), {0, 7})
     assert best.throughput_gap == best.utilisation_gap == 0
 
 
@@ -203,10 +204,10 @@ def test_demands_share_links_and_headers_count():
     assert (best.throughput_bps, best.utilisation) == pytest.approx((9e6, 0.55))
 
 
-def test_a_failure_lowers_the_optimum_for_its_part_of_the_time():
+def test_after_a_failure_the_load_may_pass_the_capacity():
     network = replace(load_topology("ring:3,rate=1Mbps,overhead=-42"), demands=(Demand(0, 1, 1.6e6),))
-    best = optimum(network, 1000, [Phase(0.75), Phase(0.25, frozenset({0}))])
-    assert (best.throughput_bps, best.utilisation) == pytest.approx((1.45e6, 0.725))
+    best = optimum(network, 1000, {0})
+    assert (best.load, best.throughput_bps, best.utilisation) == pytest.approx((1.6, 1e6, 1))
 
 
 @pytest.mark.parametrize("rate_bps", [1e-3, 5, 1e15])
@@ -218,7 +219,7 @@ def test_the_load_is_found_however_light_or_heavy(rate_bps):
 
 
 def test_nothing_is_carried_where_every_demand_is_cut_off():
-    assert optimum(all_pairs("grid:1,2"), 1000, [Phase(1, frozenset({0}))]) == Optimum(0, 0)
+    assert optimum(all_pairs("grid:1,2"), 1000, {0}) == Optimum(0, 0, 0, 0)
 
 
 def test_a_network_of_many_sources_and_links_is_solved():
@@ -237,13 +238,37 @@ def test_a_result_says_when_its_optimum_is_a_bound(impatient):
 
 
 def test_a_bound_is_named_in_the_title_and_promises_no_loss():
+    phase = Phase(0, 10, 0, frozenset())
     exact, bound = (
-        Sheet({"": Target([Optimum(1e6, 1, gap, gap)], 1e6)}, 10, 10).outputs() for gap in (0, 0.00121)
+        outputs(Sheet({"": [Target(phase, 1e6, Optimum(1, 1e6, 1e6, 1, gap, gap))]})) for gap in (0, 0.00121)
     )
     assert "bound" not in exact["tables"][0]["title"]
     assert "a bound, within 0.13%" in bound["tables"][0]["title"]
-    assert exact["views"]["targets"].endswith(", 0))")
-    assert bound["views"]["targets"].endswith(", NULL))")
+    with closing(sqlite3.connect(":memory:")) as db:
+        fits = [
+            db.execute(f"SELECT fits FROM ({each['views']['optima']})").fetchone() for each in (exact, bound)
+        ]
+    assert fits == [(1,), (0,)]
+
+
+def test_a_long_run_of_the_simplex_method_counts_as_much_work(monkeypatch):
+    """HiGHS reports only now and then, so its iterations must be counted, and not its reports."""
+    reports = []
+
+    def solve(choices, spend):
+        return simplex.solve_exactly(choices, lambda work: reports.append(work / choices.effects.nnz))
+
+    monkeypatch.setattr(search, "solve_exactly", solve)
+    monkeypatch.setattr(search, "FEW_DEMANDS", 1000)
+    least_load(all_pairs("waxman:24,72"), 1000)
+    assert sum(reports) > 20 * len(reports) > 0
+
+
+def test_many_short_searches_show_their_progress_together(monkeypatch, capsys, write_file):
+    monkeypatch.setattr(progress, "_QUIET_S", 0)
+    series = write_file("time,from,to,kbps\n0,1,2,400\n1,1,2,800\n2,1,2,600\n", "day.csv")
+    plan_comparison(Comparison(["ring:3"], ["static"], 0, [series], step_s=1), "sim")
+    assert "Finding the load of step 2 of 3" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(("quiet_s", "lines"), [(0, 1), (60, 0)])

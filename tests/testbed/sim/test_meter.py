@@ -1,6 +1,7 @@
 """The streaming meter against plain arithmetic on all the packets at once."""
 
 import random
+from dataclasses import replace
 from itertools import accumulate, groupby, pairwise
 
 import numpy as np
@@ -11,7 +12,8 @@ from pytest import approx
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.testbed.meter import Meter, sample_times
 from routebed.testbed.native import ffi, lib
-from routebed.testbed.scenario import Flow, Scenario
+from routebed.testbed.scenario import Flow, Reshape, Scenario
+from routebed.topologies.model import Shape
 
 WARMUP_S, DURATION_S, INTERVAL_S = 1.0, 10.0, 0.1
 
@@ -94,3 +96,20 @@ def test_the_last_bin_may_be_short(network):
     times = {"duration_s": 0.35, "warmup_s": 0.15, "bin_s": 0.1}
     scenario = Scenario(topology=network("ab"), algorithm=AlgorithmSpec("static"), **times)
     assert sample_times(scenario) == [0.1, 0.15, 0.2, 0.3, 0.35]
+
+
+def test_phases_are_cut_where_asked_and_weigh_the_offered_load_by_the_rate_of_the_time(network, simulate):
+    link = Shape(1e6, queue_packets=5, overhead_bytes=-42)
+    tables = simulate(
+        network("ab", link),
+        flows=(Flow(0, 1, 8e5),),
+        events=(Reshape(3, 0, replace(link, rate_bps=4e5)),),
+        warmup_s=1,
+        duration_s=8,
+        phases_s=(4, 2, 99),
+    )
+    rows = tables["phase_totals"]
+    assert [(row["time_s"], row["sent"]) for row in rows] == [(1, 100), (2, 200), (4, 400)]
+    assert [row["peak_offered"] for row in rows] == approx([0.8, 1.6 / 1.4, 2], abs=0.01)
+    assert [row["max_utilisation"] for row in rows] == approx([0.8, 0.9, 1], abs=0.01)
+    assert sum(row["dropped"] for row in rows) == tables["totals"][0]["dropped"]

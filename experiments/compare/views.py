@@ -1,0 +1,164 @@
+"""The SQL views that set each method beside the optimum, phase by phase."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from routebed.experiments.compare.failures import Phase
+from routebed.experiments.compare.optimum import Optimum
+
+_COLUMNS = (
+    "delay_p50_s, delay_p99_s, reordered, delivered, sent, completion_p50_s, completion_p99_s, slowdown_p99,"
+    " unfinished, transfer_fairness, rtt_s, mean_window_bytes, retransmissions"
+)
+_STEADY_S = 5
+"""A method has settled once it stays as it is in this last stretch before the end or the first failure."""
+_MUCH_LOSS = 0.01
+
+
+def literal(value: object) -> str:
+    if isinstance(value, str):
+        return "'" + value.replace("'", "''") + "'"
+    return "NULL" if value is None else f"{value:.9e}" if isinstance(value, float) else str(value)
+
+
+def _values(columns: str, rows: Iterable[Iterable[object]]) -> str:
+    named = ", ".join(f"column{at} AS {name}" for at, name in enumerate(columns.split(), 1))
+    listed = ", ".join(f"({', '.join(map(literal, row))})" for row in rows)
+    return f"SELECT {named} FROM (VALUES {listed})"
+
+
+class Target(NamedTuple):
+    """One phase, the sum of its demands, and its optimum."""
+
+    phase: Phase
+    offered_bps: float
+    best: Optimum
+
+    def row(self) -> tuple[object, ...]:
+        """The columns of the view `optima`, after `part` and `number`."""
+        phase, best = self.phase, self.best
+        fits = not best.throughput_gap and best.throughput_bps >= self.offered_bps * (1 - 1e-7)
+        cut_off = 1 - best.routable_bps / self.offered_bps if self.offered_bps else 0
+        times = phase.step + 1, float(phase.start_s), float(phase.end_s - phase.start_s)
+        return *times, best.load, best.utilisation, best.throughput_bps, int(fits), cut_off
+
+
+def _mean(column: str) -> str:
+    """The mean over time of a column of `phases`. It is empty if that is empty in any phase."""
+    return f"iif(count({column}) = count(*), total(({column}) * length_s) / total(length_s), NULL)"
+
+
+# Where the demands do not fit, a method's queues can hold some of the excess until a later phase. The optimum
+# has no queues, so that earns no credit. A method that loses traffic can offer the links less than the
+# optimum does. Its distance is then 0 if it lost little, and else cannot be told.
+_PHASES = (
+    "SELECT point, part, method, step, start_s, length_s, best, best_use, lost, peak_offered AS peak,"
+    " max_utilisation AS busiest, iif(fits, offered_bps, most_bps) AS possible_bps,"
+    " iif(fits, throughput_bps, min(throughput_bps, most_bps)) AS carried_bps,"
+    f" iif(peak_offered < best AND lost > cut_off, iif(lost > cut_off + {_MUCH_LOSS}, NULL, 0),"
+    " peak_offered - best) AS above"
+    " FROM (SELECT *, 1.0 * dropped / sent AS lost, row_number() OVER (PARTITION BY point ORDER BY time_s)"
+    " AS number FROM phase_totals) JOIN optima USING (part, number)"
+)
+_MEANS = ", ".join(f"{_mean(name)} AS {name}" for name in ("peak", "busiest", "best", "above"))
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """What a comparison shows. `targets` are by part, and all parts have the same phases.
+
+    The `central` methods' messages cross no link, so their control traffic is left empty.
+    """
+
+    targets: Mapping[str, Sequence[Target]]
+    in_steps: bool = False
+    tcp: bool = False
+    central: Collection[str] = ()
+
+    @property
+    def _phases(self) -> list[Phase]:
+        return [each.phase for each in next(iter(self.targets.values()))]
+
+    @property
+    def has_failures(self) -> bool:
+        return bool(self._phases[-1].down)
+
+    @property
+    def shows_settling(self) -> bool:
+        """Only steady traffic can tell when a method has settled."""
+        return not (self.in_steps or self.tcp)
+
+    def views(self) -> dict[str, str]:
+        rows = (
+            (part, number, *target.row())
+            for part, own in self.targets.items()
+            for number, target in enumerate(own, 1)
+        )
+        views = {
+            "optima": _values("part number step start_s length_s best best_use most_bps fits cut_off", rows),
+            "phases": _PHASES,
+        }
+        if self.in_steps:
+            views["steps"] = f"SELECT point, method, step, {_MEANS} FROM phases GROUP BY point, step"
+        elif self.shows_settling:
+            views |= self._settling_views()
+        return views | {"compared": self._compared()}
+
+    def _settling_views(self) -> dict[str, str]:
+        """The busiest link and the loss, as means of three bins, must stay near where they end up."""
+        steady_s = 0 if self._phases[0].down else self._phases[0].end_s
+        return {
+            "bins": "SELECT point, settle, time_s, max(utilisation) AS busiest FROM link_series"
+            " GROUP BY point, time_s",
+            "course": "SELECT point, time_s, busiest, 1.0 * dropped / sent AS lost,"
+            f" time_s >= bins.settle + {steady_s - _STEADY_S!r} AS late FROM bins JOIN series"
+            f" USING (point, time_s) WHERE time_s + 1 <= bins.settle + {steady_s!r}",
+            "settling": "SELECT point, coalesce(max(time_s + 1)"
+            " FILTER (WHERE abs(used - final_use) > use_margin"
+            " OR abs(losing - final_loss) > loss_margin), 0) AS settled_s"
+            " FROM (SELECT point, time_s, avg(busiest) OVER three AS used, avg(lost) OVER three AS losing"
+            " FROM course WINDOW three AS (PARTITION BY point ORDER BY time_s"
+            " ROWS BETWEEN 1 PRECEDING AND 1 FOLLOWING))"
+            " JOIN (SELECT point, avg(busiest) AS final_use, avg(lost) AS final_loss,"
+            " max(0.05 * avg(busiest), 3 * stdev(busiest)) AS use_margin, max(0.01, 3 * stdev(lost))"
+            " AS loss_margin FROM course WHERE late GROUP BY point HAVING count(*) > 1) USING (point)"
+            " GROUP BY point",
+        }
+
+    def _compared(self) -> str:
+        """A row for each method, and one for the optimum."""
+        # A flow's outage includes one interval between its packets, which for a thin flow is seconds.
+        losing = (
+            f"SELECT round(max(max(0, outage_s - {self._phases[-1].end_s:.9e} / sent)), 3)"
+            " FROM flows WHERE point = t.point"
+        )
+        means = (
+            f"SELECT point, {_MEANS}, {_mean('carried_bps')} AS carried_bps, {_mean('possible_bps')}"
+            " AS possible_bps FROM phases GROUP BY point"
+        )
+        # All messages are counted and then scaled, which is steadier than counting the few that were charged.
+        sent = "(control_bytes + spared_bytes)"
+        central = ", ".join(map(literal, self.central))
+        # Each column, for a method and for the optimum. The optimum's loss is known only where all fits.
+        columns = {
+            "throughput_bps": ("throughput_bps" if self.tcp else "carried_bps", _mean("most_bps")),
+            "possible_bps": ("possible_bps", _mean("most_bps")),
+            "loss": ("loss", "iif(min(fits), 0, NULL)"),
+            "peak": ("peak", _mean("best")),
+            "best": ("best", _mean("best")),
+            "above": ("above", "0.0"),
+            "busiest": ("busiest", _mean("best_use")),
+            "settled_s": ("settled_s" if self.shows_settling else "NULL", "NULL"),
+            "losing_s": (f"({losing})", "NULL"),
+            "control_bytes": (f"CASE WHEN method NOT IN ({central}) THEN {sent} END", "NULL"),
+            "all_bytes": (f"{sent} + data_bytes / thinning", "NULL"),
+            **{name: (name, "NULL") for name in _COLUMNS.split(", ")},
+        }
+        measured, best = (", ".join(f"{sql[at]} AS {name}" for name, sql in columns.items()) for at in (0, 1))
+        settling = " LEFT JOIN settling USING (point)" if self.shows_settling else ""
+        return (
+            f"SELECT part, method, 'measured' AS kind, {measured}"
+            f" FROM totals AS t JOIN ({means}) USING (point){settling}"
+            f" UNION ALL SELECT part, 'optimum', 'optimum', {best} FROM optima GROUP BY part"
+        )
