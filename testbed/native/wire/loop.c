@@ -90,6 +90,21 @@ static void on_dropped(void *context, int channel, rb_packet *head, double now, 
     free(packet);
 }
 
+#define TIE_PART 0.01 /* events this part of a frame's sending time apart are simultaneous */
+
+/* On links of one rate, a packet often arrives just as another has been sent. Either order is then right, and
+ * no clock is slow enough to tell them apart. */
+static void note_tie(rb_wire *wire, int channel, int packets, double now) {
+    channel_state *state = &wire->channels[channel];
+    int node = rb_switch_ahead(wire, channel ^ 1);
+    bool sent = packets < state->level;
+    if (sent && node >= 0)
+        wire->tied_until_s[node] = fmax(wire->tied_until_s[node], now + TIE_PART * (now - state->began_s));
+    if (sent || !state->level)
+        state->began_s = now;
+    state->level = packets;
+}
+
 static void on_level(void *context, int channel, int packets, double now) {
     rb_wire *wire = context;
     if (channel >= wire->config.link_channels || wire->config.tap)
@@ -99,6 +114,7 @@ static void on_level(void *context, int channel, int packets, double now) {
         return;
     }
     rb_switches_set_level(wire->expected, channel, packets);
+    note_tie(wire, channel, packets, now);
     int watch = wire->config.watch[channel];
     int *reported = &wire->channels[channel].reported_level;
     bool watched = watch && (packets >= watch || *reported >= watch);
@@ -136,7 +152,8 @@ static void classify(rb_wire *wire, wire_packet *packet, int channel) {
 static void check_way(rb_wire *wire, const wire_packet *packet, int channel, bool discarded) {
     int node = rb_switch_ahead(wire, channel ^ 1);
     rb_ip_fields ip;
-    if (node < 0 || !rb_frame_read_ip(packet->bytes, packet->head.frame_bytes, &ip) || ip.ttl <= 1)
+    if (node < 0 || wire->now < wire->tied_until_s[node] ||
+        !rb_frame_read_ip(packet->bytes, packet->head.frame_bytes, &ip) || ip.ttl <= 1)
         return;
     const rb_entry *entry =
         rb_switches_entry(wire->expected, node, rb_flows_last_switch(wire->flows, packet->id.flow),

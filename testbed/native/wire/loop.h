@@ -31,6 +31,8 @@ typedef struct {
     int reported_level; /* the queue length that the controller last heard of */
     FILE *capture;      /* only a link's even channel has one, which serves both directions */
     bool down;
+    int level;      /* the queue length now */
+    double began_s; /* when the link began to send its frame */
 } channel_state;
 
 struct rb_wire {
@@ -54,6 +56,7 @@ struct rb_wire {
     rb_flows *flows;
     rb_stamper *stamper;   /* NULL unless an algorithm controls Open vSwitch */
     rb_switches *expected; /* the queues, and the stamper's entries: what Open vSwitch should be doing */
+    double *tied_until_s;  /* by switch: until when a packet is simultaneous with the end of a sending */
     rb_frame outbox[BATCH];
     wire_packet *leaving[BATCH]; /* the packets that own the outbox's bytes */
     int outbox_count;

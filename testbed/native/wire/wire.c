@@ -25,6 +25,7 @@ rb_wire *rb_wire_new(rb_wire_config config) {
     wire->clock = (rb_clock){.made_real_s = rb_read_clock(CLOCK_MONOTONIC), .time_scale = config.time_scale};
     if (config.native)
         wire->fabric = rb_fabric_new(&wire->config, &wire->clock, wire->links, wire->log, &wire->stats);
+    wire->tied_until_s = rb_allocate(config.nodes * sizeof *wire->tied_until_s);
     wire->expected = rb_switches_new(config.nodes, config.channels, config.seed, NULL, NULL);
     rb_loop_start(wire);
     return wire;
@@ -45,6 +46,7 @@ void rb_wire_free(rb_wire *wire) {
     if (wire->stamper)
         rb_stamper_free(wire->stamper);
     rb_switches_free(wire->expected);
+    free(wire->tied_until_s);
     rb_links_free(wire->links);
     rb_flows_free(wire->flows);
     rb_tracker_free(wire->tracker);

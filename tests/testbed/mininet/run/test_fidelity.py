@@ -165,6 +165,16 @@ def test_packets_that_a_late_rule_sends_to_a_full_queue_are_noticed(scenario, em
     assert result.engine["misrouted"] == approx(result.tables["totals"][0]["dropped"], abs=3)
 
 
+def test_a_packet_that_comes_just_as_another_has_been_sent_may_go_either_way(scenario, emulate):
+    """The first link is never idle, so it hands over each packet as the second link ends the one before."""
+    entry = "SetEntry(2, (Choice(2),))", "SetEntry(2, (Choice(3, limit=1, overflow=Choice(4)),))"
+    algorithm = f"def on_start(self, now): return [{', '.join(entry)}][self.node : self.node + 1]"
+    result = emulate(
+        scenario("ab bc bc", algorithm, Shape(rate_bps=4e4), flows=(Flow(0, 2, 6e4),), duration_s=4)
+    )
+    assert result.tables["totals"][0]["delivered"] > 20 and result.engine.get("misrouted", 0) <= 2
+
+
 def test_rules_that_follow_the_queues_in_time_are_not_blamed(scenario, emulate):
     algorithm = (
         "def on_start(self, now): return [SetShortestQueue(1, (Choice(2), Choice(3)))] * (self.node == 0)"
