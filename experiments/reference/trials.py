@@ -75,12 +75,13 @@ def _judge_run(path: str, trial: Trial, settings: dict[str, Any]) -> dict[str, J
 
 def moved(before: Judged, after: Judgement) -> bool:
     """Whether a claim that differed now comes out, or lies at most half as far from its accepted range."""
-    if after.verdict != "differs" or before.claim.ranks:
+    if before.claim.ranks or after.measured is None:
         return after.verdict == "reproduced"
     low, high = before.claim.bounds(before.entry.paper)
 
     def gap(measured: Any) -> float:
         value = math.inf if measured == NEVER else float(measured)
-        return low - value if low is not None and value < low else value - (high or 0)
+        return max(0 if low is None else low - value, 0 if high is None else value - high, 0)
 
-    return after.measured != NEVER and gap(after.measured) <= gap(before.result.measured) / 2
+    left = gap(after.measured)
+    return left < math.inf and left <= gap(before.result.measured) / 2
