@@ -9,10 +9,12 @@ description: >-
 
 variables:
   probe_ms: 100
+  nrei_seconds: 200
+  fixed_seconds: 40
 sweep:
   method:
-    static: {routing: static, streams: 1, sender: iperf3, settle: 10, seconds: 40}
-    nrei: {routing: nrei, streams: 1, sender: iperf3, settle: 50, seconds: 200}
+    static: {routing: static, streams: 1, sender: iperf3, settle: 10, seconds: $fixed_seconds}
+    nrei: {routing: nrei, streams: 1, sender: iperf3, settle: 50, seconds: $nrei_seconds}
     ecmp-one-flow: {routing: ecmp, streams: 1, sender: iperf3, settle: 10, seconds: 40}
     # iperf3 would take two processes for each of these flows.
     ecmp-many-flows: {routing: ecmp, streams: 1000, sender: builtin, settle: 10, seconds: 40}
@@ -37,11 +39,12 @@ traffic:
     tool: $sender
 warmup: $(settle)s
 duration: $(seconds)s
+bin: 10s
 
 parts:
   load: {}
   probes:   # every node probes every other, at the paper's rate
-    variables: {method: nrei, load: 3, probe_ms: 100}
+    variables: {method: nrei, load: 3}
     parameters: {nrei: {sources: null, destinations: null}}
     repeats: 1
     compress: 1
@@ -75,23 +78,14 @@ parts:
     links:
       - {link: all, queue: $frames}
 
-profiles:
-  paper: {}
-  quick:
-    compress: 10
-    repeats: 1
-    parallel: 2
-    variables: {probe_ms: 500}
-    sweep:
-      load: [3, 4, 5, 6, 7, 8, 10]
-    parts:
-      lambda: {sweep: {exponent: [1, 4, 16]}, duration: 120s}
-      tcp: {warmup: 30s, duration: 110s}
-
 views:
   runs: >-
     SELECT method, load, repeat, 100 * loss AS percent, 1000 * delay_s AS delay_ms, 1000 * delay_sd_s AS sd_ms
     FROM totals WHERE part = 'load'
+  # NREI's loss in each span of 50 s, which is longer than a swing of its split. The fixed path's hardly varies.
+  spans: >-
+    SELECT load, repeat || '/' || floor(time_s / 50) AS span, 100.0 * sum(dropped) / sum(sent) AS percent
+    FROM series WHERE part = 'load' AND method = 'nrei' AND time_s >= settle GROUP BY 1, 2
   exponents: >-
     SELECT load, exponent, 100 * loss AS percent, 1000 * delay_s AS delay_ms, 1000 * delay_sd_s AS sd_ms,
     100.0 * looped / sent AS looping FROM totals WHERE part = 'lambda'
@@ -109,24 +103,22 @@ claims:
     query: >-
       SELECT 100 * avg(percent) FILTER (WHERE method = 'nrei') / avg(percent) FILTER (WHERE method = 'static')
       FROM runs WHERE load = 4
+    samples: >-
+      SELECT 100 * percent / (SELECT avg(percent) FROM runs WHERE method = 'static' AND load = 4)
+      FROM spans WHERE load = 4
     paper: 5
     unit: "%"
     range: [null, 10]
-    cause:
-      text: The quick profile sends a fifth of the probes, so each lost one swings the split further.
-      trial: {only: {part: load}, set: {probe_ms: 100}}
   - id: load-ratio
     text: At 20% loss, the load that NREI carries over the fixed path's
     query: >-
       SELECT (SELECT crossing(load, percent, 20) FROM runs WHERE method = 'nrei')
       / (SELECT crossing(load, percent, 20) FROM runs WHERE method = 'static')
+    samples: >-
+      SELECT crossing(load, percent, 20) / (SELECT crossing(load, percent, 20) FROM runs WHERE method = 'static')
+      FROM spans GROUP BY span
     paper: 2
     range: [1.7, 2.3]
-    cause:
-      text: >-
-        Once both paths lose probes, the penalties swing the split from side to side. The quick profile's
-        compressed timeline widens the swing, since queues and d_limit keep their pace.
-      trial: {only: {part: load}, set: {compress: 1}}
   - id: steady-delay
     kind: calibration
     text: NREI's mean delay changes little with load; at 8 Mbit/s over that at 3
@@ -142,9 +134,13 @@ claims:
     paper: 0
     unit: "%"
     range: [null, 1]
+    needs: &full {engine: sim, profile: paper}
     cause:
       text: Packets of independent flows arrive in bursts, which a hub's 3 frames cannot hold.
-      trial: {only: {part: load}, set: {links: [{link: all, queue: 20}]}}
+      trial:
+        profile: paper
+        only: {part: load, method: ecmp-many-flows, load: 6}
+        set: {links: [{link: all, queue: 20}]}
   - id: ecmp-one-flow
     kind: extension
     text: At 20% loss, the load that ECMP carries in one flow over the fixed path's (argued in the paper)
@@ -153,6 +149,7 @@ claims:
       / (SELECT crossing(load, percent, 20) FROM runs WHERE method = 'static')
     paper: 1
     range: [0.95, 1.05]
+    needs: *full
   - id: lambda-mean
     kind: extension
     text: A larger lambda lowers the mean delay (argued in the paper); at 16 over that at 1, at 4 Mbit/s
@@ -160,6 +157,7 @@ claims:
       SELECT avg(delay_ms) FILTER (WHERE exponent = 16) / avg(delay_ms) FILTER (WHERE exponent = 1)
       FROM exponents WHERE load = 4
     range: [null, 0.95]
+    needs: *full
   - id: lambda-jitter
     kind: extension
     text: It also raises the delay's deviation (argued in the paper); the same ratio
@@ -167,17 +165,20 @@ claims:
       SELECT avg(sd_ms) FILTER (WHERE exponent = 16) / avg(sd_ms) FILTER (WHERE exponent = 1)
       FROM exponents WHERE load = 4
     range: [1.05, null]
+    needs: *full
     cause: >-
       With a small lambda the relays send some packets back to Kochi, and those loops spread the delay far more
       than a swinging split does.
 
 tables:
-  - id: load
+  - &load
+    id: load
     title: Loss and one-way delay
     query: >-
       SELECT method, load AS load_mbps, avg(percent) AS loss_percent, stdev(percent) AS loss_sd,
       avg(delay_ms) AS delay_ms, avg(sd_ms) AS jitter_ms FROM runs GROUP BY method, load
-  - id: probes
+  - &probes
+    id: probes
     title: The probes' share of the traffic on the links at 3 Mbit/s, with every node probing (%)
     query: >-
       SELECT 100.0 * sum(control_bytes) / sum(bytes) AS of_bytes,
@@ -194,7 +195,8 @@ tables:
       100.0 * sum(reordered) / sum(delivered) AS reordered_percent,
       100.0 * sum(retransmissions) / sum(sent) AS resent_percent, avg(fairness) AS fairness
       FROM totals WHERE part = 'tcp' GROUP BY 1, 2 ORDER BY min(point)
-  - id: buffer
+  - &buffer
+    id: buffer
     title: The claims by the hubs' buffer in frames, which is 3 in the other parts
     query: >-
       SELECT frames,
@@ -208,12 +210,14 @@ tables:
       FROM totals WHERE part = 'buffer' GROUP BY frames
 
 figures:
-  - id: loss
+  - &loss
+    id: loss
     title: Loss against load (the paper's figure 5)
     query: SELECT load AS x, percent AS y, method AS series FROM runs
     x: Offered load (Mbit/s)
     y: Loss (%)
-  - id: delay
+  - &delay
+    id: delay
     title: One-way delay against load (the paper's figure 5)
     query: >-
       SELECT load AS x, delay_ms AS y, method AS series, 'Mean' AS panel FROM runs
@@ -236,3 +240,23 @@ figures:
       FROM totals WHERE part = 'tcp'
     kind: bar
     y: Goodput (Mbit/s)
+
+profiles:
+  paper: {}
+  quick:
+    # Every probe of the paper is sent. With fewer, each lost one would swing the split further.
+    compress: 5
+    repeats: 1
+    parallel: 2
+    sweep:
+      method: [nrei, static]
+      load: [4, 6, 7, 8, 3]
+    variables:
+      fixed_seconds: 20
+      # 650 s at 4 Mbit/s, which is the noisiest result, 100 s below it, and 250 s above
+      nrei_seconds: $(max(100, min(550 * load - 1550, max(250, 2250 - 400 * load))))
+    parts:
+      lambda: null
+      tcp: null
+    tables: [*load, *probes, *buffer]
+    figures: [*loss, *delay]

@@ -6,13 +6,17 @@ description: >-
   at 3,300 s (the paper's figures 6 to 8). The hubs and d_limit are reconstructed. The hubs were rebuilt after
   first results, from the paper's link data alone, so the simulator also shows how the results move with their buffer.
 
-variables: {probe_ms: 100}
+variables:
+  method: nrei
+  probe_ms: 100
+  step: 300     # the seconds for which each delay lasts
+  span: 3600    # the seconds in one sample of a claim's interval: here a whole repeat
 sweep:
   load: [3, 4, 5]
 repeats: 5
 
 topology: jgn
-algorithm: nrei
+algorithm: $method
 parameters:
   nrei:
     probe_period: $(probe_ms)ms
@@ -23,18 +27,18 @@ parameters:
 traffic:
   - {from: Kochi, to: Sapporo, rate: $(load)Mbps, size: 1470, tool: iperf3}
 events:   # the link's own 10.85 ms, plus the delay generator
-  - {at: 300s, link: [Kochi, Toyama], one_way: true, delay: 20.85ms}
-  - {at: 600s, link: [Kochi, Toyama], one_way: true, delay: 30.85ms}
-  - {at: 900s, link: [Kochi, Toyama], one_way: true, delay: 40.85ms}
-  - {at: 1200s, link: [Kochi, Toyama], one_way: true, delay: 50.85ms}
-  - {at: 1500s, link: [Kochi, Toyama], one_way: true, delay: 60.85ms}
-  - {at: 1800s, link: [Kochi, Toyama], one_way: true, delay: 70.85ms}
-  - {at: 2100s, link: [Kochi, Toyama], one_way: true, delay: 80.85ms}
-  - {at: 2400s, link: [Kochi, Toyama], one_way: true, delay: 90.85ms}
-  - {at: 2700s, link: [Kochi, Toyama], one_way: true, delay: 100.85ms}
-  - {at: 3000s, link: [Kochi, Toyama], one_way: true, delay: 110.85ms}
-  - {at: 3300s, link: [Kochi, Toyama], one_way: true, delay: 10.85ms}
-duration: 3600s
+  - {at: $(1 * step)s, link: [Kochi, Toyama], one_way: true, delay: 20.85ms}
+  - {at: $(2 * step)s, link: [Kochi, Toyama], one_way: true, delay: 30.85ms}
+  - {at: $(3 * step)s, link: [Kochi, Toyama], one_way: true, delay: 40.85ms}
+  - {at: $(4 * step)s, link: [Kochi, Toyama], one_way: true, delay: 50.85ms}
+  - {at: $(5 * step)s, link: [Kochi, Toyama], one_way: true, delay: 60.85ms}
+  - {at: $(6 * step)s, link: [Kochi, Toyama], one_way: true, delay: 70.85ms}
+  - {at: $(7 * step)s, link: [Kochi, Toyama], one_way: true, delay: 80.85ms}
+  - {at: $(8 * step)s, link: [Kochi, Toyama], one_way: true, delay: 90.85ms}
+  - {at: $(9 * step)s, link: [Kochi, Toyama], one_way: true, delay: 100.85ms}
+  - {at: $(10 * step)s, link: [Kochi, Toyama], one_way: true, delay: 110.85ms}
+  - {at: $(11 * step)s, link: [Kochi, Toyama], one_way: true, delay: 10.85ms}
+duration: $(12 * step)s
 bin: 5s
 record: [paths, weights, link_series]
 
@@ -53,30 +57,39 @@ parts:
 profiles:
   paper: {}
   quick:
-    compress: 20
     repeats: 1
     parallel: 3
-    variables: {probe_ms: 500}
+    parts:
+      timeline:   # Probes are seldom lost at 3 Mbit/s, so a fifth of them will do.
+        variables: {load: 3, probe_ms: 500, span: 50}
+        compress: 20
+      heavy:      # Here lost probes drive the split, so all are sent, and each delay lasts for less time.
+        sweep: {load: [4, 5]}
+        variables: {step: 70, span: 70}
+        compress: 5
 
 views:
   routed: >-
-    SELECT part, frames, load, repeat, delivered, dropped, delay_s, delay_sd_s,
+    SELECT part, frames, load, repeat, step, span, delivered, dropped, delay_s, delay_sd_s,
     CASE WHEN path LIKE 'Kochi>Toyama%' THEN 'Toyama' ELSE 'Yamanashi' END AS relay,
     floor(time_s / 10 + 0.01) * 10 AS since_s
-    FROM paths WHERE path LIKE 'Kochi>%' AND time_s < 3600
+    FROM paths WHERE path LIKE 'Kochi>%' AND time_s < 12 * step
   relayed: SELECT * FROM routed WHERE part != 'buffer'
   # The part of the packets sent to Yamanashi, lost ones included, between two updates.
   splits: >-
-    SELECT part, frames, load, repeat, since_s,
+    SELECT part, frames, load, repeat, step, since_s, repeat || '/' || floor(since_s / span) AS sample,
     100.0 * total(delivered + dropped) FILTER (WHERE relay = 'Yamanashi') / total(delivered + dropped) AS percent
     FROM routed GROUP BY part, frames, load, repeat, since_s
-  shares: SELECT load, repeat, since_s, percent FROM splits WHERE part != 'buffer'
-  late: SELECT * FROM shares WHERE since_s >= 1200 AND since_s < 3300
+  shares: SELECT load, repeat, step, sample, since_s, percent FROM splits WHERE part != 'buffer'
+  early: SELECT * FROM shares WHERE load = 3 AND since_s >= 100 AND since_s < 300
+  # From 40 to 100 ms of added delay, which is the paper's 1,200 to 3,300 s.
+  late: SELECT * FROM shares WHERE since_s >= 4 * step AND since_s < 11 * step
 
 claims:
   - id: start
     text: At 3 Mbit/s, Toyama's share before any delay is added
-    query: SELECT 100 - avg(percent) FROM shares WHERE load = 3 AND since_s >= 100 AND since_s < 300
+    query: SELECT 100 - avg(percent) FROM early
+    samples: SELECT 100 - avg(percent) FROM early GROUP BY sample
     paper: 60
     unit: "%"
     tolerance: 2
@@ -99,8 +112,9 @@ claims:
     unit: s
     range: [80, 110]
   - id: mean-share
-    text: Yamanashi's mean share from 1,200 to 3,300 s, by load in Mbit/s
+    text: Yamanashi's mean share from 40 to 100 ms of added delay, by load in Mbit/s
     query: SELECT load, avg(percent) FROM late GROUP BY load
+    samples: SELECT load, avg(percent) FROM late GROUP BY load, sample
     by: [load]
     unit: "%"
     tolerance: 5
@@ -115,19 +129,17 @@ claims:
   - id: swing
     text: The standard deviation of that share within a run, by load in Mbit/s
     query: SELECT load, stdev(percent) FROM late GROUP BY load
+    samples: SELECT load, stdev(percent) FROM late GROUP BY load, sample
     by: [load]
     unit: points
     tolerance: 50%
     rows:
-      - - 4
-        - 7.15
-        - text: The quick profile sends a fifth of the probes, so each lost one swings the split further.
-          trial: {only: {part: timeline, load: 4}, set: {probe_ms: 100}}
+      - [4, 7.15]
       - - 5
         - 5.32
         - text: >-
             One step too many overloads a hub, and the penalties of the probes that it drops throw the split
-            several steps back. The quick profile's fewer probes widen that further.
+            several steps back.
           trial: {only: {part: timeline, load: 5}, set: {parameters.nrei.penalty: 100ms}, profile: paper}
   - id: swing-of-mean
     text: The same, read as the deviation of the mean of five runs
@@ -145,7 +157,7 @@ claims:
 
 tables:
   - id: shares
-    title: Yamanashi's share from 1,200 to 3,300 s, and loss over the whole run (%)
+    title: Yamanashi's share from 40 to 100 ms of added delay, and loss over the whole run (%)
     query: >-
       SELECT load AS load_mbps, avg(percent) AS mean, stdev(percent) AS sd,
       (SELECT 100 * avg(loss) FROM totals WHERE part != 'buffer' AND totals.load = late.load) AS loss
@@ -160,27 +172,28 @@ figures:
   - id: shares
     title: Share of the packets by relay (the paper's figures 6 to 8)
     query: >-
-      SELECT since_s AS x, 100 - avg(percent) AS y, 'Toyama' AS series, load || ' Mbit/s' AS panel
+      SELECT since_s * 300.0 / step AS x, 100 - avg(percent) AS y, 'Toyama' AS series, load || ' Mbit/s' AS panel
       FROM shares GROUP BY load, since_s
-      UNION ALL SELECT since_s, avg(percent), 'Yamanashi', load || ' Mbit/s' FROM shares GROUP BY load, since_s
-    x: Time (s)
+      UNION ALL SELECT since_s * 300.0 / step, avg(percent), 'Yamanashi', load || ' Mbit/s'
+      FROM shares GROUP BY load, since_s
+    x: Time in the paper's run (s)
     y: Share (%)
     columns: 1
   - id: delays
     title: One-way delay by relay (the paper's figures 6 to 8)
     query: >-
-      SELECT floor(since_s / 50) * 50 AS x, 1000 * sum(delay_s * delivered) / sum(delivered) AS y,
+      SELECT floor(6 * since_s / step) * 50 AS x, 1000 * sum(delay_s * delivered) / sum(delivered) AS y,
       relay AS series, load || ' Mbit/s' AS panel
       FROM relayed WHERE delivered GROUP BY load, repeat, relay, x
-    x: Time (s)
+    x: Time in the paper's run (s)
     y: One-way delay (ms)
     columns: 1
   - id: jitter
-    title: Standard deviation of the delay by Yamanashi, over each 300 s (the paper's figures 6 to 8)
+    title: Standard deviation of the delay by Yamanashi, at each added delay (the paper's figures 6 to 8)
     query: >-
-      SELECT floor(since_s / 300) * 300 AS x, load || ' Mbit/s' AS series,
+      SELECT floor(since_s / step) * 300 AS x, load || ' Mbit/s' AS series,
       1000 * sqrt(sum(delivered * (pow(delay_s, 2) + pow(coalesce(delay_sd_s, 0), 2))) / sum(delivered)
         - pow(sum(delivered * delay_s) / sum(delivered), 2)) AS y
       FROM relayed WHERE delivered AND relay = 'Yamanashi' GROUP BY load, repeat, x
-    x: Time (s)
+    x: Time in the paper's run (s)
     y: Standard deviation (ms)

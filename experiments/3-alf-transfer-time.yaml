@@ -10,10 +10,13 @@ description: >-
 variables: {level: 1}                       # the uniform load, as a part of the paper's `high` bit/s
 sweep:
   network:
-    ladder: {high: 30000, couples: 30, hot: [[4, 3]]}
-    ring: {high: 18750, couples: 30, hot: [[2, 1]]}
-    japan: {high: 28000, couples: 56, hot: [[Osaka, Nagoya], [Hiroshima, Kanazawa]]}
-  method: [sqb, pu, alf]
+    ladder: {high: 30000, couples: 30, hot: [[4, 3]], clock: 2.6}
+    japan: {high: 28000, couples: 56, hot: [[Osaka, Nagoya], [Hiroshima, Kanazawa]], clock: 2.6}
+    ring: {high: 18750, couples: 30, hot: [[2, 1]], clock: 0.8}
+  method:
+    sqb: {follows_queues: 1}
+    alf: {follows_queues: 1}
+    pu: {follows_queues: 0}
 repeats: 2
 
 topology: $network
@@ -24,22 +27,24 @@ links:
 algorithm: $method
 traffic:
   - {pairs: all, packets_per_s: $(level * high / 500 / couples), size: 57, pattern: poisson, start: 8s}
-duration: 192s
+duration: 160s
 warmup: 32s                                 # distances are learnt, then every estimate takes a step
 bin: 32s
 compress: 8
-time_scale: 0.36
-parallel: 3
+# Open vSwitch's rules trail the queues by milliseconds. Where detours are frequent, that needs a slow clock.
+time_scale: $(max(0.8, follows_queues * clock))
+parallel: 8
 
 parts:
   uniform: {}
   biased:
     duration: 256s
-    time_scale: 0.3
+    time_scale: $(max(0.8, 0.45 * follows_queues * clock))
     traffic: &biased
       - {pairs: $hot, packets_per_s: 4, size: 57, pattern: poisson, start: 8s}
       - {pairs: all, except: $hot, packets_per_s: 0.25, size: 57, pattern: poisson, start: 8s}
   lighter:
+    engine: sim
     sweep: {level: [0.3, 0.65]}
     repeats: 1
     duration: 96s

@@ -133,20 +133,17 @@ parts:
 views:
   # The cases of a family differ only by added flows. They are not independent, so rankings pair families.
   measured: >-
-    SELECT t.part, t.method, t.flow_count, t.point, t.dropped, t.graph || '/' || t.repeat AS family,
+    SELECT t.part, t.method, t.flow_count, t.point, t.dropped, t.repeat, t.graph || '/' || t.repeat AS family,
       (t.part = 'case') || '/' || t.graph || '/' || t.flow_count || '/' || t.repeat AS id,
       100 * t.mean_utilisation AS used,
       (SELECT avg(throughput_bps) FROM series WHERE point = t.point AND time_s >= 2 AND time_s < 6) AS before_bps,
       (SELECT avg(throughput_bps) FROM series WHERE point = t.point AND time_s >= 6 AND time_s < 11) AS after_bps,
       (SELECT min(2, coalesce(max((state + 1) / 2), 0)) FROM states WHERE point = t.point AND packets > 0) AS stage
     FROM totals t WHERE t.part NOT IN ('outage', 'tcp')
-  runs: >-
-    SELECT replace(part, 'sample', 'survey') AS part, method, flow_count, point, dropped, family, id, used,
-      before_bps, after_bps, stage
-    FROM measured WHERE part IN ('case', 'survey', 'sample')
+  runs: SELECT * FROM measured WHERE part IN ('case', 'survey')
   # A case is classed by the last stage of detour that sbr took in it.
   cases: >-
-    SELECT part, id, flow_count, max(CASE method WHEN 'sbr' THEN stage END) AS stage,
+    SELECT part, id, repeat, flow_count, max(CASE method WHEN 'sbr' THEN stage END) AS stage,
       max(CASE method WHEN 'sbr' THEN after_bps END) / max(CASE method WHEN 'sbr-lp' THEN after_bps END)
         * 100 - 100 AS gain,
       max(CASE method WHEN 'sbr' THEN before_bps END) / max(CASE method WHEN 'sbr-lp' THEN before_bps END)
@@ -158,7 +155,7 @@ views:
   # A few cases cannot stand for the paper's 810, so the claims on the survey see none below 100.
   surveyed: >-
     SELECT * FROM cases WHERE part = 'survey'
-    AND (SELECT count(*) FROM totals WHERE part IN ('survey', 'sample') AND method = 'sbr') >= 100
+    AND (SELECT count(*) FROM totals WHERE part = 'survey' AND method = 'sbr') >= 100
   judged: SELECT * FROM congested WHERE part = 'survey' AND EXISTS (SELECT * FROM surveyed)
   # Each survey case that the variants also ran: the part of its throughput that each method keeps (%).
   variants: >-
@@ -209,14 +206,12 @@ claims:
     needs: {engine: sim}
     query: >-
       SELECT avg(CASE method WHEN 'sbr' THEN kept END) - avg(CASE method WHEN 'sbr-lp' THEN kept END) FROM judged
+    samples: >-
+      SELECT avg(CASE method WHEN 'sbr' THEN kept END) - avg(CASE method WHEN 'sbr-lp' THEN kept END) FROM judged
+      GROUP BY repeat
     paper: 2
     unit: points
     tolerance: 50%
-    cause:
-      text: >-
-        By the default reading of section 3.2, a link that is already above T1 drops the detoured packets and is
-        never flagged, so the worst congestion gets no second stage.
-      trial: {only: {part: survey}, set: {parameters.sbr.flag_on: offered}, profile: paper}
   - id: ranking
     text: In those cases sbr keeps the larger part of its throughput (%)
     needs: {engine: sim}
@@ -226,6 +221,7 @@ claims:
     text: In most of those cases sbr keeps 99% of its throughput or more
     needs: {engine: sim}
     query: SELECT 100 * avg(kept >= 99) FROM judged WHERE method = 'sbr'
+    samples: SELECT 100 * avg(kept >= 99) FROM judged WHERE method = 'sbr' GROUP BY repeat
     unit: "% of cases"
     range: [75, null]
     cause:
@@ -251,9 +247,6 @@ claims:
     paper: 40
     unit: flows
     tolerance: 10
-    cause:
-      text: Congestion detours are rare at light load, so the quick profile's few cases miss them.
-      trial: {only: {part: [survey, sample]}, set: {repeats: 6}}
   - id: more-with-load
     text: Cases with a congestion detour grow more common with the number of flows (correlation; 0 if none occur)
     needs: {engine: sim}
@@ -274,7 +267,7 @@ claims:
   - id: mean-gain-offered
     kind: extension
     text: The mean gain under the other reading of the flag
-    needs: {engine: sim}
+    needs: {engine: sim, profile: paper}
     query: SELECT avg(offered - lp) FROM variants WHERE offered_stage = 2 AND EXISTS (SELECT * FROM surveyed)
     paper: 2
     unit: points
@@ -282,7 +275,7 @@ claims:
   - id: further-detours
     kind: extension
     text: Further detours help, but by under 2 points (expected in section 4.3); the mean gain of up to four over one
-    needs: {engine: sim}
+    needs: {engine: sim, profile: paper}
     query: SELECT avg(several - sbr) FROM crowded WHERE EXISTS (SELECT * FROM surveyed)
     unit: points
     range: [0.1, 2]
@@ -390,18 +383,9 @@ figures:
 profiles:
   quick:
     parts:
-      survey:
-        sweep: {flow_count: [35], graph: [1]}
-        repeats: 1
-      # The simulator has time for more of the survey.
-      sample:
-        engine: sim
-        sweep:
-          method: [sbr-lp, sbr]
-          flow_count: {from: 20, to: 150, step: 5}
-          graph: [2, 3, 4, 5]
-      offered: &sampled {sweep: {graph: [2, 3, 4, 5]}, repeats: 1}
-      several: *sampled
+      survey: {engine: sim}   # all of it: a sample of its cases gives other verdicts
+      offered: null
+      several: null
       tcp: {parallel: 3}
   paper:
     parts:

@@ -7,7 +7,14 @@ description: >-
   so 0.9 stands for the paper's interval of 2,000 ms, and 1 for its 1,800 ms. SPF and LBR are tuned;
   the simulator also runs them plain, with their defaults.
 
-variables: {probe_every: 100, breed_every: 1, interval: 1s, gain: 0.02, map_load: 0.9}
+variables:
+  probe_every: 100
+  breed_every: 1
+  interval: 1s
+  gain: 0.02
+  map_load: 0.9
+  seconds: 300
+  spans: 1   # the samples that each run gives to a claim's interval
 sweep:
   method:   # `work` is the switches' load for a given traffic, which sets the pace of an emulation
     rip: {work: 1}
@@ -22,12 +29,13 @@ parameters:   # The paper gives none. These were picked at medium load from the 
   spf: {interval: $interval, gain: $gain}
 traffic:
   - {from: [1, 3, 7, 11, 12, 17], total: $(6 * load)Mbps, pattern: poisson, size: 1472}
-warmup: 150s
-duration: 300s
+warmup: $(seconds / 2)s
+duration: $(seconds)s
+bin: $(seconds / 2 / spans)s
 time_scale: $(max(1, 0.65 * work * load))
 
 parts:
-  load: {}
+  load: {record: [link_series]}
   plain:
     engine: sim
     sweep: {method: [spf, lbr], load: [0.9, 1]}
@@ -52,8 +60,6 @@ parts:
     parameters: {lbr: null, spf: null}
     compress: 1
     time_scale: 1
-    warmup: $(seconds / 2)s
-    duration: $(seconds)s
     bin: 60s
     repeats: 1
 
@@ -76,29 +82,46 @@ profiles:
   quick:
     compress: 12.5
     repeats: 1
-    variables: {probe_every: 8}
+    variables: {probe_every: 8, spans: 5}
     parts:
       load:
-        sweep:
-          level:
-            light: {load: 0.5, seconds: 75}
-            near: {load: 0.9, seconds: 125}
-            medium: {load: 1, seconds: 300}
-            heavy: {load: 1.6, seconds: 75}
-        warmup: $(seconds / 2)s
-        duration: $(seconds)s
+        variables: {method: lbr}
+        sweep: {load: [0.9, 1]}
+      load-spf:
+        variables: {method: spf, load: 1}
+      load-rip:   # `compress` does not hasten the growth of RIP's longest queue, so these runs are longer
+        variables: {method: rip, seconds: 875}
+        sweep: {load: [0.9, 1]}
+        record: [link_series]
+        parallel: 2
+      load-extremes:
+        engine: sim
+        sweep: {load: [0.5, 1.6]}
+      plain: {compress: 1}   # on a shortened interval, SPF's routes would swing back before queues build up
 
 views:
-  waits: SELECT method, load, repeat, 1000 * delay_s AS ms, 100 * loss AS percent FROM totals WHERE part = 'load'
+  waits: SELECT method, load, repeat, 1000 * delay_s AS ms, 100 * loss AS percent FROM totals WHERE part LIKE 'load%'
   ratios: >-
     SELECT load, avg(ms) FILTER (WHERE method = 'lbr') / avg(ms) FILTER (WHERE method = 'rip') AS to_rip,
     avg(ms) FILTER (WHERE method = 'lbr') / avg(ms) FILTER (WHERE method = 'spf') AS to_spf
     FROM waits GROUP BY load
+  # The k-th span of each method's measured time makes one sample.
+  span_waits: >-
+    SELECT method, load, repeat || '/' || round(2.0 * spans * time_s / seconds) AS span, delay_s FROM series
+    WHERE part LIKE 'load%' AND round(2.0 * spans * time_s / seconds) BETWEEN spans AND 2 * spans - 1
+  span_ratios: >-
+    SELECT load, avg(delay_s) FILTER (WHERE method = 'lbr') / avg(delay_s) FILTER (WHERE method = 'rip') AS to_rip,
+    avg(delay_s) FILTER (WHERE method = 'lbr') / avg(delay_s) FILTER (WHERE method = 'spf') AS to_spf
+    FROM span_waits GROUP BY load, span
+  span_queues: >-
+    SELECT method, repeat || '/' || round(2.0 * spans * time_s / seconds) AS span, max(queue_packets) AS packets
+    FROM link_series WHERE load = map_load AND round(2.0 * spans * time_s / seconds) BETWEEN spans AND 2 * spans - 1
+    GROUP BY 1, 2
   settings: >-
     SELECT load, method, iif(part = 'plain', 'plain', 'tuned') AS tuning, 1000 * avg(delay_s) AS ms FROM totals
-    WHERE part IN ('load', 'plain') AND load IN (0.9, 1) GROUP BY 1, 2, 3
-  queues: SELECT * FROM links WHERE part = 'load' AND load = map_load
-  costs: SELECT method, load, control_bytes, data_bytes FROM totals WHERE part = 'load'
+    WHERE (part LIKE 'load%' OR part = 'plain') AND load IN (0.9, 1) GROUP BY 1, 2, 3
+  queues: SELECT * FROM links WHERE part LIKE 'load%' AND load = map_load
+  costs: SELECT method, load, control_bytes, data_bytes, sent FROM totals WHERE part LIKE 'load%'
   sizes: SELECT method, size, control_bytes / (seconds / 2.0) AS bytes_per_s FROM totals WHERE part = 'size'
 
 claims:
@@ -108,20 +131,18 @@ claims:
     text: At light load all methods are alike; LBR's mean wait over each baseline's
     query: SELECT to_rip AS rip, to_spf AS spf FROM ratios WHERE load = 0.5
     range: [0.5, 2]
+    needs: {engine: sim}
     rows: [[1, 1]]
   - id: medium-rip
     text: At medium load LBR's mean wait falls to a tenth of RIP's
     query: SELECT to_rip FROM ratios WHERE load = 1
+    samples: SELECT to_rip FROM span_ratios WHERE load = 1
     paper: 0.1
     range: [null, 0.2]
-    cause:
-      text: >-
-        RIP's busiest link is over its capacity, so RIP's wait grows with the length of the run. The quick
-        profile ends before that queue is long.
-      trial: {only: {part: load}, set: {seconds: 1200}}
   - id: medium-spf
     text: At medium load LBR's mean wait falls to a tenth of SPF's
     query: SELECT to_spf FROM ratios WHERE load = 1
+    samples: SELECT to_spf FROM span_ratios WHERE load = 1
     paper: 0.1
     range: [null, 0.2]
     cause:
@@ -138,12 +159,10 @@ claims:
     paper: 0.1
     range: [null, 0.2]
     needs: {engine: sim}
-    cause:
-      text: The quick profile shortens SPF's interval, so its routes swing back before long queues have built up.
-      trial: {only: {part: [load, plain]}, set: {compress: 1}}
   - id: near-capacity
     text: Between light load and overload LBR waits less; at load 0.9, its mean wait over RIP's
     query: SELECT to_rip FROM ratios WHERE load = 0.9
+    samples: SELECT to_rip FROM span_ratios WHERE load = 0.9
     range: [null, 0.9]
     cause: >-
       Until RIP's busiest link is full, its queue costs less than the long routes on which LBR keeps a share.
@@ -156,28 +175,32 @@ claims:
         SELECT avg(ms) FILTER (WHERE load = 1.6) / avg(ms) FILTER (WHERE load = 0.5) AS growth
         FROM waits GROUP BY method)
     range: [10, null]
+    needs: {engine: sim}
   - id: even-queues
     text: LBR leaves no link far more loaded than the rest; at load 0.9, its longest mean queue over RIP's
     query: >-
       WITH longest AS (SELECT method, max(queue_packets) AS packets FROM queues GROUP BY method, repeat)
       SELECT avg(packets) FILTER (WHERE method = 'lbr') / avg(packets) FILTER (WHERE method = 'rip')
       FROM longest
+    samples: >-
+      SELECT avg(packets) FILTER (WHERE method = 'lbr') / avg(packets) FILTER (WHERE method = 'rip')
+      FROM span_queues GROUP BY span
     range: [null, 0.5]
     cause:
       text: Just below its capacity RIP's busiest link has only a short queue, which leaves little to even out.
-      trial: {only: {part: load}, set: {map_load: 1}}
+      trial: {only: {part: [load, load-rip]}, set: {map_load: 1}}
   - id: control
     kind: extension
     text: LBR costs less control traffic (argued in the paper); its bytes at medium load over those of the cheaper baseline
     query: >-
       SELECT min(bytes) FILTER (WHERE method = 'lbr') / min(bytes) FILTER (WHERE method != 'lbr')
-      FROM (SELECT method, avg(control_bytes) AS bytes FROM costs WHERE load = 1 GROUP BY method)
+      FROM (SELECT method, avg(1.0 * control_bytes / sent) AS bytes FROM costs WHERE load = 1 GROUP BY method)
     range: [null, 1]
     cause:
       text: >-
         LBR probes after so many packets, so its cost follows the packet rate, and the baselines' follows the clock.
         Packets that fit an Ethernet frame must come about 150 times as often as the paper's to fill these links.
-      trial: {only: {part: load}, set: {probe_every: 80}}
+      trial: {only: {part: [load, load-spf, load-rip]}, set: {probe_every: 80}}
   - id: control-at-20
     kind: extension
     text: The same at the paper's own packet rate, on a Waxman graph of the paper's 20 nodes

@@ -102,11 +102,16 @@ views:
     avg(ms) FILTER (WHERE method = 'hybrid') AS hybrid, avg(ms) FILTER (WHERE method = 'adaptive') AS adaptive,
     min(requests) AS fewest
     FROM runs GROUP BY 1, 2, 3
-  # Hybrid's gain on the same requests, in spans of 4 s. It lets a claim refuse a difference that is only noise.
+  # Hybrid's gain on the same requests, in spans of 4 s.
   gains: >-
     SELECT rate, avg(ms) FILTER (WHERE method = 'backward') AS backward,
     avg(ms) FILTER (WHERE method = 'backward') - avg(ms) FILTER (WHERE method = 'hybrid') AS gain
     FROM setups WHERE part = 'load' GROUP BY rate, repeat, floor((time_s - 2) / 4)
+  best_gains: >-
+    SELECT gain FROM gains
+    WHERE rate = (SELECT rate FROM gains WHERE rate < 1.8 GROUP BY rate ORDER BY avg(gain) DESC LIMIT 1)
+  losses: >-
+    SELECT -100 * gain / (SELECT avg(backward) FROM gains WHERE rate > 1.8) AS percent FROM gains WHERE rate > 1.8
   batches: >-
     SELECT 100 * avg(outcome = 'blocked') AS blocked FROM setups WHERE part = 'erlang'
     GROUP BY repeat, floor(time_s / 2)
@@ -114,9 +119,8 @@ views:
 claims:
   - id: hybrid-gain
     text: Below 1.8 requests/s, hybrid sets up faster than backward, by as much as this
-    query: >-
-      SELECT max(gain) FROM (SELECT avg(gain) AS gain FROM gains WHERE rate < 1.8 GROUP BY rate
-      HAVING avg(gain) < 0.75 OR avg(gain) > ci95(gain))
+    query: SELECT avg(gain) FROM best_gains
+    samples: SELECT gain FROM best_gains
     paper: 1.5
     unit: ms
     range: [0.75, 2.25]
@@ -126,12 +130,10 @@ claims:
       The report's gain cannot come from its signalling rules. What Mininet shows is the machine's jitter.
   - id: hybrid-loss
     text: Above 1.8 requests/s, hybrid sets up more slowly than backward, by more than 5%
-    query: >-
-      SELECT iif(loss < 5 OR sure, loss, NULL) FROM
-      (SELECT -100 * avg(gain) / avg(backward) AS loss, -avg(gain) > ci95(gain) AS sure FROM gains WHERE rate > 1.8)
+    query: SELECT avg(percent) FROM losses
+    samples: SELECT percent FROM losses
     unit: "%"
     range: [5, null]
-    needs: {engine: sim}   # on Mininet a loss that is only noise gives no value
     cause: >-
       The delay at this load is the wait for a lightpath to end, which is the same for both. Hybrid's wasted
       reservations last a round trip, too short at 0.2 ms to be in another request's way.

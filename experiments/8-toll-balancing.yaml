@@ -47,6 +47,7 @@ traffic:
 events:
   - {at: $(phase)s, link: [w2, e2], state: down}
 duration: $(3 * phase)s
+phases: [$(phase / 2)s, $(phase)s, $(1.5 * phase)s, $(2 * phase)s, $(2.5 * phase)s]
 drain: 2s
 time_scale: $clock
 record: [link_series]
@@ -54,21 +55,24 @@ record: [link_series]
 profiles:
   paper: {}
   quick:
-    variables: {phase: 14, gain: 1}
+    variables: {phase: 12, gain: 1}
     repeats: 1
     parallel: 2
+    time_scale: 1
+    parts:
+      others: {sweep: {method: [sbr, toll, mcf, texcp, nrei, lbr, ospf]}}
+      # At these rates Open vSwitch would need minutes of slowed clock to follow ALF's queues.
+      alf: {engine: sim, variables: {method: alf}}
 
 views:
   # The optimum is that of the joining links: the demands with their headers, over what those links carry.
   phases: >-
     SELECT column1 AS number, column2 AS stage, column3 AS best FROM (VALUES
     (0, 'start', 2.8 * 1.042 / 5.5), (1, 'failure', 2.8 * 1.042 / 4.5), (2, 'surge', 3.5 * 1.042 / 4.5))
-  # A phase is judged by its second half.
+  # A phase is judged by its second half, and a link by what it is offered, which can pass 100%.
   busiest: >-
-    SELECT point, number, max(used) AS used FROM (
-      SELECT point, floor(time_s / phase) AS number, avg(utilisation) AS used FROM link_series
-      WHERE time_s - phase * floor(time_s / phase) >= phase / 2 GROUP BY point, number, link, source)
-    GROUP BY point, number
+    SELECT point, floor(time_s / phase) AS number, peak_offered AS used FROM phase_totals
+    WHERE time_s - phase * floor(time_s / phase) > phase / 4
   settled: >-
     SELECT method, stage, number, 100 * used AS used, 100 * (used / best - 1) AS distance, loss, delay_ms FROM (
       SELECT point, method, floor(time_s / phase) AS number, 100.0 * sum(dropped) / sum(sent) AS loss,
@@ -116,7 +120,7 @@ tables:
   - id: phases
     title: Each method at the end of each phase
     query: >-
-      SELECT stage, method, avg(used) AS "busiest link (%)", avg(distance) AS "above optimum (%)",
+      SELECT stage, method, avg(used) AS "peak offered (%)", avg(distance) AS "above optimum (%)",
       avg(loss) AS "loss (%)", avg(delay_ms) AS "delay (ms)" FROM settled GROUP BY number, method ORDER BY number, 5, 3
   - id: beaten
     title: Where another method beats toll
