@@ -16,7 +16,7 @@ topology:
 lightpaths:
   switching: {from: 3, to: 1, at: 1, hold: $(hold_ms)ms, dark: $(dark_ms)ms, rate: 80Mbps, size: 1000}
 duration: $(cycles * (hold_ms + dark_ms + 25) + hold_ms + 100)ms
-time_scale: 1.7   # at 1, these 10,000 packets a second take 90% of two cores
+time_scale: 2.2   # any faster, and these 10,000 packets a second can saturate two slow cores
 
 parts:
   switch:     # tables 2 and 4
@@ -28,7 +28,6 @@ parts:
   holding:    # figure 15
     variables: {dark_ms: 1}
     sweep: {hold_ms: [50, 100, 300, 500, 1000]}
-    time_scale: 2   # a gap adds up the machine's delays to four events
   stall:      # the report does not say how often; here it is made common enough to measure
     variables: {hold_ms: 2000}
     lightpaths: {oxc: {stall: 100%}}
@@ -45,9 +44,10 @@ profiles:
   paper: {}
   quick:
     parts:
-      darkness: {variables: {hold_ms: 1050, cycles: 4}}
-      holding: {variables: {cycles: 5}}
+      darkness: {variables: {hold_ms: 1050, cycles: 4}, sweep: {dark_ms: [0.7, 300, 500, 1000]}}
+      holding: {variables: {cycles: 5}, sweep: {hold_ms: [50, 300, 500]}}
       stall: {variables: {cycles: 2}}
+      tcp: {sweep: {dark_ms: [0.7, 300]}}
 
 views:
   # As in the report, 0.079 ms to the OXC and 0.053 ms from it are taken off the two switching delays.
