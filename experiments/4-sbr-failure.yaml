@@ -228,7 +228,7 @@ claims:
       text: >-
         Most congestion detours occur with 100 flows or more, where our graphs lose packets even before the failure
         and detours find little spare room. The paper's graphs and queue size are not published.
-      trial: {only: {part: survey, repeats: 2}, set: {flow_count: {from: 20, to: 70, step: 5}}, profile: paper}
+      trial: {only: {part: survey}, set: {flow_count: {from: 20, to: 70, step: 5}}, profile: paper}
   - id: fewer-drops
     text: In those cases sbr drops fewer packets
     needs: {engine: sim}

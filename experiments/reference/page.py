@@ -24,7 +24,7 @@ _KEY = """\
 
 | Kind | Meaning |
 | --- | --- |
-| result | The paper measured it. A test sees its value move, and fail, when the method is swapped for its baseline |
+| result | The paper measured it. A test sees it move, and fail, when its baseline replaces the method |
 | extension | It is ours, or the paper only argues it. It says nothing of whether the paper holds |
 | calibration | We configured or fitted it, or any method gives it. These have [a page](calibration.md) |
 
@@ -32,8 +32,8 @@ _KEY = """\
   A ranking must hold at 95% confidence.
 - It **differs** if it lies outside. The numbered note gives the cause, and a run in which changing that one
   thing moves the value. A cause without such a run is called a guess.
-- It is **inconclusive** if the run cannot tell, as when its 95% interval is only partly in the accepted range.
-  The numbered note says why.
+- It is **inconclusive** if the run cannot tell, as when its 95% interval is only partly in the accepted
+  range. The numbered note says why.
 - The `quick` profile has fewer points and repeats, and may shorten time.
   The `paper` profile has the paper's own durations and repeats.
 """

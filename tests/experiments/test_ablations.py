@@ -43,7 +43,9 @@ ABLATIONS = {
     "5": ({"part": ["load", "load-spf", "load-rip"]}, [Swap("lbr", "rip")]),
     "7": (
         {"part": "load", "method": ["backward", "hybrid"], "rate": [1.2, 2.4], "seconds": 60}
-        | {"rtt_ms": 400, "lightpaths.requests.holding": "400ms"}, [Swap("hybrid", "backward")]),
+        | {"rtt_ms": 400, "lightpaths.requests.holding": "400ms"},
+        [Swap("hybrid", "backward")],
+    ),
 }
 
 
