@@ -81,6 +81,7 @@ class Experiment:
         self.parts: dict[str, Data] = {}
         self.left_out: list[Data] = []
         """The parts that the profile or `--set part` removed. Queries may still name their columns."""
+        self._unprofiled: set[str] = set()
         self.notes = list(self._document.notes)
         try:
             self._read()
@@ -128,6 +129,7 @@ class Experiment:
             for name, part in mapping(layer.get("parts"), (*place, "parts")).items():
                 if part is None and place:
                     self._leave_out([name])
+                    self._unprofiled.add(name)
                     continue
                 here = (*place, "parts", name)
                 _refuse_unknown(part := mapping(part, here), here, _PART_KEYS)
@@ -155,10 +157,12 @@ class Experiment:
             known = [*dict.fromkeys(each for names in variables.values() for each in names), *_PART_KEYS]
             remedy = _as_parameter(key) or suggest(first, known)
             raise Misplaced((), f"there is no variable or setting {first!r}; {remedy}")
+        values = overrides.deal_bundles({name: self.parts[name] for name in chosen}, key, value)
+        self._leave_out([name for name in chosen if name not in values])
         changed = {}
-        for name in chosen:
+        for name, own in values.items():
             with suppress(LookupError):
-                changed[name] = overrides.assign(self.parts[name], key, value)
+                changed[name] = overrides.assign(self.parts[name], key, own)
         if not changed:
             raise Misplaced((), "the experiment has no such place; lists count from 0, as in traffic.0.rate")
         self.parts |= changed
@@ -167,6 +171,10 @@ class Experiment:
         self.left_out += [self.parts.pop(name) for name in names if name in self.parts]
 
     def _part(self, name: str) -> str:
+        if name in self._unprofiled:
+            raise Misplaced(
+                (), f"the profile {self.profile} leaves out the part {name!r}; give another --profile"
+            )
         if name not in self.parts:
             raise Misplaced((), f"there is no part {name!r}; {suggest(name, filter(None, self.parts))}")
         return name

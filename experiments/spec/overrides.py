@@ -145,6 +145,19 @@ def check_names(variables: dict[str, Place], columns: set[str]) -> None:
         seen.add(name.lower())
 
 
+def deal_bundles(parts: dict[str, Data], key: str, value: Any) -> Data:
+    """Each part's value under `--set key=value`.
+
+    If that picks bundles, a part gets those that it has, and is left out if it has none of them.
+    """
+    axes = {name: axis for name, part in parts.items() if _is_bundles(axis := part["sweep"].get(key))}
+    values = dict.fromkeys(parts, value)
+    if axes and value is not None and not isinstance(value, dict):
+        picked = _axis(value, {label: None for axis in axes.values() for label in axis}, ("sweep", key))
+        values |= {name: [label for label in picked if label in axis] for name, axis in axes.items()}
+    return {name: own for name, own in values.items() if own != [] or name not in axes}
+
+
 def assign(settings: Data, key: str, value: Any) -> Data:
     """The settings after `--set key=value`. Raises LookupError if they have no such place."""
     first, *rest = key.split(".")

@@ -102,9 +102,13 @@ def test_a_wrong_baseline_is_refused_before_the_run(write, simulate, against, ca
 def test_the_reference_holds_for_a_new_seed_and_not_for_a_lambda_of_0(simulate):
     ended = simulate("1", *NARROWED, "--seed", 99, "--against", "reference")
     assert ended.status == 0 and "0 of 4 values moved" in ended.out and "assumed" not in ended.err
-    assert "not compared" in ended.err and "lambda-mean" in ended.err
     changed = simulate("1", *NARROWED, "--set", "parameters.nrei.lambda=0", "--against", "reference", out="0")
     assert changed.status == 1 and "Moved from the reference" in changed.out
+
+
+def test_claims_that_a_narrowed_run_lacks_are_named_as_not_compared(simulate):
+    ended = simulate("1", *NARROWED, "--set", "load=4", "--against", "reference")
+    assert ended.status == 0 and "load-ratio, steady-delay: not compared" in ended.err
 
 
 def test_only_a_plain_run_with_another_seed_is_kept_as_a_rerun(write, simulate, summary):
