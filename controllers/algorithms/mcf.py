@@ -31,6 +31,8 @@ from routebed.topologies.model import Topology
 
 _SLACK = 1e-6
 """How far above the least utilisation the search for short paths may go, to allow for rounding errors."""
+_THIN = 1e-3
+"""How much longer the thinnest path counts. Ties then go to wide links, which have room for a surge."""
 _PERIODS_TO_SETTLE = 12
 
 Pair = tuple[int, int]
@@ -141,7 +143,9 @@ def _best_shares(use: Any, owners: Any, lengths: Any) -> Any:
     idlest = minimise(np.append(np.zeros(count), 1), None)
     if not idlest.success:
         raise ValueError(f"the linear program failed: {idlest.message}")
-    shortest = minimise(np.append(lengths / np.median(lengths), 0), idlest.fun * (1 + _SLACK))
+    thinness = np.asarray(use.sum(axis=0)).ravel() / lengths
+    costs = lengths / np.median(lengths) * (1 + _THIN * thinness / (thinness.max() or 1))
+    shortest = minimise(np.append(costs, 0), idlest.fun * (1 + _SLACK))
     return np.maximum((shortest if shortest.success else idlest).x[:-1], 0)
 
 

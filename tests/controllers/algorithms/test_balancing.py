@@ -8,13 +8,15 @@ from dataclasses import replace
 from unittest.mock import patch
 
 import networkx as nx
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
+from scipy import sparse
 
 from routebed import At, Counters, Demand, Link, Message, Node, PortCounters, Shape, Topology, load_topology
-from routebed.controllers.algorithms.mcf import Mcf, McfParameters
+from routebed.controllers.algorithms.mcf import Mcf, McfParameters, _best_shares
 from routebed.controllers.algorithms.support.routes import Router
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.runtime import Runtime
@@ -97,6 +99,15 @@ def test_mcf_with_enough_paths_reaches_the_optimum_however_unequal_the_links(see
     switches' whole percents each of a demand's few paths may take up to a percent too much."""
     assert 1 - 1e-6 <= mcf_over_optimum(seed, shares=10**6) <= 1 + 1e-4
     assert 1 - 1e-6 <= mcf_over_optimum(seed, shares=100) <= 1.04
+
+
+@pytest.mark.parametrize("thin", [0, 1])
+def test_of_equally_short_paths_mcf_takes_the_wider(thin):
+    """The first demand fills link 0 whatever is done. The second may cross link 1 or link 2."""
+    use = np.array([[0.8, 0, 0], [0, 0.1, 0], [0, 0, 0.1]])
+    use[1 + thin] *= 4
+    shares = _best_shares(sparse.csc_matrix(use), np.array([0, 1, 1]), np.ones(3))
+    assert shares[2 - thin] == approx(1)
 
 
 def test_toll_keeps_to_the_shortest_path_at_light_load(run):
