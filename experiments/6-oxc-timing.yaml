@@ -16,7 +16,9 @@ topology:
 lightpaths:
   switching: {from: 3, to: 1, at: 1, hold: $(hold_ms)ms, dark: $(dark_ms)ms, rate: 80Mbps, size: 1000}
 duration: $(cycles * (hold_ms + dark_ms + 25) + hold_ms + 100)ms
-time_scale: 2.2   # any faster, and these 10,000 packets a second can saturate two slow cores
+# On a faster clock, these 10,000 packets a second can saturate two slow cores, and the machine's delays
+# lengthen the gap in the traffic, which spans four events.
+time_scale: 2.2
 
 parts:
   switch:     # tables 2 and 4

@@ -24,7 +24,7 @@ _KEY = """\
 
 | Kind | Meaning |
 | --- | --- |
-| result | The paper measured it. A test sees it move, and fail, when its baseline replaces the method |
+| result | The paper measured it. A test shows that the claim fails if a baseline replaces the method |
 | extension | It is ours, or the paper only argues it. It says nothing of whether the paper holds |
 | calibration | We configured or fitted it, or any method gives it. These have [a page](calibration.md) |
 
