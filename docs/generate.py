@@ -54,7 +54,7 @@ def _docstrings(model: type[BaseModel]) -> dict[str, str]:
 
 def keys(model: type[BaseModel]) -> str:
     """The keys that `model` declares itself; those of its bases have their own table."""
-    own = {name: info for name, info in model.model_fields.items() if name in model.__annotations__}
+    own = {name: model.model_fields[name] for name in model.__annotations__ if name in model.model_fields}
     meanings = _docstrings(model)
     if bare := [name for name in own if name not in meanings]:
         raise ValueError(f"{model.__name__} needs a docstring under {', '.join(bare)}")

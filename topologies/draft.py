@@ -224,10 +224,7 @@ class Draft:
         waiting: dict[tuple[Hashable, Hashable], deque[Edge]] = {}
         for edge in self.edges:
             if opposite := waiting.get((edge.b, edge.a)):
-                first = opposite.popleft()
-                first.back = edge
-                if (first.cost or 1) != (edge.cost or 1):
-                    self.tally("link", "a different cost each way; the first was taken for both")
+                opposite.popleft().back = edge
             else:
                 edges.append(edge)
                 waiting.setdefault((edge.a, edge.b), deque()).append(edge)
@@ -286,7 +283,8 @@ class Draft:
             forward = self._shape(edge, slowest, assumed)
             reverse = self._shape(edge.back, slowest, assumed) if edge.back else forward
             a, b = self.indexes[edge.a], self.indexes[edge.b]
-            links.append(Link(a, b, forward, reverse, edge.cost or 1.0, edge.ports))
+            there, back = edge.cost or 1.0, (edge.back or edge).cost or edge.cost or 1.0
+            links.append(Link(a, b, forward, reverse, there, edge.ports, None if back == there else back))
             for assumption in assumed:
                 self.tally("link", assumption)
         nodes = self._rename_repeated_nodes()

@@ -17,8 +17,8 @@ from routebed.topologies.draft import Draft, Edge, clean
 from routebed.topologies.hosts import MAX_PORT, parse_address, parse_dpid, parse_ip, parse_mac
 from routebed.topologies.model import CoDel, Host, Red, Shape, Topology
 
-FORMAT = 2
-"""It added hosts, datapath ids, ports and queue disciplines. Other networks are still written in format 1."""
+FORMAT = 3
+"""Format 2 added hosts, datapath ids, ports and queue disciplines, and format 3 a cost for each direction."""
 UNLIMITED = "unlimited"
 
 
@@ -100,16 +100,14 @@ class LinkFields(Section):
         return replace(shape, **changes)
 
 
-class Defaults(LinkFields):
+class RoutedLinkFields(LinkFields):
     cost: Annotated[float, Field(gt=0)] | None = None
-    """The length of the link for shortest paths, the same both ways; by default 1"""
+    """The length of the link for shortest paths; by default 1"""
 
 
 class TwoWays(LinkFields):
     forward: LinkFields = LinkFields()
-    """Properties of the way from the first end to the second only"""
     reverse: LinkFields = LinkFields()
-    """Properties of the way back only"""
 
     @model_validator(mode="after")
     def _has_one_duplex(self) -> Self:
@@ -118,11 +116,15 @@ class TwoWays(LinkFields):
         return self
 
 
-class LinkEntry(TwoWays, Defaults):
+class LinkEntry(TwoWays, RoutedLinkFields):
     ends: tuple[Name, Name]
     """The two nodes"""
     ports: tuple[PortNumber, PortNumber] | None = None
     """The port numbers at those switches; by default the lowest that their hosts leave free"""
+    forward: RoutedLinkFields = RoutedLinkFields()
+    """Properties and `cost` of the way from the first end to the second only"""
+    reverse: RoutedLinkFields = RoutedLinkFields()
+    """Properties and `cost` of the way back only"""
 
 
 class Placed(Section):
@@ -192,12 +194,12 @@ def _host_from_pair(value: object) -> object:
 
 class TopologyFile(Section):
     format: Annotated[int, formats_up_to(FORMAT)] = 1
-    """The version of this format: 2 for a file with hosts, datapath ids, ports or queue disciplines"""
+    """The [version](compatibility.md) of this format"""
     name: Name | None = None
     """The network's name; by default the file's"""
     description: str = ""
     """Free text"""
-    defaults: Defaults = Defaults()
+    defaults: RoutedLinkFields = RoutedLinkFields()
     """Link properties, and `cost`, for the links that do not give their own"""
     nodes: list[Annotated[NodeEntry, _short_for("name")]]
     """The switches: names, or node entries"""
@@ -209,12 +211,12 @@ class TopologyFile(Section):
     """Demand entries: the traffic that `routebed compare` and `pairs: demands` offer"""
 
 
-def _edge(a: str, b: str, layers: list[LinkFields]) -> Edge:
-    shape = Shape()
+def _edge(a: str, b: str, layers: list[RoutedLinkFields]) -> Edge:
+    shape, cost = Shape(), 1.0
     for layer in layers:
-        shape = layer.apply(shape)
+        shape, cost = layer.apply(shape), layer.cost or cost
     timed = any(layer.delay is not None for layer in layers)
-    return Edge(a, b, shape.rate_bps, shape.delay_s if timed else None, shape=shape)
+    return Edge(a, b, shape.rate_bps, shape.delay_s if timed else None, cost, shape)
 
 
 def topology_from(document: Document, data: Any, place: Place = (), name: str = "network") -> Topology:
@@ -247,7 +249,7 @@ def topology_from(document: Document, data: Any, place: Place = (), name: str = 
         back = _edge(b, a, [file.defaults, link, link.reverse])
         edge = _edge(a, b, [file.defaults, link, link.forward])
         with at("links", number):
-            draft.link(replace(edge, cost=link.cost or file.defaults.cost, back=back, ports=link.ports))
+            draft.link(replace(edge, back=back, ports=link.ports))
     for number, demand in enumerate(file.demands):
         with at("demands", number):
             draft.demand(demand.source, demand.destination, demand.rate)

@@ -123,7 +123,8 @@ class Host:
 class Link:
     """A two-way link between two different nodes. `forward` runs from `a` to `b`.
 
-    `ports` are the real port numbers at `a` and `b`, if they matter.
+    `ports` are the real port numbers at `a` and `b`, if they matter. The way back has the `cost` too, unless
+    there is a `reverse_cost`.
     """
 
     a: int
@@ -132,6 +133,7 @@ class Link:
     reverse: Shape = Shape()
     cost: float = 1.0
     ports: tuple[int, int] | None = None
+    reverse_cost: float | None = None
 
 
 @dataclass(frozen=True)
@@ -196,7 +198,9 @@ class Topology:
             last[a] += 1
             last[b] += 1
             found.append(Port(a, last[a], b, last[b], len(found), link.forward, link.cost))
-            found.append(Port(b, last[b], a, last[a], len(found), link.reverse, link.cost))
+            found.append(
+                Port(b, last[b], a, last[a], len(found), link.reverse, link.reverse_cost or link.cost)
+            )
         return tuple(found)
 
     @cached_property
@@ -259,6 +263,14 @@ class Topology:
         hosts = tuple(replace(host, forward=next(left), reverse=next(left)) for host in self.hosts)
         return replace(self, links=links, hosts=hosts)
 
+    def with_costs(self, costs: Sequence[float]) -> Topology:
+        """The network with a new cost for each channel. Hosts' links have none, so theirs are not used."""
+        links = tuple(
+            replace(link, cost=there, reverse_cost=None if back == there else back)
+            for link, there, back in zip(self.links, costs[::2], costs[1::2], strict=False)
+        )
+        return replace(self, links=links)
+
     @cached_property
     def real_ports(self) -> tuple[int, ...]:
         """The real number of the port that each channel leaves by, those of `all_hosts` included.
@@ -291,7 +303,7 @@ class Topology:
         raise InputError(f"{self.name} has no node {name!r}; {remedy}")
 
     def graph(self) -> nx.MultiGraph:
-        """A new networkx graph on node indexes. Edge keys are link indexes, and edges have a `cost`."""
+        """A new networkx graph on node indexes. Edge keys are link indexes, and `cost` is the forward one."""
         import networkx as nx
 
         graph = nx.MultiGraph()

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from routebed.topologies.disciplines import discipline_data
-from routebed.topologies.file import FORMAT, UNLIMITED
+from routebed.topologies.file import UNLIMITED
 from routebed.topologies.model import Host, Link, Node, Shape, Topology
 
 
@@ -46,13 +46,13 @@ def _place_data(placed: Node | Host, geographic: bool) -> dict[str, Any]:
     return {"position": list(placed.position)} if placed.position else {}
 
 
-def _ways_data(link: Link | Host, **more: Any) -> dict[str, Any]:
+def _ways_data(link: Link | Host) -> dict[str, Any]:
     managed = any(shape.discipline or shape.ecn for shape in (link.forward, link.reverse))
-    forward = shape_data(link.forward, managed)
-    reverse = {
-        key: value for key, value in shape_data(link.reverse, managed).items() if value != forward[key]
-    }
-    return forward | more | ({"reverse": reverse} if reverse else {})
+    forward, back = shape_data(link.forward, managed), shape_data(link.reverse, managed)
+    if isinstance(link, Link):
+        forward["cost"], back["cost"] = link.cost, link.reverse_cost or link.cost
+    reverse = {key: value for key, value in back.items() if value != forward[key]}
+    return forward | ({"reverse": reverse} if reverse else {})
 
 
 def _hosts_data(topology: Topology) -> list[dict[str, Any]]:
@@ -67,8 +67,12 @@ def _hosts_data(topology: Topology) -> list[dict[str, Any]]:
     ]
 
 
-def has_disciplines(topology: Topology) -> bool:
-    return any(port.shape.discipline or port.shape.ecn for port in topology.flattened.channels)
+def oldest_format(topology: Topology) -> int:
+    """The oldest format, of a topology file or a result directory, that can hold this network."""
+    if any(link.reverse_cost for link in topology.links):
+        return 3
+    managed = any(port.shape.discipline or port.shape.ecn for port in topology.flattened.channels)
+    return 2 if managed or topology != topology.flattened else 1
 
 
 def topology_data(topology: Topology) -> dict[str, Any]:
@@ -83,11 +87,11 @@ def topology_data(topology: Topology) -> dict[str, Any]:
     links = [
         {"ends": [names[link.a], names[link.b]]}
         | ({"ports": list(link.ports)} if link.ports else {})
-        | _ways_data(link, cost=link.cost)
+        | _ways_data(link)
         for link in topology.links
     ]
     return {
-        "format": 1 if topology == topology.flattened and not has_disciplines(topology) else FORMAT,
+        "format": oldest_format(topology),
         "name": topology.name,
         "nodes": nodes,
         **({"hosts": _hosts_data(topology)} if topology.hosts else {}),

@@ -66,6 +66,7 @@ def _with_row(shape: Shape, row: Change) -> Shape:
 def configure(topology: Topology, settings: Settings, seed: int, inputs: Inputs) -> Topology:
     """The network as algorithms know it. A link with a trace has the trace's first values."""
     shapes = [port.shape for port in topology.flattened.channels]
+    costs = [port.cost for port in topology.flattened.channels]
     for index, change in enumerate(settings.links):
         with place_errors_at("links", index, "trace"):
             at_s, first = _load(change.trace, inputs).changes[0] if change.trace else (0, {})
@@ -73,7 +74,8 @@ def configure(topology: Topology, settings: Settings, seed: int, inputs: Inputs)
         with place_errors_at("links", index, "link"):
             for channel in _channels(change, topology.flattened, seed):
                 shapes[channel] = _with_row(change.apply(shapes[channel]), first)
-    return topology.with_shapes(shapes)
+                costs[channel] = change.cost or costs[channel]
+    return topology.with_shapes(shapes).with_costs(costs)
 
 
 def _steps(settings: Settings, topology: Topology, seed: int, inputs: Inputs) -> Iterator[_Step]:

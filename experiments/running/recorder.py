@@ -16,10 +16,10 @@ import yaml
 
 from routebed.basics.errors import InputError, RunError
 from routebed.experiments.running.plan import Plan
-from routebed.experiments.store.results import FORMAT, TOPOLOGY, Results, point_file
+from routebed.experiments.store.results import TOPOLOGY, Results, point_file
 from routebed.experiments.store.saving import save_json, saving
 from routebed.testbed.scenario import Result
-from routebed.topologies.writing import has_disciplines
+from routebed.topologies.writing import oldest_format
 
 
 class _NoAliasDumper(yaml.SafeDumper):
@@ -75,7 +75,7 @@ def begin(folder: Path, plan: Plan) -> list[int]:
         (folder / "report.html").unlink(missing_ok=True)
     else:
         run = {
-            "format": FORMAT if any(each.hosts or has_disciplines(each) for each in plan.topologies) else 1,
+            "format": max(map(oldest_format, plan.topologies), default=1),
             "name": plan.experiment.name,
             "engine": plan.engine,
             "switches": plan.switches if plan.engine == "mininet" else None,

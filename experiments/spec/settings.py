@@ -14,7 +14,7 @@ from routebed.experiments.spec.outputs import as_list
 from routebed.experiments.spec.traffic import Traffic
 from routebed.experiments.spec.variables import Misplaced, suggest
 from routebed.testbed.tables import OPTIONAL
-from routebed.topologies.file import LinkFields, Name, formats_up_to
+from routebed.topologies.file import Name, RoutedLinkFields, formats_up_to
 
 MAX_DURATION_S = 10_000_000
 MAX_BINS = 1_000_000
@@ -48,7 +48,7 @@ def _check_optional_tables(value: Any) -> Any:
 LinkChoice = Annotated[Literal["all", "random"] | int | tuple[Name, Name], BeforeValidator(_link)]
 
 
-class LinkChange(LinkFields):
+class LinkChange(RoutedLinkFields):
     link: LinkChoice | None = None
     """`[a, b]` for every link between those nodes, a link's index from 0, `all`, or `random` for one"""
     one_way: bool = False
@@ -60,7 +60,7 @@ class LinkChange(LinkFields):
 
     @property
     def reshapes(self) -> bool:
-        return bool(self.trace) or not self.model_fields_set.isdisjoint(LinkFields.model_fields)
+        return bool(self.trace) or not self.model_fields_set.isdisjoint(RoutedLinkFields.model_fields)
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -84,8 +84,9 @@ class Event(LinkChange):
         changes = self.reshapes or self.state is not None
         if (self.link is not None) != changes or not (changes or self.controller):
             raise ValueError("give `link` with `state` or what to change, or else `controller: stop`")
-        if self.duplex:
-            raise ValueError("`duplex` cannot change during a run; set it under `links`")
+        if self.duplex or self.cost:
+            key = "duplex" if self.duplex else "cost"
+            raise ValueError(f"`{key}` cannot change during a run; set it under `links`")
         if self.state and self.one_way:
             raise ValueError("a link goes down in both directions; for one, write `loss: 100%`")
         return self

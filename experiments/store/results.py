@@ -19,8 +19,8 @@ from routebed.experiments.spec.variables import column_value
 from routebed.experiments.store.database import Database, QueryError, Rows
 from routebed.topologies.model import Topology
 
-FORMAT = 2
-"""It added hosts and queue disciplines. A run without any is still written in format 1."""
+FORMAT = 3
+"""Format 2 added hosts and queue disciplines, and format 3 a cost for each direction of a link."""
 TOPOLOGY = TypeAdapter(Topology)
 POINT_COLUMNS = ("point", "part", "repeat", "seed")
 

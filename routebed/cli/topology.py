@@ -61,7 +61,8 @@ def _print(network: Topology) -> None:
     print_table("", ["Switch", "Hosts", "Node", "Links"], nodes)
     links = []
     for index, link in enumerate(network.links[:_MAX_ROWS]):
-        links.append((index, names[link.a], names[link.b], *_both_ways(link), link.cost))
+        cost = f"{link.cost:.10g} / {link.reverse_cost:.10g}" if link.reverse_cost else link.cost
+        links.append((index, names[link.a], names[link.b], *_both_ways(link), cost))
     print_table("", ["Link", "From", "To", *_SHAPE_COLUMNS, "Cost"], links)
     hosts = [
         (index, host.name, names[host.switch], *_both_ways(host), host.address)

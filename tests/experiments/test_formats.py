@@ -63,7 +63,7 @@ def test_format_1_lightpaths_still_run_and_open(simulate, command, summary):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("run.json", '{"format": 3}', "a newer routebed"),
+        ("run.json", '{"format": 4}', "a newer routebed"),
         ("run.json", "{", "run.json is damaged"),
         ("points/0001.jsonl", "", "0001.jsonl is damaged"),
         ("points/0001.jsonl", "{}", "0001.jsonl is damaged"),

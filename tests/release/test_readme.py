@@ -31,7 +31,7 @@ def make(target, arguments="", **options):
 
 @pytest.mark.emulation
 def test_make_experiment_1(tmp_path):
-    """Narrowed to a short run at the load of the paper's main claim, so that retries fit in the time limit."""
+    """One short run at the load of the paper's main claim, so that retries fit in the time limit."""
     printed = make("experiment-1", f"--set part=load --set load=4 --set nrei_seconds=100 --out {tmp_path}")
     claims = {claim["id"]: claim for claim in json.loads((tmp_path / "summary.json").read_text())["claims"]}
     assert "loss-at-4" in printed

@@ -61,7 +61,7 @@ def test_delay_follows_from_the_map(load):
         ("node: [a]", "did you mean 'nodes'?"),
         ("nodes: [a, a]", "declared twice"),
         ("nodes: []", "there are no nodes"),
-        ("format: 3\nsites: []", "reads up to format 2, not 3"),
+        ("format: 4\nsites: []", "reads up to format 3, not 4"),
         ("nodes: [a]\nnodes: [b]", "line 2: the key 'nodes' already stands on line 1"),
         ("nodes:\n\t- a", "line 2: not YAML"),
         ("nodes: !!python/name:os.getcwd", "is not supported"),

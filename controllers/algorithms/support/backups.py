@@ -39,10 +39,14 @@ def _hops_towards(topology: Topology, paths: Paths, destination: int) -> dict[in
     root_first = sorted(distance.keys() - {destination}, key=distance.__getitem__)
     up = {node: paths.next_ports(node, destination)[0] for node in root_first}
 
-    # A detour from u by the link x-y costs d(x) - d(u) + cost + d(y), so one order serves every u.
+    depth = {destination: 0.0}  # The cost down the tree, which may differ from the distance up it.
+    for node, port in up.items():
+        depth[node] = depth[port.neighbour] + topology.channels[port.channel ^ 1].cost
+
+    # A detour from u by the link x-y costs depth(x) - depth(u) + cost + distance(y), so one order serves all.
     tree = {port.link for port in up.values()}
     others = [port for port in topology.channels if port.node in up and port.link not in tree]
-    others.sort(key=lambda port: distance[port.node] + port.cost + distance[port.neighbour])
+    others.sort(key=lambda port: depth[port.node] + port.cost + distance[port.neighbour])
     exits: dict[int, Port] = {}
     for port in others:
         for node in _subtrees_left_by(port, up, distance):
