@@ -1,7 +1,5 @@
 """Numbers that remember how they were typed, since `1.10` may be an amount or the name of a node."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import yaml

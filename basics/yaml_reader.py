@@ -3,11 +3,9 @@
 Plain values follow YAML 1.2, so `on`, `no`, `1:30` and dates stay text. So does `007`. Tags are refused.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -18,6 +16,7 @@ from pydantic_core import ErrorDetails
 from routebed.basics.errors import InputError
 from routebed.basics.numerals import keep_spelling
 from routebed.basics.text import decode_text, read_bytes, suggest_nearest
+from routebed.basics.units import is_number
 
 MAX_DEPTH = 50
 MAX_VALUES = 1_000_000
@@ -28,18 +27,16 @@ Place = tuple[str | int, ...]
 Model = TypeVar("Model", bound=BaseModel)
 
 _NULLS = ("", "~", "null", "Null", "NULL")
-_INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,99})")
-_FLOAT = re.compile(r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WORDS = {"true": True, "false": False, ".inf": float("inf"), "-.inf": float("-inf")}
 _MAPPINGS = ("model_type", "dict_type", "model_attributes_type")
 
 
-def check_limits(values: int, depth: int = 0) -> None:
-    """The limits that hold for a file of any format."""
+def check_limits(values: int, depth: int = 0, most: int | None = None) -> None:
+    """The limits that hold for a file of any format. `most` replaces the limit of values."""
     if depth > MAX_DEPTH:
         raise ValueError(f"nesting is over the limit of {MAX_DEPTH} levels; flatten it")
-    if values > MAX_VALUES:
-        raise ValueError(f"over the limit of {MAX_VALUES:,} values, repeats included; give a smaller file")
+    if values > (most := most or MAX_VALUES):
+        raise ValueError(f"over the limit of {most:,} values, repeats included; give a smaller file")
 
 
 class Section(BaseModel):
@@ -193,9 +190,10 @@ class _Composer:
             return None
         if not self.typed:
             return text
-        if _INTEGER.fullmatch(text):
-            return keep_spelling(int(text), text)
-        return keep_spelling(float(text), text) if _FLOAT.fullmatch(text) else _WORDS.get(text.lower(), text)
+        if not (text.isascii() and is_number(text)) or re.match(r"[-+]?0\d", text):
+            return _WORDS.get(text.lower(), text)
+        is_whole = text.lstrip("+-").isdigit() and len(text) <= 100
+        return keep_spelling(int(text) if is_whole else float(text), text)
 
     def entries(self) -> Iterator[Any]:
         while not isinstance(event := next(self.events), yaml.CollectionEndEvent):
@@ -216,7 +214,7 @@ class _Composer:
             key, value = self.value(event, depth), self.value(next(self.events), depth)
             if isinstance(key, list | dict):
                 raise self.error(event, "a key must be a word or a number; check the brackets, or quote it")
-            if key in lines:
+            if (key := "null" if key is None else key) in lines:
                 raise self.error(event, f"the key {key!r} already stands on line {lines[key]}; remove one")
             if key != "<<":
                 found[key], lines[key] = value, event.start_mark.line + 1
@@ -245,5 +243,4 @@ def parse_yaml(text: str, name: str, *, typed: bool = True) -> Document:
 
 
 def read_yaml(path: Path) -> Document:
-    text, notes = decode_text(read_bytes(path), path)
-    return replace(parse_yaml(text, str(path)), notes=notes)
+    return parse_yaml(decode_text(read_bytes(path), path), str(path))

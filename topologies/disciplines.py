@@ -1,45 +1,36 @@
 """Queue disciplines as files spell them: a name, or a mapping with the name and some settings."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import Any
 
 from routebed.basics.text import suggest_nearest
-from routebed.basics.units import parse_fraction, parse_time
+from routebed.basics.units import parse_fraction, parse_time, split_quantity
 from routebed.topologies.model import CoDel, Red
 
 DROP_TAIL = "droptail"
 
 
 def _parse_packets(value: object) -> float:
-    if not str(value).replace(".", "", 1).isdecimal() or not math.isfinite(float(str(value))):
+    packets, unit = split_quantity(value) or (-1, "")
+    if unit or not 0 <= packets < math.inf:
         raise ValueError(f"{value!r} is not a number of packets; write it like 15")
-    return float(str(value))
+    return packets
 
 
-def _show_percent(part: float) -> str:
-    return f"{100 * part:.12g}%"
-
-
-def _show_ms(time_s: float) -> str:
-    return f"{1000 * time_s:.12g}ms"
-
-
+_PACKETS = _parse_packets, float
+_PERCENT = parse_fraction, lambda part: f"{100 * part:.12g}%"
+_TIME = parse_time, lambda time_s: f"{1000 * time_s:.12g}ms"
 # For each key: the field, and how its value is read and written.
 _KEYS: dict[str, dict[str, tuple[str, Callable[[object], float], Callable[[float], object]]]] = {
     DROP_TAIL: {},
     "red": {
-        "min": ("min_packets", _parse_packets, float),
-        "max": ("max_packets", _parse_packets, float),
-        "probability": ("probability", parse_fraction, _show_percent),
-        "weight": ("weight", parse_fraction, _show_percent),
+        "min": ("min_packets", *_PACKETS),
+        "max": ("max_packets", *_PACKETS),
+        "probability": ("probability", *_PERCENT),
+        "weight": ("weight", *_PERCENT),
     },
-    "codel": {
-        "target": ("target_s", parse_time, _show_ms),
-        "interval": ("interval_s", parse_time, _show_ms),
-    },
+    "codel": {"target": ("target_s", *_TIME), "interval": ("interval_s", *_TIME)},
 }
 
 
@@ -54,12 +45,8 @@ def parse_discipline(value: object) -> Red | CoDel | None:
     keys, fields = _KEYS[name], dict[str, Any]()
     for key, setting in given.items():
         if key not in keys:
-            known = f"it has {', '.join(keys) or 'none'}"
-            remedy = (
-                "move it up, beside `discipline`"
-                if key == "ecn"
-                else suggest_nearest(str(key), [*keys], known)
-            )
+            remedy = suggest_nearest(str(key), [*keys], f"it has {', '.join(keys) or 'none'}")
+            remedy = "move it up, beside `discipline`" if key == "ecn" else remedy
             raise ValueError(f"{name} has no setting {key!r}; {remedy}")
         field, parse, _ = keys[key]
         fields[field] = parse(setting)

@@ -1,8 +1,6 @@
 """routebed's own topology file."""
 
-from __future__ import annotations
-
-import re
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
 
-from routebed.basics.units import Fraction, Rate, Time, parse_rate, parse_size
+from routebed.basics.units import Fraction, Rate, Time, parse_rate, parse_size, split_quantity
 from routebed.basics.yaml_reader import Document, Place, Section
 from routebed.topologies.disciplines import parse_discipline
 from routebed.topologies.draft import Draft, Edge, clean
@@ -34,11 +32,11 @@ def parse_queue(value: object) -> tuple[int | None, int | None]:
     """The limits in packets and in bytes."""
     packets = size = None
     for limit in [] if value == UNLIMITED else value if isinstance(value, list) else [value]:
-        text = str(limit).strip()
-        if match := re.fullmatch(r"(\d{1,9})(?:\.0*)?\s*(?:p|pkts?|packets?)?", text):
-            packets = int(match[1])
-        elif text.endswith(("B", "byte", "bytes")):
-            size = parse_size(text)
+        count, unit = split_quantity(limit) or (math.nan, "")
+        if count.is_integer() and unit.lower() in ("", "p", "pkt", "pkts", "packet", "packets"):
+            packets = int(count)
+        elif unit.endswith(("B", "byte", "bytes")):
+            size = parse_size(limit)
         else:
             raise ValueError(
                 f"{limit!r} is not a queue limit; write it like 50 (packets), 64kB or {UNLIMITED}"
@@ -85,10 +83,9 @@ class LinkFields(Section):
 
     def apply(self, shape: Shape) -> Shape:
         """`shape` with the properties that were given."""
-        given = {"delay_s": self.delay, "jitter_s": self.jitter, "loss": self.loss, "ecn": self.ecn}
+        given = {"delay_s": self.delay, "jitter_s": self.jitter, "overhead_bytes": self.overhead}
+        given |= {"loss": self.loss, "ecn": self.ecn}
         changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-        if self.overhead is not None:
-            changes["overhead_bytes"] = self.overhead
         if self.duplex is not None:
             changes["half_duplex"] = self.duplex == "half"
         if "rate" in self.model_fields_set:
@@ -144,11 +141,9 @@ class Placed(Section):
     def place(self, geographic: bool) -> tuple[float, float] | None:
         if geographic and self.position:
             raise ValueError("`position` cannot be mixed with latitudes; place all nodes in one way")
-        return (
-            self.position
-            if self.longitude is None or self.latitude is None
-            else (self.longitude, self.latitude)
-        )
+        if self.longitude is None or self.latitude is None:
+            return self.position
+        return self.longitude, self.latitude
 
 
 class NodeEntry(Placed):

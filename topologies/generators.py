@@ -1,7 +1,5 @@
 """Networks made from a line of text, such as `grid:3,4` or `waxman:30,60,seed=3,rate=1Mbps`."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from itertools import pairwise, product
@@ -21,15 +19,14 @@ from routebed.topologies.model import Host, Link, Node, Shape, Topology
 MAX_WAXMAN_NODES = 5_000
 """Lower than MAX_NODES, because the time to generate grows with the square of the nodes."""
 
-Layout = tuple[list[Position], list[tuple[int, int]]]
+Layout = tuple[list[Position], list[tuple[int, int]], list[int]]
+"""The switches' places, the links, and the numbers of hosts on the first switches, if any has its own."""
 Count = Annotated[int, Field(ge=1, le=MAX_NODES)]
 
 
 def _check_size(nodes: int, links: int) -> None:
     if nodes > MAX_NODES or links > MAX_LINKS:
-        raise ValueError(
-            f"that is over the limit of {MAX_NODES:,} nodes or {MAX_LINKS:,} links; ask for less"
-        )
+        raise ValueError(f"over the limit of {MAX_NODES:,} nodes or {MAX_LINKS:,} links; ask for less")
 
 
 class Generator(LinkFields):
@@ -37,10 +34,6 @@ class Generator(LinkFields):
 
     def layout(self) -> Layout:
         raise NotImplementedError
-
-    def host_counts(self) -> list[int]:
-        """The number of hosts on each of the first switches. With none at all, each switch has its own."""
-        return []
 
 
 class WithHosts(Generator):
@@ -54,7 +47,7 @@ class Ring(Generator):
     def layout(self) -> Layout:
         angles = [2 * math.pi * node / self.nodes for node in range(self.nodes)]
         pairs = [(node, (node + 1) % self.nodes) for node in range(self.nodes)]
-        return [(math.sin(angle), math.cos(angle)) for angle in angles], pairs
+        return [(math.sin(angle), math.cos(angle)) for angle in angles], pairs, []
 
 
 class Ladder(Generator):
@@ -64,7 +57,7 @@ class Ladder(Generator):
 
     def layout(self) -> Layout:
         pairs = [(a, b) for a in range(self.nodes) for b in (a + 1, a + 2) if b < self.nodes]
-        return [(node // 2, 1 - node % 2) for node in range(self.nodes)], pairs
+        return [(node // 2, 1 - node % 2) for node in range(self.nodes)], pairs, []
 
 
 class Grid(Generator):
@@ -76,7 +69,7 @@ class Grid(Generator):
         _check_size(count, 2 * count)
         across = [(node, node + 1) for node in range(count) if (node + 1) % width]
         down = [(node, node + width) for node in range(count - width)]
-        return [(node % width, -(node // width)) for node in range(count)], sorted(across + down)
+        return [(node % width, -(node // width)) for node in range(count)], sorted(across + down), []
 
 
 class FatTree(WithHosts):
@@ -84,9 +77,6 @@ class FatTree(WithHosts):
 
     k: Annotated[int, Field(ge=2, multiple_of=2)]
     hosts: Annotated[int, Field(ge=0)] = 0
-
-    def host_counts(self) -> list[int]:
-        return [self.hosts] * (self.k**2 // 2)
 
     def layout(self) -> Layout:
         half = self.k // 2
@@ -97,17 +87,15 @@ class FatTree(WithHosts):
             pairs.append((switch, tier + switch - switch % half + up))
             pairs.append((tier + switch, 2 * tier + switch % half * half + up))
         widths = enumerate((tier, tier, half**2))
-        return [((x + 0.5) / width, y / 4) for y, width in widths for x in range(width)], sorted(pairs)
+        places = [((x + 0.5) / width, y / 4) for y, width in widths for x in range(width)]
+        return places, sorted(pairs), [self.hosts] * tier
 
 
 class Single(WithHosts):
     hosts: Count
 
     def layout(self) -> Layout:
-        return [(0, 0)], []
-
-    def host_counts(self) -> list[int]:
-        return [self.hosts]
+        return [(0, 0)], [], [self.hosts]
 
 
 class Linear(WithHosts):
@@ -115,10 +103,8 @@ class Linear(WithHosts):
     hosts: Count = 1
 
     def layout(self) -> Layout:
-        return [(node, 0) for node in range(self.switches)], list(pairwise(range(self.switches)))
-
-    def host_counts(self) -> list[int]:
-        return [self.hosts] * self.switches
+        line = range(self.switches)
+        return [(node, 0) for node in line], list(pairwise(line)), [self.hosts] * self.switches
 
 
 class Tree(WithHosts):
@@ -127,35 +113,22 @@ class Tree(WithHosts):
     depth: Annotated[int, Field(ge=1, le=64)]
     fanout: Count = 2
 
-    def _grow(self, parent: int, level: int, x: float, found: list[tuple[int, int, float]]) -> None:
-        """Add a switch and all below it, each as its parent, its level and its place across."""
-        _check_size(node := len(found), 0)
-        found.append((parent, level, x))
-        for child in range(self.fanout if level < self.depth else 0):
-            self._grow(node, level + 1, x + (child - (self.fanout - 1) / 2) / self.fanout**level, found)
-
-    def _switches(self) -> list[tuple[int, int, float]]:
-        found: list[tuple[int, int, float]] = []
-        self._grow(-1, 1, 0, found)
-        return found
-
     def layout(self) -> Layout:
-        switches = self._switches()
-        pairs = [(parent, node) for node, (parent, _, _) in enumerate(switches) if node]
-        return [(x, -level / 4) for _, level, x in switches], pairs
-
-    def host_counts(self) -> list[int]:
-        return [self.fanout * (level == self.depth) for _, level, _ in self._switches()]
+        _check_size(sum(self.fanout**level for level in range(self.depth)), 0)
+        # A switch is named by the turns that lead to it from the root.
+        turns = sorted(way for at in range(self.depth) for way in product(range(self.fanout), repeat=at))
+        numbers, middle = {way: number for number, way in enumerate(turns)}, (self.fanout - 1) / 2
+        across = [sum((turn - middle) / self.fanout**at for at, turn in enumerate(way, 1)) for way in turns]
+        places = [(x, -(len(way) + 1) / 4) for x, way in zip(across, turns, strict=True)]
+        hosts = [self.fanout if len(way) == self.depth - 1 else 0 for way in turns]
+        return places, [(numbers[way[:-1]], numbers[way]) for way in turns[1:]], hosts
 
 
 class Dumbbell(WithHosts):
     pairs: Count
 
     def layout(self) -> Layout:
-        return [(0, 0), (1, 0)], [(0, 1)]
-
-    def host_counts(self) -> list[int]:
-        return [self.pairs] * 2
+        return [(0, 0), (1, 0)], [(0, 1)], [self.pairs] * 2
 
 
 class Waxman(Generator):
@@ -188,20 +161,11 @@ class Waxman(Generator):
                 math.dist(places[node], each) / reach + math.log(-math.log(draw())) for each in places[:node]
             ]
             pairs += [(other, node) for other in sorted(range(node), key=keys.__getitem__)[:share]]
-        return places, sorted(pairs)
+        return places, sorted(pairs), []
 
 
-GENERATORS: dict[str, type[Generator]] = {
-    "ring": Ring,
-    "ladder": Ladder,
-    "grid": Grid,
-    "fattree": FatTree,
-    "waxman": Waxman,
-    "single": Single,
-    "linear": Linear,
-    "tree": Tree,
-    "dumbbell": Dumbbell,
-}
+_KINDS = Ring, Ladder, Grid, FatTree, Waxman, Single, Linear, Tree, Dumbbell
+GENERATORS: dict[str, type[Generator]] = {kind.__name__.lower(): kind for kind in _KINDS}
 
 
 def _own_fields(kind: str) -> list[str]:
@@ -241,8 +205,8 @@ def generate(text: str) -> Topology:
         raise InputError(f"{text}: the size is missing; write it like {usage(kind)}")
     generator = Document(text, values).validate(GENERATORS[kind], values)
     try:
-        places, pairs = generator.layout()
-        _check_size(sum(counts := generator.host_counts()), 0)
+        places, pairs, counts = generator.layout()
+        _check_size(sum(counts), 0)
     except ValueError as error:
         raise InputError(f"{text}: {error}") from None
     shape = generator.apply(Shape(DEFAULT_RATE_BPS, DEFAULT_DELAY_S))

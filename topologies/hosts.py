@@ -1,7 +1,5 @@
 """The addresses and ports of hosts: what a file may give, and what is filled in where it does not."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace

@@ -9,13 +9,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from difflib import get_close_matches
 from functools import cached_property
 from ipaddress import IPv4Address
 from itertools import count
 from typing import TYPE_CHECKING, Literal
 
 from routebed.basics.errors import InputError
+from routebed.basics.text import suggest_nearest
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -194,13 +194,11 @@ class Topology:
         last = [HOST_PORT] * len(self.nodes)
         found: list[Port] = []
         for link in self.links:
-            a, b = link.a, link.b
+            a, b, back = link.a, link.b, link.reverse_cost or link.cost
             last[a] += 1
             last[b] += 1
             found.append(Port(a, last[a], b, last[b], len(found), link.forward, link.cost))
-            found.append(
-                Port(b, last[b], a, last[a], len(found), link.reverse, link.reverse_cost or link.cost)
-            )
+            found.append(Port(b, last[b], a, last[a], len(found), link.reverse, back))
         return tuple(found)
 
     @cached_property
@@ -298,8 +296,7 @@ class Topology:
         """The index of the node called `name`."""
         if name in self._indexes:
             return self._indexes[name]
-        nearest = get_close_matches(name, self._indexes, n=1)
-        remedy = f"did you mean {nearest[0]!r}?" if nearest else "`routebed topology show` lists its nodes"
+        remedy = suggest_nearest(name, [*self._indexes], "`routebed topology show` lists its nodes")
         raise InputError(f"{self.name} has no node {name!r}; {remedy}")
 
     def graph(self) -> nx.MultiGraph:

@@ -1,7 +1,5 @@
 """A network as the contents of a topology file."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from routebed.topologies.disciplines import discipline_data

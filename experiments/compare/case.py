@@ -50,11 +50,10 @@ class Case:
         last_s = self.failures[-1][0] if self.failures else 0
         self._playback: Playback | None = None
         if (step_s := wanted.step_s) and demands:
-            most = _count_steps(wanted.duration_s, step_s) if wanted.duration_s else None
             self.network, self._playback = workload.changing_demands(
-                network, demands, step_s, wanted.unit_bps, wanted.load, most
+                network, demands, step_s, wanted.unit_bps, wanted.load, wanted.duration_s
             )
-            self.duration_s = len(self._playback.loads) * step_s
+            self.duration_s = self._playback.edges_s[-1]
         else:
             self.network = workload.steady_demands(network, demands, wanted.load)
             self.duration_s = wanted.duration_s or last_s + DEFAULT_DURATION_S
@@ -62,8 +61,9 @@ class Case:
             raise InputError(
                 f"--fail: {last_s:g} s is not within the {self.duration_s:g} s measured; raise --duration"
             )
-        steps = len(self._playback.loads) if self._playback else 1
-        self.phases = cut_into_phases(self.failures, self.duration_s / steps, steps)
+        self.phases = cut_into_phases(
+            self.failures, self._playback.edges_s if self._playback else (0, self.duration_s)
+        )
 
     def scaled(self, factor: float) -> Topology:
         network = workload.scale_network(self.network, factor, bool(self._wanted.scale))

@@ -45,9 +45,10 @@ class Phase(NamedTuple):
     down: frozenset[int]
 
 
-def cut_into_phases(failures: Sequence[tuple[float, int]], step_s: float, steps: int) -> list[Phase]:
+def cut_into_phases(failures: Sequence[tuple[float, int]], edges_s: Sequence[float]) -> list[Phase]:
+    """`edges_s` are the times at which the steps start, and the last one ends."""
     failures = [(round(at_s, 9), link) for at_s, link in failures]
-    starts_s = [round(step * step_s, 9) for step in range(steps + 1)]
+    starts_s = [round(edge_s, 9) for edge_s in edges_s]
     return [
         Phase(
             start_s,

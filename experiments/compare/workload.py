@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import permutations
@@ -159,6 +160,8 @@ class Playback:
     unit_bps: float | None
     series: Series
     loads: list[float]
+    edges_s: list[float]
+    """The times at which those steps start, and the last one ends."""
 
     @property
     def busiest(self) -> int:
@@ -192,11 +195,17 @@ class Playback:
 
 
 def changing_demands(
-    network: Topology, path: Path, step_s: float, unit_bps: float | None, load: float | None, most: int | None
+    network: Topology,
+    path: Path,
+    step_s: float,
+    unit_bps: float | None,
+    load: float | None,
+    most_s: float | None,
 ) -> tuple[Topology, Playback]:
-    """At most `most` steps are played. The load is that of the busiest one."""
+    """The steps that start within `most_s` are played. The load is that of the busiest one."""
     series = load_series(path, network, unit_bps)
-    steps = [series.demands(step) for step in range(len(series.rates_bps))[:most]]
+    starts = [edge for edge in series.edges[:-1] if not most_s or edge < most_s / step_s - 1e-9] or [0]
+    steps = [series.demands(step) for step in range(len(starts))]
     if not any(steps):
         raise InputError(
             f"{path}: the first {show_count(len(steps), 'step')} have no demand; raise --duration"
@@ -210,6 +219,7 @@ def changing_demands(
     if not any(loads := find_loads()):
         network = _limit_rates(network)
         loads = find_loads()
-    playback = Playback(path, step_s, unit_bps, series, loads)
+    end = min(series.edges[len(starts)], max(starts[-1] + 1, most_s / step_s if most_s else math.inf))
+    playback = Playback(path, step_s, unit_bps, series, loads, [edge * step_s for edge in (*starts, end)])
     network = add_notes(replace(network, demands=steps[playback.busiest]), *doubts[:1])
     return _set_load(network, load, "the busiest step's demands"), playback

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -113,13 +114,13 @@ class FlowBuilder:
         assert entry.step
         settings, count = self.settings, len(series.rates_bps)
         time = min(settings.duration, entry.stop or math.inf) - entry.start - entry.lead
-        if (played := max(1, math.ceil(time / entry.step - 1e-9))) < count:
+        if (played := max(1, bisect_left(series.edges, time / entry.step - 1e-9))) < count:
             self.inputs.note(f"the run ends in step {played} of the series' {count}")
         elif played > count:
             self.inputs.note("the series ends before the run does, and its flows stop there")
-        *edges_s, end_s = ((entry.lead + at * entry.step) / settings.compress for at in range(count + 1))
+        *edges_s, end_s = ((entry.lead + at * entry.step) / settings.compress for at in series.edges)
         edges_s[0] = 0
-        columns = dict(zip(series.pairs, (series.rates_bps / series.rates_bps.mean(axis=0)).T, strict=True))
+        columns = dict(zip(series.pairs, (series.rates_bps / series.means_bps).T, strict=True))
         return [
             replace(
                 flow,

@@ -69,8 +69,8 @@ def configure(topology: Topology, settings: Settings, seed: int, inputs: Inputs)
     costs = [port.cost for port in topology.flattened.channels]
     for index, change in enumerate(settings.links):
         with place_errors_at("links", index, "trace"):
-            at_s, first = _load(change.trace, inputs).changes[0] if change.trace else (0, {})
-        first = {name: value for name, value in first.items() if not at_s and value != STALLED_BPS}
+            first = _load(change.trace, inputs).changes[0][1] if change.trace else {}
+        first = {name: value for name, value in first.items() if value != STALLED_BPS}
         with place_errors_at("links", index, "link"):
             for channel in _channels(change, topology.flattened, seed):
                 shapes[channel] = _with_row(change.apply(shapes[channel]), first)
@@ -98,6 +98,7 @@ def _steps(settings: Settings, topology: Topology, seed: int, inputs: Inputs) ->
                     raise InputError(f"that makes over {MAX_EVENTS:,} changes; thin the trace out")
                 if not rows:
                     raise InputError("the trace begins after the run's end; count its times from 0")
+                rows[0] = at, rows[0][1]  # The first row holds from the start.
                 if trace.turns_s and settings.lightpaths:
                     raise InputError("lightpaths cannot follow a Mahimahi trace; give a table of rates")
             if trace.turns_s and settings.compress != 1:

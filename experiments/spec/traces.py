@@ -6,15 +6,15 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from routebed.basics.units import show_rate
+from routebed.basics.units import is_number, show_rate, split_quantity
 from routebed.testbed.scenario import STALLED_BPS
 from routebed.topologies.draft import Draft
-from routebed.topologies.importers import open_source, workbook_or_table
-from routebed.topologies.importers.attributes.entries import Entry, read_sizes
+from routebed.topologies.importers import open_source, read_table
 from routebed.topologies.importers.attributes.names import meaning
-from routebed.topologies.importers.attributes.values import is_number
+from routebed.topologies.importers.attributes.units import measure
+from routebed.topologies.importers.attributes.values import is_blank, number
 from routebed.topologies.importers.tables.table import Row, Table
-from routebed.topologies.importers.tables.times import read_times, rows_from_header, time_column, time_unit
+from routebed.topologies.importers.tables.times import read_times, time_columns
 
 Change = dict[str, float]
 """New values for fields of a Shape."""
@@ -22,6 +22,9 @@ _FIELDS = {"rate": "rate_bps", "delay": "delay_s", "loss": "loss", "jitter": "ji
 _RATE = re.compile(
     r"(?i)^((dl|ul|(down|up)(link|load)?)[ _-]?)?(throughput|thr|tput|(bit)?rate|bandwidth|bw)(?![a-z])"
 )
+_ROUND_TRIP = re.compile("(?i)^(rtt|round[ _-]?trip)(?![a-z])")
+_DRIVE_TEST = {"speed", "dl_bitrate", "ul_bitrate"}
+"""Columns of G-NetTrack's logs, as in the 4G and 5G data sets of Raca et al. The speed is the vehicle's."""
 _BARE_HEADER = "time (s)", "rate", "delay", "loss"
 _TURN_BITS = 8 * 1500
 _SHAPES = (
@@ -58,85 +61,71 @@ def _read_mahimahi(text: str, path: Path, draft: Draft) -> Trace:
     return Trace(((0, {"rate_bps": rate_bps}),), tuple(turns_s[1:]), (summary, *draft.assumptions()))
 
 
-def _find_columns(table: Table, header: Row, time: int) -> dict[int, str]:
-    """The columns to read, each under a name that says its property and its unit."""
-    found: dict[str | None, tuple[int, str]] = {}
-    for index, written in enumerate(header.cells):
-        name = _RATE.sub("rate", written)
-        name = re.sub("(?i)^(rtt|round[ _-]?trip)(?![a-z])", "delay", name)
-        if index != time and (kind := meaning(name)[0]) in _FIELDS:
-            if found.setdefault(kind, (index, name))[0] != index:
-                raise ValueError(
-                    f"{header.cells[found[kind][0]]!r} and {written!r} are both the {kind}; keep one"
-                )
-        elif index != time:
-            table.draft.ignore("column", written or f"number {index + 1}")
+def _find_columns(table: Table, names: list[str], clock: list[int]) -> dict[str, tuple[int, str]]:
+    """The index and the unit of the column for each property."""
+    found: dict[str, tuple[int, str]] = {}
+    unused = {"speed", "ul_bitrate"} if {name.lower() for name in names} >= _DRIVE_TEST else set()
+    for index, name in enumerate(names):
+        kind, unit = meaning(_ROUND_TRIP.sub("delay", _RATE.sub("rate", name)))
+        if index in clock:
+            continue
+        if kind is None or kind not in _FIELDS or name.lower() in unused:
+            table.draft.ignore("column", name or f"number {index + 1}")
+        elif found.setdefault(kind, (index, unit))[0] != index:
+            raise ValueError(f"{names[found[kind][0]]!r} and {name!r} are both the {kind}; keep one")
+        elif name.lower() in ("dl_bitrate", "ul_bitrate"):
+            table.draft.usual_units["rate"] = "kbit/s"
     if not found:
         raise ValueError("no column is called rate, delay, loss or jitter; rename one")
-    return dict(found.values())
+    return found
+
+
+def _names_and_rows(table: Table, path: Path) -> tuple[list[str], list[Row]]:
+    if header := next(
+        (row for row in table.top if row.filled > 1 and time_columns(row.cells) and not row.has_numbers), None
+    ):
+        return table.columns(header)
+    rows = table.body()
+    table.draft.line, table.draft.headerless = rows[0].line, True
+    if not split_quantity(rows[0].cells[0]):
+        raise ValueError(f"there is no column of times; {_SHAPES}")
+    if (width := max(row.filled for row in rows)) > len(_BARE_HEADER):
+        raise ValueError("there is no header to tell the columns apart; add one, like time,rate,delay,loss")
+    table.skip_all_but(rows)
+    names = list(_BARE_HEADER[: max(width, len(rows[0].cells))])
+    table.draft.notes.append(f"{path.name} has no header; its columns were read as {', '.join(names)}")
+    return names, rows
 
 
 def _read_table(table: Table, path: Path) -> Trace:
-    draft, rows = table.draft, rows_from_header(table)
-    if not rows:
-        raise ValueError(f"this is no trace; {_SHAPES}")
-    draft.line = rows[0].line
-    if not rows[0].cells[0][:1].isdigit():
-        table.skip_all_but(rows)
-        header = rows.pop(0)
-    elif len(rows[0].cells) <= len(_BARE_HEADER):
-        header = Row(rows[0].line, list(_BARE_HEADER[: len(rows[0].cells)]))
-        draft.notes.append(f"{path.name} has no header; its columns were read as {', '.join(header.cells)}")
-    else:
-        raise ValueError("there is no header to tell the columns apart; add one, like time,rate,delay,loss")
-    if (time := time_column(header)) is None or not rows:
-        raise ValueError(f"there is no column of times; {_SHAPES}")
-    columns, unit = _find_columns(table, header, time), time_unit(header.cells[time]) or ""
-    if not unit and is_number(rows[-1].cells[time]) and float(rows[-1].cells[time]) < 1e9:
-        draft.notes.append(f"the times in {path.name} have no unit; read as seconds")
-    times_s, entries = read_times(table, rows, time, unit), []
-    for row, time_s, before_s in zip(rows, times_s, [0, *times_s], strict=False):
-        draft.line = row.line
-        if time_s < before_s:
-            raise ValueError("this time is before the one above it; sort the rows")
-        entries.append(
-            Entry("", "", {name: table.quantity(row.cells[i]) for i, name in columns.items()}, row.line)
-        )
-    draft.line = header.line
-    _refuse_unclear_loss(entries)
-    round_trips = any(meaning(name)[0] == "delay" and name != header.cells[i] for i, name in columns.items())
-    if round_trips:
+    draft, (names, rows) = table.draft, _names_and_rows(table, path)
+    columns = _find_columns(table, names, clock := time_columns(names))
+    if not (rows and clock):
+        raise ValueError(f"no times and values follow this header; {_SHAPES}")
+    if round_trips := "delay" in columns and _ROUND_TRIP.match(names[columns["delay"][0]]):
         draft.notes.append(f"{path.name} has round trips; a direction that follows it gets half")
-    changes = []
-    for row, sizes in zip(rows, read_sizes(draft, entries, "row", tuple(_FIELDS)), strict=True):
-        draft.line = row.line
-        changes.append(_as_change(sizes, round_trips))
-    return Trace(tuple(zip(times_s, changes, strict=True)), (), draft.assumptions())
-
-
-def _refuse_unclear_loss(entries: list[Entry]) -> None:
-    for name in entries[0].attributes:
-        bare = [float(value) for entry in entries if is_number(value := entry.attributes[name])]
-        if meaning(name) == ("loss", "") and 0 < max(bare, default=0) <= 1:
-            raise ValueError(
-                f"{name!r} could be in percent or parts of 1; head it loss (%) or loss (fraction)"
-            )
-
-
-def _as_change(sizes: dict[str, float], round_trips: bool) -> Change:
-    if sizes.get("loss", 0) > 1:
-        raise ValueError(f"a loss of {sizes['loss']:.0%} is more than the whole; give up to 100%")
-    if "rate" in sizes:
-        sizes["rate"] = max(sizes["rate"], STALLED_BPS)
-    if round_trips and "delay" in sizes:
-        sizes["delay"] /= 2
-    return {_FIELDS[kind]: size for kind, size in sizes.items()}
+    if is_number(last := rows[-1].cells[clock[0]]) and number(last) < 1e9 and names[clock[0]].isalpha():
+        draft.notes.append(f"the times in {path.name} have no unit; read as seconds")
+    changes: list[tuple[float, Change]] = []
+    for time_s, (draft.line, cells) in zip(read_times(table, rows, clock, names), rows, strict=True):
+        if changes and time_s < changes[-1][0]:
+            raise ValueError("this time is before the one above it; sort the rows")
+        sizes = {
+            kind: measure(draft, kind, table.quantity(cells[at]), "row", names[at], unit)
+            for kind, (at, unit) in columns.items()
+            if not is_blank(cells[at])
+        }
+        if "rate" in sizes:
+            sizes["rate"] = max(sizes["rate"], STALLED_BPS)
+        if round_trips and "delay" in sizes:
+            sizes["delay"] /= 2
+        changes.append((time_s, {_FIELDS[kind]: size for kind, size in sizes.items()}))
+    return Trace(tuple(changes), (), draft.assumptions())
 
 
 def load_trace(path: Path) -> Trace:
-    source = open_source(path)
-    draft = Draft(notes=list(source.notes))
+    source, draft = open_source(path), Draft()
     with draft.reading(path):
-        if isinstance(text := source.content, str) and re.match(r"(\s*+#.*+)*+\s*+\d+[ \t]*(\n|\Z)", text):
-            return _read_mahimahi(text, path, draft)
-        return _read_table(workbook_or_table(source, draft), path)
+        if isinstance(source.content, str) and source.start.partition("\n")[0].strip().isdecimal():
+            return _read_mahimahi(source.content, path, draft)
+        return _read_table(read_table(source, draft, _SHAPES), path)

@@ -39,7 +39,7 @@ class Traffic(Section):
     series: str | None = None
     """A file or folder of [matrices to play in turn](traffic.md#demands-that-change), in place of `pairs`"""
     step: Annotated[Time, Field(gt=0)] | None = None
-    """How long each matrix of the `series` plays"""
+    """How long each matrix of the `series` plays. Uneven times keep their proportions"""
     unit: Annotated[float, BeforeValidator(parse_rate_unit)] | None = None
     """The unit of the `series`' bare numbers, like `kbps` or `8/3 bit/s`"""
     order: list[Name] = Field([])

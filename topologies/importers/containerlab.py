@@ -1,12 +1,11 @@
 """containerlab's topologies. Only the wiring is read; images, configurations and commands are never used."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from routebed.basics.yaml_reader import Document
 from routebed.topologies.draft import Draft, Edge
 
+_WIRING = ("endpoints", "endpoint", "type")
 _OUTSIDE = ("host", "mgmt-net", "macvlan")
 """Ends that stand for the machine that the lab runs on."""
 
@@ -26,9 +25,7 @@ def read(document: Document, draft: Draft) -> None:
     topology, draft.emulator = document.data["topology"], True
     draft.ignore("section", *(str(key) for key in document.data if key not in ("name", "topology")))
     draft.ignore("section", *(str(key) for key in topology if key not in ("nodes", "links")))
-    draft.notes.append(
-        "each containerlab node became a switch with a host; links are unshaped, as in the lab"
-    )
+    draft.notes.append("each containerlab node became a switch with a host; as there, links are unshaped")
     for name, settings in topology["nodes"].items():
         draft.line = document.lines[id(topology["nodes"])].get(name)
         draft.node(str(name))
@@ -40,9 +37,7 @@ def read(document: Document, draft: Draft) -> None:
         ends = link.get("endpoints", [link.get("endpoint"), "host"]) if isinstance(link, dict) else None
         if not (isinstance(ends, list) and len(ends) == 2 and all(ends)):
             raise ValueError('a link needs two ends; write it like endpoints: ["a:eth1", "b:eth1"]')
-        draft.ignore(
-            "link attribute", *(str(key) for key in link if key not in ("endpoints", "endpoint", "type"))
-        )
+        draft.ignore("link attribute", *(str(key) for key in link if key not in _WIRING))
         a, b = map(_node, ends)
         if "endpoints" not in link or any(end in _OUTSIDE and end not in draft.indexes for end in (a, b)):
             draft.tally("link", "to the world outside the lab; left out")

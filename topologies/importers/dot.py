@@ -1,10 +1,8 @@
 """Graphviz's DOT. pydot's parser takes time exponential in the nesting, and gives no lines."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
-from itertools import pairwise, product
+from itertools import pairwise, product, repeat
 
 from routebed.basics.yaml_reader import check_limits
 from routebed.topologies.draft import Draft
@@ -14,8 +12,8 @@ from routebed.topologies.importers.attributes.remarks import add_graph_attribute
 
 _TOKEN = re.compile(
     r"""(?P<skip>\s+|//.*|\#.*|/\*(?s:.*?)(?:\*/|\Z))
-      | "(?P<quoted>(?:[^"\\]|\\[\s\S])*+)"
-      | <(?P<markup>(?:[^<>]|<[^<>]*+>)*+)>
+      | "(?P<quoted>[^"\\]*(?:\\[\s\S][^"\\]*)*)"
+      | <(?P<markup>[^<>]*(?:<[^<>]*>[^<>]*)*)>
       | (?P<word>(?:-(?=[\d.]))?[\w.\x80-\U0010ffff]+)
       | (?P<sign>--|->|.)""",
     re.VERBOSE,
@@ -30,8 +28,6 @@ class _Parser:
         self.kind, self.text = next(self.tokens)
         self.nodes: dict[str, tuple[Attributes, int | None]] = {}
         self.edges: list[Entry] = []
-        self.has_undeclared = False
-        """Whether an edge was the first to mention some node."""
 
     def _scan(self, text: str) -> Iterator[tuple[str | None, str]]:
         line = 1
@@ -46,8 +42,7 @@ class _Parser:
                 yield "name", re.sub(r"<[^<>]*>", " ", match["markup"])
             elif match.lastgroup != "skip":
                 yield match.lastgroup, match[0]
-        while True:
-            yield "end", "the end of the file"
+        yield from repeat(("end", "the end of the file"))
 
     def take(self, *words: str) -> str | None:
         """Pass one of these signs or keywords, if it comes next."""
@@ -110,7 +105,7 @@ class _Parser:
         line, ends = self.draft.line, [self.end(defaults, depth)]
         while self.take("--", "->"):
             ends.append(self.end(defaults, depth))
-        self.has_undeclared |= len(ends) > 1 and len(self.nodes) > known
+        self.draft.ordered &= len(ends) == 1 or len(self.nodes) == known
         given = self.attributes()
         for name in ends[0] if len(ends) == 1 else ():
             self.nodes[name][0].update(given)
@@ -136,7 +131,6 @@ def read(text: str, draft: Draft) -> None:
         attributes["label"] = re.sub(r"\\[nlr]", " ", attributes.get("label", name).replace("\\N", name))
     add_nodes(draft, [(name, *rest) for name, rest in parser.nodes.items()])
     edges = parser.edges
-    draft.ordered = not parser.has_undeclared
     if strict:
         edges = list({(tuple if draft.directed else frozenset)((e.a, e.b)): e for e in edges}.values())
     add_links(draft, edges)

@@ -1,130 +1,109 @@
 """JSON: the graphs of networkx, D3 and TopoHub."""
 
-from __future__ import annotations
-
 import json
 import re
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
-from pathlib import Path
-from typing import Any, cast
+from itertools import accumulate
+from typing import Any
 
-from routebed.basics.errors import InputError
-from routebed.basics.yaml_reader import MAX_DEPTH, check_limits
+from routebed.basics.yaml_reader import check_limits
 from routebed.topologies.draft import Draft
-from routebed.topologies.importers.attributes.entries import Entry, add_demands, add_edge_list, add_links
+from routebed.topologies.importers.attributes.entries import Entry, add_demands, add_links
 from routebed.topologies.importers.attributes.names import looseness, meaning
 from routebed.topologies.importers.attributes.nodes import add_nodes
 from routebed.topologies.importers.attributes.remarks import add_graph_attributes
-from routebed.topologies.importers.emulators import miniedit
-from routebed.topologies.importers.records import Data, objects
 
+Data = dict[str, Any]
 _READ = ("nodes", "edges", "links", "adjacency", "graph")
 
 
 def _refuse_repeated_keys(pairs: list[tuple[str, Any]]) -> Data:
-    found: Data = {}
-    for key, value in pairs:
-        if key in found:
-            raise ValueError(f"the key {key!r} stands twice in one object; remove one")
-        found[key] = value
+    if len(found := dict(pairs)) < len(pairs):
+        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
+        raise ValueError(f"the key {key!r} stands twice in one object; remove one")
     return found
 
 
-def parse(text: str, path: Path) -> Data | list[Any] | None:
+def parse(text: str, draft: Draft) -> Any:
     """The data, or `None` if the text may still be YAML. Decimals stay text, as 1.10 may be a name."""
-    check_limits(text.count(","))
+    draft.check_values(text.count(","))
+    # Python's parser would crash on deep nesting, so the brackets outside of strings are counted first.
+    brackets = re.sub(r'"[^"\\]*(?:\\.[^"\\]*)*"?|[^][{}"]+', "", text)[:4_000_000]
+    check_limits(len(brackets) // 3, max(accumulate(1 if sign in "[{" else -1 for sign in brackets)))
     try:
-        data: Data | list[Any] = json.loads(text, parse_float=str, object_pairs_hook=_refuse_repeated_keys)
-    except RecursionError:
-        check_limits(0, MAX_DEPTH + 1)
+        return json.loads(text, parse_float=str, object_pairs_hook=_refuse_repeated_keys)
     except json.JSONDecodeError as error:
-        if re.search(r'"(source|src|adjacency)"', text):
-            raise InputError(
-                f"{path}, line {error.lineno}: not JSON ({error.msg}); check commas and quotes"
-            ) from None
-        return None
-    level: list[Any] = [data]
-    for depth in range(1, MAX_DEPTH + 2):
-        inner = (each.values() if isinstance(each, dict) else each for each in level)
-        level = [value for values in inner for value in values if isinstance(value, dict | list)]
-        check_limits(0, depth if level else 0)
-    return data
+        if not re.search(r'"(source|src|adjacency)"', text):
+            return None
+        draft.line = error.lineno
+        raise ValueError(f"not JSON ({error.msg}); check commas and quotes") from None
+
+
+def objects(data: Data, key: str, *needed: str) -> list[Data]:
+    """The objects under `key`, each of which must have the `needed` keys."""
+    if not isinstance(found := data.get(key, []), list):
+        raise ValueError(f"{key} is not a list; write it in [ ]")
+    for index, each in enumerate(found):
+        if not (isinstance(each, dict) and all(name in each for name in needed)):
+            raise ValueError(f"{key}.{index} is incomplete; make it an object with {' and '.join(needed)}")
+    return found
 
 
 def _end_keys(link: Data) -> list[str]:
     """The keys that hold the two ends of a link or a demand, or as many as it has."""
-    keys = sorted(link, key=looseness)
-    found = (next((key for key in keys if meaning(key)[0] == end), None) for end in ("source", "target"))
-    return [key for key in found if key]
+    keys = {meaning(key)[0]: key for key in sorted(link, key=looseness)[::-1]}
+    return [keys[end] for end in ("source", "target") if end in keys]
 
 
-def _entries(data: Data, key: str) -> list[Entry]:
+def _entries(data: Data, key: str, name: Callable[[Any], Any] = str) -> list[Entry]:
+    """`name` gives the key of the node that an end stands for."""
     found = []
     for index, each in enumerate(objects(data, key)):
         if len(keys := _end_keys(each)) < 2:
             raise ValueError(f"{key}.{index} is incomplete; make it an object with source and target")
-        rest = {name: value for name, value in each.items() if name not in keys}
-        found.append(Entry(each[keys[0]], each[keys[1]], rest))
+        rest = {attribute: value for attribute, value in each.items() if attribute not in keys}
+        found.append(Entry(name(each[keys[0]]), name(each[keys[1]]), rest))
     return found
 
 
-def _as_text(entries: list[Entry]) -> list[Entry]:
-    return [replace(entry, a=str(entry.a), b=str(entry.b)) for entry in entries]
-
-
-def _demands(holder: Data) -> list[Entry]:
-    """A list of objects or, as in TopoHub, a rate under each source and destination."""
+def _demands(holder: Data, draft: Draft) -> list[Entry]:
+    """A list of objects or, as in TopoHub, SNDlib's Mbit/s under each source and destination."""
     if not isinstance(rows := holder.get("demands"), dict):
-        return _as_text(_entries(holder, "demands")) if rows else []
+        return _entries(holder, "demands") if rows else []
     if not all(isinstance(row, dict) for row in rows.values()):
         raise ValueError('demands has an unknown shape; write it like {"a": {"b": 5}}')
+    draft.usual_units["demand"] = "Mbit/s"
     return [Entry(a, b, {"demand": rate}) for a, row in rows.items() for b, rate in row.items()]
 
 
 def _add_graph(data: Data, draft: Draft, nodes: list[Data], links: list[Entry]) -> None:
     """`data` has the rest of the graph: its direction, its own attributes and its demands."""
     draft.directed = str(data.get("directed")).lower() == "true"
-    own = data.get("graph")
-    if isinstance(own, list):  # networkx writes pairs in its adjacency and Cytoscape data.
-        own = {str(pair[0]): pair[1] for pair in own if isinstance(pair, list) and len(pair) == 2}
-    own = {key: value for key, value in data.items() if key not in _READ} | (
-        own if isinstance(own, dict) else {}
-    )
-    add_graph_attributes(draft, own)
-    sections = (key for key, value in own.items() if value and isinstance(value, list | dict))
-    draft.ignore("section", *(key for key in sections if key not in ("demands", "units")))
+    own, graph = {key: value for key, value in data.items() if key not in _READ}, data.get("graph")
+    if isinstance(graph, list):  # networkx writes pairs in its adjacency and Cytoscape data.
+        graph = {str(pair[0]): pair[1] for pair in graph if isinstance(pair, list) and len(pair) == 2}
+    add_graph_attributes(draft, own := own | (graph if isinstance(graph, dict) else {}))
     keys = [str(node.get("id", node.get("name", index))) for index, node in enumerate(nodes)]
     add_nodes(draft, [(key, node, None) for key, node in zip(keys, nodes, strict=True)])
-    (add_links if nodes else add_edge_list)(draft, _as_text(_by_position(nodes, keys, links)))
-    if demands := _demands(own):
-        add_demands(draft, demands)
-        draft.note_one_way_demands()
-
-
-def _by_position(nodes: list[Data], keys: list[str], links: list[Entry]) -> list[Entry]:
-    """D3, and networkx before 2.0, give the ends of a link as positions in the list of nodes."""
-    ends = [end for link in links for end in (link.a, link.b)]
-    ids = {str(node["id"]) for node in nodes if "id" in node}
-    positions = all(type(end) is int and 0 <= end < len(keys) for end in ends)
-    if not positions or ids.issuperset(map(str, ends)) or any(type(node.get("id")) is int for node in nodes):
-        return links
-    return [replace(link, a=keys[cast(int, link.a)], b=keys[cast(int, link.b)]) for link in links]
-
-
-def _nodes(data: Data) -> list[Data]:
-    nodes = data.get("nodes", [])
-    if isinstance(nodes, dict):
-        return [{**(node if isinstance(node, dict) else {}), "id": key} for key, node in nodes.items()]
-    if not isinstance(nodes, list):
-        raise ValueError("nodes is not a list; write it in [ ]")
-    return [node if isinstance(node, dict) else {"id": node} for node in nodes]
+    # D3, and networkx before 2.0, give the ends of a link as positions in the list of nodes.
+    ends, ids = [end for link in links for end in link[:2]], [node["id"] for node in nodes if "id" in node]
+    positions = all(type(end) is int and 0 <= end < len(keys) for end in ends) and int not in map(type, ids)
+    name: Any = keys.__getitem__ if positions and not set(map(str, ends)) <= set(map(str, ids)) else str
+    add_links(draft, [Entry(name(a), name(b), rest) for a, b, rest, _ in links], declares_ends=not nodes)
+    add_demands(draft, _demands(own, draft))
+    draft.note_one_way_demands()
 
 
 def read_node_link(data: Data, draft: Draft) -> None:
     if data.get("edges") and data.get("links"):
         raise ValueError("there are both edges and links; put them all under one of the two")
-    _add_graph(data, draft, _nodes(data), _entries(data, "edges" if data.get("edges") else "links"))
+    if isinstance(nodes := data.get("nodes", []), dict):
+        nodes = [{**(node if isinstance(node, dict) else {}), "id": key} for key, node in nodes.items()]
+    if not isinstance(nodes, list):
+        raise ValueError("nodes is not a list; write it in [ ]")
+    nodes = [node if isinstance(node, dict) else {"id": node} for node in nodes]
+    _add_graph(data, draft, nodes, _entries(data, "edges" if data.get("edges") else "links", lambda end: end))
 
 
 def _read_adjacency(data: Data, draft: Draft) -> None:
@@ -156,27 +135,21 @@ def _read_tree(data: Data, draft: Draft) -> None:
     _add_graph({}, draft, nodes, links)
 
 
-def has_node_links(data: Data) -> bool:
+def has_links(data: Any) -> bool:
     """Whether the links are objects with a source and a target, which routebed's own never are."""
-    links = data.get("edges") or data.get("links")
-    return isinstance(links, list) and any(
-        isinstance(link, dict) and len(_end_keys(link)) == 2 for link in links
-    )
+    links = isinstance(data, dict) and (data.get("edges") or data.get("links"))
+    return isinstance(links, list) and any(isinstance(each, dict) and _end_keys(each)[1:] for each in links)
 
 
 def reader_for(data: Data) -> Callable[[Data, Draft], None] | None:
     """`None` for routebed's own format, which JSON can also hold."""
-    if "nodes" not in data and data.keys() & {"switches", "hosts"}:
-        return miniedit.read
     if "adjacency" in data:
         return _read_adjacency
     if "elements" in data:
         return _read_cytoscape
     if data.keys() >= {"id", "children"}:
         return _read_tree
-    return (
-        read_node_link if has_node_links(data) or data.keys() & {"edges", "directed", "multigraph"} else None
-    )
+    return read_node_link if has_links(data) or data.keys() & {"edges", "directed", "multigraph"} else None
 
 
 def as_rows(data: list[Any]) -> list[list[str]]:
@@ -186,7 +159,5 @@ def as_rows(data: list[Any]) -> list[list[str]]:
         check_limits(len(names) * len(data))
         data = [names, *([each.get(name) for name in names] for each in data)]
     if not all(isinstance(each, list) for each in data):
-        raise ValueError(
-            'this list holds no links or demands; write each like {"source": "a", "target": "b"}'
-        )
+        raise ValueError('this list holds no records; write each like {"source": "a", "target": "b"}')
     return [["" if cell is None else str(cell) for cell in row] for row in data]

@@ -4,37 +4,20 @@ Its own readers give no lines, and fail on files that it writes with numpy's num
 Its Pajek reader also merges nodes that share a label.
 """
 
-from __future__ import annotations
-
 import ast
 import re
 import warnings
-from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
+from routebed.basics.units import is_number
 from routebed.basics.yaml_reader import check_limits
 from routebed.topologies.draft import MAX_NODES, Draft, Edge
-from routebed.topologies.importers.attributes.entries import Entry, add_edge_list, add_links
-from routebed.topologies.importers.attributes.nodes import add_nodes
-from routebed.topologies.importers.attributes.values import is_number
+from routebed.topologies.importers.attributes.entries import Entry, add_links
+from routebed.topologies.importers.attributes.nodes import NodeEntry, add_nodes
 
 _MAX_ATTRIBUTES = 10_000
 """Characters. Python's parser needs far more memory than its input."""
-
-
-def _lines(text: str, draft: Draft) -> Iterator[str]:
-    """The lines that are neither empty nor comments. Each becomes the draft's line."""
-    check_limits(sum(map(text.count, "\n\t ,")))
-    for draft.line, line in enumerate(text.split("\n"), 1):
-        if line.strip() and not line.lstrip().startswith(("#", "%")):
-            yield line.strip()
-
-
-def _names(text: str) -> list[str]:
-    """The names before a link's attributes. The sign that ends them is the one that splits them."""
-    sign = text[-1] if text.endswith((",", ";", "|", "\t")) else r"\s"
-    return [name.strip() for name in re.findall(rf"\([^()]*\)|[^{sign}]+", text)]
 
 
 def _attributes(text: str) -> dict[str, Any]:
@@ -47,28 +30,21 @@ def _attributes(text: str) -> dict[str, Any]:
     raise ValueError(f"{text!r:.60} are not a link's attributes; write them like {{'delay': 5}}")
 
 
-def _split(line: str, count: int) -> tuple[list[str], dict[str, Any]]:
-    before, brace, rest = line.partition("{")
-    if len(names := _names(before)) != count or not all(names):
-        raise ValueError(
-            f"this should name {count} of the link's ends, but names {len(names)};"
-            " if names have spaces in them, write the file with delimiter=','"
-        )
-    return names, _attributes(brace + rest) if brace else {}
-
-
 def read_edge_list(text: str, draft: Draft) -> None:
-    """Lines like `a b {'delay': 5}`."""
-    draft.maybe_directed, entries = True, []
-    for line in _lines(text, draft):
-        (a, b), attributes = _split(line, 2)
-        entries.append(Entry(a, b, attributes, draft.line))
-    add_edge_list(draft, entries)
+    """Lines like `a b {'delay': 5}`. The sign that ends the two names is the one that splits them."""
+    draft.headerless = True
+    for line in draft.lines(text):
+        ends, brace, rest = line.partition("{")
+        sign = ends[-1] if ends.endswith((",", ";", "|", "\t")) else r"\s"
+        if len(names := [name.strip() for name in re.findall(rf"\([^()]*\)|[^{sign}]+", ends)]) != 2:
+            raise ValueError(f"this names {len(names)} ends; for names with spaces, use delimiter=','")
+        attributes = _attributes(brace + rest or "{}")
+        add_links(draft, [Entry(names[0], names[1], attributes, draft.line)], declares_ends=True)
 
 
 def read_multiline_adjacency(text: str, draft: Draft) -> None:
     """A line like `a 2` opens a node, and that many lines like `b {'delay': 5}` follow."""
-    draft.maybe_directed, entries, lines = True, [], _lines(text, draft)
+    draft.headerless, entries, lines = True, [], draft.lines(text)
     for line in lines:
         if not (opening := re.fullmatch(r"(.+)[ ,;|\t](\d{1,9})", line)):
             raise ValueError("a node with its number of neighbours should stand here; write it like a 2")
@@ -78,42 +54,36 @@ def read_multiline_adjacency(text: str, draft: Draft) -> None:
             if not brace:
                 raise ValueError(f"{node!r} has fewer neighbours than it says; check that the file is whole")
             entries.append(Entry(node, before[:-1].strip(), _attributes(brace + rest), draft.line))
-    add_edge_list(draft, entries)
+    add_links(draft, entries, declares_ends=True)
 
 
 def read_pajek(text: str, draft: Draft) -> None:
-    section, promised, entries = "", 0, []
-    nodes: dict[str, tuple[dict[str, str], int | None]] = {}
-    for line in _lines(text, draft):
+    check_limits(text.count(" ") + text.count("\t"))
+    section, promised, entries, nodes = "", 0, [], list[NodeEntry]()
+    for line in draft.lines(text):
         first, *rest = (quoted or word for quoted, word in re.findall(r'"([^"]*)"|(\S+)', line))
         if line.startswith("*"):
             section = first.lower()
             if section == "*vertices" and rest and re.fullmatch("[0-9]{1,9}", rest[0]):
-                promised = int(rest[0])
+                promised = min(int(rest[0]), MAX_NODES + 1)
             elif section not in ("*network", "*edges", "*arcs", "*edgeslist", "*arcslist"):
                 raise ValueError(f"Pajek's {first} is not read; give *Vertices N, then *Edges or *Arcs")
             draft.directed |= section.startswith("*arcs")
         elif section == "*vertices":
-            if first in nodes:
-                raise ValueError(f"the node {first!r} is declared twice; remove or rename one")
             place = rest[1:3] if all(map(is_number, rest[1:3])) else []
-            nodes[first] = dict(zip(("label", "x", "y"), rest[:1] + place, strict=False)), draft.line
+            nodes.append((first, dict(zip(("label", "x", "y"), rest[:1] + place, strict=False)), draft.line))
         elif section.endswith("list"):
             entries += [Entry(first, other, {}, draft.line) for other in rest]
         elif rest and section != "*network":
             weight = {"weight": rest.pop(1)} if rest[1:] and is_number(rest[1]) else {}
-            entries.append(
-                Entry(first, rest[0], dict(zip(rest[1::2], rest[2::2], strict=False)) | weight, draft.line)
-            )
+            attributes = dict(zip(rest[1::2], rest[2::2], strict=False))
+            entries.append(Entry(first, rest[0], attributes | weight, draft.line))
         else:
             raise ValueError("this is not a link; give two nodes by their numbers, under *Edges")
-    # Nodes with nothing but a number need not be listed.
-    nodes = nodes or {str(key): ({}, None) for key in range(1, min(promised, MAX_NODES + 1) + 1)}
-    if len(nodes) != promised:
+    if nodes and len(nodes) != promised:
         draft.notes.append(f"*Vertices promises {promised} nodes, but {len(nodes)} are listed")
-    if len({(each.get("x"), each.get("y")) for each, _ in nodes.values()}) == 1:
-        nodes = {key: ({**each, "x": ""}, line) for key, (each, line) in nodes.items()}
-    add_nodes(draft, [(key, *rest) for key, rest in nodes.items()])
+    # Nodes with nothing but a number need not be listed.
+    add_nodes(draft, nodes or [(str(key), {}, None) for key in range(1, promised + 1)])
     add_links(draft, entries)
 
 

@@ -1,14 +1,11 @@
 """SNDlib's networks and demands, in its native format and in XML."""
 
-from __future__ import annotations
-
 import re
 from xml.etree.ElementTree import Element
 
-from routebed.basics.yaml_reader import check_limits
 from routebed.topologies.draft import Draft, Edge
-from routebed.topologies.importers.attributes.remarks import stated_size
-from routebed.topologies.importers.attributes.units import unit_size
+from routebed.topologies.importers.attributes.entries import demand_bps
+from routebed.topologies.importers.attributes.units import measure, size_of
 from routebed.topologies.importers.attributes.values import amount, number
 
 _FORMS = {
@@ -21,31 +18,25 @@ _FORMS = {
 }
 
 
-def _units_bps(name: str | None, draft: Draft) -> tuple[float, float]:
-    """The unit of capacities, and that of demands. SNDlib writes MBITPERSEC, but also BITSPERSEC."""
-    if name is not None:
-        size = unit_size("rate", re.sub(r"(?i)persec$", "/s", name.strip()))
-        return size, size
-    capacity, demand = stated_size(draft, "rate"), stated_size(draft, "demand")
-    if not (capacity and demand):
-        draft.notes.append("the file states no unit; capacities and demands were read as Mbit/s")
-    return capacity or 1e6, demand or 1e6
+def _set_unit(draft: Draft, stated: str | None) -> None:
+    """The file's own is like MBITPERSEC."""
+    draft.usual_units = {"rate": "Mbit/s", "demand": "Mbit/s"}
+    if stated and size_of("rate", stated):
+        draft.remarks[:] = [f"unit: {stated}"]
 
 
-def _link(draft: Draft, a: str, b: str, installed: str, modules: list[str], unit_bps: float) -> None:
-    capacity = amount(installed)
-    if not capacity and modules:
-        capacity = max(map(amount, modules))
+def _link(draft: Draft, a: str, b: str, capacity: str, modules: list[str]) -> None:
+    if not amount(capacity) and modules:
+        capacity = max(modules, key=amount)
         draft.tally("link", "no installed capacity; the largest module on offer was taken")
-    draft.link(Edge(a, b, capacity * unit_bps or None))
+    draft.link(Edge(a, b, measure(draft, "rate", capacity) or None))
 
 
 def read_native(text: str, draft: Draft) -> None:
     stated = re.search(r"^[ \t]*unit[ \t]*=[ \t]*(\S+)", text, re.MULTILINE)
-    unit_bps, demand_bps = _units_bps(stated[1] if stated else None, draft)
+    _set_unit(draft, stated and stated[1])
     section = None
-    check_limits(text.count("\n"))
-    for draft.line, raw in enumerate(text.split("\n"), 1):
+    for raw in draft.lines(text):
         line = " ".join(re.sub(r"([()])", r" \1 ", raw.partition("#")[0]).split())
         if not section and (opening := re.fullmatch(r"([A-Z_]+) \(", line)):
             section = opening[1]
@@ -60,9 +51,9 @@ def read_native(text: str, draft: Draft) -> None:
             if section == "NODES":
                 draft.node(row[1], position=(number(row[2]), number(row[3])) if row[2] else None)
             elif section == "LINKS":
-                _link(draft, row[1], row[2], row[3], (row[4] or "").split()[::2], unit_bps)
+                _link(draft, row[1], row[2], row[3], (row[4] or "").split()[::2])
             else:
-                draft.demand(row[1], row[2], amount(row[3]) * demand_bps)
+                draft.demand(row[1], row[2], demand_bps(draft, row[3]))
     if section:
         raise ValueError(f"the section {section} is never closed; check that the file is whole")
     draft.infer_map()
@@ -76,7 +67,7 @@ def read_xml(root: Element, lines: dict[Element, int], draft: Draft) -> None:
             raise ValueError(f"<{element.tag}> has no <{path}>; add it")
         return found.strip()
 
-    unit_bps, demand_bps = _units_bps(root.findtext("meta/unit"), draft)
+    _set_unit(draft, root.findtext("meta/unit"))
     if root.find(".//admissiblePath") is not None:
         draft.ignore("section", "admissiblePaths")
     for node in root.iterfind("networkStructure/nodes/node"):
@@ -88,9 +79,7 @@ def read_xml(root: Element, lines: dict[Element, int], draft: Draft) -> None:
     for link in root.iterfind("networkStructure/links/link"):
         modules = [text(module, "capacity") for module in link.iterfind("additionalModules/addModule")]
         installed = link.findtext("preInstalledModule/capacity", "0")
-        _link(draft, text(link, "source"), text(link, "target"), installed, modules, unit_bps)
+        _link(draft, text(link, "source"), text(link, "target"), installed, modules)
     for each in root.iterfind("demands/demand"):
-        draft.demand(
-            text(each, "source"), text(each, "target"), amount(text(each, "demandValue")) * demand_bps
-        )
+        draft.demand(text(each, "source"), text(each, "target"), demand_bps(draft, text(each, "demandValue")))
     draft.note_one_way_demands()

@@ -1,9 +1,7 @@
 """XML: GraphML (Topology Zoo, networkx, yEd) and GEXF, and the way to the other formats in XML."""
 
-from __future__ import annotations
-
-from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 from xml.parsers.expat import ErrorString
@@ -18,6 +16,8 @@ from routebed.topologies.importers.attributes.entries import Entry, add_links
 from routebed.topologies.importers.attributes.nodes import add_nodes
 from routebed.topologies.importers.attributes.remarks import add_graph_attributes
 from routebed.topologies.importers.attributes.values import number
+
+Lines = dict[Element, int]
 
 
 class _Builder(TreeBuilder):
@@ -41,72 +41,57 @@ class _Builder(TreeBuilder):
         return super().end(tag.rpartition("}")[2])
 
 
-def _add_graph(
-    root: Element, lines: dict[Element, int], draft: Draft, attributes: Callable[[Element], dict[str, Any]]
-) -> None:
-    plain = [node for node in root.iter("node") if node.find("graph") is None]
-    # A default counts once for each element that it could apply to.
-    check_limits(len(root.findall(".//default")) * (len(plain) + len(root.findall(".//edge"))))
-    add_nodes(draft, [(node.get("id", ""), attributes(node), lines[node]) for node in plain])
-    edges = root.iter("edge")
-    add_links(
-        draft, [Entry(e.get("source", ""), e.get("target", ""), attributes(e), lines[e]) for e in edges]
-    )
-
-
-def _read_graphml(root: Element, lines: dict[Element, int], draft: Draft) -> None:
-    names = {key.get("id"): key.get("attr.name") or key.get("id", "") for key in root.iter("key")}
-    defaults = [(key, text) for key in root.iter("key") if (text := key.findtext("default"))]
+def add_graph(root: Element, lines: Lines, draft: Draft, own: Callable[[Element], dict[str, Any]]) -> None:
+    """Add the elements `node` and `edge`. `own` gives the attributes of one."""
+    nodes, edges = [node for node in root.iter("node") if node.find("graph") is None], list(root.iter("edge"))
+    keys = [(key.get("for", "all"), key) for key in root.iterfind(".//default/..")]
+    check_limits(len(keys) * (len(nodes) + len(edges)))  # A default counts once for each element.
 
     def attributes(element: Element) -> dict[str, Any]:
-        found: dict[str, Any] = {
-            names[key.get("id")]: text
-            for key, text in defaults
-            if key.get("for", "all") in (element.tag, "all")
-        }
-        for data in element.iterfind("data"):
-            if not len(data):
-                found[names.get(data.get("key"), data.get("key", ""))] = (data.text or "").strip()
-            # yEd keeps labels and positions in its own elements, with y downwards.
-            elif (label := data.findtext(f".//{element.tag.title()}Label")) is not None:
-                found.setdefault("label", label.strip())
-            if (box := data.find(".//Geometry")) is not None:
-                found |= {"x": box.get("x"), "y": -number(box.get("y", 0))}
-        return found
+        mine = (key for kind, key in keys if kind in (element.tag, "all"))
+        return {k.get("attr.name") or k.get("id", ""): k.findtext("default") for k in mine} | own(element)
 
-    graphs = root.findall("graph")
-    if len(graphs) != 1 or root.find(".//hyperedge") is not None:
+    add_nodes(draft, [(node.get("id", ""), attributes(node), lines[node]) for node in nodes])
+    add_links(draft, [Entry(e.get("source"), e.get("target"), attributes(e), lines[e]) for e in edges])
+
+
+def _read_graphml(root: Element, lines: Lines, draft: Draft) -> None:
+    """networkx decodes the data. Its graphs would lose the links' lines, order and direction."""
+    from networkx.readwrite.graphml import GraphMLReader
+
+    reader = GraphMLReader()
+    reader.NS_GRAPHML = reader.NS_Y = ""
+    names = {key.get("id"): key.get("attr.name") for key in root.iter("key")}
+    used = {data.get("key") for data in root.iter("data")}
+    keys = {key: {"name": names.get(key) or key or "", "type": str} for key in used}
+    attributes = partial(reader.decode_data_elements, keys)
+    for box in root.iter("Geometry"):  # In yEd, y runs downwards.
+        box.set("y", str(-number(box.get("y", 0))))
+    if len(graphs := root.findall("graph")) != 1 or root.find(".//hyperedge") is not None:
         draft.line = None
         raise ValueError("GraphML must hold one graph, without hyperedges; save the network on its own")
     draft.directed = graphs[0].get("edgedefault") == "directed"
     add_graph_attributes(draft, attributes(root) | attributes(graphs[0]))
-    draft.remarks += [
-        f"{names.get(each.get('id'), '')} {text}" for each in (root, *root) if (text := each.findtext("desc"))
-    ]
-    _add_graph(root, lines, draft, attributes)
+    described = (each for each in (root, *root) if each.findtext("desc"))
+    draft.remarks += [f"{names.get(each.get('id')) or ''}: {each.findtext('desc')}" for each in described]
+    add_graph(root, lines, draft, attributes)
 
 
-def _read_gexf(root: Element, lines: dict[Element, int], draft: Draft) -> None:
-    titles: dict[tuple[str | None, str | None], str] = {}
-    defaults: dict[str | None, dict[str, str]] = defaultdict(dict)
+def _read_gexf(root: Element, lines: Lines, draft: Draft) -> None:
+    titles = {}
     for group in root.iterfind("graph/attributes"):
-        for each in group:
+        for each in group:  # These become like GraphML's keys.
             titles[group.get("class"), each.get("id")] = title = each.get("title", "")
-            if text := each.findtext("default"):
-                defaults[group.get("class")][title] = text
+            each.attrib |= {"for": group.get("class", ""), "attr.name": title}
 
     def attributes(element: Element) -> dict[str, Any]:
-        found: dict[str, Any] = defaults[element.tag] | element.attrib
-        for value in element.iterfind("attvalues/attvalue"):
-            key = value.get("for", value.get("id", ""))
-            found[titles.get((element.tag, key), key)] = value.get("value")
-        for place in element.iterfind("position"):
-            found |= place.attrib
-        return found
+        values = {each.get("for", each.get("id", "")): each.get("value") for each in element.iter("attvalue")}
+        found = element.attrib | {titles.get((element.tag, key), key): value for key, value in values.items()}
+        return found | next((place.attrib for place in element.iterfind("position")), {})
 
     draft.directed = root.find("graph[@defaultedgetype='directed']") is not None
     draft.remarks += [each.text or "" for each in root.iterfind("meta/description")]
-    _add_graph(root, lines, draft, attributes)
+    add_graph(root, lines, draft, attributes)
 
 
 _READERS = {
@@ -126,9 +111,7 @@ def read(text: str, draft: Draft) -> None:
         builder.parser.feed(bracket + rest.replace(">", ">" + head, 1))
         root = builder.parser.close()
     except DefusedXmlException:
-        raise ValueError(
-            "XML entities are refused, as they can expand without limit; write them out"
-        ) from None
+        raise ValueError("XML entities are refused, as they can grow endlessly; write them out") from None
     except ParseError as error:
         draft.line = error.position[0]
         raise ValueError(f"not XML ({ErrorString(error.code)}); check that the file is whole") from None

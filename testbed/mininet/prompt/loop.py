@@ -146,7 +146,7 @@ class Loop(CLI):  # type: ignore[misc]
         path = Path(words[0]).expanduser()
         self._nesting += 1
         try:
-            lines = decode_text(read_bytes(path), path)[0].split("\n")
+            lines = decode_text(read_bytes(path), path).split("\n")
             return next(filter(None, (self.onecmd(self.precmd(each)) for each in lines)), None)
         finally:
             self._nesting -= 1

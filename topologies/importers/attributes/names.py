@@ -4,8 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from routebed.topologies.importers.attributes.units import dimension_of
-from routebed.topologies.importers.attributes.values import split_unit
+from routebed.basics.units import dimension_of, may_be_bytes, split_quantity
 
 NAMES = {
     "source": "source src from origin a u node1 nodea end1 start ingress 始点 送信元 発",
@@ -18,6 +17,7 @@ NAMES = {
     "loss": "loss lossrate 損失率",
     "queue": "queue maxqueuesize queuesize",
     "cost": "cost metric weight ospf コスト",
+    "size": "size flowsize",
     "label": "label",
 }
 """The spellings of each property, in lower case and without spaces or underscores."""
@@ -27,7 +27,9 @@ _NODE = "(?:node|router|switch|site|city|device|vertex|endpoint|end)"
 _END = re.compile(rf"{_NODE}?(.+?){_NODE}?(?:id|name|index)?")
 _VAGUE_ENDS = ("a", "b", "z", "u", "v", "start", "end")
 _NUMBERED_ENDS = {"1": "source", "2": "target"}
-BY_DIMENSION = {"rate": "rate", "time": "delay", "length": "distance", "share": "loss"}
+_IMPLIED = {"rate": "rate", "time": "delay", "length": "distance", "share": "loss", "size": "size"}
+DIMENSIONS = {kind: dimension for dimension, kind in _IMPLIED.items()} | {"demand": "rate", "jitter": "time"}
+"""What each property that has a unit measures."""
 
 
 def property_of(word: str) -> str | None:
@@ -40,25 +42,37 @@ def property_of(word: str) -> str | None:
     return found if found in ("source", "target") else None
 
 
+def implied_property(unit: str) -> str | None:
+    """What a number is, to go by its unit alone."""
+    return _IMPLIED.get(dimension_of(unit) or "")
+
+
+def named_properties(text: str) -> list[str]:
+    """The properties of links or demands that the words of a text name, in the singular or the plural."""
+    words = [word for word in re.findall(r"[^\W\d_]+", text.lower()) if not word.startswith("value")]
+    kinds = (property_of(word) or property_of(re.sub("ies$", "y", word).removesuffix("s")) for word in words)
+    return [kind for kind in kinds if kind and kind in (*DIMENSIONS, "cost")]
+
+
 @lru_cache(maxsize=1000)
 def meaning(name: str) -> tuple[str | None, str]:
     """The property and the unit in a name such as `Delay (ms)`, `bw_mbps`, `capacityGbps` or `Mbps`."""
     name = unicodedata.normalize("NFKC", name[:100]).strip(" #:")
-    name = name.lower() if name.isupper() else name
     if name == "LinkSpeedRaw":  # The Topology Zoo's.
         return "rate", "bit/s"
     if found := property_of(name):
         return found, ""
-    if (bracketed := re.fullmatch(r"(.+?) ?[(\[](?:in )?(.*)[)\]]", name)) and property_of(bracketed[1]):
+    if (bracketed := re.fullmatch(r"(.+?) ?[(\[](?i:in )?(.*)[)\]]", name)) and property_of(bracketed[1]):
         return property_of(bracketed[1]), bracketed[2]
-    if bracketed and bracketed[2] == "km":  # In whatever language, kilometres are a distance.
+    if bracketed and bracketed[2].lower() == "km":  # In whatever language, kilometres are a distance.
         return "distance", "km"
-    for gap in re.finditer(r"[ _]in[ _]|[ _,/-]+|(?<=[a-z])(?=[A-Z])", name):
-        unit = name[gap.end() :].replace("_per_", "/").replace("_", "/")
-        if (found := property_of(name[: gap.start()])) and (dimension_of(unit) or unit in ("K", "M", "G")):
+    for gap in re.finditer(r"[ _](?i:in)[ _]|[ _,/-]+|(?<=[a-z])(?=[A-Z])", name):
+        unit = name[gap.end() :]
+        is_unit = dimension_of(unit) or may_be_bytes(unit) or re.search("(?i)(pps|[/_]min|[/_]h)$", unit)
+        if (found := property_of(name[: gap.start()])) and is_unit and found not in ("source", "target"):
             return found, unit
     unit = name.strip("()[]")
-    found = BY_DIMENSION.get(dimension_of(unit) or "") if len(unit) > 1 else None
+    found = implied_property(unit) if len(unit) > 1 else None
     return found, unit if found else ""
 
 
@@ -81,5 +95,4 @@ def unit_owner(name: str) -> str | None:
 
 def property_by_unit(value: str) -> str | None:
     """What a value such as `10M`, `5ms` or `3km` is, to go by its unit."""
-    unit = (split_unit(value) or ("", ""))[1]
-    return "rate" if unit.lower() in ("k", "m", "g", "t") else BY_DIMENSION.get(dimension_of(unit) or "")
+    return implied_property((split_quantity(value) or (0, ""))[1])

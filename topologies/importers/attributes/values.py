@@ -1,12 +1,10 @@
 """Single values: numbers, blanks, and speeds in words."""
 
 import re
-from contextlib import suppress
 
-from routebed.basics.units import parse_rate
+from routebed.basics.units import NUMBER, parse_rate, split_quantity
 
-BLANKS = {"", "-", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "#n/a", "nan", "none", "null"}
-NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+_BLANKS = {"", "-", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "#n/a", "nan", "none", "null"}
 _LINE_RATES = (
     (r"\b(?:OC|STS)-?(\d{1,4})", 51.84e6),
     (r"\bSTM-?(\d{1,3})", 155.52e6),
@@ -16,15 +14,13 @@ _LINE_RATES = (
     (r"\b()E1\b", 2.048e6),
     (r"\b()(?:T1|DS-?1)\b", 1.544e6),
 )
-_SPEED = (
-    r"(\d+(?:\.\d+)?) ?(?:([kKMGT])?(?:bps|bit/s|b/s)? ?[-\u2013~] ?[\d.]+ ?)?([kKMGT])(?:bps|bit|b/s|\b)"
-)
+_RANGE_END = rf"([kKMGT])?(?:bps|bit/s|b/s)? ?[-\u2013~] ?{NUMBER} ?"
+_SPEED = rf"(?:(\d+) ?[x*] ?)?(?<![\d,.])(?=\d)({NUMBER}) ?(?:{_RANGE_END})?([kKMGT])(?:bps|bit|b/s|\b)"
 
 
 def number(value: object, what: str = "a number") -> float:
-    with suppress(ValueError):
-        if abs(found := float(str(value).replace("\N{MINUS SIGN}", "-"))) < 1e30:
-            return found
+    if (parts := split_quantity(value)) and not parts[1] and abs(parts[0]) < 1e30:
+        return parts[0]
     raise ValueError(f"{value!r:.60} is not {what}; write it like 12 or 0.5")
 
 
@@ -34,24 +30,14 @@ def amount(value: object) -> float:
     return found
 
 
-def is_number(value: object) -> bool:
-    return re.fullmatch(NUMBER, str(value).strip()) is not None
-
-
 def is_blank(value: object) -> bool:
-    return str(value).strip().lower() in BLANKS
-
-
-def split_unit(text: str) -> tuple[str, str] | None:
-    """The number that `text` starts with, and the rest."""
-    match = re.match(NUMBER, text)
-    return (match[0], text[match.end() :].strip()) if match else None
+    return str(value).strip().lower() in _BLANKS
 
 
 def speed_in(text: str) -> float | None:
     """The rate that words such as `OC-192c`, `10GE` or `1-20Gbps` name. A range gives its lower end."""
     text = re.sub(r"(?<=\d),(?=\d{3}\b)", "", text[:200])
-    if match := re.search(rf"(?:(\d+) ?[x*] ?)?(?<![\d,.]){_SPEED}", text):
+    if match := re.search(_SPEED, text):
         return int(match[1] or 1) * parse_rate(match[2] + (match[3] or match[4]))
     for pattern, unit_bps in _LINE_RATES:
         if match := re.search(pattern, text):

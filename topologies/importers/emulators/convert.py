@@ -1,21 +1,20 @@
 """Turns a Mininet network into a draft, and names whatever cannot be kept."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from routebed.basics.text import show_some
+from routebed.basics.units import is_number
 from routebed.topologies.draft import Draft, Edge
 from routebed.topologies.hosts import MAX_PORT, parse_address, parse_dpid, parse_ip, parse_mac
-from routebed.topologies.importers.attributes.entries import Entry, read_edges
-from routebed.topologies.importers.attributes.values import is_number
+from routebed.topologies.importers.attributes.entries import Entry, read_edge
 from routebed.topologies.importers.emulators.layout import SHAPING, Interface, Layout
 from routebed.topologies.model import Host, Shape
 
 _ATTRIBUTES = dict(zip(SHAPING, ("bw (Mbps)", "delay", "jitter", "loss (%)", "queue"), strict=True))
+_UNITS = {"delay": "ms", "jitter": "ms"}
 _NO_EFFECT = ("use_htb", "gro", "txo", "rxo", "disable_gro")
 """Link options that change nothing here: a rate is kept exactly, and offloading is always off."""
 
@@ -28,17 +27,18 @@ def shape_from(options: Mapping[str, Any], draft: Draft) -> Shape:
         if (value := options.get(key)) not in (None, ""):
             try:
                 attribute = {name: int(float(str(value))) if name == "queue" and is_number(value) else value}
-                read_edges(Draft(), [Entry("", "", attribute)])
+                read_edge(Draft(usual_units=_UNITS), Entry("", "", attribute))
                 usable |= attribute
             except (ValueError, OverflowError):
                 draft.notes.append(f"{key}={value!r:.40} cannot be applied to a link, and was ignored")
-    (edge,) = read_edges(draft, [Entry("", "", usable)], "link end")
-    return replace(edge.shape, rate_bps=edge.rate_bps, delay_s=edge.delay_s or 0.0)
+    draft.usual_units = _UNITS
+    edge = read_edge(draft, Entry("", "", usable), "link end")
+    return replace(edge.shape, rate_bps=edge.rate_bps or None, delay_s=edge.delay_s or 0.0)
 
 
 class _Converter:
     def __init__(self, layout: Layout, draft: Draft) -> None:
-        self.draft, self.layout = draft, layout
+        self.draft, self.layout, self.note = draft, layout, draft.notes.append
         self.boxes = {box.name: box for box in layout.boxes}
         self.ends: dict[str, list[tuple[Interface, Interface]]] = defaultdict(list)
         for a, b in layout.links:
@@ -53,7 +53,7 @@ class _Converter:
         try:
             return None if value in (None, "") else parse(value)
         except ValueError as error:
-            self.draft.notes.append(f"{owner}: {str(error).partition(';')[0]}, so it was replaced")
+            self.note(f"{owner}: {str(error).partition(';')[0]}, so it was replaced")
             return None
 
     def add_switches(self) -> None:
@@ -62,13 +62,11 @@ class _Converter:
             box = self.boxes[name]
             dpid = self._parse(parse_dpid, box.dpid, name)
             if dpid == 0:
-                self.draft.notes.append(f"{name} has the datapath id 0, for which Open vSwitch picks another")
+                self.note(f"{name} has the datapath id 0, for which Open vSwitch picks another")
             self.draft.node(name, position=box.position, dpid=dpid)
         shared = Counter(node.dpid for node in self.draft.nodes if node.dpid)
         if names := [node.name for node in self.draft.nodes if shared[node.dpid or 0] > 1]:
-            self.draft.notes.append(
-                f"{show_some(names, 6)} share datapath ids, which would confuse a Ryu app"
-            )
+            self.note(f"{show_some(names, 6)} share datapath ids, which would confuse a Ryu app")
 
     def give_switches_to_routers(self) -> None:
         """A host has one link, to a switch. Any other gets a switch, which takes over its links."""
@@ -82,7 +80,7 @@ class _Converter:
                 self.switch_of[box.name] = name
                 self.draft.node(name, position=box.position)
                 why = f"has {len(more) + 1} links" if more else "has no switch"
-                self.draft.notes.append(
+                self.note(
                     f"the host {box.name} {why}, so it was put behind a new switch, {name}, that forwards"
                 )
 
@@ -92,10 +90,8 @@ class _Converter:
                 self.draft.ignore("unlinked host", box.name)
                 continue
             own, far = next((pair for pair in ends if pair[0].address), ends[0])
-            self.draft.ignore(
-                "second IP",
-                *(f"{each.address} of {box.name}" for each, _ in ends if each is not own and each.address),
-            )
+            others = (each.address for each, _ in ends if each is not own and each.address)
+            self.draft.ignore("second IP", *(f"{address} of {box.name}" for address in others))
             if not own.address:
                 self.draft.tally("host", "no address; given one in 10.0.0.0/8")
             host = Host(
@@ -111,9 +107,7 @@ class _Converter:
                 forward, reverse = shape_from(own.options, self.draft), shape_from(far.options, self.draft)
                 host = replace(host, forward=forward, reverse=reverse, port=self._port(far))
                 if box.routes:
-                    self.draft.notes.append(
-                        f"the host {box.name} routes nothing here; switches deliver by address"
-                    )
+                    self.note(f"the host {box.name} routes nothing here; switches deliver by address")
             self.draft.host(host)
 
     def _port(self, end: Interface) -> int:
@@ -123,31 +117,20 @@ class _Converter:
         if end.address or end.mac:
             self.draft.tally("switch port", "an address of its own; ignored")
         if not 1 <= end.port <= MAX_PORT:
-            free = (
-                max(near.port for near, _ in self.ends[end.box] if near.port <= MAX_PORT or near is end)
-                % MAX_PORT
-                + 1
-            )
-            self.draft.notes.append(
-                f"Open vSwitch has no port {end.port}, so that of {end.box} became {free}"
-            )
+            highest = max(near.port for near, _ in self.ends[end.box] if near.port <= MAX_PORT or near is end)
+            free = highest % MAX_PORT + 1
+            self.note(f"Open vSwitch has no port {end.port}, so that of {end.box} became {free}")
             end.port = free
         return end.port
+
+    def _edge(self, near: Interface, far: Interface) -> Edge:
+        a, b, shape = self.switch_of[near.box], self.switch_of[far.box], shape_from(near.options, self.draft)
+        return Edge(a, b, shape.rate_bps, shape.delay_s, shape=shape)
 
     def add_links(self) -> None:
         for a, b in self.layout.links:
             if a.box in self.switch_of and b.box in self.switch_of:
-                there, back = (
-                    Edge(
-                        self.switch_of[near.box],
-                        self.switch_of[far.box],
-                        shape.rate_bps,
-                        shape.delay_s,
-                        shape=shape,
-                    )
-                    for near, far in ((a, b), (b, a))
-                    for shape in [shape_from(near.options, self.draft)]
-                )
+                there, back = self._edge(a, b), self._edge(b, a)
                 # Shortest paths keep away from a host that does not route, wherever they can.
                 passes = all(self.boxes[end.box].is_switch or self.boxes[end.box].routes for end in (a, b))
                 cost = None if passes else len(self.draft.nodes)

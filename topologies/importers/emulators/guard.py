@@ -3,8 +3,6 @@
 It guards against accidents, such as `mn -c` or a log that is opened for writing, and not against malice.
 """
 
-from __future__ import annotations
-
 import builtins
 import io
 import os

@@ -3,8 +3,6 @@
 This changes Mininet for good, so it belongs in a process of its own.
 """
 
-from __future__ import annotations
-
 import re
 import time
 from collections import defaultdict

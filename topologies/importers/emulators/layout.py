@@ -1,7 +1,5 @@
 """A Mininet network as plain data, whether a script made it or MiniEdit."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Any
 

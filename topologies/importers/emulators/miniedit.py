@@ -1,7 +1,5 @@
 """MiniEdit's files, built by the rules that MiniEdit builds them by. No command in one is ever run."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from ipaddress import IPv4Network
@@ -11,7 +9,7 @@ from routebed.topologies.draft import Draft
 from routebed.topologies.importers.attributes.values import number
 from routebed.topologies.importers.emulators.convert import add_layout
 from routebed.topologies.importers.emulators.layout import Box, Interface, Layout
-from routebed.topologies.importers.records import Data, objects
+from routebed.topologies.importers.jsongraph import Data, objects
 
 _READ = ("hostname", "nodeNum", "ip", "defaultRoute", "dpid", "switchType", "sched", "controllers")
 

@@ -1,7 +1,5 @@
 """Runs a Mininet script on a hollow Mininet. It is the main module of the process that `script.py` starts."""
 
-from __future__ import annotations
-
 import os
 import pickle
 import re
@@ -48,12 +46,13 @@ def _run(code: Any, name: str, path: Path) -> dict[str, Any]:
     return names
 
 
+def _own_topos(names: dict[str, Any]) -> dict[str, type]:
+    classes = ((name, each) for name, each in names.items() if isinstance(each, type))
+    return {name: each for name, each in classes if issubclass(each, Topo) and each.__module__ == _MODULE}
+
+
 def _choose_topo(names: dict[str, Any], path: Path, choice: str) -> Topo:
-    makers = names.get("topos") or {
-        name: each
-        for name, each in names.items()
-        if isinstance(each, type) and issubclass(each, Topo) and each.__module__ == _MODULE
-    }
+    makers = names.get("topos") or _own_topos(names)
     name, args, kwargs = splitArgs(choice or (next(iter(makers)) if len(makers) == 1 else ""))
     if makers and name not in makers:
         known = list(map(str, makers))
@@ -76,9 +75,7 @@ def _build(text: str, path: Path, choice: str, recorder: Recorder, notes: list[s
                 _run(code, "__main__", path)
             except (Exception, SystemExit):
                 # One that wants arguments, say, may still have a Topo to offer.
-                if recorder.has_network or not any(
-                    isinstance(each, type) and each.__module__ == _MODULE for each in names.values()
-                ):
+                if recorder.has_network or not _own_topos(names):
                     raise
             if recorder.has_network:
                 return

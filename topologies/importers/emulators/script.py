@@ -1,7 +1,5 @@
 """Mininet's scripts and Topo objects. They are Python, so reading one runs it, in a process of its own."""
 
-from __future__ import annotations
-
 import pickle
 import subprocess
 import sys

@@ -1,29 +1,18 @@
 """Adjacency lists and adjacency matrices."""
 
-from __future__ import annotations
-
-import math
 import re
-from collections.abc import Hashable
-from dataclasses import replace
 
+from routebed.basics.units import is_number, split_quantity
 from routebed.topologies.importers.attributes.entries import Entry, add_links
-from routebed.topologies.importers.attributes.names import property_by_unit
-from routebed.topologies.importers.attributes.remarks import StatedUnits, named_property
-from routebed.topologies.importers.attributes.values import is_number
-from routebed.topologies.importers.tables.matrix import (
-    Matrix,
-    align_labels,
-    find_matrix,
-    has_empty_diagonal,
-    is_square,
-)
+from routebed.topologies.importers.attributes.names import named_properties, property_by_unit
+from routebed.topologies.importers.attributes.remarks import statements
+from routebed.topologies.importers.tables.matrix import Matrix, find_labelled, has_empty_diagonal, is_square
 from routebed.topologies.importers.tables.table import Row, Table
 
 _NETWORKX_HEADER = re.compile(r" GMT \w{3} \w{3} [ \d]\d ")
 _AS_DEMANDS = "give it as demands. If it holds links, put a title like `cost` or `capacity (Mbps)` above it"
-
-Pair = tuple[Hashable, Hashable]
+_NO_LINK = re.compile(r"(-1|9{4,}|2147483647)(\.0*)?")
+"""What programs that have no infinity write where there is no link."""
 
 
 def _neighbours(row: Row) -> list[str]:
@@ -52,114 +41,71 @@ def read_list(table: Table, file_name: str) -> bool:
     if not (lists and all(lists) and (declared or _is_list(lists))):
         return False
     draft.notes.append("each row was read as a node and its neighbours")
-    draft.maybe_directed = True
-    draft.mention(*(names[0] for names in lists))
-    draft.ordered, entries = True, []
+    for names in lists:
+        draft.mention(names[0])
+    draft.ordered = draft.headerless = True
     for row, (node, *others) in zip(table.rows, lists, strict=True):
-        draft.line = row.line
-        draft.mention(*others)
-        entries += [Entry(node, other, {}, row.line) for other in others]
-    add_links(draft, entries)
+        add_links(draft, [Entry(node, other, {}, row.line) for other in others], declares_ends=True)
     return True
 
 
 def _could_be_links(rows: list[Row]) -> bool:
     """Two or three links between numbered nodes, with a cost or without, are a square of numbers too."""
     ends = [cell for row in rows for cell in row.cells[:2]]
-    loops = any(row.cells[0] == row.cells[1] for row in rows)
-    small = len(rows) < 4 and len(set(ends)) <= len(rows) + 1
-    return small and not loops and not has_empty_diagonal(rows)
+    small = len(rows) < 4 and len(set(ends)) <= len(rows) + 1 and all(a != b for _, (a, b, *_) in rows)
+    return small and (not has_empty_diagonal(rows) or (len(rows) == 2 and any(map(str.isalpha, ends))))
 
 
-def _find_labelled(table: Table, rows: list[Row]) -> Matrix | None:
-    labels = {row.cells[0] for row in rows[1:]} - {""}
-    beside = [Row(row.line, row.cells[1:]) for row in rows]
-    if is_square(rows[1:]) and has_empty_diagonal(rows[1:]):
-        labels = set(rows[0].cells)
-    elif is_square(beside) and has_empty_diagonal(beside):
-        labels.add(rows[0].cells[0])
-    matrix = find_matrix(table, labels.__contains__)
-    if matrix and is_number(matrix.header.cells[0]):
-        # A number in the corner may as well be the first cell of a matrix without labels.
-        counting = [str(number) for number in range(len(rows))]
-        return matrix if len(rows) > 3 and matrix.header.cells[1:] in (counting[1:], counting[:-1]) else None
-    return matrix
-
-
-def _stated_property(table: Table, file_name: str) -> str | None:
-    """The one property that the titles, or else the file's name, speak of."""
-    for text in " ".join(table.draft.remarks), file_name:
-        if len(kinds := {*filter(None, map(named_property, re.findall(r"[^\W\d_]+", text)))}) == 1:
-            return kinds.pop()
-    return None
-
-
-def _drop_stand_ins(table: Table, cells: dict[Pair, Entry]) -> None:
-    """Programs that have no infinity write -1, or a large number like 9999, where there is no link."""
-    values = {text for cell in cells.values() if is_number(text := cell.attributes["cell"])}
-    large = {text for text in values if re.fullmatch(r"(9{3,}|2147483647)(\.0*)?", text)}
-    rest = max(map(float, values - large), default=math.inf)
-    for text in sorted(
-        text for text in values if float(text) == -1 or (text in large and float(text) > 10 * rest)
-    ):
-        table.draft.notes.append(f"{text} in the matrix was read as no link")
-        for pair in [pair for pair, cell in cells.items() if cell.attributes["cell"] == text]:
-            del cells[pair]
-
-
-def _looks_like_traffic(values: dict[Pair, str], nodes: int, labelled: bool) -> bool:
-    """Traffic fills nearly every cell, or differs between the directions, while links mirror each other."""
-    full = len(values) > 0.9 * nodes * (nodes - 1)
-    mirrored = all(values.get((b, a)) == value for (a, b), value in values.items())
-    return (full and (nodes > 3 or not mirrored)) or not (
-        labelled or all((b, a) in values for a, b in values)
-    )
+def stated_property(table: Table) -> str | None:
+    """The one property of links that the titles give a unit for."""
+    kinds = {kind for remark in table.draft.remarks for kind, _ in statements(remark)} - {"demand", "size"}
+    return kinds.pop() if len(kinds) == 1 else None
 
 
 def _read_cells(table: Table, matrix: Matrix, file_name: str, labelled: bool) -> list[Entry]:
-    cells = {(cell.a, cell.b): cell for cell in matrix.entries(table, "cell")}
-    _drop_stand_ins(table, cells)
-    values = {pair: cell.attributes["cell"] for pair, cell in cells.items() if pair[0] != pair[1]}
-    table.draft.line = matrix.header.line
-    named, by_unit = _stated_property(table, file_name), list(StatedUnits(table.draft.remarks).units)
-    if not by_unit and all(is_number(value) and float(value) == 1 for value in values.values()):
-        table.draft.notes.append("this is an adjacency matrix, with a 1 for each link")
-        return [replace(cell, attributes={}) for cell in cells.values()]
-    if named == "demand" or (not named and _looks_like_traffic(values, len(matrix.rows), labelled)):
+    draft, cells, nodes = table.draft, {}, len(matrix.rows)
+    for a, b, text in matrix.cells(table):
+        if text == "999":
+            raise ValueError("999 could be a value or stand for no link; write 999.0, or 0 for no link")
+        if _NO_LINK.fullmatch(text):
+            draft.tally("cell", f"{text} was read as no link")
+        else:
+            cells[a, b] = text, draft.line
+    values = {(a, b): text for (a, b), (text, _) in cells.items() if a != b}
+    spoken = ({*named_properties(text)} - {"size"} for text in (" ".join(draft.remarks), file_name))
+    draft.line, named = matrix.rows[0].line, next((kinds.pop() for kinds in spoken if len(kinds) == 1), None)
+    if not (by_unit := stated_property(table)) and all(split_quantity(v) == (1, "") for v in values.values()):
+        draft.notes.append("this is an adjacency matrix, with a 1 for each link")
+        return [Entry(a, b, {}, line) for (a, b), (_, line) in cells.items()]
+    # Traffic fills nearly every cell, or differs between the directions, while links mirror each other.
+    mirrored = all(values.get((b, a)) == value for (a, b), value in values.items())
+    full = len(values) > 0.9 * nodes * (nodes - 1) and (nodes > 3 or not mirrored)
+    lopsided = not labelled and any((b, a) not in values for a, b in values)
+    if named == "demand" or (not named and (full or lopsided)):
         raise ValueError(f"this looks like a matrix of traffic; {_AS_DEMANDS}")
-    bare = named or (by_unit[0] if len(by_unit) == 1 else "cost")
-    table.draft.notes.append(
-        f"this is an adjacency matrix; a number with no unit was read as the link's {bare}"
-    )
-    return [
-        replace(cell, attributes={property_by_unit(text := cell.attributes["cell"]) or bare: text})
-        for cell in cells.values()
-    ]
+    bare = named or by_unit or "cost"
+    draft.notes.append(f"this is an adjacency matrix; a number with no unit was read as the link's {bare}")
+    return [Entry(*ends, {property_by_unit(text) or bare: text}, at) for ends, (text, at) in cells.items()]
 
 
 def read_matrix(table: Table, file_name: str) -> bool:
     """Read the table if it is an adjacency matrix, and say whether it was."""
-    align_labels(table)
     draft, rows = table.draft, table.body()
-    labelled = _find_labelled(table, rows) if rows else None
+    numbers, square = [str(number) for number in range(len(rows))], is_square(rows)
+    # A number in the corner may as well be the first cell of a matrix without labels.
+    counted = len(rows) > 3 and rows[0].cells[1:] in (numbers[1:], numbers[:-1])
+    labelled = None if square and is_number(rows[0].cells[0]) and not counted else find_labelled(table)
     if not labelled:
-        if not is_square(rows) or _could_be_links(rows):
+        if not square or _could_be_links(rows):
             return False
         if not has_empty_diagonal(rows):
-            raise ValueError(
-                "this is a square matrix whose diagonal is not 0, like traffic; give it as demands,"
-                " or list the links under a header like source,target,rate"
-            )
+            raise ValueError("this is a square matrix with a full diagonal, like traffic; give it as demands")
         draft.notes.append("the matrix has no labels; its nodes were numbered from 0")
-    matrix = labelled or Matrix.labelled([str(index) for index in range(len(rows))], rows)
-    labels = {row.cells[0] for row in matrix.rows} & set(matrix.header.cells[1:])
-    matrix = matrix.take_from(table, labels.__contains__)
-    if odd := sorted({row.cells[0] for row in matrix.rows} ^ set(matrix.header.cells[1:])):
-        raise ValueError(
-            f"this looks like a matrix, but {odd[0]!r} heads only a row or a column; give it both"
-        )
-    draft.maybe_directed = True
-    for row in matrix.rows:
-        draft.node(row.cells[0])
+        table.skip_all_but(rows)
+    matrix, draft.headerless = labelled or Matrix(numbers, numbers, rows), True
+    if odd := sorted({*matrix.sources} ^ {*matrix.targets}):
+        raise ValueError(f"in this matrix, {odd[0]!r} heads only a row or a column; give it both")
+    for name in matrix.sources:
+        draft.node(name)
     add_links(draft, _read_cells(table, matrix, file_name, labelled is not None))
     return True

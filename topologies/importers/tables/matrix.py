@@ -1,29 +1,41 @@
 """Square tables, with a row for each source and a column for each destination."""
 
-from __future__ import annotations
-
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
 
+from routebed.basics.units import is_number, split_quantity
 from routebed.topologies.draft import fold_name
-from routebed.topologies.importers.attributes.entries import Entry
-from routebed.topologies.importers.attributes.values import is_blank, is_number
+from routebed.topologies.importers.attributes.values import is_blank
 from routebed.topologies.importers.tables.table import Row, Table, is_total
 
-IsNode = Callable[[str], bool]
+Cells = Iterator[tuple[str, str, str]]
+"""The source, the target and the text of each. Its line is the draft's."""
 
 
-def is_nothing(cell: str) -> bool:
+class Matrix(NamedTuple):
+    sources: list[str]
+    targets: list[str]
+    rows: list[Row]
+
+    def cells(self, table: Table) -> Cells:
+        """Those that hold anything."""
+        for source, (table.draft.line, cells) in zip(self.sources, self.rows, strict=True):
+            for target, cell in zip(self.targets, cells, strict=True):
+                if not _is_nothing(cell):
+                    yield source, target, table.quantity(cell)
+                elif target != source and cell[:1].isalpha():
+                    table.draft.tally("cell", f"{cell!r} was read as none")
+
+
+def _is_nothing(cell: str) -> bool:
     """Whether the cell stands for no link, or no demand."""
-    return (
-        is_blank(cell)
-        or re.fullmatch(r"(?i)[-+]?(0++[.,]?0*+|[.,]0+)(e[-+]?\d+)?|inf(inity)?|∞", cell) is not None
-    )
+    is_zero = split_quantity(cell.replace(",", ".")) == (0, "")
+    return is_zero or is_blank(cell) or re.fullmatch(r"(?i)[-+]?(inf|infinity|∞)", cell) is not None
 
 
 def is_value(cell: str) -> bool:
-    return is_nothing(cell) or re.match(r"[-+]?\.?\d", cell) is not None
+    return split_quantity(cell) is not None or _is_nothing(cell)
 
 
 def is_square(rows: list[Row]) -> bool:
@@ -32,110 +44,64 @@ def is_square(rows: list[Row]) -> bool:
 
 
 def has_empty_diagonal(rows: list[Row]) -> bool:
-    return all(is_nothing(row.cells[index]) for index, row in enumerate(rows))
+    return all(_is_nothing(row.cells[index]) for index, row in enumerate(rows))
 
 
-def _is_total_or_units(row: Row) -> bool:
-    return is_total(row.cells[0]) or not (row.cells[0] or any(cell[:1].isdigit() for cell in row.cells))
-
-
-def align_labels(table: Table) -> None:
-    """If a column holds the header's names, move it to the front, and spell the header as it does."""
-    if len(rows := table.body()) < 3:
-        return
-    header, *below = rows
-    heads = {fold_name(cell) for cell in header.cells if cell}
-    for index, corner in enumerate(header.cells):
-        labels = {fold_name(row.cells[index]): row.cells[index] for row in below}
-        if (
-            len(labels) == len(below)
-            and heads >= labels.keys()
-            and not is_number(corner)
-            and fold_name(corner) not in labels
-        ):
-            header.cells[:] = [labels.get(fold_name(cell), cell) for cell in header.cells]
-            for row in rows:
-                row.cells.insert(0, row.cells.pop(index))
-            return
-
-
-@dataclass(frozen=True)
-class Matrix:
-    """Each row starts with its label. The header's first cell is the corner, which may hold a title."""
-
-    header: Row
-    rows: list[Row]
-
-    @classmethod
-    def labelled(cls, names: list[str], rows: list[Row], line: int | None = None) -> Matrix:
-        """The square `rows`, with `names` on both sides."""
-        body = [Row(row.line, [name, *row.cells]) for name, row in zip(names, rows, strict=True)]
-        return cls(Row(line or rows[0].line, ["", *names]), body)
-
-    def take_from(self, table: Table, is_node: IsNode) -> Matrix:
-        """The matrix less its totals and notes. What the table has besides is named, and may state a unit."""
-        rows = [row for row in self.rows if is_node(row.cells[0]) or not _is_total_or_units(row)]
-        table.skip_all_but([self.header, *rows])
-        table.draft.remarks.append(self.header.cells[0])
-        table.draft.line = self.header.line
-        kept = [0]
-        for index, name in enumerate(self.header.cells[1:], 1):
-            cells = [row.cells[index] for row in rows if not is_blank(row.cells[index])]
-            if is_node(name) or (cells and all(map(is_value, cells)) and not is_total(name)):
-                kept.append(index)
-            elif name or cells:
-                table.draft.ignore("column", name or f"number {index + 1}")
-        header, *rows = (Row(row.line, [row.cells[i] for i in kept]) for row in (self.header, *rows))
-        for side, labels in ("column", header.cells[1:]), ("row", [row.cells[0] for row in rows]):
-            if len(set(labels)) < len(labels) or not all(labels):
-                raise ValueError(
-                    f"a {side} of the matrix has no label, or the label of another; give it its own"
-                )
-        return Matrix(header, rows)
-
-    def entries(self, table: Table, name: str) -> list[Entry]:
-        """The cells that hold anything, each as the attribute `name`."""
-        found = []
-        for row in self.rows:
-            table.draft.line = row.line
-            for column, cell in zip(self.header.cells[1:], row.cells[1:], strict=True):
-                if not is_nothing(cell):
-                    found.append(Entry(row.cells[0], column, {name: table.quantity(cell)}, row.line))
-                elif column != row.cells[0] and cell[:1].isalpha():
-                    table.draft.tally("cell", f"{cell!r} was read as none")
-        return found
-
-
-def _labelled_on_one_side(rows: list[Row], is_node: IsNode) -> Matrix | None:
+def _labelled_on_one_side(table: Table, rows: list[Row], nodes: Collection[str]) -> Matrix | None:
     """With three numbered nodes, a list of pairs can have the same shape; the diagonal tells them apart."""
     beside = [Row(row.line, row.cells[1:]) for row in rows]
     for names, square in (rows[0].cells, rows[1:]), ([row.cells[0] for row in rows], beside):
-        if len(square) == len(set(names)) and all(map(is_node, names)) and is_square(square):
-            numbered = all(map(is_number, names))
-            if not numbered or (len(names) > 2 and has_empty_diagonal(square)):
-                return Matrix.labelled(names, square, rows[0].line)
+        if all(names) and len(square) == len(set(names)) and is_square(square):
+            known = all(fold_name(name) in nodes for name in names)
+            hollow = len(names) > 2 and has_empty_diagonal(square)
+            if (known and not all(map(is_number, names))) or (hollow and (known or not nodes)):
+                table.skip_all_but(rows)
+                return Matrix(names, names, square)
     return None
 
 
-def find_matrix(table: Table, is_node: IsNode) -> Matrix | None:
-    """The matrix, if the table is one whose columns or rows are labelled with nodes."""
-    if (body := table.body()) and (matrix := _labelled_on_one_side(body, is_node)):
+def _labelled(table: Table, header: Row, side: int, nodes: Collection[str]) -> Matrix | None:
+    """The matrix below the `header`, if the column `side` has the labels of its rows."""
+    heads, below = header.cells, [row for row in table.body(header) if row.cells[side] or row.has_numbers]
+    sources = [row.cells[side] for row in below]
+    spellings = {fold_name(name): name for name in sources}
+    nodes = nodes or spellings.keys() & set(map(fold_name, heads))
+    if not side and not heads[-1] and fold_name(heads[0]) in nodes and below[0].cells[-1]:
+        heads = ["", *heads[:-1]]  # R, and a table that is split at spaces, leave out the corner.
+    named = [at for at, name in enumerate(heads) if at != side and name and fold_name(name) in nodes]
+    # Where the corner is like a label, only a full set of labels tells the header from a row of values.
+    if is_number(heads[side]) or fold_name(heads[side]) in nodes:
+        fits = len(named) == len(below) > 1 and heads[1:] == sources
+    else:
+        fits = len(named) > 1 or (heads[0], len(heads)) == ("", 2)
+    if not (fits and any(is_value(below[0].cells[at]) for at in named)):
+        return None
+    table.skip_all_but([header, *below])
+    table.draft.remarks.append(heads[side])
+    table.draft.line, kept = header.line, {}
+    for at, name in enumerate(heads):
+        cells = [row.cells[at] for row in below if not is_blank(row.cells[at])]
+        if at in named or (at != side and cells and all(map(is_value, cells)) and not is_total(name)):
+            kept[at] = spellings.get(fold_name(name), name)
+        elif at != side and (name or cells):
+            table.draft.ignore("column", name or f"number {at + 1}")
+    for what, names in ("column", [*kept.values()]), ("row", sources):
+        if len(set(names)) < len(names) or not all(names):
+            raise ValueError(f"a {what} of the matrix has no label, or the label of another; give it its own")
+    return Matrix(sources, [*kept.values()], [Row(row.line, [row.cells[at] for at in kept]) for row in below])
+
+
+def find_labelled(table: Table, nodes: Collection[str] = ()) -> Matrix | None:
+    """The matrix, if the table is one with labels. `nodes` are the network's folded names, if it is known."""
+    if (rows := table.body()) and (matrix := _labelled_on_one_side(table, rows, nodes)):
         return matrix
-    for index, row in enumerate(table.top):
-        corner, *columns = row.cells
-        below = table.rows[index + 1 :]
-        if is_node(corner) and not row.cells[-1] and below and is_value(below[0].cells[1]):
-            # R, and a table that is split at spaces, have no corner: the names stand one column too far left.
-            corner, columns = "", row.cells[:-1]
-        nodes = [name for name in columns if is_node(name)]
-        last = max(
-            (i for i, each in enumerate(below, 1) if each.filled > 1 or is_node(each.cells[0])), default=0
-        )
-        if is_number(row.cells[0]) or is_node(corner):
-            # Only a full set of labels tells such a header from a row of data.
-            if columns != [each.cells[0] for each in below[:last]] or not len(set(nodes)) == len(columns) > 1:
-                return None
-        elif len(nodes) < 2 and not (nodes and len(nodes) == len(columns) and not corner):
-            continue
-        return Matrix(Row(row.line, [corner, *columns]), below[:last])
+    for header in (row for row in table.top if row.filled > 1 or not row.cells[0]):
+        first = next((row.cells for row in table.body(header) if row.has_numbers), [])
+        known = nodes or set(map(fold_name, header.cells))
+        for side, label in enumerate(first):
+            is_label = label and fold_name(label) in known and not (side and is_number(label))
+            if is_label and (matrix := _labelled(table, header, side, nodes)):
+                return matrix
+        if is_number(header.cells[0]):
+            break
     return None

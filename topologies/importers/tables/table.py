@@ -1,39 +1,40 @@
-"""Rows of cells, as spreadsheets and people write them."""
+"""Rows of cells, as spreadsheets and people write them. Every kind of table is read through this."""
 
-from __future__ import annotations
-
-import csv
-import io
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 from routebed.basics.text import show_some
-from routebed.basics.yaml_reader import check_limits
+from routebed.basics.units import dimension_of, split_quantity
 from routebed.topologies.draft import Draft, clean
 from routebed.topologies.importers.attributes.names import meaning
 from routebed.topologies.importers.attributes.remarks import statements
+from routebed.topologies.importers.attributes.values import is_blank
 
-_FIGURE = re.compile(r"([-+]?\d(?:[\d.,]|[ '\u2019](?=\d{3}))*+)(.*)")
+_DIGITS = re.compile(r"([-+]?\d(?:[\d.,]|[ '\u2019](?=\d{3}))*)(.*)")
+"""Digits with any country's marks between them."""
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_TOTALS = ("total", "totals", "sum", "grand total", "合計", "計")
+_TOTALS = ("total", "totals", "subtotal", "sum", "grand total", "average", "mean", "合計", "計", "平均")
 _MAX_TITLE_ROWS = 30
 
 
-@dataclass(frozen=True)
-class Row:
+class Row(NamedTuple):
     line: int
     cells: list[str]
 
     @property
     def filled(self) -> int:
-        return sum(map(bool, self.cells))
+        return len(self.cells) - self.cells.count("")
 
     @property
     def text(self) -> str:
         return " ".join(filter(None, self.cells))
+
+    @property
+    def has_numbers(self) -> bool:
+        return any(map(split_quantity, self.cells))
 
 
 def is_total(cell: str) -> bool:
@@ -41,43 +42,45 @@ def is_total(cell: str) -> bool:
 
 
 class Table:
-    """The rows that hold anything, less the columns that are empty throughout.
+    """The rows that hold anything, less totals and the columns that are empty throughout.
 
-    `sign` is the delimiter, and `mark` the decimal mark if it is known.
+    `sign` is the separator, and `mark` the decimal mark if it is known.
     """
 
     def __init__(self, rows: Iterable[Row], draft: Draft, sign: str | None = None, mark: str = "") -> None:
-        self.draft, self.sign = draft, sign
+        self.draft, self.sign, self._mark = draft, sign, mark
         rows = [row for each in rows if (row := Row(each.line, list(map(clean, each.cells)))).filled]
         used = sorted({index for row in rows for index, cell in enumerate(row.cells) if cell})
-        check_limits(len(used) * len(rows))
-        self.rows = [Row(r.line, [r.cells[i] if i < len(r.cells) else "" for i in used]) for r in rows]
-        self.mark = mark or self._decimal_mark()
+        draft.check_values(len(used) * len(rows))
+        self._all = [Row(r.line, [r.cells[i] if i < len(r.cells) else "" for i in used]) for r in rows]
+        self.rows = [row for row in self._all if not self._sums_up(row)]
 
-    def _decimal_mark(self) -> str | None:
-        """The mark that the file's own numbers show, or else the one that goes with its delimiter."""
-        figures = (_FIGURE.match(cell) for row in self.rows for cell in row.cells)
-        clear = (f[1] for f in figures if f and not _AMBIGUOUS.fullmatch(f[1]))
-        marks = {
-            match[1]
-            for each in clear
-            if (match := re.search(r"([.,])\d+$", each)) and each.count(match[1]) == 1
-        }
-        return marks.pop() if len(marks) == 1 else None if self.sign == ";" or marks else "."
+    def _sums_up(self, row: Row) -> bool:
+        """Whether the row has a word like Total, which is no node's name, and else only numbers."""
+        words = [cell for cell in row.cells if cell[:1].isalpha() and not is_blank(cell)]
+        return len(words) == 1 and is_total(words[0]) and words[0] not in self.draft.indexes
+
+    @cached_property
+    def _decimal_mark(self) -> str:
+        """The mark that the file's own numbers show, if they all show the same."""
+        figures = (_DIGITS.match(cell) for row in self.rows for cell in row.cells)
+        clear = (each[1] for each in figures if each and not _AMBIGUOUS.fullmatch(each[1]))
+        marks = {m[1] for each in clear if (m := re.search(r"([.,])\d+$", each)) and each.count(m[1]) == 1}
+        return self._mark or "".join(marks)
 
     def quantity(self, cell: str) -> str:
         """The cell with its number in plain form: `1.234,5 Mbps` becomes `1234.5 Mbps`."""
         cell = unicodedata.normalize("NFKC", cell).lstrip("'")
-        if not (match := _FIGURE.fullmatch(cell)):
+        if not (match := _DIGITS.fullmatch(cell)):
             return cell
         figure = re.sub(r"[ '\u2019]", "", match[1])
         if _AMBIGUOUS.fullmatch(figure):
-            if self.mark is None:
-                plain = re.sub("[.,]", "", figure)
-                raise ValueError(
-                    f"{cell!r} could have a decimal mark or thousands; write {plain} or {figure}0"
-                )
-            if figure[-4] != self.mark:
+            # Programs that write decimal commas split cells at semicolons or tabs.
+            usual = self.sign == "," or (figure[-4] == "." and self.sign != ";")
+            if len(mark := self._decimal_mark or ("." if usual else "")) != 1:
+                remedy = f"write {figure.replace(figure[-4], '')} or {figure}0"
+                raise ValueError(f"{cell!r} could have a decimal mark or thousands; {remedy}")
+            if figure[-4] != mark:
                 self.draft.tally("number", f"{figure[-4]!r} was read as a separator of thousands")
                 return figure.replace(figure[-4], "") + match[2]
         elif grouped := re.fullmatch(r"([-+]?[1-9]\d{0,2}([.,])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d+)?", figure):
@@ -89,72 +92,40 @@ class Table:
         """The rows among which a header may be."""
         return self.rows[:_MAX_TITLE_ROWS]
 
-    def body(self, start: int = 0) -> list[Row]:
-        """The rows from `start`, less the titles and footnotes around them."""
-        rows = self.rows[start:]
-        first = next((index for index, row in enumerate(rows) if not _is_remark(row)), len(rows))
-        last = next((index for index in range(len(rows), 0, -1) if not _is_remark(rows[index - 1])), 0)
-        return rows[first:last]
+    def _is_remark(self, row: Row) -> bool:
+        """A lone cell, or words that state a unit, as a title is in a table that is split at spaces."""
+        return row.filled == 1 or (not (self.sign or row.has_numbers) and any(statements(row.text)))
+
+    def body(self, header: Row | None = None) -> list[Row]:
+        """The rows below the `header`, or else all, less the titles and footnotes around them."""
+        rows = self.rows[self.rows.index(header) + 1 if header else 0 :]
+        kept = (at for at, row in enumerate(rows) if not self._is_remark(row) or (header and row.has_numbers))
+        last = next((at for at in range(len(rows), 0, -1) if not self._is_remark(rows[at - 1])), 0)
+        return rows[next(kept, len(rows)) : last]
+
+    def columns(self, header: Row) -> tuple[list[str], list[Row]]:
+        """The names in the `header`, with any units from the row below it, and the rows of values."""
+        names, last = list(header.cells), next(iter(self.rows[self.rows.index(header) + 1 :]), header)
+        units = {at: cell.strip("()[]") for at, cell in enumerate(last.cells) if not is_blank(cell)}
+        is_data = last.has_numbers or any(meaning(names[at])[0] in ("source", "target") for at in units)
+        if last is header or is_data or (units and not any(map(dimension_of, units.values()))):
+            last, units = header, {}
+        for at, unit in units.items():
+            if not (meaning(names[at])[1] or names[at].endswith((f"_{unit}", ")"))):
+                names[at] += f" ({unit})"
+        rows = [row for row in self.body(last) if row.cells != header.cells]
+        width = max(at for at, name in enumerate(header.cells, 1) if name)
+        if wide := next((row for row in rows if any(map(split_quantity, row.cells[width:]))), None):
+            self.draft.line = wide.line
+            raise ValueError("the row has more cells than the header; quote a cell that holds the separator")
+        self.skip_all_but([header, last, *rows])
+        self.draft.line = header.line
+        return names, rows
 
     def skip_all_but(self, used: Iterable[Row]) -> None:
         """Name the other rows in a note, and keep their text for the units that it may state."""
         lines = {row.line for row in used}
-        if skipped := [row for row in self.rows if row.line not in lines]:
-            self.draft.remarks += [row.text for row in skipped]
+        if skipped := [row for row in self._all if row.line not in lines]:
+            self.draft.remarks += [text for row in skipped for text in (row.text, *row.cells)]
             shown = show_some((f"line {row.line} ({row.text:.40})" for row in skipped), 5)
             self.draft.notes.append(f"skipped, as no part of the table: {shown}")
-
-
-def _is_remark(row: Row) -> bool:
-    """A lone cell, or words that state a unit, as a title is in a table that is split at spaces."""
-    if row.filled == 1:
-        return True
-    worded = row.cells[0] and not any(_FIGURE.match(cell) for cell in row.cells)
-    return bool(worded and not any(statements(row.cells[0][:200])) and any(statements(row.text[:500])))
-
-
-def _delimiter(lines: list[str]) -> str | None:
-    """The sign that splits the most lines into the same number of cells. `None` is any space."""
-
-    def agreement(sign: str | None) -> int:
-        unquoted = (re.sub(r'"[^"]*"', "x", line) for line in lines)
-        widths = Counter(len(line.split(sign)) for line in unquoted)
-        return max((count for width, count in widths.items() if width > 1), default=0)
-
-    # Rocketfuel's names have commas in them, always before a plus sign.
-    if any(re.search(r"\w,\+[A-Za-z]", line) for line in lines):
-        return None
-    best = max(("\t", ";", ",", "|"), key=agreement)
-    return best if 2 * agreement(best) >= max(1, agreement(None)) else None
-
-
-def _uncomment(lines: list[str]) -> list[str]:
-    """The lines with the comments emptied, but for one above the rest that names the columns."""
-    kept, started = [], False
-    for line in lines:
-        if line.lstrip(' "').startswith(("#", "%", "//")):
-            words = re.split(r"[\s,;]+", line.lstrip("#%/ "))[:3]
-            is_header = not started and {meaning(word)[0] for word in words} >= {"source", "target"}
-            line = line.lstrip("#%/ ") if is_header else ""
-        kept.append(line)
-        started = started or bool(line.strip())
-    return kept
-
-
-def split_table(text: str, draft: Draft) -> Table:
-    stated = re.match(r'"?sep=([^"\n])"?(?=\n)', text)
-    check_limits(text.count("\n"))
-    # networkx names the nodes of a grid like (0, 1), and does not quote them.
-    text = re.sub(
-        r"(?<![^\s,;])\(\d+(, \d+)++\)(?![^\s,;])", r'"\g<0>"', text[stated.end() if stated else 0 :]
-    )
-    lines = _uncomment(text.split("\n"))
-    sign = stated[1] if stated else _delimiter([line for line in lines if line.strip()][:200])
-    text = "\n".join(lines if sign else (" ".join(line.split()).partition(" # ")[0] for line in lines))
-    check_limits(text.count(sign or " "))
-    reader = csv.reader(io.StringIO(text), delimiter=sign or " ", skipinitialspace=True)
-    try:
-        return Table((Row(reader.line_num, cells) for cells in reader), draft, sign)
-    except csv.Error as error:
-        draft.line = reader.line_num
-        raise ValueError(f"not a table ({error}); check the quotes") from None
