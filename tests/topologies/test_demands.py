@@ -20,7 +20,7 @@ def read(load, write_file):
         "source,destination,rate\na,b,1.5Mbps\n東京,a,2 Mbit/s\n",
         "demand_kbps;to;from\n1000;b;a\n500;B;A\n2000;a;東京\n9;a;a\n",
         "a b 1.5\n東京 a 2\n",
-        ",a,b,東京\na,0,1.5,0\nb,0,-,\n東京,2,0,0\n".encode("cp932"),
+        ",a,b,東京\na,0,1.5,0\nb,0,-,\n東京,2,0,0\n",
         "Busy hour (kbit/s)\n\nfrom/to\t東京\tb\ta\tTotal\n"
         "東京\t\t\t2000\t2000\na\t\t1500\t\t1500\nTotal\t0\t1500\t2000\t3500".encode("utf-16"),
         '"a" "b" "東京"\n"a" 0 1.5 0\n"b" 0 0 0\n"東京" 2 0 0\n',

@@ -70,8 +70,8 @@ def test_delay_follows_from_the_map(load):
         ("nodes: [{name: a, latitude: 3}]", "give both"),
         ("", "the file is empty"),
         (b"PK\x03\x04\x14\x00", "not a workbook"),
-        ("nodes: [Zürich, Genève]\n".encode() + b"name: \xff", "line 2: a byte here is not text"),
-        ("nodes: [Москва]".encode("koi8-r") + b"\xff", "not text"),
+        ("nodes: [Zürich, Genève]\n".encode() + b"name: \xff", "line 2: the text is not Unicode"),
+        ("nodes: [a]\nname: \x02", "line 2: '\\x02' is not text"),
     ],
 )
 def test_a_fault_is_named_with_its_place(refusal, content, message):

@@ -48,13 +48,60 @@ def test_an_array_of_numpys(tmp_path):
     assert rates(load_series(tmp_path / "day.npy", LINE, 1000)) == EXPECTED
 
 
+@pytest.mark.parametrize("shape", [(3, 3, 9), (3, 3, 2), (2, 9, 1)])
+def test_an_array_of_another_shape_is_refused(tmp_path, shape):
+    np.save(tmp_path / "day.npy", np.ones(shape))
+    with pytest.raises(InputError, match=r"give one of \(steps, 3, 3\)"):
+        load_series(tmp_path / "day.npy", LINE, 1000)
+
+
 def test_a_folder_is_played_in_the_order_of_its_numbers_with_one_unit(tmp_path):
     (tmp_path / "tm10.csv").write_text("source,target,demand\na,b,3000000\n")
     (tmp_path / "tm9.csv").write_text("0 1 0\n0 0 0\n2 0 0\n")
     (tmp_path / "README.md").write_text("Two steps")
-    series = load_series(tmp_path, LINE)
-    assert rates(series) == [{(0, 1): 1, (2, 0): 2}, {(0, 1): 3e6}]
-    assert "the series has no unit; read as bit/s" in series.notes
+    assert rates(load_series(tmp_path, LINE, 1)) == [{(0, 1): 1, (2, 0): 2}, {(0, 1): 3e6}]
+    with pytest.raises(InputError, match=r"tm10.csv, line 2: some demands look like Mbit/s .* `unit`"):
+        load_series(tmp_path, LINE)
+
+
+def test_a_column_may_state_its_unit(write_file):
+    text = "time,a->b (kbps),c->a (bit/s)\n0,1,2000\n1,3,0\n"
+    assert rates(load_series(write_file(text), LINE)) == EXPECTED
+
+
+def test_yin_zhangs_files_are_in_his_unit(write_file):
+    """Each measured value is followed by four estimates."""
+    text = "".join(f"{value} 7 7 7 7 " if value != "|" else "\n" for value in "030000600|090000000")
+    assert rates(load_series(write_file(text), LINE)) == [
+        approx({(0, 1): 8, (2, 0): 16}),
+        approx({(0, 1): 24}),
+    ]
+
+
+def test_a_value_that_is_missing_is_noted(write_file):
+    series = load_series(write_file(LAYOUTS["lines"].replace("2", "nan")), LINE, 1000)
+    assert rates(series)[0] == {(0, 1): 1000} and "1 demand: no rate; 0 was taken" in series.notes
+
+
+@pytest.mark.parametrize(
+    ("times", "edges"),
+    [
+        (("23:50", "23:55", "00:00", "00:05"), (0, 1, 2, 3, 4)),
+        (("0", "1", "100"), (0, 1, 100, 101)),
+        (("31/01/2024 23:55", "01/02/2024 00:00", "01/02/2024 00:15"), (0, 1, 4, 5)),
+        (("45352.25", "45352.5", "45353"), (0, 1, 3, 4)),
+        (("2024-03-31T01:30+01:00", "2024-03-31T03:00+02:00", "2024-03-31T03:30+02:00"), (0, 1, 2, 3)),
+    ],
+)
+def test_the_times_keep_their_order_and_proportions(write_file, times, edges):
+    rows = "".join(f"{time},{step}\n" for step, time in enumerate(times, 1))
+    series = load_series(write_file(f"time,a->b\n{rows}"), LINE, 1)
+    assert (series.edges, series.rates_bps[:, 0].tolist()) == (edges, [*range(1, len(times) + 1)])
+
+
+def test_the_mean_is_over_time(write_file):
+    series = load_series(write_file("time,a->b\n0,10\n1,0\n9,10\n"), LINE, 1)
+    assert series.demands()[0].rate_bps == 2
 
 
 def test_an_order_names_the_rows(write_file):
@@ -67,15 +114,16 @@ def test_an_order_names_the_rows(write_file):
     [
         ("1 " * 16, "line 1: the line has 16 numbers, but a matrix of 3 nodes has 9"),
         (LAYOUTS["lines"] + "1 2\n", "line 3: the line has 2 values"),
-        (LAYOUTS["lines"].replace("3", "nan"), "line 2: 'nan' is not a rate"),
-        (LAYOUTS["lines"].replace("1", "n/a"), "line 1: 'n/a' is not a rate"),
-        (LAYOUTS["lines"].replace("3", "3,000"), "line 2: '3,000' is not a rate"),
-        ('0,"1,5",0,0,0,0,2,0,0\n', "line 1: '\"1' is not a rate"),
+        (LAYOUTS["lines"].replace("3", "x"), "line 2: 'x' is not a demand"),
+        (LAYOUTS["lines"] * 2 + "0 3,000 0 0 0 0 0 0 0", "line 5: '3,000' could have a decimal mark"),
+        ("time,a->b\n0,1\n0,2\n", "line 3: an earlier row has the same time"),
+        ("time,a->b\n12:00,1\n11:00,2\n", "line 3: '11:00' could be before or after"),
+        ("date,a->b\n01/02/2024,1\n01/03/2024,2\n", "line 3: .* with the day or with the month"),
         ("src,dst,demand\na,b,1\n", "no column is called time"),
         ("time,a->b,a->x\n0,1,1\n", "'a->x' names no pair"),
         ("time,src,dst,Mbps\n0,a,b,1\n", "a unit of their own"),
         ("0 " * 9, "no demand above 0"),
-        ("", "no series"),
+        ("", "no table of values"),
     ],
 )
 def test_a_faulty_series_is_refused(write_file, text, words):

@@ -236,6 +236,15 @@ def test_each_step_of_a_series_has_its_own_optimum(command, write_file, tmp_path
     assert (tmp_path / "out/figures/steps.png").exists()
 
 
+def test_the_steps_of_a_series_may_be_uneven(command, write_file, tmp_path):
+    day = write_file("time,from,to,kbps\n0,a,c,400\n1,a,c,800\n4,a,c,600\n", "day.csv")
+    words = "--algorithms static --engine sim --warmup 1s --step 2s --out out"
+    assert command("compare", write_file(TRIANGLE), "--demands", day, *words.split()).status == 0
+    steps = Results(tmp_path / "out").query("SELECT peak, best FROM steps ORDER BY step")
+    assert [row["best"] for row in steps] == pytest.approx([0.2, 0.4, 0.3])
+    assert [row["peak"] for row in steps] == pytest.approx([0.4, 0.8, 0.6], abs=0.01)
+
+
 @pytest.mark.emulation
 @pytest.mark.untimed
 def test_a_comparison_under_tcp(command, write_file, tmp_path):

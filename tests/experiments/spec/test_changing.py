@@ -41,6 +41,8 @@ def test_an_incast_begins_its_transfers_together(flows):
     ("text", "unit", "mean"),
     [
         ("size,cdf\n100,0\n300,1\n", None, "200"),
+        ("size (kilobytes),cdf\n10,0.5\n100,1\n", None, "32,500"),
+        ("# sizes in KiB\n1 0\n3 1\n", None, "2,048"),
         ("300.0\n100 0.5\n500 1\n", None, "300"),
         ("1 1 0\n3 1 1\n", "1460B", "2,920"),
     ],
@@ -58,6 +60,8 @@ def test_the_layouts_of_a_distribution(plan, text, unit, mean):
         ({"transfers": {"cdf": "f"}}, "1 0.5\n3 0.3\n9 1", "f, line 2: a value is lower"),
         ({"transfers": {"cdf": "f"}}, "1 0.5\n3 0.8\n", "end at 0.8"),
         ({"transfers": {"cdf": "f"}}, "size,cdf\n1,\n3,0.5\n9,1\n", "line 2: the line has one value"),
+        ({"transfers": {"cdf": "f"}}, "size (packets),cdf\n1,0\n3,1\n", "in 'packets'; give their `unit`"),
+        ({"transfers": {"cdf": "f", "unit": 9}}, "size (kB),cdf\n1,0\n3,1\n", "in kB, and `unit` is 9 bytes"),
         ({"transfers": 1, "rate": "1Gbps"}, "", "over 1,000,000 transfers"),
         ({"protocol": "tcp", "congestion": "warp"}, "", "no congestion control 'warp'; use one of .*reno"),
         ({"rate": "1Mbps", "congestion": "reno"}, "", "add `protocol: tcp`"),
@@ -83,6 +87,12 @@ def test_a_series_plays_step_by_step_after_its_lead(simulate, write):
     done = simulate(write(traffic=traffic, duration="5s"))
     assert "the series ends before the run does" in done.err + done.out
     assert [row["sent"] for row in Results("out").query("SELECT sent FROM series")] == [10, 10, 0, 30, 0]
+
+
+def test_uneven_times_play_in_proportion(simulate, write):
+    Path("day.csv").write_text("time,from,to,kbps\n0,a,c,80\n10,a,c,160\n40,a,c,240\n")
+    assert simulate(write(traffic={"series": "day.csv", "step": "1s"}, duration="5s")).status == 0
+    assert [row["sent"] for row in Results("out").query("SELECT sent FROM series")] == [10, 20, 20, 20, 30]
 
 
 def shapes_over_time(plan, text, **changes):
@@ -111,10 +121,29 @@ def test_a_link_follows_a_table(plan, text):
     assert setup.topology.links[0].reverse.rate_bps == 1e6
 
 
-def test_a_drive_tests_log_has_dotted_dates_and_a_downlink(plan):
-    text = "Timestamp,DL_bitrate (kbit/s)\n2019.11.25_15.34.59,900\n2019.11.25_15.35.01,40\n"
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Timestamp,DL_bitrate\n2019.11.25_15.34.59,900\n2019.11.25_15.35.01,40\n",
+        "Timestamp,Speed,DL_bitrate,UL_bitrate\n2019.11.25_15.34.59,30,900,1\n2019.11.25_15.35.01,31,40,2\n",
+        "time (mm:ss),kbps\n00:00,900\n00:02,40\n",
+        "time,kbps\n23:59:59,900\n00:00:01,40\n",
+    ],
+)
+def test_a_traces_times_may_be_a_clocks_and_a_drive_test_is_in_kbit_s(plan, text):
     events = shapes_over_time(plan, text).events
     assert [(event.at_s, event.shape.rate_bps) for event in events] == [(0, 9e5), (2, 4e4)]
+
+
+def test_a_traces_first_row_holds_from_the_start(simulate, write):
+    Path("late").write_text("0.5\t0.2\n2.0\t0.2\n")
+    assert (
+        simulate(write(links=[{"link": ["a", "b"], "trace": "late", "queue": 1}], duration="1s")).status == 0
+    )
+    [row] = Results("out").query("SELECT delivered FROM totals")
+    assert (
+        18 <= row["delivered"] <= 25
+    )  # 200 kbit/s carry 24 packets of 1,000 bytes a second, and 1 Mbit/s 120.
 
 
 def test_a_mahimahi_trace_holds_until_a_new_rate(plan):
@@ -130,7 +159,9 @@ def test_a_mahimahi_trace_holds_until_a_new_rate(plan):
     [
         ("5\n3\n", "line 2: this time is before"),
         ("0\n", "lasts no time"),
-        ("time,loss\n0,0.01\n", "percent or parts of 1"),
+        ("time,loss\n0,0.01\n", "0.01 could be in fraction or in %"),
+        ("time,rate_mbps\n00:00,1\n00:30,2\n", r"'00:30' could count hours or minutes; .* time \(mm:ss\)"),
+        ("time,rate_mbps\n45352.5,1\n45352.75,2\n", "could be seconds or a spreadsheet's date"),
         ("time,colour\n0,red\n", "no column is called rate"),
         ("Timestamp,Speed,DL_bitrate\n2019.11.25_15.34.34,30,900\n", "'Speed' and 'DL_bitrate' are both"),
         ("time,rate\n0,-1\n", "line 2: '-1' is negative"),

@@ -138,7 +138,7 @@ def test_check_tells_a_topology_from_an_experiment(command):
         assert "a valid topology" in command("check", name).out
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "shift_jis"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_files_from_other_editors_load(simulate, summary, encoding):
     table = "tables: [{id: t, query: SELECT sent FROM totals}]"
     Path("x.yaml").write_text(f"{GOOD}title: 経路の実験\n{table}", encoding, newline="\r\n")

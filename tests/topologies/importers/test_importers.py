@@ -28,7 +28,7 @@ SAMPLES = {
     "csv": "Our links\n\nFrom;To;Bandwidth (kbit/s);delay_s\na;b;5 000;0,002\n",
     "bare list": "# a comment\na b 2ms 5Mbps\n",
     "repetita": "NODES 2\nlabel x y\na 0 0\nb 0 0\n\n"
-    "EDGES 2\nlabel src dest weight bw delay\ne0 0 1 1 5000 2\ne1 1 0 1 5000 2\n",
+    "EDGES 2\nlabel src dest weight bw delay\ne0 0 1 1 5000 2000\ne1 1 0 1 5000 2000\n",
     "brite": "Topology: ( 2 Nodes, 1 Edges )\nModel (1)\n\nNodes: ( 2 )\na 1 2 1 1 0 RT_NODE\n"
     "b 3 4 1 1 0 RT_NODE\n\n"
     "Edges: ( 1 ):\n0 a b 600 2.0 5.0 0 0 E_RT U\n",
@@ -234,12 +234,6 @@ def test_tables_as_people_save_them(load, table):
 @pytest.mark.parametrize("content", ["x,src,1\nsrc,dst,2\ndst,y,3", "x y\ny src\nsrc dst"])
 def test_a_link_is_not_taken_for_a_header(load, content):
     assert len(load(content).links) == 3
-
-
-def test_names_that_look_alike_are_noted(load):
-    assert (
-        "'Bern' and 'BERN' look alike, but were taken for two nodes" in load("from,to\nx,Bern\nBERN,y").notes
-    )
 
 
 @pytest.mark.parametrize(

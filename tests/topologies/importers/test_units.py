@@ -105,7 +105,7 @@ def test_words_that_state_no_unit(links, title):
         ("# capacity (x100 Mbps)\nfrom,to,rate\na,b,4", "'x100 Mbps'"),
         ("# capacity in Mbit/min\nfrom,to,rate\na,b,4", "'Mbit/min'"),
         ("# capacity in MB/s\nfrom,to,rate\na,b,4", "'MB/s'"),
-        ("# from kbps to Mbps\nfrom,to,rate\na,b,4", "both kbps and Mbps"),
+        ("# rates in kbps\n# capacities in Mbps\nfrom,to,rate\na,b,4", "both kbps and Mbps"),
         (node_link({"capacity": 4}, capacity_unit="lambdas"), "'lambdas'"),
         ("?SNDlib\nMETA (\nunit = CHANNELS\n)\n", "'CHANNELS'"),
     ],

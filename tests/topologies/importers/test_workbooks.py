@@ -37,6 +37,14 @@ def with_part(content, name, change):
     return file.getvalue()
 
 
+@pytest.mark.parametrize(
+    ("value", "form"), [(10e6, '0.0,," Mbps"'), (10e6, '#,##0," kbps"'), (10_000, '#,##0" kbps"')]
+)
+def test_a_cell_is_what_its_format_shows(links, value, form):
+    content = workbook({"C2": form}, Links=[["from", "to", "capacity"], ["a", "b", value]])
+    assert links(content, "rate_bps") == [("a", "b", 10e6)]
+
+
 def test_the_sheet_is_chosen_by_its_name(write_file):
     path = write_file(workbook(Traffic=MATRIX, Links=LINKS), "lab.xlsx")
     network = load_topology(path)

@@ -67,7 +67,8 @@ def _from_dates(draft: Draft, lines: dict[str, int], said: str) -> list[float]:
             raise ValueError(f"{cell!r} could start with the day or with the month; {remedy}")
         if 0 < fall_s <= _DAY_S / 2 or fall_s > _DAY_S:
             raise ValueError(f"{cell!r} could be before or after the time above it; add the date and year")
-    return list(map(float, best + _DAY_S * np.cumsum(back_s > 0) - np.nanmin([*best, math.inf])))
+    best += _DAY_S * np.cumsum(back_s > 0)
+    return list(map(float, best - np.nanmin([*best, math.inf])))
 
 
 def _from_number(text: str, unit: str) -> float:
