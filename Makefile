@@ -9,7 +9,7 @@ AS_CALLER := tools/as-caller
 NUMBERS := 1 2 3 4 5 6 7 8
 EXPERIMENTS := $(addprefix experiment-,$(NUMBERS))
 
-.PHONY: help install $(EXPERIMENTS) experiments cli test test-netem test-sanitized lint benchmark lock
+.PHONY: help install $(EXPERIMENTS) experiments cli test test-netem test-sanitized test-system-python lint benchmark lock
 .NOTPARALLEL:
 .SILENT:
 
@@ -18,7 +18,7 @@ help:
 	echo 'sudo make experiments    all eight'
 	echo 'sudo make cli            the Mininet prompt (TOPOLOGY=$(TOPOLOGY) ALGORITHM=$(ALGORITHM))'
 	echo 'sudo make install        only install; the command is then $(BIN)/routebed'
-	echo 'sudo make test           the tests; also test-netem, test-sanitized, lint and benchmark'
+	echo 'sudo make test           the tests; also test-netem, test-sanitized, test-system-python, lint and benchmark'
 
 install:
 	$(AS_CALLER) tools/install run
@@ -46,6 +46,10 @@ test-netem:
 test-sanitized:
 	$(AS_CALLER) tools/install test
 	$(AS_CALLER) tools/test-sanitized $(ARGS)
+
+test-system-python:
+	$(AS_CALLER) tools/install test
+	$(AS_CALLER) tools/test-system-python $(ARGS)
 
 lint:
 	$(AS_CALLER) tools/install lint

@@ -69,6 +69,7 @@ def test_nodes_with_the_names_of_columns(links):
         ("Traffic\n,a,b\na,0,3\nb,3,0\n", "a matrix of traffic"),
         ("1 2 3\n4 5 6\n7 8 9\n", "a square matrix"),
         (",a,b,c\na,0,1,1\nb,1,0,0\n", "'c' heads only a row or a column"),
+        ("cost,a,b,c\naa,0,1,1\nb,1,0,0\nc,1,0,0\n", "'a' heads only a row or a column"),
         ("0 1 4\n1 2\n2 3\n3 4\n", "line 1: this row has another shape"),
         ("a b 10 2\nb c 10 3\n", "line 1: this looks like a link with 2 numbers"),
         ("x y\n1 2\n2 3\n", "line 1: this looks like a header"),

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator
+from itertools import chain, islice
 from typing import NamedTuple
 
 from routebed.basics.units import is_number, split_quantity
@@ -96,9 +97,11 @@ def find_labelled(table: Table, nodes: Collection[str] = ()) -> Matrix | None:
     if (rows := table.body()) and (matrix := _labelled_on_one_side(table, rows, nodes)):
         return matrix
     for header in (row for row in table.top if row.filled > 1 or not row.cells[0]):
-        first = next((row.cells for row in table.body(header) if row.has_numbers), [])
+        first = islice(
+            (row.cells for row in table.body(header) if row.has_numbers), 2
+        )  # One may be misspelt.
         known = nodes or set(map(fold_name, header.cells))
-        for side, label in enumerate(first):
+        for side, label in chain.from_iterable(map(enumerate, first)):
             is_label = label and fold_name(label) in known and not (side and is_number(label))
             if is_label and (matrix := _labelled(table, header, side, nodes)):
                 return matrix

@@ -89,11 +89,11 @@ def read_times(table: Table, rows: list[Row], columns: list[int], names: list[st
     draft.line, first, unit = rows[0].line, cells[0], said if dimension_of(said) == "time" else ""
     times_s = [_from_number(table.quantity(cell), unit) for cell, draft.line in lines.items()]
     if not (draft.is_series or unit):
-        draft.line, remedy = rows[0].line, "head the column time ({}) or time ({})".format
+        draft.line, remedy = rows[-1].line, "head the column time ({}) or time ({})".format
         if re.fullmatch(r"\d\d?:[\d.]+", first) and ":" not in said:
             raise ValueError(f"{cells[-1]!r:.40} could count hours or minutes; {remedy('hh:mm', 'mm:ss')}")
         if is_number(first) and (30_000 < times_s[0] < 70_000 or said not in ("", "utc")):
-            raise ValueError(f"{first} could be seconds or a spreadsheet's date; {remedy('s', 'days')}")
+            raise ValueError(f"{cells[-1]} could be seconds or a spreadsheet's date; {remedy('s', 'days')}")
     if math.isnan(times_s[0]) or (_STAMP.fullmatch(first) and not unit):
         times_s = _from_dates(draft, lines, said)
     origin_s, found = min(times_s) if max(times_s) >= 1e9 else 0, {}
