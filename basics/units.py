@@ -42,6 +42,18 @@ def is_number(value: object) -> bool:
     return (parts := split_quantity(value)) is not None and not parts[1]
 
 
+def number(value: object, what: str = "a number") -> float:
+    if (parts := split_quantity(value)) and not parts[1] and abs(parts[0]) < 1e30:
+        return parts[0]
+    raise ValueError(f"{value!r:.60} is not {what}; write it like 12 or 0.5")
+
+
+def amount(value: object) -> float:
+    if (found := number(value)) < 0:
+        raise ValueError(f"{value!r} is negative; give 0 or more")
+    return found
+
+
 def may_be_bytes(unit: str) -> bool:
     """Whether the unit of a rate is like `MB/s`, which people write for both bits and bytes."""
     return re.search(r"B(ps| ?/ ?[sS]\w*)?\s*$", unit) is not None
@@ -61,11 +73,11 @@ def dimension_of(unit: str) -> str | None:
 
 
 def _parse(value: object, dimension: str, what: str, example: str, bare_unit: str = "") -> float:
-    number, unit = split_quantity(value) or (-1, "")
-    if number == 0 and not unit:
+    figure, unit = split_quantity(value) or (-1, "")
+    if figure == 0 and not unit:
         return 0.0
-    if (size := unit_size(dimension, unit or bare_unit)) and 0 <= number * size < math.inf:
-        return number * size
+    if (size := unit_size(dimension, unit or bare_unit)) and 0 <= figure * size < math.inf:
+        return figure * size
     raise ValueError(f"{value!r} is not {what}; write it like {example}")
 
 
@@ -103,11 +115,11 @@ def parse_fraction(value: object) -> float:
     return fraction
 
 
-def show_rate(rate_bps: float | None) -> str:
+def show_rate(rate_bps: float | None, form: str = "{:.4g} {}bit/s") -> str:
     if rate_bps is None:
         return "unlimited"
     power = sum(rate_bps >= 1000**each for each in range(1, 5))
-    return f"{rate_bps / 1000**power:.4g} {['', 'k', 'M', 'G', 'T'][power]}bit/s"
+    return form.format(rate_bps / 1000**power, ["", "k", "M", "G", "T"][power])
 
 
 Rate = Annotated[float, BeforeValidator(parse_rate)]

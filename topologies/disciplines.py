@@ -1,24 +1,16 @@
 """Queue disciplines as files spell them: a name, or a mapping with the name and some settings."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 from routebed.basics.text import suggest_nearest
-from routebed.basics.units import parse_fraction, parse_time, split_quantity
+from routebed.basics.units import amount, parse_fraction, parse_time
 from routebed.topologies.model import CoDel, Red
 
 DROP_TAIL = "droptail"
 
 
-def _parse_packets(value: object) -> float:
-    packets, unit = split_quantity(value) or (-1, "")
-    if unit or not 0 <= packets < math.inf:
-        raise ValueError(f"{value!r} is not a number of packets; write it like 15")
-    return packets
-
-
-_PACKETS = _parse_packets, float
+_PACKETS = amount, float
 _PERCENT = parse_fraction, lambda part: f"{100 * part:.12g}%"
 _TIME = parse_time, lambda time_s: f"{1000 * time_s:.12g}ms"
 # For each key: the field, and how its value is read and written.

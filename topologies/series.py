@@ -83,7 +83,8 @@ def load_series(
     if order and "order" not in draft.assumed:
         raise InputError(f"{path}: the matrices have labels; remove `order`")
     times = np.array([*steps]) - min(steps)
-    starts = np.round(times / median_low(np.diff(times).tolist() or [1]), 6).tolist()
+    times = times / median_low(np.diff(times).tolist() or [1])
+    starts = np.where(np.isclose(times, times.round()), times.round(), times).tolist()  # Dates are rounded.
     if starts != list(range(len(starts))):
         draft.notes.append(f"the times are uneven, so the series lasts {starts[-1] + 1:g} times its `step`")
     rates_bps = np.array([[matrix.get(pair, 0.0) for pair in pairs] for matrix in steps.values()])

@@ -1,20 +1,14 @@
 """A network as the contents of a topology file."""
 
+from functools import partial
 from typing import Any
 
+from routebed.basics.units import show_rate
 from routebed.topologies.disciplines import discipline_data
 from routebed.topologies.file import UNLIMITED
 from routebed.topologies.model import Host, Link, Node, Shape, Topology
 
-
-def _quantity(value: float, units: dict[str, float]) -> str:
-    """`value` in the largest of `units`, which rise, that leaves it at least 1."""
-    unit = [name for index, name in enumerate(units) if not index or value >= units[name]][-1]
-    return f"{value / units[unit]:.12g}{unit}"
-
-
-def _rate_text(rate_bps: float) -> str:
-    return _quantity(rate_bps, {"bps": 1, "kbps": 1e3, "Mbps": 1e6, "Gbps": 1e9})
+_rate_text = partial(show_rate, form="{:.12g}{}bps")
 
 
 def shape_data(shape: Shape, managed: bool = False) -> dict[str, Any]:
@@ -22,10 +16,10 @@ def shape_data(shape: Shape, managed: bool = False) -> dict[str, Any]:
     queueing = {"discipline": discipline_data(shape.discipline), "ecn": shape.ecn}
     limits = [each for each in (shape.queue_packets, shape.queue_bytes and f"{shape.queue_bytes}B") if each]
     return {
-        "rate": _rate_text(shape.rate_bps) if shape.rate_bps else UNLIMITED,
-        "delay": _quantity(shape.delay_s, {"ms": 1e-3}),
-        "jitter": _quantity(shape.jitter_s, {"ms": 1e-3}),
-        "loss": _quantity(shape.loss, {"%": 0.01}),
+        "rate": _rate_text(shape.rate_bps or None),
+        "delay": f"{shape.delay_s / 1e-3:.12g}ms",
+        "jitter": f"{shape.jitter_s / 1e-3:.12g}ms",
+        "loss": f"{shape.loss / 0.01:.12g}%",
         "queue": limits[0] if len(limits) == 1 else limits or UNLIMITED,
         "overhead": shape.overhead_bytes,
         **({"duplex": "half"} if shape.half_duplex else {}),
@@ -95,7 +89,11 @@ def topology_data(topology: Topology) -> dict[str, Any]:
         **({"hosts": _hosts_data(topology)} if topology.hosts else {}),
         "links": links,
         "demands": [
-            {"from": names[each.source], "to": names[each.destination], "rate": _rate_text(each.rate_bps)}
+            {
+                "from": names[each.source],
+                "to": names[each.destination],
+                "rate": _rate_text(each.rate_bps),
+            }
             for each in topology.demands
         ],
     }

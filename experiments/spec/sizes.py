@@ -9,12 +9,11 @@ from itertools import pairwise
 from pathlib import Path
 from random import Random
 
-from routebed.basics.units import is_number, split_quantity, unit_size
+from routebed.basics.units import amount, is_number, split_quantity, unit_size
 from routebed.topologies.draft import Draft
 from routebed.topologies.importers import open_source, read_table
 from routebed.topologies.importers.attributes.remarks import stated_unit
 from routebed.topologies.importers.attributes.units import size_of
-from routebed.topologies.importers.attributes.values import amount
 from routebed.topologies.importers.tables.table import Row, Table
 
 _PART = re.compile(r"(?i)cdf|cumul|prob|percent|fraction|part|share|%")

@@ -6,13 +6,13 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from routebed.basics.units import is_number, show_rate, split_quantity
+from routebed.basics.units import is_number, number, show_rate, split_quantity
 from routebed.testbed.scenario import STALLED_BPS
 from routebed.topologies.draft import Draft
 from routebed.topologies.importers import open_source, read_table
 from routebed.topologies.importers.attributes.names import meaning
 from routebed.topologies.importers.attributes.units import measure
-from routebed.topologies.importers.attributes.values import is_blank, number
+from routebed.topologies.importers.attributes.values import is_blank
 from routebed.topologies.importers.tables.table import Row, Table
 from routebed.topologies.importers.tables.times import read_times, time_columns
 

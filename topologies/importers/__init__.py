@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from itertools import count
 from pathlib import Path
 
 from routebed.basics.errors import InputError
@@ -18,7 +17,7 @@ from routebed.topologies.importers.attributes.remarks import comments
 from routebed.topologies.importers.emulators import miniedit, script
 from routebed.topologies.importers.tables import links, workbook
 from routebed.topologies.importers.tables.splitter import split_table
-from routebed.topologies.importers.tables.table import Row, Table
+from routebed.topologies.importers.tables.table import Table
 from routebed.topologies.model import Topology
 
 Reader = Callable[[Draft], None]
@@ -84,7 +83,7 @@ def recognise(source: Source, draft: Draft, sheets: str) -> Reader | Document | 
         return partial(script.read, text, path=path, choice=source.choice)
     data = jsongraph.parse(text, draft) if re.match(r'\s*(\{\s*"|\[\s*[\[{])', text) else None
     if isinstance(data, list):
-        return Table(map(Row, count(1), jsongraph.as_rows(data)), draft, ",", ".")
+        return Table(jsongraph.as_rows(data), draft, "\t")
     if data and "nodes" not in data and data.keys() & {"switches", "hosts"}:
         return partial(miniedit.read, data)
     if data is not None:

@@ -13,6 +13,7 @@ from routebed.topologies.importers.attributes.entries import Entry, add_demands,
 from routebed.topologies.importers.attributes.names import looseness, meaning
 from routebed.topologies.importers.attributes.nodes import add_nodes
 from routebed.topologies.importers.attributes.remarks import add_graph_attributes
+from routebed.topologies.importers.tables.table import Exact, Row
 
 Data = dict[str, Any]
 _READ = ("nodes", "edges", "links", "adjacency", "graph")
@@ -32,7 +33,7 @@ def parse(text: str, draft: Draft) -> Any:
     brackets = re.sub(r'"[^"\\]*(?:\\.[^"\\]*)*"?|[^][{}"]+', "", text)[:4_000_000]
     check_limits(len(brackets) // 3, max(accumulate(1 if sign in "[{" else -1 for sign in brackets)))
     try:
-        return json.loads(text, parse_float=str, object_pairs_hook=_refuse_repeated_keys)
+        return json.loads(text, parse_float=Exact, object_pairs_hook=_refuse_repeated_keys)
     except json.JSONDecodeError as error:
         if not re.search(r'"(source|src|adjacency)"', text):
             return None
@@ -152,7 +153,7 @@ def reader_for(data: Data) -> Callable[[Data, Draft], None] | None:
     return read_node_link if has_links(data) or data.keys() & {"edges", "directed", "multigraph"} else None
 
 
-def as_rows(data: list[Any]) -> list[list[str]]:
+def as_rows(data: list[Any]) -> list[Row]:
     """A list of records, or of lists, as the rows of a table."""
     if all(isinstance(each, dict) for each in data):
         names = list(dict.fromkeys(name for each in data for name in each))
@@ -160,4 +161,5 @@ def as_rows(data: list[Any]) -> list[list[str]]:
         data = [names, *([each.get(name) for name in names] for each in data)]
     if not all(isinstance(each, list) for each in data):
         raise ValueError('this list holds no records; write each like {"source": "a", "target": "b"}')
-    return [["" if cell is None else str(cell) for cell in row] for row in data]
+    texts = ([c if isinstance(c, str) else "" if c is None else str(c) for c in row] for row in data)
+    return [Row(*each) for each in enumerate(texts, 1)]

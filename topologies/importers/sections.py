@@ -4,11 +4,11 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
+from routebed.basics.units import amount, number
 from routebed.basics.yaml_reader import check_limits
 from routebed.topologies.draft import Draft, Edge
 from routebed.topologies.importers.attributes.entries import Entry, add_links, demand_bps
 from routebed.topologies.importers.attributes.units import measure
-from routebed.topologies.importers.attributes.values import amount, number
 
 _BRITE = {"Nodes": "id x y", "Edges": "id from to length delay bandwidth"}
 _REPETITA = {"NODES": "label x y", "EDGES": "label src dest weight bw delay", "DEMANDS": "label src dest bw"}

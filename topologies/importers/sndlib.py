@@ -3,10 +3,10 @@
 import re
 from xml.etree.ElementTree import Element
 
+from routebed.basics.units import amount, number
 from routebed.topologies.draft import Draft, Edge
 from routebed.topologies.importers.attributes.entries import demand_bps
 from routebed.topologies.importers.attributes.units import measure, size_of
-from routebed.topologies.importers.attributes.values import amount, number
 
 _FORMS = {
     "NODES": (r"([^\s(]+)(?: \( (\S+) (\S+) \))?", "name ( longitude latitude )"),

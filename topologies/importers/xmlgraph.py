@@ -9,13 +9,13 @@ from xml.parsers.expat import ErrorString
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
+from routebed.basics.units import number
 from routebed.basics.yaml_reader import check_limits
 from routebed.topologies.draft import Draft
 from routebed.topologies.importers import sndlib, totem
 from routebed.topologies.importers.attributes.entries import Entry, add_links
 from routebed.topologies.importers.attributes.nodes import add_nodes
 from routebed.topologies.importers.attributes.remarks import add_graph_attributes
-from routebed.topologies.importers.attributes.values import number
 
 Lines = dict[Element, int]
 

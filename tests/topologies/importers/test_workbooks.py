@@ -45,6 +45,11 @@ def test_a_cell_is_what_its_format_shows(links, value, form):
     assert links(content, "rate_bps") == [("a", "b", 10e6)]
 
 
+def test_only_text_has_the_marks_of_its_country(links):
+    rows = [["from", "to", "Mbps", "delay"], ["a", "b", "2.500", "1,5 ms"], ["b", "c", 1.234, None]]
+    assert links(workbook(Links=rows), "rate_bps") == [("a", "b", 2500e6), ("b", "c", 1.234e6)]
+
+
 def test_the_sheet_is_chosen_by_its_name(write_file):
     path = write_file(workbook(Traffic=MATRIX, Links=LINKS), "lab.xlsx")
     network = load_topology(path)

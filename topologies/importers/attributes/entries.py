@@ -4,12 +4,12 @@ import re
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
-from routebed.basics.units import is_number, show_rate
+from routebed.basics.units import amount, is_number, show_rate
 from routebed.topologies.draft import FIBRE_KM_PER_S, Draft, Edge
 from routebed.topologies.file import parse_queue
 from routebed.topologies.importers.attributes.names import DIMENSIONS, implied_property, meaning, unit_owner
 from routebed.topologies.importers.attributes.units import measure
-from routebed.topologies.importers.attributes.values import amount, is_blank, speed_in
+from routebed.topologies.importers.attributes.values import is_blank, speed_in
 from routebed.topologies.model import Shape
 
 LINK_PROPERTIES = ("rate", "delay", "distance", "jitter", "loss", "queue", "cost")

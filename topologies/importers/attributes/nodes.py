@@ -4,9 +4,9 @@ import re
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-from routebed.basics.units import NUMBER
+from routebed.basics.units import NUMBER, number
 from routebed.topologies.draft import Draft, on_earth
-from routebed.topologies.importers.attributes.values import is_blank, number
+from routebed.topologies.importers.attributes.values import is_blank
 
 NodeEntry = tuple[Hashable, Mapping[str, Any], int | None]
 """A node's key, its attributes and its line."""

@@ -1,8 +1,8 @@
-"""Single values: numbers, blanks, and speeds in words."""
+"""Single values that are no plain numbers: blanks, and speeds in words."""
 
 import re
 
-from routebed.basics.units import NUMBER, parse_rate, split_quantity
+from routebed.basics.units import NUMBER, parse_rate
 
 _BLANKS = {"", "-", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "#n/a", "nan", "none", "null"}
 _LINE_RATES = (
@@ -16,18 +16,6 @@ _LINE_RATES = (
 )
 _RANGE_END = rf"([kKMGT])?(?:bps|bit/s|b/s)? ?[-\u2013~] ?{NUMBER} ?"
 _SPEED = rf"(?:(\d+) ?[x*] ?)?(?<![\d,.])(?=\d)({NUMBER}) ?(?:{_RANGE_END})?([kKMGT])(?:bps|bit|b/s|\b)"
-
-
-def number(value: object, what: str = "a number") -> float:
-    if (parts := split_quantity(value)) and not parts[1] and abs(parts[0]) < 1e30:
-        return parts[0]
-    raise ValueError(f"{value!r:.60} is not {what}; write it like 12 or 0.5")
-
-
-def amount(value: object) -> float:
-    if (found := number(value)) < 0:
-        raise ValueError(f"{value!r} is negative; give 0 or more")
-    return found
 
 
 def is_blank(value: object) -> bool:

@@ -5,8 +5,8 @@ from collections import Counter
 from ipaddress import IPv4Network
 from typing import Any
 
+from routebed.basics.units import number
 from routebed.topologies.draft import Draft
-from routebed.topologies.importers.attributes.values import number
 from routebed.topologies.importers.emulators.convert import add_layout
 from routebed.topologies.importers.emulators.layout import Box, Interface, Layout
 from routebed.topologies.importers.jsongraph import Data, objects

@@ -75,7 +75,7 @@ def split_table(text: str, draft: Draft) -> Table:
         lines = [_BEFORE_UNIT.sub("", " ".join(line.split())).partition(" # ")[0] for line in lines]
     reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=sign or " ", skipinitialspace=True)
     try:
-        return Table((Row(reader.line_num, cells) for cells in reader), draft, sign)
+        return Table([Row(reader.line_num, cells) for cells in reader], draft, sign)
     except csv.Error as error:
         draft.line = reader.line_num
         raise ValueError(f"not a table ({error}); check the quotes") from None

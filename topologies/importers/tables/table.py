@@ -20,6 +20,10 @@ _TOTALS = ("total", "totals", "subtotal", "sum", "grand total", "average", "mean
 _MAX_TITLE_ROWS = 30
 
 
+class Exact(str):
+    """A cell that its file stores as a number, so that its point is a decimal mark in any country."""
+
+
 class Row(NamedTuple):
     line: int
     cells: list[str]
@@ -42,13 +46,11 @@ def is_total(cell: str) -> bool:
 
 
 class Table:
-    """The rows that hold anything, less totals and the columns that are empty throughout.
+    """The rows that hold anything, less totals and columns that are empty. `sign` is the separator."""
 
-    `sign` is the separator, and `mark` the decimal mark if it is known.
-    """
-
-    def __init__(self, rows: Iterable[Row], draft: Draft, sign: str | None = None, mark: str = "") -> None:
-        self.draft, self.sign, self._mark = draft, sign, mark
+    def __init__(self, rows: list[Row], draft: Draft, sign: str | None) -> None:
+        self.draft, self.sign = draft, sign
+        self._exact = {cell for row in rows for cell in row.cells if isinstance(cell, Exact)}
         rows = [row for each in rows if (row := Row(each.line, list(map(clean, each.cells)))).filled]
         used = sorted({index for row in rows for index, cell in enumerate(row.cells) if cell})
         draft.check_values(len(used) * len(rows))
@@ -63,15 +65,15 @@ class Table:
     @cached_property
     def _decimal_mark(self) -> str:
         """The mark that the file's own numbers show, if they all show the same."""
-        figures = (_DIGITS.match(cell) for row in self.rows for cell in row.cells)
+        figures = (_DIGITS.match(cell) for row in self.rows for cell in row.cells if cell not in self._exact)
         clear = (each[1] for each in figures if each and not _AMBIGUOUS.fullmatch(each[1]))
         marks = {m[1] for each in clear if (m := re.search(r"([.,])\d+$", each)) and each.count(m[1]) == 1}
-        return self._mark or "".join(marks)
+        return "".join(marks)
 
     def quantity(self, cell: str) -> str:
         """The cell with its number in plain form: `1.234,5 Mbps` becomes `1234.5 Mbps`."""
         cell = unicodedata.normalize("NFKC", cell).lstrip("'")
-        if not (match := _DIGITS.fullmatch(cell)):
+        if cell in self._exact or not (match := _DIGITS.fullmatch(cell)):
             return cell
         figure = re.sub(r"[ '\u2019]", "", match[1])
         if _AMBIGUOUS.fullmatch(figure):

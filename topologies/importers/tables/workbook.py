@@ -12,7 +12,7 @@ from routebed.basics.errors import InputError
 from routebed.basics.text import check_size, show_some, suggest_nearest
 from routebed.basics.yaml_reader import check_limits
 from routebed.topologies.draft import Draft
-from routebed.topologies.importers.tables.table import Row, Table
+from routebed.topologies.importers.tables.table import Exact, Row, Table
 
 LINK_SHEETS = "link|edge|topolog|network|adjacen|リンク"
 DEMAND_SHEETS = "demand|traffic|matrix|flow|需要|トラフィック"
@@ -21,13 +21,13 @@ DEMAND_SHEETS = "demand|traffic|matrix|flow|需要|トラフィック"
 def _show(cell: Any) -> str:
     """The cell's text. A format can hold a unit, or the zeros of a name like 1.10 or 007."""
     if isinstance(value := cell.value, timedelta):
-        return f"{value.total_seconds()} s"
+        return Exact(f"{value.total_seconds()} s")
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else str(value)
     form = cell.number_format.partition(";")[0]
     words = "".join(quoted or sign for quoted, sign in re.findall(r'"([^"]*)"|\\(.)', form)).strip()
     if "%" in form and "%" not in words:
-        return f"{value * 100:.15g}%"
+        return Exact(f"{value * 100:.15g}%")
     # Each comma that ends the digits divides what is shown by 1,000, as in 0.0,," Mbps".
     commas = re.search(r"(?<=[0#?.]),+(?![0#?,])", re.sub(r'"[^"]*"', "", form))
     text = f"{value / 1000 ** len(commas[0] if commas else ''):.15g}"
@@ -35,7 +35,7 @@ def _show(cell: Any) -> str:
         decimals = len(padded[2] or "")
         shown = f"{value:0{len(padded[0])}.{decimals}f}"
         text = shown if float(shown) == value else text
-    return f"{words}{text}" if form.startswith(('"', "\\")) else f"{text} {words}".strip()
+    return Exact(f"{words}{text}" if form.startswith(('"', "\\")) else f"{text} {words}".strip())
 
 
 def _cells(raw: bytes, path: Path, formulas: bool) -> dict[str, list[list[str]]]:
@@ -87,4 +87,4 @@ def read_sheet(raw: bytes, path: Path, choice: str, wanted: str, draft: Draft) -
     draft.line = None
     draft.remarks.append(name)
     draft.ignore("sheet", *(other for other, rows in sheets.items() if other != name and any(map(any, rows))))
-    return Table((Row(line, cells) for line, cells in enumerate(sheets[name], 1)), draft, ",", ".")
+    return Table([Row(line, cells) for line, cells in enumerate(sheets[name], 1)], draft, "\t")
