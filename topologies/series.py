@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from statistics import median_low
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +38,10 @@ class Series:
     @property
     def means_bps(self) -> NDArray[np.float64]:
         return np.asarray(np.average(self.rates_bps, axis=0, weights=np.diff(self.edges)))
+
+    def count_edges(self, steps: float) -> int:
+        """How many `edges` come before that time. The first always counts."""
+        return max(1, int(np.searchsorted(self.edges, steps - 1e-9)))
 
     def demands(self, step: int | None = None) -> tuple[Demand, ...]:
         """Those of one matrix, or else their means over time."""
@@ -83,7 +86,7 @@ def load_series(
     if order and "order" not in draft.assumed:
         raise InputError(f"{path}: the matrices have labels; remove `order`")
     times = np.array([*steps]) - min(steps)
-    times = times / median_low(np.diff(times).tolist() or [1])
+    times = times / np.quantile(np.diff(times).tolist() or [1], 0.5, method="lower")
     starts = np.where(np.isclose(times, times.round()), times.round(), times).tolist()  # Dates are rounded.
     if starts != list(range(len(starts))):
         draft.notes.append(f"the times are uneven, so the series lasts {starts[-1] + 1:g} times its `step`")

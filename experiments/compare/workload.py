@@ -204,7 +204,8 @@ def changing_demands(
 ) -> tuple[Topology, Playback]:
     """The steps that start within `most_s` are played. The load is that of the busiest one."""
     series = load_series(path, network, unit_bps)
-    starts = [edge for edge in series.edges[:-1] if not most_s or edge < most_s / step_s - 1e-9] or [0]
+    most = most_s / step_s if most_s else math.inf
+    starts = series.edges[:-1][: series.count_edges(most)]
     steps = [series.demands(step) for step in range(len(starts))]
     if not any(steps):
         raise InputError(
@@ -219,7 +220,7 @@ def changing_demands(
     if not any(loads := find_loads()):
         network = _limit_rates(network)
         loads = find_loads()
-    end = min(series.edges[len(starts)], max(starts[-1] + 1, most_s / step_s if most_s else math.inf))
+    end = min(series.edges[len(starts)], max(starts[-1] + 1, most))
     playback = Playback(path, step_s, unit_bps, series, loads, [edge * step_s for edge in (*starts, end)])
     network = add_notes(replace(network, demands=steps[playback.busiest]), *doubts[:1])
     return _set_load(network, load, "the busiest step's demands"), playback

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -114,7 +113,7 @@ class FlowBuilder:
         assert entry.step
         settings, count = self.settings, len(series.rates_bps)
         time = min(settings.duration, entry.stop or math.inf) - entry.start - entry.lead
-        if (played := max(1, bisect_left(series.edges, time / entry.step - 1e-9))) < count:
+        if (played := series.count_edges(time / entry.step)) < count:
             self.inputs.note(f"the run ends in step {played} of the series' {count}")
         elif played > count:
             self.inputs.note("the series ends before the run does, and its flows stop there")

@@ -135,5 +135,5 @@ def import_topo(topo: object) -> Topology:
     """An instance of Mininet's Topo."""
     draft, name = Draft(), type(topo).__name__
     with draft.reading(Path(name)):
-        script.read_topo(topo, draft)
+        script.run_reader(topo, Path(name), draft)
     return draft.finish(name, name)

@@ -9,6 +9,7 @@ from routebed.basics.yaml_reader import check_limits
 from routebed.topologies.draft import Draft, Edge
 from routebed.topologies.importers.attributes.entries import Entry, add_links, demand_bps
 from routebed.topologies.importers.attributes.units import measure
+from routebed.topologies.importers.tables.splitter import ROCKETFUEL_NAME
 
 _BRITE = {"Nodes": "id x y", "Edges": "id from to length delay bandwidth"}
 _REPETITA = {"NODES": "label x y", "EDGES": "label src dest weight bw delay", "DEMANDS": "label src dest bw"}
@@ -45,8 +46,8 @@ def read_brite(text: str, draft: Draft) -> None:
 
 def read_repetita(text: str, draft: Draft) -> None:
     """Reads a graph or, into a draft whose nodes are keyed by their index as text, demands."""
-    # The graphs that were made from Rocketfuel's keep its milliseconds, and its names like Perth,+Australia.
-    delay_unit = "ms" if re.search(r"\w,\+[A-Za-z]", text) else "us"
+    # The graphs that were made from Rocketfuel's keep its milliseconds and its names.
+    delay_unit = "ms" if ROCKETFUEL_NAME.search(text) else "us"
     draft.directed, draft.usual_units = True, {"rate": "kbit/s", "demand": "kbit/s", "delay": delay_unit}
     for section, row in _records(text, draft, _REPETITA):
         if section == "NODES":

@@ -96,7 +96,8 @@ def add_links(draft: Draft, entries: list[Entry], declares_ends: bool = False) -
 def demand_bps(draft: Draft, text: str, noun: str = "demand", name: str = "", unit: str = "") -> float:
     if is_blank(text):
         draft.tally(noun, "no rate; 0 was taken")
-    return 0.0 if is_blank(text) else measure(draft, "demand", text, noun, name, unit)
+        return 0.0
+    return measure(draft, "demand", text, noun, name, unit)
 
 
 def add_demands(draft: Draft, entries: list[Entry]) -> None:

@@ -12,7 +12,7 @@ from routebed.topologies.importers.emulators.layout import Layout
 _PATIENCE_S = 120
 
 
-def _run_reader(job: object, path: Path, draft: Draft) -> None:
+def run_reader(job: object, path: Path, draft: Draft) -> None:
     import cloudpickle
 
     request = pickle.dumps((path, [str(path.parent), *sys.path], cloudpickle.dumps(job)))
@@ -38,8 +38,4 @@ def read(text: str, draft: Draft, path: Path, choice: str) -> None:
         raise ValueError(
             "this does not use Mininet, so it was not run; build the network in a subclass of Topo"
         )
-    _run_reader((text, path, choice), path, draft)
-
-
-def read_topo(topo: object, draft: Draft) -> None:
-    _run_reader(topo, Path(type(topo).__name__), draft)
+    run_reader((text, path, choice), path, draft)

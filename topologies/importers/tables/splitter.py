@@ -10,6 +10,8 @@ from routebed.topologies.draft import Draft
 from routebed.topologies.importers.attributes.names import meaning
 from routebed.topologies.importers.tables.table import Row, Table
 
+ROCKETFUEL_NAME = re.compile(r"\w,\+[A-Za-z]")
+"""Rocketfuel's names have commas in them, always before a plus sign, as in Perth,+Australia."""
 _COMMENT = re.compile(r' *(?:#(?![A-Z/0]+[!?]|N/A)|%|//|"(?:#|%|//) )')
 """The start of one. A spreadsheet's errors, such as #REF!, are none."""
 _BEFORE_UNIT = re.compile(r" (?=[(\[]([^\W\d]|%))")
@@ -27,8 +29,7 @@ def _separator(lines: list[str]) -> str | None:
         widths = Counter(len(line.split(sign)) for line in lines)
         return max((count for width, count in widths.items() if width > 1), default=0)
 
-    # Rocketfuel's names have commas in them, always before a plus sign.
-    if any(re.search(r"\w,\+[A-Za-z]", line) for line in lines):
+    if any(map(ROCKETFUEL_NAME.search, lines)):
         return None
     best = max(("\t", ";", ",", "|"), key=agreement)
     # Tabs that only line words up are spaces like any other.

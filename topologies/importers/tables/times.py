@@ -3,7 +3,6 @@
 import math
 import re
 from datetime import UTC, datetime
-from operator import itemgetter
 
 import numpy as np
 from dateutil.parser import parse
@@ -57,7 +56,8 @@ def _from_dates(draft: Draft, lines: dict[str, int], said: str) -> list[float]:
     hours = "0:" if re.match("mm?:", said) else ""
     orders = [day for day, other in ((True, "month|mm?[-./]"), (False, "d")) if not re.match(other, said)]
     readings = [np.array([_date_s(hours + cell, day_first) for cell in lines]) for day_first in orders]
-    best, other = itemgetter(0, -1)(sorted(readings, key=lambda reading: np.isnan(reading).sum()))
+    readings.sort(key=lambda reading: np.isnan(reading).sum())
+    best, other = readings[0], readings[-1]
     unclear = (abs(best - best[0] - other + other[0]) > 1) & ~np.isnan(other).any()
     # Times with no year have passed midnight where they fall back by more than half a day.
     back_s = -np.diff(best, prepend=best[0]) * (best[0] < _NO_DATE.timestamp() + 366 * _DAY_S)
