@@ -1,7 +1,7 @@
 """Probes that their destination stamps and returns, without a call to its algorithm.
 
 Requests are half of a probing algorithm's messages. Stated as a rule, they can be answered in the simulator's
-C (`native/echoes.c`). On the other planes the Runtime answers them.
+C (`core/echoes.c`). On the other planes the Runtime answers them.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The virtual-time engine. Packets move in C (`native/sim.c`); Python runs only for the algorithm.
+"""The virtual-time engine. Packets move in C (`core/sim.c`); Python runs only for the algorithm.
 
 At one instant the order is: the meter's sample, the scenario's events, timers, links, new packets.
 """
@@ -18,11 +18,11 @@ from routebed.controllers.runtime import Entry, Runtime
 from routebed.controllers.ryu_apps import NOT_SIMULATED, RyuApps
 from routebed.controllers.ttl import initial_ttl
 from routebed.controllers.watchdog import watch_hooks
-from routebed.testbed import native
+from routebed.testbed import core
+from routebed.testbed.core import ffi, lib
+from routebed.testbed.core.entries import Compiler
 from routebed.testbed.counters import node_counters
 from routebed.testbed.meter import Meter, sample_times
-from routebed.testbed.native import ffi, lib
-from routebed.testbed.native.entries import Compiler
 from routebed.testbed.scenario import (
     HEADER_BYTES,
     NO_TCP,
@@ -82,7 +82,7 @@ class Simulator:
         self._event = ffi.new("rb_event *")
         self._channels = topology.flattened.channels
         self._heads = ffi.new("int32_t[]", [port.neighbour for port in self._channels])
-        self._flows = native.flows(scenario.flows, scenario.duration_s)
+        self._flows = core.flows(scenario.flows, scenario.duration_s)
         assert isinstance(scenario.algorithm, AlgorithmSpec)
         with _algorithm_at_fault():
             self._runtime = Runtime(topology, scenario.algorithm, scenario.seed, self)
@@ -110,7 +110,7 @@ class Simulator:
             rule = {"sim": self._sim, "heads": self._heads, "request": echo.request, "reply": echo.reply}
             self._run_in_c = partial(lib.rb_echo_run, ffi.new("rb_echo *", rule))
         for port in self._channels:
-            lib.rb_sim_shape(self._sim, port.channel, native.shape(port.shape))
+            lib.rb_sim_shape(self._sim, port.channel, core.shape(port.shape))
 
     def close(self) -> None:
         lib.rb_sim_free(self._sim)
@@ -179,7 +179,7 @@ class Simulator:
 
     def _apply(self, event: Event) -> None:
         if isinstance(event, Reshape):
-            lib.rb_sim_shape(self._sim, event.channel, native.shape(event.shape))
+            lib.rb_sim_shape(self._sim, event.channel, core.shape(event.shape))
         elif isinstance(event, Follow):
             lib.rb_sim_follow(self._sim, event.channel, event.times_s, len(event.times_s))
         elif not isinstance(event, SetLink):

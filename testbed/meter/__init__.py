@@ -8,10 +8,10 @@ from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import Any
 
+from routebed.testbed.core import ffi, lib
 from routebed.testbed.meter.offered import OfferedLoad
 from routebed.testbed.meter.tcp import TcpLog, TcpTables
 from routebed.testbed.meter.traffic import Traffic, ratio
-from routebed.testbed.native import ffi, lib
 from routebed.testbed.scenario import Row, Scenario
 from routebed.testbed.tables import TABLES
 from routebed.topologies.model import Port

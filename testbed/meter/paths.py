@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from routebed.testbed.core import ffi, lib
 from routebed.testbed.meter.traffic import mean_and_sd
-from routebed.testbed.native import ffi, lib
 from routebed.testbed.scenario import Row, Scenario
 
 Array = NDArray[Any]

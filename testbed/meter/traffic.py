@@ -1,4 +1,4 @@
-"""The tables that come from finished packets. The C core's tally (`native/tally.h`) does the summing."""
+"""The tables that come from finished packets. The C core's tally (`core/tally.h`) does the summing."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ from typing import Any
 
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.ttl import initial_ttl
-from routebed.testbed import native
-from routebed.testbed.native import ffi, lib
+from routebed.testbed import core
+from routebed.testbed.core import ffi, lib
 from routebed.testbed.scenario import Row, Scenario
 
 
@@ -73,7 +73,7 @@ class Traffic:
             "bin_count": len(edges_s) - 1,
             "phase_count": len(phase_edges_s) - 1,
             "most_hops": self._ttl - 1 + bool(scenario.topology.hosts),  # a host's link costs no TTL
-            "flows": native.flows(scenario.flows, scenario.duration_s),
+            "flows": core.flows(scenario.flows, scenario.duration_s),
             "edges_s": ffi.new("double[]", edges_s),
             "phases_s": ffi.new("double[]", phase_edges_s),
             "tails": ffi.new("int32_t[]", [port.node for port in topology.channels]),

@@ -29,8 +29,8 @@ from routebed.controllers.gmpls.wire import address, checksum, router_id
 from routebed.controllers.lightpath.node import Protocol
 from routebed.controllers.lightpath.oxc import Gate
 from routebed.controllers.openflow import frames
+from routebed.testbed.mininet.fidelity import Fidelity
 from routebed.testbed.mininet.network.builder import End, ExtraLink, Network
-from routebed.testbed.mininet.run.fidelity import Fidelity
 from routebed.testbed.mininet.sandbox import netns, priority
 from routebed.testbed.optical import sockets
 from routebed.testbed.optical.gates import Gates, label_address

@@ -14,12 +14,12 @@ import numpy as np
 
 from routebed.basics.errors import RunError
 from routebed.controllers.openflow import frames
-from routebed.testbed import native
+from routebed.testbed import core
+from routebed.testbed.mininet.fidelity import Fidelity
 from routebed.testbed.mininet.network.builder import Network
-from routebed.testbed.mininet.run.fidelity import Fidelity
 from routebed.testbed.mininet.run.host_sockets import HostSockets
-from routebed.testbed.mininet.run.iperf import Iperf, iperf_sends
 from routebed.testbed.mininet.sandbox import netns
+from routebed.testbed.mininet.traffic.iperf import Iperf, iperf_sends
 from routebed.testbed.optical import sockets
 from routebed.testbed.optical.plant import Capture
 from routebed.testbed.optical.scenario import Switching
@@ -90,7 +90,7 @@ class Traffic:
         else:
             # Untracked, or what a dark gate drops would count as the machine's loss.
             self._sockets = HostSockets(network)
-            endless = native.flows([flow], math.inf)
+            endless = core.flows([flow], math.inf)
             network.wire.begin(time.monotonic(), endless, self._sockets.senders, track=False)
 
     @property

@@ -18,13 +18,13 @@ from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.ryu_apps import RyuApps
 from routebed.controllers.ttl import check_reach
 from routebed.testbed.mininet import doctor
+from routebed.testbed.mininet.control.algorithm import Controller
+from routebed.testbed.mininet.fidelity import Fidelity
 from routebed.testbed.mininet.live import entries
 from routebed.testbed.mininet.live.directory import Directory
 from routebed.testbed.mininet.live.iperf import run_iperf
 from routebed.testbed.mininet.live.readings import Iperf, LinkCounters, Verdict
 from routebed.testbed.mininet.network.builder import Network
-from routebed.testbed.mininet.run.controller import Controller
-from routebed.testbed.mininet.run.fidelity import Fidelity
 from routebed.testbed.mininet.ryu.host import RyuHost, prepare
 from routebed.testbed.mininet.sandbox import priority
 from routebed.testbed.mininet.sandbox.init import RUN_FOLDER

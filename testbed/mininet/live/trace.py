@@ -11,11 +11,11 @@ from typing import NamedTuple
 from routebed.basics.errors import InputError
 from routebed.controllers.api import STATES
 from routebed.controllers.openflow import frames
+from routebed.testbed.core import ffi, lib
 from routebed.testbed.mininet.live.session import Session
 from routebed.testbed.mininet.network import links
 from routebed.testbed.mininet.network.builder import Network
 from routebed.testbed.mininet.sandbox import netns
-from routebed.testbed.native import ffi, lib
 
 _SLACK_S = 2.0
 

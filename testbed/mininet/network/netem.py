@@ -16,13 +16,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from routebed.basics.errors import RunError
+from routebed.testbed.core import ffi
 from routebed.testbed.mininet.network import tc
 from routebed.testbed.mininet.network.qdiscs import ROOT, Reader, Stats
 from routebed.testbed.mininet.network.stages import Stages
 from routebed.testbed.mininet.network.wire import Wire
 from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.mininet.sandbox.daemons import command
-from routebed.testbed.native import ffi
 from routebed.testbed.scenario import Setup
 from routebed.topologies.model import Shape
 

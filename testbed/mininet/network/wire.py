@@ -1,4 +1,4 @@
-"""The wire (`native/wire/wire.h`) from Python: the link back end, and the observer of every run."""
+"""The wire (`core/wire/wire.h`) from Python: the link back end, and the observer of every run."""
 
 from __future__ import annotations
 
@@ -16,9 +16,9 @@ from routebed.basics.errors import RunError
 from routebed.controllers.openflow import frames
 from routebed.controllers.openflow.addresses import nodes_by_address
 from routebed.controllers.ttl import initial_ttl
-from routebed.testbed import native
+from routebed.testbed import core
+from routebed.testbed.core import ffi, lib
 from routebed.testbed.mininet.network.links import FIRST_IFINDEX
-from routebed.testbed.native import ffi, lib
 from routebed.testbed.scenario import Follow, Setup
 from routebed.topologies.model import Shape, Topology
 
@@ -105,8 +105,8 @@ class Wire:
             "time_scale": setup.time_scale,
             "control_scale": setup.control_scale,
             "tap": tap,
-            "foreign": foreign,
-            "mail_fd": mail.fileno() if mail else -1,
+            "plain_ethernet": foreign,
+            "controller_fd": mail.fileno() if mail else -1,
             "addresses": self._known,
             "address_count": len(self._known),
         }
@@ -126,7 +126,7 @@ class Wire:
             raise RunError(f"the wire could not open its packet socket: {os.strerror(ffi.errno)}")
 
     def shape(self, channel: int, shape: Shape) -> None:
-        lib.rb_wire_shape(self._wire, channel, native.shape(shape))
+        lib.rb_wire_shape(self._wire, channel, core.shape(shape))
 
     def follow(self, event: Follow) -> None:
         lib.rb_wire_follow(self._wire, event.channel, event.times_s, len(event.times_s), event.at_s)

@@ -9,15 +9,15 @@ from pathlib import Path
 
 from routebed.controllers.runtime import Runtime
 from routebed.controllers.ryu_apps import RyuApps
-from routebed.testbed import native
+from routebed.testbed import core
 from routebed.testbed.meter import Meter, sample_times
+from routebed.testbed.mininet.control.algorithm import Controller, Report
+from routebed.testbed.mininet.control.ryu import RyuMethod
+from routebed.testbed.mininet.fidelity import Fidelity
 from routebed.testbed.mininet.network.builder import Network
-from routebed.testbed.mininet.run.controller import Controller, Report
-from routebed.testbed.mininet.run.fidelity import Fidelity
 from routebed.testbed.mininet.run.host_sockets import HostSockets
-from routebed.testbed.mininet.run.iperf import Iperf, iperf_sends
-from routebed.testbed.mininet.run.ryu_method import RyuMethod
-from routebed.testbed.mininet.run.tcp import TcpFlows
+from routebed.testbed.mininet.traffic.iperf import Iperf, iperf_sends
+from routebed.testbed.mininet.traffic.tcp import TcpFlows
 from routebed.testbed.scenario import Progress, Result, Scenario, StopController
 
 _LEAD_S = 0.1
@@ -60,7 +60,7 @@ class Run:
         self._meter = Meter(scenario)
         self._report: Report | None = None
         self._shares: list[tuple[int, int, int, int]] = []
-        self._flows = native.flows(scenario.flows, scenario.duration_s)
+        self._flows = core.flows(scenario.flows, scenario.duration_s)
         self._iperfs: list[Iperf] = []
         self._spans: list[tuple[float, float]] = []
         for index, (flow, sent) in enumerate(zip(scenario.flows, self._flows, strict=True)):

@@ -17,8 +17,8 @@ from routebed.basics.errors import InputError, RunError
 from routebed.basics.python_source import parse_python
 from routebed.controllers.ryu_apps import RyuApps
 from routebed.testbed.mininet import doctor
+from routebed.testbed.mininet.fidelity import wire_faults
 from routebed.testbed.mininet.network.back_ends import choose_back_ends
-from routebed.testbed.mininet.run.fidelity import wire_faults
 from routebed.testbed.mininet.ryu import environment
 from routebed.testbed.mininet.ryu.host import RyuHost, prepare
 from routebed.testbed.mininet.sandbox import priority
@@ -29,7 +29,7 @@ from routebed.testbed.mininet.sandbox.libraries import library_folders
 from routebed.testbed.mininet.script import service, stand_ins
 from routebed.testbed.mininet.script.cables import Cables
 from routebed.testbed.mininet.script.guest.routebed_mininet import SERVICE
-from routebed.testbed.mininet.script.shelter import shelter_machine
+from routebed.testbed.mininet.script.isolation import isolate_machine
 from routebed.testbed.mininet.script.switches import SharedSwitch
 from routebed.testbed.scenario import Backend
 
@@ -76,7 +76,7 @@ def _uses_wire(links: Backend) -> bool:
 
 def _run(script: Script, wire: bool, _: object) -> int:
     signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for the script
-    shelter_machine(script.path)
+    isolate_machine(script.path)
     daemons = Daemons(RUN_FOLDER)
     switch = SharedSwitch(daemons, kernel=not wire)
     cables = Cables() if wire else None

@@ -12,8 +12,8 @@ from routebed.controllers.api import Choice
 from routebed.controllers.openflow import frames, messages
 from routebed.controllers.openflow.pipeline import Pipeline
 from routebed.controllers.runtime import Entry
-from routebed.testbed.native import ffi, lib
-from routebed.testbed.native.entries import Compiler
+from routebed.testbed.core import ffi, lib
+from routebed.testbed.core.entries import Compiler
 from routebed.topologies.model import Link, Node, Topology
 
 STAR = Topology("star", tuple(map(Node, "abcd")), (Link(0, 1), Link(0, 2), Link(0, 3)))

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from routebed.testbed.native import ffi, lib
+from routebed.testbed.core import ffi, lib
 
 DELAYS_S = {
     "one pace": lambda rng, step: rng.expovariate(1000),

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from routebed.controllers.registry import AlgorithmSpec
+from routebed.testbed.core import ffi, lib
 from routebed.testbed.meter import Meter, sample_times
-from routebed.testbed.native import ffi, lib
 from routebed.testbed.scenario import Flow, Reshape, Scenario
 from routebed.topologies.model import Shape
 

@@ -1,4 +1,4 @@
-"""Runs a Mininet script on a hollow Mininet. It is the main module of the process that `script.py` starts."""
+"""Runs a Mininet script on a mock Mininet. It is the main module of the process that `script.py` starts."""
 
 import os
 import pickle
@@ -15,8 +15,8 @@ from mininet.util import splitArgs
 
 from routebed.basics.text import show_count, show_some, suggest_nearest
 from routebed.topologies.importers.emulators.guard import hold_back
-from routebed.topologies.importers.emulators.hollow import Finished, Recorder
 from routebed.topologies.importers.emulators.layout import Layout
+from routebed.topologies.importers.emulators.mock_mininet import Finished, Recorder
 
 _MODULE = "mininet_custom"
 

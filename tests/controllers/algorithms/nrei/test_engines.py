@@ -9,8 +9,8 @@ import pytest
 
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.testbed import sim
+from routebed.testbed.core import lib
 from routebed.testbed.engines import run
-from routebed.testbed.native import lib
 from routebed.testbed.scenario import Flow, Reshape, Scenario
 from routebed.topologies.load import load_topology
 

@@ -9,8 +9,8 @@ import pytest
 from routebed.controllers.openflow import frames
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.testbed.engines import run
+from routebed.testbed.mininet.control.algorithm import Controller
 from routebed.testbed.mininet.network.builder import Network
-from routebed.testbed.mininet.run.controller import Controller
 from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.scenario import Flow, Scenario, SetLink, StopController
 

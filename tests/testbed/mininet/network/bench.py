@@ -8,10 +8,10 @@ import threading
 import time
 from multiprocessing.connection import Client
 
+from routebed.testbed.core import ffi
 from routebed.testbed.mininet.network.builder import Network
 from routebed.testbed.mininet.sandbox import netns, priority
 from routebed.testbed.mininet.sandbox.daemons import command
-from routebed.testbed.native import ffi
 from routebed.topologies.model import Shape
 
 PORT = 7000

@@ -7,8 +7,9 @@ import pytest
 from pytest import approx
 
 from routebed.testbed import engines
+from routebed.testbed.mininet import fidelity
 from routebed.testbed.mininet.network import builder
-from routebed.testbed.mininet.run import fidelity, routing
+from routebed.testbed.mininet.run import routing
 from routebed.testbed.scenario import Flow, SetLink, Transfer
 from routebed.topologies.model import Shape
 

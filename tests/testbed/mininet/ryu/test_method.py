@@ -8,7 +8,7 @@ import pytest
 
 from routebed import Results, RunError
 from routebed.controllers.ryu_apps import RyuApps, method_name
-from routebed.testbed.mininet.run import neighbours
+from routebed.testbed.mininet.control import neighbours
 from routebed.testbed.scenario import Flow
 from routebed.topologies.model import Shape
 

@@ -1,0 +1,68 @@
+/* The simulator's packet loop. It runs until the algorithm has something to hear, and then returns. */
+#pragma once
+#include "switches.h"
+
+enum rb_stop {
+    RB_REACHED, /* the time asked for */
+    RB_MESSAGE, /* a message, a queue's change or a packet for the algorithm: see the rb_event */
+    RB_QUEUE,
+    RB_PACKET,
+    RB_PAUSED,  /* after a batch of work, so that the log can be taken and signals heard */
+    RB_DRAINED, /* the flows have stopped, and no data packet is on its way */
+    RB_STUCK,   /* messages keep coming while no time passes */
+};
+
+typedef struct {
+    double now;
+    int32_t channel; /* that a message came by, whose queue changed, or that a packet left by */
+    int32_t value;   /* a message's source, the queue's length, or the packet's destination */
+    int32_t state, mark;
+    int32_t in_channel; /* -1 for a packet from the host, or the node's own message */
+    bool control;
+    int32_t payload_bytes;
+    char *payload; /* valid until the next rb_sim_run */
+} rb_event;
+
+typedef struct {
+    /* Any channels after the `link_channels` are the hosts': host h is node `nodes` + h, and has the h-th
+     * link among them, whose even channel leads to its switch. Without such hosts, flows run between
+     * switches. */
+    int32_t nodes, channels, link_channels, flow_count, header_bytes, ttl;
+    const int32_t *heads; /* each channel's receiving node; this and `flows` must outlive the simulator */
+    const rb_flow *flows;
+    uint64_t seed;
+    double duration_s;
+    double control_scale;
+    uint64_t *host_bytes; /* NULL, or for each node and then each destination, what its hosts have sent */
+    bool watch_queues;
+} rb_sim_config;
+
+typedef struct rb_sim rb_sim;
+rb_sim *rb_sim_new(rb_sim_config config);
+void rb_sim_free(rb_sim *sim);
+enum rb_stop rb_sim_run(rb_sim *sim, double until, rb_event *event); /* runs what is due before `until` */
+
+void rb_sim_set_entry(rb_sim *sim, int node, int destination, int state, const rb_entry *entry);
+void rb_sim_send(rb_sim *sim, int node, int destination, int channel, int state, const char *payload,
+                 int payload_bytes); /* channel -1 uses the node's entry */
+void rb_sim_shape(rb_sim *sim, int channel, rb_shape shape);
+void rb_sim_follow(rb_sim *sim, int channel, const double *times_s, size_t count); /* see rb_links_follow */
+void rb_sim_set_up(rb_sim *sim, int link, bool up);
+double rb_sim_now(const rb_sim *sim);
+void rb_sim_mute(rb_sim *sim); /* no more events for the algorithm */
+rb_counters rb_sim_channel(const rb_sim *sim, int channel);
+void rb_sim_counters(const rb_sim *sim, rb_counters *out);
+
+rb_log *rb_sim_log(const rb_sim *sim);
+/* If the log is empty and has numbered very many paths, replaces it with a new one and returns true. */
+bool rb_sim_forget_paths(rb_sim *sim);
+void rb_sim_finish(rb_sim *sim); /* logs the packets that are still on their way */
+
+/* An `Echo` of controllers/echo.py, which echoes.c carries out. */
+typedef struct {
+    rb_sim *sim;
+    const int32_t *heads; /* each channel's receiving node */
+    uint8_t request, reply;
+} rb_echo;
+/* As rb_sim_run, but a request is answered without a return to Python. */
+enum rb_stop rb_echo_run(const rb_echo *echo, double until, rb_event *event);

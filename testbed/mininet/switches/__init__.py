@@ -1,0 +1,1 @@
+"""The kinds of switch that an emulated network can have."""
