@@ -4,7 +4,7 @@ Plain values follow YAML 1.2, so `on`, `no`, `1:30` and dates stay text. So does
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -114,6 +114,15 @@ def _cause(fault: ErrorDetails, model: type[BaseModel]) -> str:
         return f"expected keys and values, like {{key: value}}, but found {shown}"
     expected = re.sub(r"^\w+ should|, unable to .*| after validation.*", "", fault["msg"]).strip()
     return f"this should {expected}, but is {shown}"
+
+
+def validate_settings(model: type[Model], given: Mapping[str, Any], flag: str = "") -> Model:
+    """Settings that come from no file. A message about a wrong one starts with `flag`."""
+    try:
+        return model.model_validate(given)
+    except ValidationError as error:
+        place, cause = explain(error, model, given)
+        raise InputError(f"{flag} {'.'.join(map(str, place))}: {cause}".lstrip()) from None
 
 
 def explain(error: ValidationError, model: type[BaseModel], data: Any) -> tuple[Place, str]:

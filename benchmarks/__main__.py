@@ -4,7 +4,7 @@ import argparse
 import shutil
 import sys
 
-from benchmarks import links, load, methods, optimum, scale, simulator, switches
+from benchmarks import links, load, optimum, scale, simulator, switches
 from routebed.basics.errors import InputError, RunError
 from routebed.testbed.mininet import doctor
 
@@ -16,7 +16,6 @@ BENCHMARKS = {
     "delay": (links.delay, ["wirefilter", "cc"]),
     "switches": (switches.speed, []),
     "memory": (switches.memory, []),
-    "methods": (methods.speed, ["git", "cc"]),
     "optimum": (optimum.speed, []),
     "sim": (simulator.speed, ["ns", "c++"]),
 }
@@ -38,7 +37,7 @@ def main() -> int:
     status = 0
     for name in names:
         try:
-            if name not in ("methods", "optimum", "sim"):
+            if name not in ("optimum", "sim"):
                 doctor.require("wire")
             for figure in BENCHMARKS[name][0]():
                 print("|", " | ".join(figure.cells()), "|", flush=True)

@@ -21,11 +21,11 @@ import numpy as np
 
 from routebed import Demand, Topology, load_topology
 from routebed.controllers.paths import configured_paths
-from routebed.controllers.registry import AlgorithmSpec
 from routebed.experiments.compare import workload
 from routebed.experiments.compare.optimum import least_load
 from routebed.experiments.compare.workload import SIZE_BYTES
-from routebed.testbed import engines
+from routebed.testbed import play
+from routebed.testbed.controls import Routing
 from routebed.testbed.scenario import HEADER_BYTES, Flow, Scenario, SetLink, Step
 
 PHASE_S, SETTLED_S, WINDOW_S = 45, 30, 5
@@ -65,7 +65,7 @@ def _judge(use: np.ndarray, best: float, frames_at_full: np.ndarray, loss: float
     return Outcome(float(seconds), mean.max() / best - 1, loss, float(swing.mean()))
 
 
-def measure(spec: AlgorithmSpec, poisson: bool, file: Path) -> list[Outcome]:
+def measure(spec: Routing, poisson: bool, file: Path) -> list[Outcome]:
     network = workload.steady_demands(load_topology(str(file)), file.with_suffix(".0000.demands"), LOAD)
     factor = workload.sim_scale(network)
     network = workload.scale_network(network, factor, True)
@@ -92,14 +92,14 @@ def measure(spec: AlgorithmSpec, poisson: bool, file: Path) -> list[Outcome]:
     )
     scenario = Scenario(
         topology=network,
-        algorithm=spec,
+        control=spec,
         flows=flows,
         events=(SetLink(PHASE_S, link, False),),
         duration_s=3 * PHASE_S,
         control_scale=min(factor, 1),
         record=frozenset({"link_series"}),
     )
-    tables = engines.run(scenario, "sim", Path()).tables
+    tables = play.run(scenario, "sim", Path()).tables
     use = np.array([row["utilisation"] for row in tables["link_series"]]).reshape(3, PHASE_S, -1)
     counts = np.array([[row["dropped"], row["sent"]] for row in tables["series"]]).reshape(3, PHASE_S, 2)
     frames = np.array([port.shape.rate_bps for port in network.channels]) / 8 / (SIZE_BYTES + HEADER_BYTES)
@@ -114,7 +114,7 @@ def main() -> None:
     parser.add_argument("--poisson", action="store_true")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     asked = parser.parse_args()
-    spec = AlgorithmSpec.find(asked.method, dict(pair.split("=") for pair in asked.set))
+    spec = Routing.find(asked.method, dict(pair.split("=") for pair in asked.set))
     with ProcessPoolExecutor() as pool:
         found = list(pool.map(partial(measure, spec, asked.poisson), asked.networks))
     print("phase: median and worst of the seconds to come within 10%, distance (%), loss (%) and swing")

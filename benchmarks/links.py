@@ -14,10 +14,12 @@ from benchmarks.figure import Figure
 from benchmarks.isolation import run_isolated
 from routebed.basics.errors import RunError
 from routebed.testbed.mininet.network.links import FIRST_IFINDEX, interface
-from routebed.testbed.mininet.network.wire import Levels, Wire
+from routebed.testbed.mininet.network.southbound import Southbound
+from routebed.testbed.mininet.network.wire import Wire
 from routebed.testbed.mininet.sandbox import netns, priority
 from routebed.testbed.mininet.sandbox.daemons import command
-from routebed.testbed.scenario import Setup
+from routebed.testbed.scenario import Scenario
+from routebed.topologies.graph import Graph
 from routebed.topologies.model import Link, Node, Shape, Topology
 
 DELAY_S = 0.01
@@ -64,7 +66,7 @@ def _both_links(folder: Path) -> Iterator[None]:
             for end in (0, 1):
                 netns.set_up(interface(end))
             pair = Topology("pair", (Node("a"), Node("b")), (Link(0, 1),))
-            wire = Wire(Setup(topology=pair, duration_s=0), 2, Levels(2), tap=False)
+            wire = Wire(Scenario(topology=pair), graph := Graph(pair), Southbound(2 * graph.size))
         try:
             wire.shape(0, Shape(delay_s=DELAY_S))
             priority.set_nice(priority.MEASURING)

@@ -13,12 +13,12 @@ from benchmarks.figure import Figure
 from benchmarks.isolation import run_isolated
 from benchmarks.networks import STOCK, join_ends, line, start_stock_daemons, start_stock_line
 from routebed.basics.errors import RunError
-from routebed.controllers.registry import AlgorithmSpec
-from routebed.testbed import engines
-from routebed.testbed.mininet.live.session import Wanted, start_session
+from routebed.testbed import play
+from routebed.testbed.controls import Routing
+from routebed.testbed.mininet.live.session import Session
 from routebed.testbed.mininet.sandbox import netns, priority
 from routebed.testbed.mininet.sandbox.daemons import Daemons, command
-from routebed.testbed.scenario import Flow, Scenario, Switches
+from routebed.testbed.scenario import Flow, Scenario, SwitchesName
 from routebed.topologies.load import load_topology
 
 LINE = 10
@@ -49,8 +49,10 @@ def crossings() -> Iterator[Figure]:
         yield Figure(measure, "a second", native, "ours on Open vSwitch", ovs, at_least=100)
 
 
-def _our_tcp_mbps(folder: Path, switches: Switches) -> float:
-    with start_session(Wanted(line(LINE), AlgorithmSpec("static"), "wire", switches=switches)) as session:
+def _our_tcp_mbps(folder: Path, switches: SwitchesName) -> float:
+    with Session.start(
+        Scenario(topology=line(LINE), control=Routing("static"), links="wire", switches=switches)
+    ) as session:
         return _tcp_mbps(folder, session.network.hosts)
 
 
@@ -76,7 +78,7 @@ def _tcp_mbps(folder: Path, hosts: list[Any]) -> float:
     )
 
 
-def _most_crossings(network: str, switches: Switches, least_per_s: float) -> float:
+def _most_crossings(network: str, switches: SwitchesName, least_per_s: float) -> float:
     """Bisects the packets a second, from `least_per_s` to 64 times that. One of two trials must be `ok`."""
     passed, failed, most = least_per_s, 64 * least_per_s, 0.0
     for _ in range(6):
@@ -90,18 +92,18 @@ def _most_crossings(network: str, switches: Switches, least_per_s: float) -> flo
     return most
 
 
-def _try_crossings(network: str, switches: Switches, packets_per_s: float) -> float:
+def _try_crossings(network: str, switches: SwitchesName, packets_per_s: float) -> float:
     """The switch crossings a second that were observed, or 0 if the run was degraded."""
     rng = random.Random(1)
     scenario = Scenario(
         topology=load_topology(f"{network},rate=10Gbps,delay=1ms"),
-        algorithm=AlgorithmSpec("static"),
+        control=Routing("static"),
         flows=tuple(Flow(*rng.sample(range(30), 2), 8000 * packets_per_s / _FLOWS) for _ in range(_FLOWS)),
         duration_s=_TRIAL_S,
         links="wire",
         switches=switches,
     )
     with TemporaryDirectory() as folder:
-        result = engines.run(scenario, "mininet", Path(folder))
+        result = play.run(scenario, "mininet", Path(folder))
     hops = sum(int(row["packets"] or 0) for row in result.tables["links"])
     return 0 if result.degraded else (hops + int(result.tables["totals"][0]["delivered"] or 0)) / _TRIAL_S

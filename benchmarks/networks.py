@@ -10,7 +10,7 @@ from mininet.node import OVSSwitch
 from mininet.topo import LinearTopo
 
 from routebed.testbed.mininet.sandbox.daemons import Daemons, command
-from routebed.testbed.mininet.sandbox.init import RUN_FOLDER
+from routebed.testbed.mininet.switches.ovs_daemons import OvsDaemons
 from routebed.topologies.model import Link, Node, Topology, show_mac
 
 STOCK = "stock Mininet"
@@ -24,12 +24,8 @@ def line(count: int) -> Topology:
 
 def start_stock_daemons(folder: Path) -> None:
     """Open vSwitch as the system's service would run it, inside the sandbox."""
-    daemons, database = Daemons(folder), str(RUN_FOLDER / "conf.db")
-    command(["ovsdb-tool", "create", database])
-    daemons.start("database", ["ovsdb-server", database, f"--remote=punix:{RUN_FOLDER}/db.sock"], inside=1)
-    daemons.wait_for((RUN_FOLDER / "db.sock").exists, "the database")
-    daemons.start("switches", ["ovs-vswitchd", "-vsyslog:off"], inside=1)
-    command(["ovs-vsctl", "--retry", "init"])
+    (daemons := OvsDaemons(Daemons(folder))).start_database()
+    daemons.start_forwarding()
 
 
 def start_stock_line(count: int) -> Any:

@@ -10,9 +10,10 @@ from typing import NamedTuple
 from benchmarks.figure import Figure
 from benchmarks.isolation import run_isolated
 from benchmarks.networks import sandbox_mb
-from routebed.controllers.registry import AlgorithmSpec
-from routebed.testbed.mininet.live.session import Wanted, start_session
+from routebed.testbed.controls import Routing
+from routebed.testbed.mininet.live.session import Session
 from routebed.testbed.mininet.sandbox.daemons import command
+from routebed.testbed.scenario import Scenario
 from routebed.topologies.load import load_topology
 
 SMALL, LARGE = 100, 1000
@@ -40,11 +41,10 @@ def native() -> Iterator[Figure]:
 
 def _measure(_: Path, count: int) -> Ring:
     # At 10 Gbit/s, sending a ping takes 0.016 ms over all the links together.
-    wanted = Wanted(
-        load_topology(f"ring:{count},delay=1ms,rate=10Gbps"), AlgorithmSpec("static"), switches="native"
-    )
+    ring = load_topology(f"ring:{count},delay=1ms,rate=10Gbps")
+    scenario = Scenario(topology=ring, control=Routing("static"), switches="native")
     empty_mb, began_s = sandbox_mb(), time.monotonic()
-    with start_session(wanted) as session:
+    with Session.start(scenario) as session:
         start_s, hosts = time.monotonic() - began_s, session.network.hosts
         ping = ["ping", "-n", "-c1", hosts[min(LINKS, count // 2)].IP()]
         # Only ping's summary has enough digits.

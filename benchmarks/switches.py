@@ -13,12 +13,11 @@ from benchmarks.figure import Figure
 from benchmarks.isolation import run_isolated
 from benchmarks.networks import STOCK, join_ends, line, sandbox_mb, start_stock_daemons, start_stock_line
 from routebed.basics.errors import RunError
-from routebed.controllers.registry import AlgorithmSpec
 from routebed.testbed.mininet import doctor
-from routebed.testbed.mininet.network.builder import Network
+from routebed.testbed.mininet.emulator import Emulator
 from routebed.testbed.mininet.sandbox import priority
 from routebed.testbed.mininet.sandbox.daemons import command
-from routebed.testbed.scenario import Scenario, Switches
+from routebed.testbed.scenario import Scenario, SwitchesName
 from routebed.topologies.model import FIRST_ADDRESS
 
 FEW, MANY = 8, 100
@@ -46,14 +45,7 @@ def memory(counts: tuple[int, ...] = (10, 100, 200)) -> Iterator[Figure]:
         yield Figure(measure, "MB", (full_mb - empty_mb) / count, "the limit", 16, at_most=most)
 
 
-def _network(folder: Path, count: int, switches: Switches = "ovs") -> Network:
-    scenario = Scenario(
-        topology=line(count), algorithm=AlgorithmSpec("static"), duration_s=0, links="wire", switches=switches
-    )
-    return Network(scenario, folder)
-
-
-def _time_ours(count: int, switches: Switches) -> tuple[float, float]:
+def _time_ours(count: int, switches: SwitchesName) -> tuple[float, float]:
     """Start and stop are timed from outside, so they include Python's start and the sandbox's removal."""
     doctor.check_memory(line(count), switches)
     began_s = time.monotonic()
@@ -61,10 +53,10 @@ def _time_ours(count: int, switches: Switches) -> tuple[float, float]:
     return crossing_us, time.monotonic() - began_s - measuring_s
 
 
-def _measure_ours(folder: Path, count: int, switches: Switches) -> tuple[float, float]:
-    with _network(folder, count, switches) as network:
+def _measure_ours(folder: Path, count: int, switches: SwitchesName) -> tuple[float, float]:
+    with Emulator.start(Scenario(topology=line(count), links="wire", switches=switches), folder) as emulator:
         began_s = time.monotonic()
-        crossing_us = math.nan if network.native else _crossing_us(network.hosts[0], count)
+        crossing_us = _crossing_us(emulator.network.hosts[0], count) if switches == "ovs" else math.nan
         return crossing_us, time.monotonic() - began_s
 
 
@@ -105,6 +97,6 @@ def _crossing_us(first_host: Any, count: int) -> float:
 def _memory_mb(folder: Path, count: int) -> tuple[float, float]:
     """Before the network is built, and once packets have crossed each switch."""
     empty_mb = sandbox_mb()
-    with _network(folder, count) as network:
-        _crossing_us(network.hosts[0], count)
+    with Emulator.start(Scenario(topology=line(count), links="wire"), folder) as emulator:
+        _crossing_us(emulator.network.hosts[0], count)
         return empty_mb, sandbox_mb()

@@ -21,14 +21,15 @@ from routebed.controllers.api import (
     SetShortestQueue,
     SetTimer,
 )
+from routebed.controllers.timers import Timers
 
 
 class _Nodes(Protocol):
     """What a Runtime offers."""
 
-    def act(self, node: int, now: float, actions: Actions | None) -> None: ...
+    timers: Timers
 
-    def schedule(self, at_s: float, name: Hashable, call: Callable[[float], None]) -> None: ...
+    def act(self, node: int, now: float, actions: Actions | None) -> None: ...
 
 
 class Centre:
@@ -53,7 +54,7 @@ class Centre:
             self._after_delay(now, lambda then: self._act(then, self._algorithm.on_counters(then, whole)))
 
     def _after_delay(self, now: float, call: Callable[[float], None]) -> None:
-        self._nodes.schedule(now + self._delay_s, object(), call)
+        self._nodes.timers.set(now + self._delay_s, call)
 
     def _on_timer(self, name: Hashable, now: float) -> None:
         self._act(now, self._algorithm.on_timer(now, name))
@@ -80,9 +81,8 @@ class Centre:
             elif isinstance(action, SetTimer):
                 if not action.delay_s >= 0:
                     raise ValueError(f"{action}: the delay must be 0 or more")
-                self._nodes.schedule(
-                    now + action.delay_s, (self, action.name), partial(self._on_timer, action.name)
-                )
+                ring = partial(self._on_timer, action.name)
+                self._nodes.timers.set(now + action.delay_s, ring, (self, action.name))
             elif isinstance(action, Count):
                 self._nodes.act(0, now, [action])
             else:

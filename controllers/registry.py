@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from importlib.metadata import entry_points
 from types import ModuleType
-from typing import Any
+from typing import Any, Self
 
 from routebed.basics.errors import InputError
 from routebed.controllers.api import PERIOD, Algorithm, CentralAlgorithm, Parameters
@@ -60,7 +60,7 @@ class AlgorithmSpec:
     source: str | None = None
 
     @classmethod
-    def find(cls, name: str, settings: Mapping[str, Any] | None = None, compress: float = 1) -> AlgorithmSpec:
+    def find(cls, name: str, settings: Mapping[str, Any] | None = None, compress: float = 1) -> Self:
         """The spec for a name or for the path of a `.py` file."""
         source = None
         if name.endswith(".py"):

@@ -6,12 +6,10 @@ and weights are settled here, so that both engines see the same thing: whole-per
 
 from __future__ import annotations
 
-import heapq
-import itertools
 import math
 import random
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
@@ -42,6 +40,7 @@ from routebed.controllers.labels import Labels
 from routebed.controllers.queues import best_choices
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.shares import apportion, reassign
+from routebed.controllers.timers import Timer, Timers
 from routebed.topologies.model import Topology
 
 SHARES = 100
@@ -123,9 +122,14 @@ def reads_counters(spec: AlgorithmSpec) -> bool:
 
 
 class Runtime:
-    """The algorithm on every node. `now` is always in the experiment's seconds."""
+    """The algorithm on every node. `now` is always in the experiment's seconds.
 
-    def __init__(self, topology: Topology, spec: AlgorithmSpec, seed: int, plane: Plane) -> None:
+    Of the `timers`, those that the algorithm sets have a name, and the delays of messages have none.
+    """
+
+    def __init__(
+        self, topology: Topology, spec: AlgorithmSpec, seed: int, plane: Plane, timers: Timers | None = None
+    ) -> None:
         kind = spec.load()
         params = spec.parameters()
         if topology.hosts:  # An algorithm routes between switches, and takes each demand's ends for such.
@@ -163,9 +167,8 @@ class Runtime:
         self._labels = Labels(topology, self._install_label)
         self._waiting: dict[tuple[int, int, int], Entry | None] = {}
         """Entries that wait until the labels that they use are in force."""
-        self._heap: list[tuple[float, int, Hashable, Callable[[float], None]]] = []
-        self._pending: dict[Hashable, int] = {}
-        self._serial = itertools.count()
+        self.timers = timers or Timers()
+        self.timers.watchers.append(self._check_time_passes)
         self._instant_ends_s, self._last_serial = -math.inf, 0
 
     def start(self) -> None:
@@ -178,37 +181,16 @@ class Runtime:
         if self._centre:
             self._centre.start()
 
-    def schedule(self, at_s: float, name: Hashable, call: Callable[[float], None]) -> None:
-        """Set a timer, in place of a pending one of that name. `call` gets the time."""
-        serial = self._pending[name] = next(self._serial)
-        heapq.heappush(self._heap, (at_s, serial, name, call))
-
-    def next_timer(self) -> float:
-        return self._heap[0][0] if self._heap else math.inf
-
-    def awaits_own_timer(self) -> bool:
-        """Whether the next timer is one that the algorithm set, and not a message's delay."""
-        return bool(self._heap) and isinstance(self._heap[0][2], tuple)
-
-    def run_timers(self, now: float) -> None:
-        """Fire the timers that were due by `now`."""
-        heap = self._heap
-        while heap and heap[0][0] <= now:
-            _, serial, name, call = heapq.heappop(heap)
-            if self._pending.get(name) == serial:
-                del self._pending[name]
-                self._check_time_passes(now, serial, name)
-                call(now)
-
-    def _check_time_passes(self, now: float, serial: int, name: Hashable) -> None:
-        """Fail if timers keep setting further ones that are due at once. `serial` counts those set so far."""
+    def _check_time_passes(self, timer: Timer, now: float) -> None:
+        """Fail if timers keep setting further ones that are due at once."""
+        _, serial, name, _ = timer
         if now > self._instant_ends_s:
             self._instant_ends_s = now + _INSTANT_S
-            self._last_serial = next(self._serial) + max(_MOST_TIMERS_AT_ONCE, 10 * len(self.nodes) ** 2)
-        elif serial > self._last_serial:
-            hook, action = (
-                ("on_timer", "SetTimer") if isinstance(name, tuple) else ("on_counters", "ReadCounters")
+            self._last_serial = next(self.timers.serials) + max(
+                _MOST_TIMERS_AT_ONCE, 10 * len(self.nodes) ** 2
             )
+        elif serial > self._last_serial:
+            hook, action = ("on_timer", "SetTimer") if name else ("on_counters", "ReadCounters")
             raise RunError(
                 f"the algorithm's {hook} is called without end at {now:.6g} s, and no time passes;"
                 f" it yields {action} for that same instant, so pace it with a timer that has a delay"
@@ -278,7 +260,7 @@ class Runtime:
                 if not action.delay_s >= 0:
                     raise ValueError(f"{action}: the delay must be 0 or more")
                 ring = partial(self._on_timer, node, action.name)
-                self.schedule(now + action.delay_s, (node, action.name), ring)
+                self.timers.set(now + action.delay_s, ring, (node, action.name))
             elif isinstance(action, ReadCounters):
                 if not self.reads_counters:
                     raise ValueError("nothing would hear the answer to ReadCounters: define on_counters")

@@ -9,6 +9,7 @@ import shlex
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 from routebed.basics.errors import InputError
 from routebed.basics.python_source import imported_packages, parse_python
@@ -54,7 +55,7 @@ class RyuApps:
     digest: str
 
     @classmethod
-    def find(cls, name: str, locate: Callable[[str], Path] = Path) -> RyuApps:
+    def find(cls, name: str, locate: Callable[[str], Path] = Path) -> Self:
         """Read a method's name, and refuse a file that is missing or is not Python 3."""
         words = _split(name.removeprefix(PREFIX))
         given = list(itertools.takewhile(lambda word: not word.startswith("-"), words))

@@ -16,10 +16,9 @@ from itertools import pairwise
 from types import FrameType
 
 from routebed.basics.errors import RunError
-from routebed.controllers import central, runtime
+from routebed.controllers.failure import HOOK_CALLERS
 from routebed.controllers.registry import BUILT_IN, AlgorithmSpec
 
-_CALLERS = runtime.__name__, central.__name__
 _LOOK_EVERY_S = 1.0
 
 
@@ -32,7 +31,7 @@ def _running_hook(innermost: FrameType) -> FrameType | None:
     stack = [frame for frame, _ in traceback.walk_stack(innermost)][::-1]
     called = False
     for caller, frame in pairwise(stack):
-        called |= caller.f_globals.get("__name__") in _CALLERS
+        called |= caller.f_globals.get("__name__") in HOOK_CALLERS
         package = str(frame.f_globals.get("__name__")).partition(".")[0]
         if called and package != "routebed" and package not in sys.stdlib_module_names:
             return frame

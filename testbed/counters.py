@@ -1,9 +1,11 @@
-"""An algorithm's `Counters`, from what the links and the switches count."""
+"""The `Counters` that an algorithm reads, and the table of what it counts itself."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from routebed.controllers.api import Counters, PortCounters
+from routebed.testbed.result import Row
+from routebed.topologies.model import Topology
 
 
 def port_counters(link: Any) -> PortCounters:
@@ -18,3 +20,11 @@ def node_counters(
     """`links` has an rb_counters for each port, and `host_bytes` a row for each node."""
     sent = {other: host_bytes[node * nodes + other] for other in range(nodes) if other != node}
     return Counters(node, time_s, {port: port_counters(link) for port, link in links.items()}, sent)
+
+
+def counter_rows(topology: Topology, counters: Mapping[tuple[int, str], float]) -> list[Row]:
+    """The table `counters`, from a Runtime's."""
+    counted = sorted(counters.items())
+    return [
+        {"node": topology.nodes[node].name, "name": name, "value": value} for (node, name), value in counted
+    ]

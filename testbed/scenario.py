@@ -1,4 +1,4 @@
-"""What an engine is asked to run, and what it gives back.
+"""What an engine is asked to run.
 
 Every time and rate is in the experiment's own units. `time_scale` changes only how long an emulation takes.
 """
@@ -6,18 +6,17 @@ Every time and rate is in the experiment's own units. `time_scale` changes only 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import ClassVar, Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple, get_args
 
 from routebed.basics.errors import InputError
-from routebed.controllers.registry import AlgorithmSpec
-from routebed.controllers.ryu_apps import RyuApps
+from routebed.testbed.control import Control
 from routebed.topologies.model import Shape, Topology
 
-Engine = Literal["mininet", "sim"]
+EngineName = Literal["mininet", "sim"]
 Backend = Literal["auto", "netem", "wire"]
-Switches = Literal["ovs", "native"]
+SwitchesName = Literal["ovs", "native"]
 """What forwards real packets: Open vSwitch, or the wire itself."""
 
 HEADER_BYTES = 42
@@ -129,12 +128,10 @@ class StopController:
 
 
 Event = Reshape | Follow | SetLink | StopController
-NO_OPENFLOW = "a Ryu app speaks OpenFlow, and native switches do not"
-ROUTING_ONLY = "native switches route packets, and have no optical cross-connects"
 
 
 def check_switches(switches: str) -> None:
-    if switches not in get_args(Switches):
+    if switches not in get_args(SwitchesName):
         raise InputError(f"there are no switches {switches!r}; use ovs or native")
 
 
@@ -153,32 +150,38 @@ def all_shapes(topology: Topology, events: Iterable[Event]) -> list[Shape]:
 
 
 def beyond_netem(shape: Shape) -> str:
+    """What a shape has that netem's links do not offer, or nothing."""
     if shape.discipline:
         return f"the queue discipline {shape.discipline.name}"
-    return "a rate of 0" * (shape.rate_bps == STALLED_BPS)
+    return "a rate of 0" if shape.rate_bps == STALLED_BPS else ""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Setup:
-    """What every kind of run has. `runners` names, for each engine, the function that runs this kind.
+class Scenario:
+    """One run. Flows stop at `duration_s`; packets then get up to `drain_s` to arrive.
 
-    A runner is called as `runner(setup, folder, progress)` and returns a `Result`. It writes logs and
-    captures into `folder`, and raises `RunError` if the run fails.
+    Totals leave out packets sent before `warmup_s`. Tables over time cover the whole run in steps of `bin_s`.
+    `record` picks the optional tables. A phase begins at `warmup_s`, and a further one at each of `phases_s`.
     """
 
-    runners: ClassVar[dict[Engine, str]]
-
     topology: Topology
-    duration_s: float
+    control: Control = field(default_factory=Control)
+    duration_s: float = math.inf
     seed: int = 1
+    flows: tuple[Flow, ...] = ()
     events: tuple[Event, ...] = ()
+    warmup_s: float = 0.0
+    bin_s: float = 1.0
+    drain_s: float = 30.0
+    record: frozenset[str] = frozenset()
+    phases_s: tuple[float, ...] = ()
     control_scale: float = 1
     time_scale: float = 1.0
     """Real seconds for each second of the experiment."""
     links: Backend = "auto"
     pcap: tuple[int, ...] = ()
     """The links to capture."""
-    switches: Switches = "ovs"
+    switches: SwitchesName = "ovs"
 
     def __post_init__(self) -> None:
         if self.switches == "native" and self.needs_ovs:
@@ -202,43 +205,9 @@ class Setup:
     @property
     def needs_ovs(self) -> str:
         """Why native switches cannot run this, or nothing."""
-        return ROUTING_ONLY
-
-    @property
-    def has_tcp(self) -> bool:
-        return False
-
-    @property
-    def keeps_real_time(self) -> str:
-        """What takes part in this run that no `time_scale` reaches, or nothing."""
-        return "the kernel's TCP" if self.has_tcp else ""
-
-    @property
-    def is_live(self) -> bool:
-        """Whether a user drives the network, at the prompt or from a script, until they end it."""
-        return self.duration_s == math.inf
-
-
-@dataclass(frozen=True, kw_only=True)
-class Scenario(Setup):
-    """A routing run. Flows stop at `duration_s`; packets then get up to `drain_s` to arrive.
-
-    Totals leave out packets sent before `warmup_s`. Tables over time cover the whole run in steps of `bin_s`.
-    `record` picks the optional tables. A phase begins at `warmup_s`, and a further one at each of `phases_s`.
-    """
-
-    runners: ClassVar[dict[Engine, str]] = {
-        "mininet": "routebed.testbed.mininet.run.routing:run",
-        "sim": "routebed.testbed.sim:run",
-    }
-
-    algorithm: AlgorithmSpec | RyuApps
-    flows: tuple[Flow, ...] = ()
-    warmup_s: float = 0.0
-    bin_s: float = 1.0
-    drain_s: float = 30.0
-    record: frozenset[str] = frozenset()
-    phases_s: tuple[float, ...] = ()
+        if self.links == "netem" and not self.control.needs_ovs:
+            return "native switches are a part of the wire, and cannot use netem's links"
+        return self.control.needs_ovs
 
     @property
     def has_tcp(self) -> bool:
@@ -246,39 +215,17 @@ class Scenario(Setup):
 
     @property
     def keeps_real_time(self) -> str:
-        return "a Ryu app" if isinstance(self.algorithm, RyuApps) else super().keeps_real_time
+        """What takes part in this run that no `time_scale` reaches, or nothing."""
+        if self.control.keeps_real_time:
+            return self.control.title
+        return "the kernel's TCP" if self.has_tcp else ""
 
     @property
-    def needs_ovs(self) -> str:
-        if isinstance(self.algorithm, RyuApps):
-            return NO_OPENFLOW
-        return "native switches are a part of the wire, and cannot use netem's links" * (
-            self.links == "netem"
-        )
+    def is_live(self) -> bool:
+        """Whether a user drives the network, at the prompt or from a script, until they end it."""
+        return self.duration_s == math.inf
 
     @property
     def destinations(self) -> set[int]:
         """The nodes that flows are routed to."""
         return {self.topology.host_at(flow.destination).switch for flow in self.flows}
-
-
-Row = dict[str, str | int | float | None]
-Progress = Callable[[float], None]
-"""Told the part of the run that is done, from 0 to 1."""
-
-
-@dataclass
-class Result:
-    """The measurements of one run, as the tables that `tables.py` describes.
-
-    `degraded` says how the machine, and not the network, shaped them, each reason with its remedy.
-    `engine` holds facts about the run itself, such as the back ends chosen and the lags measured.
-    """
-
-    tables: dict[str, list[Row]]
-    degraded: list[str] = field(default_factory=list)
-    engine: Row = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    """What a reader of the results must know, such as a tool that stood in for another."""
-    behind: bool = False
-    """Whether the machine fell behind the clock, so that a slower clock would help."""

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import fields
 from pathlib import Path
 
 import cloudpickle
@@ -17,11 +18,13 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from routebed.basics.errors import InputError, RunError
-from routebed.testbed import engines
+from routebed.testbed import play
+from routebed.testbed.controls import Gmpls
 from routebed.testbed.mininet import doctor
 from routebed.testbed.mininet.network import back_ends
 from routebed.testbed.mininet.ryu import environment
 from routebed.testbed.mininet.sandbox import launch, programs
+from routebed.testbed.scenario import Scenario
 from routebed.topologies.load import load_topology
 from routebed.topologies.model import Link, Node, Shape, Topology
 
@@ -66,7 +69,7 @@ def pytest_runtest_makereport(item):
 def emulate(tmp_path):
     """`emulate(setup)` gives the Result of a run on Mininet."""
     serial = itertools.count()
-    return lambda setup: engines.run(setup, "mininet", tmp_path / f"run{next(serial)}")
+    return lambda setup: play.run(setup, "mininet", tmp_path / f"run{next(serial)}")
 
 
 @pytest.fixture
@@ -175,6 +178,17 @@ def numbered_network():
         shape = Shape(delay_s=delay_s)
         links = tuple(Link(a, b, shape, shape) for a, b in pairs or itertools.pairwise(range(count)))
         return Topology("test", tuple(Node(str(index + 1)) for index in range(count)), links)
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def lightpaths():
+    """Makes a scenario under GMPLS, from the settings of both."""
+
+    def build(**settings):
+        own = {field.name: settings.pop(field.name) for field in fields(Gmpls) if field.name in settings}
+        return Scenario(control=Gmpls(**own), **settings)
 
     return build
 

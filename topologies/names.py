@@ -1,8 +1,10 @@
 """What the switches and hosts of a running network are called."""
 
 import re
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
+from routebed.basics.errors import InputError
 from routebed.topologies.model import Topology
 
 _USABLE = re.compile(r"(?!(lo|w\d+|ovs-.*)$)[A-Za-z_][A-Za-z0-9_.-]{0,14}")
@@ -34,11 +36,18 @@ def name_nodes(topology: Topology) -> Names:
     )
 
 
-def name_hosts_by_switch(topology: Topology) -> list[list[str]]:
+def name_hosts_by_switch(topology: Topology, names: Sequence[str]) -> list[list[str]]:
     found: list[list[str]] = [[] for _ in topology.nodes]
-    for name, host in zip(name_nodes(topology).hosts, topology.all_hosts, strict=True):
+    for name, host in zip(names, topology.all_hosts, strict=True):
         found[host.switch].append(name)
     return found
+
+
+def check_new_name(name: str, taken: Container[str]) -> None:
+    if name in taken:
+        raise InputError(f"there is a node {name} already; choose another name")
+    if not _USABLE.fullmatch(name):
+        raise InputError(f"a node cannot be called {name!r}; use up to 15 letters and digits, like h9")
 
 
 def name_interface(node: str, port: int) -> str:

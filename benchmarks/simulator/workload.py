@@ -5,8 +5,8 @@ import re
 import sys
 from pathlib import Path
 
-from routebed.controllers.registry import AlgorithmSpec
-from routebed.testbed import engines
+from routebed.testbed import play
+from routebed.testbed.controls import Routing
 from routebed.testbed.scenario import Flow, Scenario
 from routebed.topologies.load import load_topology
 
@@ -17,13 +17,13 @@ def scenario(nodes: int, duration_s: float) -> Scenario:
     pairs = [rng.sample(range(nodes), 2) for _ in range(7 * nodes // 3)]
     return Scenario(
         topology=load_topology(f"waxman:{nodes},{2 * nodes},seed=1,rate=10Mbps,delay=1ms,queue=50"),
-        algorithm=AlgorithmSpec("static"),
+        control=Routing("static"),
         flows=tuple(Flow(source, destination, 8e5) for source, destination in pairs),
         duration_s=duration_s,
     )
 
 
 if __name__ == "__main__":
-    links = engines.run(scenario(int(sys.argv[1]), float(sys.argv[2])), "sim", Path()).tables["links"]
+    links = play.run(scenario(int(sys.argv[1]), float(sys.argv[2])), "sim", Path()).tables["links"]
     peak_kib = re.findall(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[0]
     print(sum(int(row["packets"] or 0) for row in links), peak_kib)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import random
 import socket
-import time
 from collections import Counter
 from collections.abc import Sequence
 
@@ -15,9 +14,9 @@ from routebed.controllers.openflow import frames, messages
 from routebed.controllers.openflow.addresses import control_address, nodes_by_address, switch_address
 from routebed.controllers.openflow.connections import Connected, Connections, Statistics
 from routebed.controllers.openflow.pipeline import Pipeline
-from routebed.controllers.openflow.tags import learn_tags
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.runtime import Entry, Runtime
+from routebed.controllers.timers import Timers
 from routebed.controllers.ttl import initial_ttl
 from routebed.topologies.model import HOST_PORT, Topology
 
@@ -39,18 +38,20 @@ class Adapter:
         topology: Topology,
         spec: AlgorithmSpec,
         seed: int,
+        timers: Timers,
         connections: Connections,
         local_ports: Sequence[socket.socket],
+        tags: Sequence[int],
         watch: memoryview,
-        traceable: bool = False,
+        traceable: bool,
     ) -> None:
-        self.tags = learn_tags(connections, local_ports[0])
+        self._tags = tags
         self.queue_lags_s: list[float] = []
         """Samples of the real time from a queue's change until the switch confirms its new rules."""
         self.unsent = 0
         self.for_wire: dict[tuple[int, int, int], Entry | None] = {}
         """Changed entries that use flowlets or queues, by node, destination and state. None ends one."""
-        self._at_wire: set[tuple[int, int, int]] = set()
+        self.at_wire: set[tuple[int, int, int]] = set()
         self.statistics: list[Statistics] = []
         """The switches' answers to `read_counters`, which lack what only the links know."""
         self._unanswered: Counter[int] = Counter()
@@ -63,7 +64,6 @@ class Adapter:
         self._pipelines = [Pipeline(node, topology, traceable) for node in range(len(topology.nodes))]
         self._addresses = [int(control_address(topology, node)) for node in range(len(topology.nodes))]
         self._nodes = nodes_by_address(topology)
-        self._up = [dict.fromkeys(ports, True) for ports in topology.ports]
         self._areas = [(0.0, 0.0)] * len(topology.channels)  # each at its last change, with that time
         self._changed: set[int] = set()
         self._unconfirmed: set[int] = set()
@@ -71,7 +71,7 @@ class Adapter:
         self._next_sample_s = 0.0
         for port in local_ports:
             port.setblocking(False)
-        self.runtime = Runtime(topology, spec, seed, self)
+        self.runtime = Runtime(topology, spec, seed, self, timers)
         for pipeline in self._pipelines:
             pipeline.counting = self.runtime.reads_counters
         self.on_switches(0.0)
@@ -82,15 +82,15 @@ class Adapter:
         self._pipelines[node].set_entry(destination, state, entry)
         key = node, destination, state
         if entry and (entry.flowlet_gap_s or entry.depends_on_queues):
-            self._at_wire.add(key)
+            self.at_wire.add(key)
             self.for_wire[key] = entry
-        elif key in self._at_wire:
-            self._at_wire.remove(key)
+        elif key in self.at_wire:
+            self.at_wire.remove(key)
             self.for_wire[key] = None
         self._changed.add(node)
 
     def send(self, node: int, destination: int, port: int | None, state: int, payload: bytes) -> None:
-        source = frames.source_field(out_port=port or 0, tag=self._rng.choice(self.tags))
+        source = frames.source_field(out_port=port or 0, tag=self._rng.choice(self._tags))
         ends = self._addresses[node], self._addresses[destination]
         self._frames.append((node, frames.control_frame(*ends, state, source, payload, self._ttl)))
 
@@ -140,15 +140,18 @@ class Adapter:
                 pipeline.install()
                 pipeline.outbox += messages.ASK_FOR_STATISTICS * self._unanswered[event.node]
                 self._changed.add(event.node)
-                ports = event.ports if now else {}
+                ports = event.ports
             else:
                 ports = {event.port: event.up}
             for port, real in pipeline.real_ports.items():
-                if real in ports and self._up[event.node][port] != (up := ports[real]) and now:
-                    self._up[event.node][port] = up
-                    pipeline.set_up(port, up)
-                    self._changed.add(event.node)
-                    self.runtime.port(now, event.node, port, up)
+                if real in ports and now:
+                    self.on_port(now, event.node, port, ports[real])
+
+    def on_port(self, now: float, node: int, port: int, up: bool) -> None:
+        if up == (port in self._pipelines[node].queues.down):
+            self._pipelines[node].set_up(port, up)
+            self._changed.add(node)
+            self.runtime.port(now, node, port, up)
 
     def on_frames(self, now: float, node: int) -> None:
         with contextlib.suppress(BlockingIOError):
@@ -162,7 +165,7 @@ class Adapter:
                     self.runtime.message(now, node, event)
 
     def _answer_expired(self, node: int, frame: bytes) -> None:
-        source = frames.source_field(tag=self._rng.choice(self.tags))
+        source = frames.source_field(tag=self._rng.choice(self._tags))
         if answer := frames.time_exceeded(frame, int(switch_address(node)), source, self._ttl):
             self._frames.append((node, answer))
 
@@ -182,7 +185,7 @@ class Adapter:
             self._connections.barrier(
                 port.node,
                 self._take_rules(port.node),
-                lambda: self.queue_lags_s.append(time.monotonic() - changed_at_s),
+                lambda confirmed_s: self.queue_lags_s.append(confirmed_s - changed_at_s),
             )
 
     def _take_rules(self, node: int) -> bytes:

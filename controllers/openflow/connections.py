@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import os
 import socket
+import sys
 import threading
 import time
 from collections import Counter, deque
@@ -127,6 +128,7 @@ class Connections(OSKenApp):  # type: ignore[misc]
         connections: Connections = manager.instantiate(cls)
         connections.start()
         mend_hang_ups()
+        sys.setswitchinterval(0.0002)  # os-ken's threads would otherwise wait 5 ms for their turn
         connections.names = list(dials)
         for node, dial in enumerate(dials.values()):
             _keep_connected(node, dial)
@@ -140,13 +142,22 @@ class Connections(OSKenApp):  # type: ignore[misc]
         self._inbox: deque[News] = deque()
         self._statistics: dict[int, Statistics] = {}  # whose answers have begun to come
         self._failure: str | None = None
-        self._barriers: dict[tuple[int, int], Callable[[], None] | None] = {}
+        self._barriers: dict[tuple[int, int], Callable[[float], None] | None] = {}
         self._xid = 0
         self._changed = threading.Condition()
         self._wake = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
         watcher = logging.Handler(logging.ERROR)
         watcher.emit = lambda record: self._fail(f"os-ken failed: {watcher.format(record)}")  # type: ignore[method-assign]
         logging.getLogger("os_ken").addHandler(watcher)
+
+    def reconnect(self) -> None:
+        """Hang up on every switch, forget its news, and return once all have answered again."""
+        with self._changed:
+            old, self._datapaths, self._barriers = self._datapaths, {}, {}
+            self._inbox.clear()
+        for datapath in old.values():
+            datapath.socket.shutdown(socket.SHUT_RDWR)
+        self._wait(lambda: len(self._datapaths) == len(self.names), "connect")
 
     def fileno(self) -> int:
         return self._wake
@@ -163,8 +174,8 @@ class Connections(OSKenApp):  # type: ignore[misc]
         if datapath := self._datapaths.get(node):
             datapath.send(messages)
 
-    def barrier(self, node: int, messages: bytes = b"", then: Callable[[], None] | None = None) -> None:
-        """Send messages, and call `then` from another thread once they are in force."""
+    def barrier(self, node: int, messages: bytes = b"", then: Callable[[float], None] | None = None) -> None:
+        """Send messages. Another thread calls `then` with the monotonic time at which they were in force."""
         with self._changed:
             if node not in self._datapaths:
                 return
@@ -233,7 +244,7 @@ class Connections(OSKenApp):  # type: ignore[misc]
     def _on_barrier(self, event: Any) -> None:
         with self._changed:
             if then := self._barriers.pop((event.msg.datapath.node, event.msg.xid), None):
-                then()
+                then(time.monotonic() - (time.time() - event.timestamp))
             self._changed.notify_all()
 
     @set_ev_cls(ofp_event.EventOFPErrorMsg, [CONFIG_DISPATCHER, MAIN_DISPATCHER])  # type: ignore[untyped-decorator]

@@ -47,7 +47,7 @@ def _checksum(data: bytes) -> bytes:
     return (-int.from_bytes(data + bytes(len(data) % 2)) % 0xFFFF).to_bytes(2)
 
 
-def _ip_frame(
+def ip_frame(
     ends: tuple[int, int], state: int, source_mac: int, protocol: int, ttl: int, data: bytes
 ) -> bytes:
     ip = _IP.pack(0x45, 0, _IP.size + len(data), 0, ttl, protocol, 0, *ends)
@@ -60,7 +60,7 @@ def control_frame(
 ) -> bytes:
     """A control message between two IP addresses."""
     udp = struct.pack("!HHHH", CONTROL_PORT, CONTROL_PORT, 8 + len(payload), 0)
-    return _ip_frame((source, destination), state, source_mac, UDP, ttl, udp + payload)
+    return ip_frame((source, destination), state, source_mac, UDP, ttl, udp + payload)
 
 
 def time_exceeded(frame: bytes, sender: int, source_mac: int, ttl: int) -> bytes | None:
@@ -72,7 +72,7 @@ def time_exceeded(frame: bytes, sender: int, source_mac: int, ttl: int) -> bytes
         return None
     rest = bytes(4) + frame[14 : 14 + 4 * (version & 0xF) + 8]
     head = bytes([_TIME_EXCEEDED, 0])
-    return _ip_frame((sender, source), 0, source_mac, _ICMP, ttl, head + _checksum(head + rest) + rest)
+    return ip_frame((sender, source), 0, source_mac, _ICMP, ttl, head + _checksum(head + rest) + rest)
 
 
 def parse(frame: bytes, nodes: Mapping[int, int]) -> Message | Packet:

@@ -107,9 +107,15 @@ ASK_FOR_STATISTICS = encode(parser.OFPPortStatsRequest(PROTOCOL, 0, ofp.OFPP_ANY
 )
 
 
-def delete_flows(table: int = ofp.OFPTT_ALL, **match: Any) -> bytes:
+def delete_flows(table: int = ofp.OFPTT_ALL, priority: int | None = None, **match: Any) -> bytes:
+    """With a `priority`, only the flow that has it and exactly this match."""
+    which = (
+        {"command": ofp.OFPFC_DELETE}
+        if priority is None
+        else {"command": ofp.OFPFC_DELETE_STRICT, "priority": priority}
+    )
     anywhere = {"table_id": table, "out_port": ofp.OFPP_ANY, "out_group": ofp.OFPG_ANY}
-    return encode(parser.OFPFlowMod(PROTOCOL, command=ofp.OFPFC_DELETE, match=_match(match), **anywhere))
+    return encode(parser.OFPFlowMod(PROTOCOL, match=_match(match), **which, **anywhere))
 
 
 @lru_cache(maxsize=16384)

@@ -314,7 +314,7 @@ def _entry_flow(table: int, destination: int | str, state: int, actions: bytes |
     match = _IP | {"eth_dst": (show_mac(state), show_mac(frames.STATE_MASK))}
     match |= {"ipv4_dst": destination} if isinstance(destination, str) else {"metadata": destination + 1}
     if actions is None:
-        return messages.delete_flows(table, **match)
+        return messages.delete_flows(table, 1, **match)
     return messages.add_flow(table, 1, messages.DECREMENT_TTL + actions, then=None, cookie=0, **match)
 
 

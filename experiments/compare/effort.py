@@ -12,7 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from routebed.basics.errors import RunError
-from routebed.testbed import engines
+from routebed.testbed import play
 from routebed.testbed.scenario import Scenario
 
 OVS_CROSSINGS_PER_S = 6000
@@ -96,7 +96,7 @@ def _round_up(*slowdowns: float) -> float:
 def try_out(scenario: Scenario) -> Effort:
     try:
         with TemporaryDirectory() as folder:
-            trial = engines.run(scenario, "sim", Path(folder))
+            trial = play.run(scenario, "sim", Path(folder))
     except RunError:
         return Effort()  # The real run will meet the same fault, and report it.
     measured_s = scenario.duration_s - scenario.warmup_s

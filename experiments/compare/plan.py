@@ -21,7 +21,8 @@ from routebed.experiments.compare.views import Sheet
 from routebed.experiments.running.plan import Plan
 from routebed.experiments.spec.experiment import Experiment
 from routebed.testbed.congestion import check_control
-from routebed.testbed.scenario import NO_OPENFLOW, NO_TCP, Backend, Engine, Scenario, Switches, refuse_native
+from routebed.testbed.controls import Ryu
+from routebed.testbed.scenario import NO_TCP, Backend, EngineName, Scenario, SwitchesName, refuse_native
 
 _Slowdowns = dict[str, float]
 
@@ -40,7 +41,7 @@ class _Planner:
         )
         self._warmups_s, self._central = dict[str, float](), list[str]()
         for name, scenario in specs.items():
-            spec = cast(AlgorithmSpec, scenario.algorithm)
+            spec = cast(AlgorithmSpec, scenario.control)
             needed_s = max(DEFAULT_SETTLING_S, spec.load().settling_s(spec.parameters()))
             self._warmups_s[name] = needed_s if wanted.warmup_s is None else wanted.warmup_s
             self._central += [name] * issubclass(spec.load(), CentralAlgorithm)
@@ -112,7 +113,7 @@ class _Planner:
         """Each method's scenario in the simulator, under settings that sweep their stand-ins."""
         trial = Plan(self._experiment(settings, "trial"), "sim", self._seed)
         numbers = {name: number for number, name in enumerate(dict.fromkeys(self._stand_ins.values()), 1)}
-        return {name: cast(Scenario, trial.setup(numbers[each])) for name, each in self._stand_ins.items()}
+        return {name: trial.scenario(numbers[each]) for name, each in self._stand_ins.items()}
 
     def _experiment(self, data: dict[str, Any], subject: str, *notes: str) -> Experiment:
         settings = [
@@ -134,24 +135,24 @@ def _show_slowed(*slowdowns: _Slowdowns) -> str:
     return ", ".join(f"{method} {times:g} times" for method, times in most.items() if times > 1)
 
 
-def _check_methods(methods: Sequence[str], engine: Engine, switches: Switches | None) -> None:
+def _check_methods(methods: Sequence[str], engine: EngineName, switches: SwitchesName | None) -> None:
     for method in methods:
         if not method.startswith(PREFIX):
             AlgorithmSpec.find(method)
         elif engine == "sim":
             raise InputError(f"{method}: {NOT_SIMULATED}")
         elif switches == "native":
-            raise refuse_native(NO_OPENFLOW)
+            raise refuse_native(Ryu.needs_ovs)
         else:
             RyuApps.find(method)
 
 
 def plan_comparison(
     wanted: Comparison,
-    engine: Engine,
+    engine: EngineName,
     seed: int = 1,
     links: Backend = "auto",
-    switches: Switches | None = None,
+    switches: SwitchesName | None = None,
 ) -> Plan:
     """Without `switches`, native ones are taken where Open vSwitch would need a slowed clock."""
     _check_methods(wanted.algorithms, engine, switches)

@@ -16,7 +16,7 @@ from typing import Any
 
 from routebed.basics.errors import InputError, RunError
 from routebed.experiments.running.local import Job, News, Outcome, attempt
-from routebed.testbed.scenario import Engine, Setup
+from routebed.testbed.scenario import EngineName, Scenario
 
 CONNECT_S = 15
 WORKERS_S = 120
@@ -29,16 +29,16 @@ def _describe_worker() -> tuple[str, bool]:
     return version("routebed"), os.geteuid() == 0
 
 
-def _run_point(setup: Setup, engine: Engine) -> tuple[Outcome, dict[str, bytes]]:
+def _run_point(scenario: Scenario, engine: EngineName) -> tuple[Outcome, dict[str, bytes]]:
     """On a worker: the outcome, and the logs and captures by name."""
     with _emulating if engine == "mininet" else nullcontext(), tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        outcome = attempt(setup, engine, folder, lambda done: None)
+        outcome = attempt(scenario, engine, folder, lambda done: None)
         files = [path for path in folder.rglob("*") if path.is_file()]
         return outcome, {str(path.relative_to(folder)): path.read_bytes() for path in files}
 
 
-def _choose_workers(client: Any, engine: Engine) -> list[str]:
+def _choose_workers(client: Any, engine: EngineName) -> list[str]:
     try:
         client.wait_for_workers(1, timeout=WORKERS_S)
     except TimeoutError:
@@ -102,7 +102,7 @@ def run_on_cluster(job: Job, numbers: Iterable[int], client: Any, prepare: Calla
                 prepare(number)
                 future = client.submit(
                     _run_point,
-                    job.setup(number),
+                    job.scenario(number),
                     job.engine,
                     pure=False,
                     workers=workers if emulated else None,

@@ -13,7 +13,7 @@ from routebed.experiments.spec.sizes import load_cdf
 from routebed.experiments.spec.traffic import Traffic
 from routebed.experiments.spec.variables import Misplaced
 from routebed.testbed.congestion import check_control
-from routebed.testbed.scenario import MAX_FLOWS, NO_TCP, SEGMENT_BYTES, Engine, Flow, Step
+from routebed.testbed.scenario import MAX_FLOWS, NO_TCP, SEGMENT_BYTES, EngineName, Flow, Step
 from routebed.topologies.demands import load_demands
 from routebed.topologies.model import Demand, Topology
 from routebed.topologies.series import Series, load_series
@@ -26,7 +26,7 @@ class FlowBuilder:
     settings: Settings
     topology: Topology
     inputs: Inputs
-    engine: Engine
+    engine: EngineName
     marking: bool
 
     def build(self, seed: int) -> tuple[Flow, ...]:

@@ -5,21 +5,24 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, get_args
 
 from routebed.basics.errors import InputError
-from routebed.controllers.registry import AlgorithmSpec
-from routebed.controllers.ryu_apps import PREFIX, RyuApps, method_name
-from routebed.experiments.running.setups import with_parameters
-from routebed.experiments.spec.lightpaths import METHODS
+from routebed.basics.yaml_reader import validate_settings
+from routebed.controllers.lightpath.settings import Signalling
+from routebed.controllers.ryu_apps import PREFIX, method_name
+from routebed.experiments.running.scenarios import with_parameters
+from routebed.experiments.spec.lightpaths import HOSTS_AS_NODES, METHODS
 from routebed.experiments.spec.variables import Misplaced
+from routebed.testbed.controls import Gmpls, Routing, Ryu
+from routebed.testbed.mininet import doctor
 from routebed.testbed.mininet.live.handles import LiveNetwork
 from routebed.testbed.mininet.live.remote import Remote
 from routebed.testbed.mininet.live.server import serve
-from routebed.testbed.mininet.live.session import Wanted
 from routebed.testbed.mininet.sandbox.launch import Sandbox
-from routebed.testbed.scenario import Backend, Switches, check_switches
+from routebed.testbed.scenario import Backend, Scenario, SwitchesName, check_switches
 from routebed.topologies.load import load_topology
 from routebed.topologies.model import Topology
 
@@ -29,14 +32,34 @@ if TYPE_CHECKING:
 _CONTROL_LAYERS = {"nrei": "routebed.controllers.algorithms.probe_layout:Probe"}
 
 
-def choose_control(name: str, parameters: Mapping[str, Any], flag: str) -> AlgorithmSpec | RyuApps:
-    """`flag` is how the user gave the parameters, for the message about a wrong one."""
+def live_scenario(
+    topology: Topology, name: str, parameters: Mapping[str, Any], flag: str, **settings: Any
+) -> Scenario:
+    """A network under the control of that name. `flag` is how the user gave the parameters."""
+    if name in METHODS:
+        given = {**parameters, "method": name}
+        for key in [key for key in given if key.startswith("oxc.")]:
+            timing = given.get("oxc")
+            given["oxc"] = {
+                **(timing if isinstance(timing, dict) else {}),
+                key.removeprefix("oxc."): given.pop(key),
+            }
+        control = Gmpls(signalling=validate_settings(Signalling, given, flag))
+        notes = (*topology.notes, HOSTS_AS_NODES) if topology.hosts else topology.notes
+        control.check(
+            scenario := Scenario(
+                topology=replace(topology.flattened, notes=notes), control=control, **settings
+            )
+        )
+        return scenario
     if name.startswith(PREFIX):
         if parameters:
             raise InputError(f"{flag} {next(iter(parameters))}: a Ryu app has no parameters; give it options")
-        return RyuApps.find(name)
+        return Scenario(topology=topology, control=Ryu.find(name), **settings)
     try:
-        return with_parameters(AlgorithmSpec.find(name), parameters, name)
+        return Scenario(
+            topology=topology, control=with_parameters(Routing.find(name), parameters, name), **settings
+        )
     except Misplaced as fault:
         raise InputError(f"{flag} {'.'.join(map(str, fault.place))}: {fault}") from None
 
@@ -48,7 +71,7 @@ def emulate(
     *,
     parameters: Mapping[str, Any] | None = None,
     links: Backend = "auto",
-    switches: Switches = "ovs",
+    switches: SwitchesName = "ovs",
     seed: int = 1,
     ryu_app: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = None,
     ryu_options: Sequence[str] = (),
@@ -60,21 +83,21 @@ def emulate(
     check_switches(switches)
     if ryu_app and (name != "static" or parameters):
         raise InputError("a Ryu app does the routing itself; leave out the algorithm and its parameters")
-    if name in METHODS:
-        raise InputError(f"{name} sets up lightpaths, which emulate does not; use `routebed shell`")
     network = topology if isinstance(topology, Topology) else load_topology(topology)
     given = ryu_app or ()
     apps = [given] if isinstance(given, str | os.PathLike) else given
     options = [ryu_options] if isinstance(ryu_options, str) else ryu_options
-    control = choose_control(method_name(apps, options) or name, parameters or {}, "the parameter")
-    wanted = Wanted(network, control, links, seed, switches)
-    notes = wanted.check()
-    with Sandbox(partial(serve, wanted)) as sandbox:
+    name = method_name(apps, options) or name
+    scenario = live_scenario(
+        network, name, parameters or {}, "the parameter", links=links, switches=switches, seed=seed
+    )
+    notes = doctor.prepare(scenario)
+    with Sandbox(partial(serve, scenario)) as sandbox:
         notes += sandbox.await_result()
         remote = Remote(sandbox.channel)
         try:
-            yield LiveNetwork(remote, network, notes, _CONTROL_LAYERS.get(name), isinstance(control, RyuApps))
-            remote("session.check")  # A test must not pass on a network whose controller has died.
+            yield LiveNetwork(remote, scenario.topology, notes, _CONTROL_LAYERS.get(name))
+            remote("check")  # A test must not pass on a network whose controller has died.
         finally:
             sandbox.hang_up()
             remote.reader.join()

@@ -21,8 +21,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from routebed.basics.errors import InputError, RunError
-from routebed.testbed import engines
-from routebed.testbed.scenario import Engine, Progress, Result, Setup
+from routebed.testbed import play
+from routebed.testbed.result import Progress, Result
+from routebed.testbed.scenario import EngineName, Scenario
 
 _PR_SET_PDEATHSIG = 1
 _REPORT_EVERY_S = 0.25
@@ -37,15 +38,15 @@ News = Generator[tuple[int, float | Outcome], None, None]
 class Job(NamedTuple):
     """What to run for each point's number, and where its logs go."""
 
-    engine: Engine
-    setup: Callable[[int], Setup]
+    engine: EngineName
+    scenario: Callable[[int], Scenario]
     logs: Callable[[int], Path]
 
 
-def attempt(setup: Setup, engine: Engine, folder: Path, progress: Progress) -> Outcome:
+def attempt(scenario: Scenario, engine: EngineName, folder: Path, progress: Progress) -> Outcome:
     """Run one point. A failure is returned, since the rest of the sweep goes on."""
     try:
-        return engines.run(setup, engine, folder, progress)
+        return play.run(scenario, engine, folder, progress)
     except InputError as error:
         return InputError(str(error))
     except (RunError, OSError) as error:
@@ -76,7 +77,7 @@ def _serve(job: Job, pipe: Connection, parent: int) -> None:
 
     while True:
         number = pipe.recv()
-        pipe.send(attempt(job.setup(number), job.engine, job.logs(number), progress))
+        pipe.send(attempt(job.scenario(number), job.engine, job.logs(number), progress))
 
 
 class _Worker:

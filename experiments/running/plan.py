@@ -17,7 +17,7 @@ from routebed.basics.errors import InputError
 from routebed.basics.numerals import Numeral, drop_spelling
 from routebed.controllers import registry
 from routebed.experiments.analysis.conclusions import rehearse
-from routebed.experiments.running.setups import Builder, tables_of
+from routebed.experiments.running.scenarios import Builder, tables_of
 from routebed.experiments.spec import overrides
 from routebed.experiments.spec.command import run_command
 from routebed.experiments.spec.default_outputs import MAX_LISTED_FLOWS, default_outputs
@@ -27,7 +27,7 @@ from routebed.experiments.spec.settings import Settings, Sweeping, validate_at
 from routebed.experiments.spec.variables import Misplaced, Scalar, Scope, suggest
 from routebed.experiments.store.database import Database
 from routebed.experiments.store.results import as_row, describe
-from routebed.testbed.scenario import Backend, Engine, Flow, Scenario, Setup, Switches, check_switches
+from routebed.testbed.scenario import Backend, EngineName, Flow, Scenario, SwitchesName, check_switches
 from routebed.testbed.tables import LATER_COLUMNS
 from routebed.topologies.model import Topology
 
@@ -53,9 +53,8 @@ def _scalar(value: Any) -> Scalar:
     return json.dumps(plain, ensure_ascii=False, default=str)
 
 
-def _packets(setup: Setup) -> float:
-    flows = setup.flows if isinstance(setup, Scenario) else ()
-    return setup.duration_s * (100 + sum(flow.rate_bps / 8 / flow.size_bytes for flow in flows))
+def _packets(scenario: Scenario) -> float:
+    return scenario.duration_s * (100 + sum(flow.rate_bps / 8 / flow.size_bytes for flow in scenario.flows))
 
 
 class Plan:
@@ -67,11 +66,11 @@ class Plan:
     def __init__(
         self,
         experiment: Experiment,
-        engine: Engine | None,
+        engine: EngineName | None,
         seed: int = 1,
         links: Backend = "auto",
         pcap: Sequence[str] = (),
-        switches: Switches = "ovs",
+        switches: SwitchesName = "ovs",
     ) -> None:
         if engine not in (None, "mininet", "sim"):
             raise InputError(f"there is no engine {engine!r}; use mininet or sim")
@@ -81,7 +80,7 @@ class Plan:
                 "--pcap, --links and --switches concern real packets; leave them out, or use --engine mininet"
             )
         self.experiment, self.seed, self.links, self.pcap = experiment, seed, links, list(pcap)
-        self.engine: Engine = engine or "mininet"
+        self.engine: EngineName = engine or "mininet"
         self.builder = Builder(experiment.folder_of, self.engine, links, self.pcap, switches)
         self.switches = switches
         self.points: list[dict[str, Any]] = []
@@ -122,7 +121,7 @@ class Plan:
         """The words that run this plan again."""
         self._rehearse()
 
-    def _spell_out(self, engine: Engine | None) -> None:
+    def _spell_out(self, engine: EngineName | None) -> None:
         columns = {column.lower() for each in self.tables.values() for column in each} - LATER_COLUMNS
         names = {
             name: place
@@ -177,7 +176,7 @@ class Plan:
         point |= {"swept": list(part["sweep"]), "variables": shown}
         try:
             settings = self._settings(part, scope)
-            setup = self.builder.build(settings, seed)
+            scenario = self.builder.build(settings, seed)
         except Misplaced as fault:
             context = (
                 f" (met at {describe(point)})" if self.points and self.points[-1]["part"] == name else ""
@@ -186,21 +185,24 @@ class Plan:
         for key, value in values.items():
             # As numbers, the nodes 1.1 and 1.10 would be one value of the variable's column.
             if isinstance(value, Numeral) and any(
-                node.name == value.text for node in setup.topology.flattened.nodes
+                node.name == value.text for node in scenario.topology.flattened.nodes
             ):
                 shown[key] = value.text
-        point["topology"] = self.topologies.setdefault(setup.topology, len(self.topologies) + 1)
-        if isinstance(setup, Scenario):
-            # The default outputs need only the flows' kinds, and whether they are many.
-            tcp = [flow for flow in setup.flows if flow.protocol == "tcp"]
-            kinds = {flow.transfers is None: flow for flow in tcp}.values()
-            self._tcp += tcp if len(self._tcp) <= MAX_LISTED_FLOWS else kinds
-        cost = _packets(setup) if self.engine == "sim" else START_S + setup.duration_s * setup.time_scale
+        point["topology"] = self.topologies.setdefault(scenario.topology, len(self.topologies) + 1)
+        # The default outputs need only the flows' kinds, and whether they are many.
+        tcp = [flow for flow in scenario.flows if flow.protocol == "tcp"]
+        kinds = {flow.transfers is None: flow for flow in tcp}.values()
+        self._tcp += tcp if len(self._tcp) <= MAX_LISTED_FLOWS else kinds
+        cost = (
+            _packets(scenario)
+            if self.engine == "sim"
+            else START_S + scenario.duration_s * scenario.time_scale
+        )
         self.points.append(point)
         self.facts[number] = Facts(
-            variables, settings.compress, setup.time_scale, settings.parallel, cost, emulable
+            variables, settings.compress, scenario.time_scale, settings.parallel, cost, emulable
         )
-        self._digest.update(repr((point, settings.compress, self.builder.identity(setup))).encode())
+        self._digest.update(repr((point, settings.compress, self.builder.identity(scenario))).encode())
 
     def _settings(self, part: Data, scope: Scope) -> Settings:
         written = {key: value for key, value in part.items() if key in Settings.model_fields}
@@ -220,7 +222,7 @@ class Plan:
             except Misplaced as fault:
                 raise self.experiment.refusal(fault) from None
 
-    def setup(self, number: int) -> Setup:
+    def scenario(self, number: int) -> Scenario:
         """What the engine runs for a point. It is built on demand, to keep a large sweep out of memory."""
         point = self.points[number - 1]
         scope = Scope({**self.facts[number].variables, "repeat": point["repeat"], "seed": point["seed"]})

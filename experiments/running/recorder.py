@@ -18,7 +18,7 @@ from routebed.basics.errors import InputError, RunError
 from routebed.experiments.running.plan import Plan
 from routebed.experiments.store.results import TOPOLOGY, Results, point_file
 from routebed.experiments.store.saving import save_json, saving
-from routebed.testbed.scenario import Result
+from routebed.testbed.result import Result
 from routebed.topologies.writing import oldest_format
 
 

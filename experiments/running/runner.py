@@ -22,7 +22,8 @@ from routebed.experiments.spec.outputs import Outputs
 from routebed.experiments.spec.variables import Misplaced
 from routebed.experiments.store.results import Results
 from routebed.experiments.store.saving import saving
-from routebed.testbed.scenario import Engine, Result, Setup, Switches
+from routebed.testbed.result import Result
+from routebed.testbed.scenario import EngineName, Scenario, SwitchesName
 
 Start = Callable[[Job, list[int], int, Callable[[int], None]], News]
 """Starts points, as `run_locally` does."""
@@ -50,13 +51,13 @@ class Watcher:
 def run_experiment(
     experiment: str | os.PathLike[str],
     *,
-    engine: Engine = "mininet",
+    engine: EngineName = "mininet",
     profile: str = "quick",
     seed: int = 1,
     settings: Mapping[str, Any] | None = None,
     out: str | os.PathLike[str] | None = None,
     jobs: int | None = None,
-    switches: Switches = "ovs",
+    switches: SwitchesName = "ovs",
 ) -> Results:
     """Do what `routebed run` does, silently. `settings` are its `--set` pairs.
 
@@ -134,7 +135,7 @@ class _Sweep:
     watcher: Watcher
 
     def measure(self, numbers: list[int], width: int) -> None:
-        with closing(self._outcomes(self.plan.setup, numbers, width, again=False)) as outcomes:
+        with closing(self._outcomes(self.plan.scenario, numbers, width, again=False)) as outcomes:
             for number, outcome in outcomes:
                 facts = self.plan.facts[number]
                 attempts = [recorder.describe_attempt(outcome, facts.time_scale)]
@@ -144,11 +145,14 @@ class _Sweep:
     def measure_again(self, points: list[dict[str, Any]]) -> None:
         """Run degraded points one at a time. The newer measurement counts, unless its attempt fails."""
         earlier = {point["point"]: point["attempts"] for point in points}
-        setups = {number: slowed(self.plan.setup(number), earlier[number]) for number in earlier}
-        self.watcher.retrying({number: setup.time_scale for number, setup in setups.items()})
-        with closing(self._outcomes(setups.__getitem__, list(setups), 1, again=True)) as outcomes:
+        scenarios = {number: slowed(self.plan.scenario(number), earlier[number]) for number in earlier}
+        self.watcher.retrying({number: scenario.time_scale for number, scenario in scenarios.items()})
+        with closing(self._outcomes(scenarios.__getitem__, list(scenarios), 1, again=True)) as outcomes:
             for number, outcome in outcomes:
-                attempts = [*earlier[number], recorder.describe_attempt(outcome, setups[number].time_scale)]
+                attempts = [
+                    *earlier[number],
+                    recorder.describe_attempt(outcome, scenarios[number].time_scale),
+                ]
                 if isinstance(outcome, RunError):
                     recorder.save_attempts(self.folder, number, attempts)
                 else:
@@ -159,9 +163,9 @@ class _Sweep:
                 self.watcher.ended(number, None)
 
     def _outcomes(
-        self, setup: Callable[[int], Setup], numbers: list[int], width: int, *, again: bool
+        self, scenario: Callable[[int], Scenario], numbers: list[int], width: int, *, again: bool
     ) -> Generator[tuple[int, Result | RunError], None, None]:
-        job = Job(self.plan.engine, setup, partial(self.logs.folder, again=again))
+        job = Job(self.plan.engine, scenario, partial(self.logs.folder, again=again))
         with closing(self.start(job, numbers, width, partial(self.logs.open, again=again))) as source:
             for number, news in source:
                 if isinstance(news, float):

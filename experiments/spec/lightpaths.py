@@ -13,15 +13,18 @@ from routebed.basics.yaml_reader import Section
 from routebed.controllers.lightpath.settings import METHODS, Positive, Signalling
 from routebed.experiments.spec.outputs import as_list
 from routebed.experiments.spec.traffic import MAX_SIZE_BYTES, Nodes
-from routebed.testbed.optical import scenario
-from routebed.testbed.optical.tables import TABLES
-from routebed.testbed.scenario import MIN_SIZE_BYTES, Setup
+from routebed.testbed.controls import Gmpls
+from routebed.testbed.gmpls import spec
+from routebed.testbed.gmpls.tables import TABLES
+from routebed.testbed.scenario import MIN_SIZE_BYTES, Flow, Scenario
 from routebed.topologies.model import Topology
 
 __all__ = ["HOSTS_AS_NODES", "METHODS", "TABLES", "Lightpaths"]
 
 HOSTS_AS_NODES = "lightpaths join nodes, so each host became a node with a cross-connect of its own"
 _MOST_REQUESTS = 1_000_000
+_DRAIN_HOLDINGS, _LEAST_DRAIN_S = 5, 2.0
+_TCP_BIN_S = 0.1
 
 
 class Requests(Section):
@@ -34,7 +37,7 @@ class Requests(Section):
     holding: Positive = 1.0
     """The mean of the exponential time for which a lightpath is kept, from its first data packet"""
 
-    def streams(self, topology: Topology) -> list[scenario.Stream]:
+    def streams(self, topology: Topology) -> list[spec.Stream]:
         everyone = range(len(topology.nodes))
         sources, destinations = (
             dict.fromkeys(everyone if names is None else map(topology.index, names))
@@ -43,7 +46,7 @@ class Requests(Section):
         pairs = [(a, b) for a in sources for b in destinations if a != b]
         if not pairs:
             raise InputError("a request has the same node at both ends; give two different nodes")
-        return [scenario.Stream(a, b, self.per_s, self.holding) for a, b in pairs]
+        return [spec.Stream(a, b, self.per_s, self.holding) for a, b in pairs]
 
 
 class Switching(Section):
@@ -58,19 +61,16 @@ class Switching(Section):
     dark: Time = 0.7e-3
     """From the reply to Delete Branches until Add Branch"""
     protocol: Literal["udp", "tcp"] = "udp"
-    """Both are iperf3's on Mininet. TCP needs Mininet"""
+    """On Mininet iperf3 sends UDP. TCP is the kernel's CUBIC, and needs Mininet"""
     rate: Annotated[Rate, Field(gt=0)] = 80e6
     """Of the payload. For TCP it is a limit"""
     size: Annotated[Size, Field(ge=MIN_SIZE_BYTES, le=MAX_SIZE_BYTES)] = 1000
     """Payload bytes in a packet"""
 
-    def resolve(self, topology: Topology) -> scenario.Switching:
-        source, destination, at = map(topology.index, (self.source, self.destination, self.at))
-        if source == destination:
+    def flow(self, topology: Topology) -> Flow:
+        if (source := topology.index(self.source)) == (destination := topology.index(self.destination)):
             raise InputError("`switching` has the same node at both ends; give two different nodes")
-        return scenario.Switching(
-            source, destination, at, self.hold, self.dark, self.protocol, self.rate, self.size
-        )
+        return Flow(source, destination, self.rate, self.size, protocol=self.protocol, tool="iperf3")
 
 
 class Lightpaths(Signalling):
@@ -89,8 +89,8 @@ class Lightpaths(Signalling):
     trace: Annotated[int, Field(ge=0)] = 0
     """The first requests, this many, have their signals in the table `signals`"""
 
-    def setup(self, common: dict[str, Any], warmup_s: float, bin_s: float, compress: float) -> Setup:
-        """`compress` shortens only the timeline: holding times must keep their ratio to the OXC's delays."""
+    def scenario(self, common: dict[str, Any]) -> Scenario:
+        """Only the timeline in `common` is compressed: holding times keep their ratio to the OXC's delays."""
         topology = common["topology"]
         streams = tuple(stream for entry in self.requests for stream in entry.streams(topology))
         if not streams and not self.switching:
@@ -99,21 +99,24 @@ class Lightpaths(Signalling):
             raise InputError(f"a run makes over {_MOST_REQUESTS:,} requests; shorten it and use `repeats`")
         if self.routes and self.routing == "computed":
             raise InputError("`routes` would be ignored by `routing: computed`; remove one of them")
-        setup = scenario.Lightpaths(
-            **common,
+        switching = None
+        if asked := self.switching:
+            switching = spec.Switching(topology.index(asked.at), asked.hold, asked.dark)
+            common = common | {"flows": (asked.flow(topology),), "bin_s": _TCP_BIN_S}
+        control = Gmpls(
             signalling=Signalling.model_construct(
                 **{key: getattr(self, key) for key in Signalling.model_fields}
             ),
             streams=streams,
-            switching=self.switching.resolve(topology) if self.switching else None,
+            switching=switching,
             routes=dict(_route(topology, names) for names in self.routes),
             round_trip_s=self.round_trip,
             control_loss=self.control_loss,
-            warmup_s=warmup_s,
             trace=self.trace,
         )
-        setup.check()
-        return setup
+        drain_s = max([_LEAST_DRAIN_S, *(_DRAIN_HOLDINGS * stream.holding_s for stream in streams)])
+        control.check(scenario := Scenario(**common, control=control, drain_s=drain_s))
+        return scenario
 
 
 def _route(topology: Topology, names: list[str]) -> tuple[tuple[int, int], tuple[int, ...]]:

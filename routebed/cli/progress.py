@@ -57,7 +57,7 @@ class _Bar(Watcher):
         if self.plan.engine == "mininet" and not self.scheduler:
             from routebed.testbed.mininet.network.back_ends import back_ends_for
 
-            note(f"Using {back_ends_for(self.plan.setup(1))}")
+            note(f"Using {back_ends_for(self.plan.scenario(1))}")
         if self.console.is_terminal:
             self.bar.start()
             # Rich hides the cursor, and after SIGKILL nothing would show it again.

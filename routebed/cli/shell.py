@@ -31,8 +31,8 @@ def shell(
     from routebed.basics.errors import InputError
     from routebed.cli.terminal import note
     from routebed.controllers.ryu_apps import method_name
-    from routebed.experiments.spec.lightpaths import HOSTS_AS_NODES, METHODS
-    from routebed.testbed.scenario import ROUTING_ONLY, refuse_native
+    from routebed.experiments.running.live import live_scenario
+    from routebed.testbed.mininet.prompt.commands import open_prompt
     from routebed.topologies.load import load_topology
 
     if ryu_app and (algorithm or settings):
@@ -40,19 +40,9 @@ def shell(
     algorithm = method_name(ryu_app or (), ryu_option or ()) or algorithm
     parameters = dict(options.pairs(settings))
     network = load_topology(topology)
-    for text in network.notes:
+    scenario = live_scenario(
+        network, algorithm or "static", parameters, "--set", links=links.value, switches=switches.value
+    )
+    for text in scenario.topology.notes:
         note(f"Note: {text}")
-    if algorithm in METHODS:
-        from routebed.testbed.optical.shell import open_shell as open_optical_shell
-
-        if switches == "native":
-            raise refuse_native(ROUTING_ONLY)
-        if network.hosts:
-            note(f"Note: {HOSTS_AS_NODES}")
-        raise typer.Exit(open_optical_shell(network.flattened, algorithm, parameters, links.value))
-    from routebed.experiments.running.live import choose_control
-    from routebed.testbed.mininet.live.session import Wanted
-    from routebed.testbed.mininet.prompt.shell import open_shell
-
-    control = choose_control(algorithm or "static", parameters, "--set")
-    raise typer.Exit(open_shell(Wanted(network, control, links.value, switches=switches.value)))
+    raise typer.Exit(open_prompt(scenario))

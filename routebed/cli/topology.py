@@ -53,7 +53,7 @@ def _print(network: Topology) -> None:
     sizes += f", {show_count(len(network.hosts), 'host')}" * bool(network.hosts)
     say(f"{network.name}: {sizes}, {show_count(len(network.demands), 'demand')}{offered}\n")
     names = [node.name for node in network.nodes]
-    live, own = name_nodes(network), name_hosts_by_switch(network)
+    live, own = name_nodes(network), name_hosts_by_switch(network, name_nodes(network).hosts)
     nodes = [
         (live.switches[node], show_some(own[node], 4), name, len(network.ports[node]))
         for node, name in enumerate(names[:_MAX_ROWS])

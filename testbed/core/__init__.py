@@ -26,23 +26,23 @@ def shape(of: Shape) -> Any:
     return ffi.new("rb_shape *", [*values, {"kind": kind, "ecn": of.ecn, **settings}])[0]
 
 
-def flows(of: Sequence[Flow], duration_s: float) -> Any:
-    """An rb_flow for each flow. A TCP flow, or one with no rate, stops at its start and so sends nothing."""
+def flows(of: Sequence[Flow], duration_s: float, origin_s: float = 0.0) -> Any:
+    """An rb_flow for each flow, timed from `origin_s`. A TCP flow, or one with no rate, sends nothing."""
     found = ffi.new("rb_flow[]", len(of))
     kept = _STEPS[found] = list[Any]()
     for out, flow in zip(found, of, strict=True):
         out.source, out.destination, out.size_bytes = flow.source, flow.destination, flow.size_bytes
         out.pattern, out.on_s, out.off_s = _PATTERNS[flow.pattern], flow.on_s, flow.off_s
-        out.start_s = out.stop_s = flow.start_s
+        out.start_s = out.stop_s = origin_s + flow.start_s
         out.ecn = flow.ecn
         if flow.protocol == "tcp":
             out.tcp, out.tracked_s = True, duration_s
         elif flow.rate_bps > 0:
             bits = 8 * flow.size_bytes
             out.interval_s = bits / flow.rate_bps
-            out.stop_s = max(flow.start_s, flow.end_s(duration_s))
+            out.stop_s = origin_s + max(flow.start_s, flow.end_s(duration_s))
             if flow.steps:
-                steps = [(at_s, rate_bps / bits) for at_s, _, rate_bps in flow.spans(duration_s)]
+                steps = [(origin_s + at_s, rate_bps / bits) for at_s, _, rate_bps in flow.spans(duration_s)]
                 kept.append(ffi.new("rb_step[]", steps))
                 out.steps, out.step_count = kept[-1], len(steps)
     return found

@@ -1,3 +1,5 @@
+#include <math.h>
+
 #include "sim.h"
 #include "support.h"
 
@@ -22,7 +24,8 @@ typedef struct {
 
 struct rb_sim {
     rb_sim_config config;
-    double now;
+    double now, drain_from;
+    const rb_flow *flows;
     rb_links *links;
     rb_sources *sources;
     rb_log *log;
@@ -125,7 +128,7 @@ static void forward(rb_sim *sim, int node, int in_channel, sim_packet *packet) {
 }
 
 static int channel_from_host(const rb_sim *sim, int host) {
-    return sim->config.link_channels + 2 * (host - sim->config.nodes);
+    return sim->config.link_channels + 2 * (host - sim->config.first_host);
 }
 
 static RB_APART RB_INLINE_CALLS void cross_access_link(rb_sim *sim, int channel, sim_packet *packet) {
@@ -137,6 +140,20 @@ static bool has_hosts(const rb_sim *sim) {
     return RB_RARELY(sim->config.channels > sim->config.link_channels);
 }
 
+static void deliver(rb_sim *sim, int channel, sim_packet *packet) {
+    if (!packet->head.control || sim->muted) {
+        finish(sim, packet, RB_DELIVERED);
+        return;
+    }
+    rb_event event = {
+        .channel = channel,
+        .value = packet->source,
+        .payload = packet->payload,
+        .payload_bytes = packet->head.frame_bytes - sim->config.header_bytes,
+    };
+    notify(sim, (notice){.kind = RB_MESSAGE, .event = event, .message = packet});
+}
+
 static void arrive_at_node(rb_sim *sim, int node, int in_channel, sim_packet *packet) {
     if (node != packet->header.destination) {
         if (RB_RARELY(sim->config.host_bytes) && in_channel < 0)
@@ -144,26 +161,18 @@ static void arrive_at_node(rb_sim *sim, int node, int in_channel, sim_packet *pa
                 packet->head.frame_bytes;
         forward(sim, node, in_channel, packet);
     } else if (!packet->head.control && has_hosts(sim)) {
-        int host = sim->config.flows[packet->record.flow].destination;
+        int host = sim->flows[packet->record.flow].destination;
         cross_access_link(sim, channel_from_host(sim, host) + 1, packet);
-    } else if (packet->head.control && !sim->muted) {
-        rb_event event = {
-            .channel = in_channel,
-            .value = packet->source,
-            .payload = packet->payload,
-            .payload_bytes = packet->head.frame_bytes - sim->config.header_bytes,
-        };
-        notify(sim, (notice){.kind = RB_MESSAGE, .event = event, .message = packet});
     } else {
-        finish(sim, packet, RB_DELIVERED);
+        deliver(sim, in_channel, packet);
     }
 }
 
 static RB_INLINE_CALLS void on_arrived(void *context, int channel, rb_packet *head, double now) {
     rb_sim *sim = context;
     int node = sim->config.heads[channel];
-    if (RB_RARELY(node >= sim->config.nodes))
-        finish(sim, (sim_packet *)head, RB_DELIVERED);
+    if (RB_RARELY(node < 0))
+        deliver(sim, channel, (sim_packet *)head);
     else
         arrive_at_node(sim, node, channel < sim->config.link_channels ? channel : -1, (sim_packet *)head);
 }
@@ -189,14 +198,16 @@ static void on_watched_level(void *context, int channel, int packets, double now
 static void send_from_host(rb_sim *sim) {
     uint32_t seq;
     int index = rb_sources_take(sim->sources, &seq);
-    const rb_flow *flow = &sim->config.flows[index];
+    const rb_flow *flow = &sim->flows[index];
     sim_packet *packet = new_packet(sim, flow->source, flow->destination, flow->size_bytes, false);
     packet->record = (rb_record){
         .sent = sim->now, .flow = index, .seq = seq, .states = 1, .payload_bytes = flow->size_bytes};
     packet->head.ecn = flow->ecn ? RB_CAPABLE : RB_NOT_CAPABLE;
     packet->header.flow = index;
     if (has_hosts(sim)) {
-        packet->header.destination = sim->config.heads[channel_from_host(sim, flow->destination)];
+        int last_switch = sim->config.heads[channel_from_host(sim, flow->destination)];
+        packet->header.destination = sim->config.circuits ? -1 : last_switch;
+        packet->header.state = sim->config.circuits ? flow->destination : 0;
         cross_access_link(sim, channel_from_host(sim, flow->source), packet);
     } else {
         arrive_at_node(sim, flow->source, -1, packet);
@@ -250,7 +261,7 @@ enum rb_stop rb_sim_run(rb_sim *sim, double until, rb_event *event) {
         sim->steps++;
         if (sim->steps % BATCH_STEPS == 0 || rb_log_count(sim->log) >= BATCH_RECORDS)
             return RB_PAUSED;
-        if (!sim->data_packets && sim->now >= sim->config.duration_s && until > sim->config.duration_s)
+        if (!sim->data_packets && sim->now >= sim->drain_from && until > sim->drain_from)
             return RB_DRAINED;
         if (!run_events(sim, until)) {
             sim->now = until;
@@ -274,10 +285,21 @@ rb_sim *rb_sim_new(rb_sim_config config) {
     };
     sim->links = rb_links_new(config.channels, config.seed, hooks);
     rb_links_scale_control(sim->links, config.control_scale);
-    sim->sources = rb_sources_new(config.flows, config.flow_count, config.seed);
+    sim->sources = rb_sources_new(NULL, 0, config.seed);
+    sim->drain_from = INFINITY;
     sim->log = rb_log_new();
     sim->switches = rb_switches_new(config.nodes, config.channels, config.seed, on_notify, sim);
     return sim;
+}
+
+void rb_sim_begin(rb_sim *sim, const rb_flow *flows, int count) {
+    rb_sources_free(sim->sources);
+    sim->sources = rb_sources_new(flows, count, sim->config.seed);
+    sim->flows = flows;
+}
+
+void rb_sim_drain(rb_sim *sim, double from) {
+    sim->drain_from = from;
 }
 
 static void free_packets(sim_packet *newest) {

@@ -1,4 +1,4 @@
-/* The simulator's packet loop. It runs until the algorithm has something to hear, and then returns. */
+/* The simulator's packet loop. It runs until the controller has something to hear, and then returns. */
 #pragma once
 #include "switches.h"
 
@@ -24,25 +24,27 @@ typedef struct {
 } rb_event;
 
 typedef struct {
-    /* Any channels after the `link_channels` are the hosts': host h is node `nodes` + h, and has the h-th
-     * link among them, whose even channel leads to its switch. Without such hosts, flows run between
-     * switches. */
-    int32_t nodes, channels, link_channels, flow_count, header_bytes, ttl;
-    const int32_t *heads; /* each channel's receiving node; this and `flows` must outlive the simulator */
-    const rb_flow *flows;
+    /* The links are those of topologies/graph.py. If there are only the `link_channels`, flows run between
+     * switches. Otherwise their ends are hosts, numbered from `first_host`. */
+    int32_t nodes, channels, link_channels, first_host, header_bytes, ttl;
+    const int32_t *heads; /* the switch that each channel leads to, or -1; it must outlive the simulator */
     uint64_t seed;
-    double duration_s;
     double control_scale;
     uint64_t *host_bytes; /* NULL, or for each node and then each destination, what its hosts have sent */
     bool watch_queues;
+    bool
+        circuits; /* a flow's packets have the destination -1, and start with their receiver as their state */
 } rb_sim_config;
 
 typedef struct rb_sim rb_sim;
 rb_sim *rb_sim_new(rb_sim_config config);
 void rb_sim_free(rb_sim *sim);
+void rb_sim_begin(rb_sim *sim, const rb_flow *flows, int count); /* `flows` must outlive the simulator */
+void rb_sim_drain(rb_sim *sim, double from); /* from that time on, a run may end in RB_DRAINED */
 enum rb_stop rb_sim_run(rb_sim *sim, double until, rb_event *event); /* runs what is due before `until` */
 
 void rb_sim_set_entry(rb_sim *sim, int node, int destination, int state, const rb_entry *entry);
+/* A message is handed over at its destination, or at the end of a channel that leads to no switch. */
 void rb_sim_send(rb_sim *sim, int node, int destination, int channel, int state, const char *payload,
                  int payload_bytes); /* channel -1 uses the node's entry */
 void rb_sim_shape(rb_sim *sim, int channel, rb_shape shape);
@@ -61,7 +63,7 @@ void rb_sim_finish(rb_sim *sim); /* logs the packets that are still on their way
 /* An `Echo` of controllers/echo.py, which echoes.c carries out. */
 typedef struct {
     rb_sim *sim;
-    const int32_t *heads; /* each channel's receiving node */
+    const int32_t *heads; /* as in rb_sim_config */
     uint8_t request, reply;
 } rb_echo;
 /* As rb_sim_run, but a request is answered without a return to Python. */

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
@@ -12,7 +12,8 @@ from routebed.testbed.core import ffi, lib
 from routebed.testbed.meter.offered import OfferedLoad
 from routebed.testbed.meter.tcp import TcpLog, TcpTables
 from routebed.testbed.meter.traffic import Traffic, ratio
-from routebed.testbed.scenario import Row, Scenario
+from routebed.testbed.result import Row
+from routebed.testbed.scenario import Scenario
 from routebed.testbed.tables import TABLES
 from routebed.topologies.model import Port
 
@@ -53,7 +54,7 @@ def _load(port: Port, before: Any, after: Any, span_s: float) -> Row:
 
 
 class Meter:
-    """The measurements of one routing run.
+    """The measurements of one run.
 
     Call `take` whenever packets have finished, `sample` at each of `sample_times`, and `tables` at the end.
     """
@@ -115,8 +116,8 @@ class Meter:
         ffi.memmove(copy, counters, ffi.sizeof(copy))
         return copy
 
-    def tables(self, counters: Mapping[tuple[int, str], float]) -> dict[str, list[Row]]:
-        """Every table. `counters` are the Runtime's."""
+    def tables(self) -> dict[str, list[Row]]:
+        """Every table. A routing algorithm's controller fills in `counters`."""
         first, last = (self._phase_samples[self._phase_edges_s[at]] for at in (0, -1))
         links = self._links(first, last)
         spared = sum(end.spared_bytes - warm.spared_bytes for warm, end in zip(first, last, strict=True))
@@ -125,10 +126,7 @@ class Meter:
             "flows": self._traffic.flows(),
             "links": links,
             "states": self._traffic.states(),
-            "counters": [
-                {"node": self._names[node], "name": name, "value": value}
-                for (node, name), value in sorted(counters.items())
-            ],
+            "counters": [],
             "phase_totals": self._phase_totals(),
             "series": self._traffic.series(),
             "tcp": [],

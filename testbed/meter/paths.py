@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from routebed.testbed.core import ffi, lib
 from routebed.testbed.meter.traffic import mean_and_sd
-from routebed.testbed.scenario import Row, Scenario
+from routebed.testbed.result import Row
+from routebed.testbed.scenario import Scenario
 
 Array = NDArray[Any]
 

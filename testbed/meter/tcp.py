@@ -14,7 +14,8 @@ from dataclasses import dataclass, field
 from routebed.basics.text import show_count, show_some
 from routebed.testbed.meter.ideal import IdealTimes
 from routebed.testbed.meter.traffic import ratio
-from routebed.testbed.scenario import Row, Scenario
+from routebed.testbed.result import Row
+from routebed.testbed.scenario import Scenario
 
 
 @dataclass(slots=True)

@@ -9,11 +9,11 @@ from itertools import pairwise
 from operator import add
 from typing import Any
 
-from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.ttl import initial_ttl
 from routebed.testbed import core
 from routebed.testbed.core import ffi, lib
-from routebed.testbed.scenario import Row, Scenario
+from routebed.testbed.result import Row
+from routebed.testbed.scenario import Scenario
 
 
 def ratio(top: float, bottom: float) -> float | None:
@@ -168,7 +168,7 @@ class Traffic:
 
     def notes(self) -> list[str]:
         """Causes of loss that the tables would pass off as congestion."""
-        if self.sums.out_of_ttl and isinstance(self._scenario.algorithm, AlgorithmSpec):
+        if self.sums.out_of_ttl and not self._scenario.control.plain_ethernet:
             return [f"packets that had not looped were lost, as their route outlasted the TTL of {self._ttl}"]
         stranded = [
             flow

@@ -17,24 +17,19 @@ from routebed.testbed.mininet.sandbox.programs import (
     version_of,
     works,
 )
-from routebed.testbed.scenario import Backend, Setup, Switches
+from routebed.testbed.mininet.switches.kinds import KINDS
+from routebed.testbed.scenario import Backend, Scenario, SwitchesName
 from routebed.topologies.model import Topology
 
 PROGRAMS = {
     "mnexec": "mininet",
-    "ovs-vswitchd": "openvswitch-switch",
-    "ovsdb-server": "openvswitch-switch",
-    "ovs-ofctl": "openvswitch-common",
     "ip": "iproute2",
     "ifconfig": "net-tools",
     "ping": "iputils-ping",
     "iperf3": "iperf3",
     "unshare": "util-linux",
 }
-"""What emulation needs, and the Debian package of each."""
-SWITCH_BYTES = 20 << 20
-"""Memory to allow for an Open vSwitch with its host."""
-_HOST_BYTES, _ENTRY_BYTES = 1 << 20, 1000
+"""What emulation needs on any switches, and the Debian package of each."""
 _LEAST_LINUX = (4, 20)  # for packet sockets that ignore outgoing frames
 _LEAST_SWITCH = (2, 12)  # for OpenFlow 1.5
 _SIM = "or use --engine sim"
@@ -55,7 +50,7 @@ class Finding:
 
 
 def findings() -> list[Finding]:
-    found = _needs()
+    found = _needs(KINDS["ovs"].programs)
     if find_program("iperf3"):
         found += _iperf_findings()
     found.append(_ryu_finding())
@@ -86,31 +81,31 @@ def findings() -> list[Finding]:
     return found
 
 
-def require_for(setup: Setup) -> None:
-    require(setup.links, setup.switches)
-    check_memory(setup.topology, setup.switches)
+def prepare(scenario: Scenario) -> list[str]:
+    """Refuse what could not start in the sandbox, and fetch what the control needs. Gives notes."""
+    require(scenario.links, scenario.switches)
+    check_memory(scenario.topology, scenario.switches)
+    return scenario.control.prepare()
 
 
-def require(backend: Backend, switches: Switches = "ovs") -> None:
+def require(backend: Backend, switches: SwitchesName = "ovs") -> None:
     """Raise unless this machine can emulate with these."""
-    for finding in _needs(switches):
+    for finding in _needs(KINDS[switches].programs):
         if not finding.ok:
             raise RunError(f"cannot emulate: {finding.name} is missing; {finding.fix}")
     if backend == "netem":
         back_ends.choose_back_ends(backend)
 
 
-def check_memory(topology: Topology, switches: Switches = "ovs") -> None:
+def check_memory(topology: Topology, switches: SwitchesName = "ovs") -> None:
     """Refuse a network that would not fit, before any of it is built."""
-    count, free = len(topology.nodes), _free_bytes()
-    needed = count * SWITCH_BYTES
-    if switches == "native":
-        needed = len(topology.all_hosts) * _HOST_BYTES + count**2 * _ENTRY_BYTES
-    if needed > free:
+    if (needed := KINDS[switches].memory_bytes(topology)) > (free := _free_bytes()):
+        lighter = "".join(
+            f" or --switches {name}," for name, kind in KINDS.items() if kind.memory_bytes(topology) <= free
+        )
         raise InputError(
             f"{topology.name}: emulating {len(topology.nodes)} switches takes about {needed >> 20} MB, and "
-            f"this machine has {free >> 20} MB free; use a smaller network,"
-            f"{' or --switches native,' * (switches == 'ovs')} {_SIM}"
+            f"this machine has {free >> 20} MB free; use a smaller network,{lighter} {_SIM}"
         )
 
 
@@ -133,25 +128,23 @@ def _version_finding(name: str, found: Version, least: Version, fix: str, *, nee
     return _finding(title, found >= least, f"{name} {show_version(found)}", fix, needed=needed)
 
 
-def _needs(switches: Switches = "ovs") -> list[Finding]:
+def _needs(for_switches: dict[str, str]) -> list[Finding]:
     root = os.geteuid() == 0
     found = [_finding("root", root, "makes namespaces", f"run the command with sudo, {_SIM}")]
-    for program, package in PROGRAMS.items():
-        if switches == "native" and package.startswith("openvswitch"):
-            continue
+    for program, package in (PROGRAMS | for_switches).items():
         path = find_program(program)
         fix = f"run `sudo apt-get install {package}`, or install your distribution's package of it"
         found.append(_finding(program, path is not None, path or "not found", fix))
     upgrade = f"upgrade it, {_SIM}"
     found.append(_version_finding("Linux", parse_version(platform.release()), _LEAST_LINUX, upgrade))
-    if switches == "ovs" and (switch := version_of("ovs-vswitchd")):
+    if "ovs-vswitchd" in for_switches and (switch := version_of("ovs-vswitchd")):
         found.append(_version_finding("Open vSwitch", switch, _LEAST_SWITCH, upgrade))
     if all(finding.ok for finding in found):
         fix = f"start the container with --privileged, {_SIM}"
         veth = works("ip link add name one type veth peer name two")
         found.append(_finding("the right to make namespaces", veth, "with veth pairs", fix))
         tun = Path("/dev/net/tun").exists()
-        if switches == "ovs":
+        if "ovs-vswitchd" in for_switches:
             found.append(_finding("/dev/net/tun", tun, "for switch ports", f"run `sudo modprobe tun`, {fix}"))
     return found
 

@@ -18,8 +18,8 @@ from typing import Any
 
 from routebed.basics.errors import RunError
 from routebed.testbed.mininet.network.builder import Network
-from routebed.testbed.mininet.sandbox import netns, priority
-from routebed.testbed.scenario import Result, Row
+from routebed.testbed.mininet.sandbox import netns
+from routebed.testbed.result import Result, Row
 
 _PART_OF_HOP = _PART_OF_TRANSFER = 0.1
 _LATE_S, _SWITCH_S, _SCHEDULE_S = 1e-3, 0.5e-3, 20e-3
@@ -35,36 +35,23 @@ _REMEDY = "lower the load, or use an idle machine"
 
 
 class Fidelity:
-    """Collects the reasons to call a run degraded.
+    """Collects in `result` the facts of a run, and the reasons to call it degraded.
 
-    Make it as the run begins, which also raises the run's priority. At the end call `judge_network` and any
-    further checks, then `result`. On a live network call `judge_live`, as often as you like.
+    Make it as the run begins. At the end call `judge_network`, and then any further checks. On a live network
+    call `judge_live`, as often as you like.
     """
 
     def __init__(self, network: Network) -> None:
-        priority.set_nice(priority.MEASURING)
-        self._network = network
-        self._scale = network.setup.time_scale
+        self._network, self._scenario, self._scale = network, network.scenario, network.scenario.time_scale
         self._began_s = time.monotonic()
         self._cpu_before = _cpu_times()
-        self._live = network.setup.is_live
         self._stats_before = network.wire.stats()
-        self._lost_before = self._lost_live() if self._live else 0
+        self._lost_before = self._lost_live() if self._scenario.is_live else 0
         self._hop_s = self._service_s = 0.0
-        self._reasons: list[str] = []
-        self._behind = False
-        self._facts: Row = {
-            "switches": network.setup.switches,
-            "links": network.backend,
-            "datapath": network.datapath,
-            "time_scale": self._scale,
-        }
-        if not network.native:
-            self._facts["switch_overhead_s"] = network.overhead_s / self._scale
-
-    def result(self, tables: dict[str, list[Row]], notes: Sequence[str] = ()) -> Result:
-        told = list(dict.fromkeys([*self._network.notes, *notes]))
-        return Result(tables, self._reasons, self._facts, told, self._behind)
+        links, datapath, _ = network.back_ends
+        self._facts: Row = {"switches": self._scenario.switches, "links": links, "datapath": datapath}
+        self._facts["time_scale"] = self._scale
+        self.result = Result({}, engine=self._facts)
 
     def judge_network(self, lost_messages: int = 0) -> None:
         """Check the links, the switches, the senders and the processors."""
@@ -73,7 +60,7 @@ class Fidelity:
 
     def judge_live(self, traffic_only: bool) -> Result:
         """Judge the time since this was made. No flow is tracked, so losses are read from the kernel."""
-        self._reasons, stats, before = [], self._network.wire.stats(), self._stats_before
+        self.result.degraded, stats, before = [], self._network.wire.stats(), self._stats_before
         for name in "frames", "missed", "unsent", "switched":
             setattr(stats, name, getattr(stats, name) - getattr(before, name))
         for index, count in enumerate(before.departures.bins):
@@ -83,10 +70,10 @@ class Fidelity:
         self._judge_traffic(stats, self._lost_live() - self._lost_before)
         if not traffic_only and time.monotonic() - self._began_s > 1:
             self._judge_processors()
-        return self.result({})
+        return self.result
 
     def _lost_live(self) -> int:
-        return self._network.switch_drops() + sum(
+        return self._network.switches.drops() + sum(
             netns.udp_overflows(host.pid) for host in self._network.hosts
         )
 
@@ -94,38 +81,35 @@ class Fidelity:
         if stats.capture_failed:
             raise RunError(f"a capture in {self._network.daemons.folder} is cut short; free some disk space")
         self._measure_hop()
-        if self._network.backend == "wire":
+        if self._network.back_ends.links == "wire":
             late_s = _percentile_s(stats.departures, 0.99)
             self.judge(
                 "departure_p99_s", late_s, self._limit_s(_LATE_S), "late departures: 1% of frames left"
             )
         self._judge_switches(stats.crossings)
-        if self._network.native:
-            self._facts["crossings"] = stats.switched
+        self._facts |= self._network.switches.facts(stats)
         late_s = _percentile_s(stats.senders, 0.99)
         self.judge("sender_p99_s", late_s, self._limit_s(_SCHEDULE_S), "a slow sender: 1% of packets left")
         strays = self._facts["stray_drops"] = stats.missed + stats.unsent + stats.vanished + lost_elsewhere
-        # The kernel hands a packet to the wire on about four links, or with native switches on one.
-        if strays > _STRAY_DROPS * stats.frames / (1 if self._network.native else 4):
+        if strays > _STRAY_DROPS * stats.frames / self._network.switches.frames_per_packet:
             self._degrade(f"drops outside the modelled queues: the machine lost {strays} packets")
 
     def judge_sender(self, flow: int, sent: int, expected: float) -> None:
         if sent < _SENDER_RATE * expected - 2:
             self._degrade(f"a sender below its rate: flow {flow} sent {sent} of {expected:.0f} packets")
 
-    def judge_schedule(self, name: str, what: str, lags_s: Sequence[float]) -> None:
+    def judge_schedule(self, name: str, what: str, lags_s: Sequence[float], limit_s: float = 0) -> None:
         """Check the real delays of things that were due at set times."""
         if lags_s:
             late_s = sorted(lags_s)[int(0.95 * (len(lags_s) - 1))]
-            self.judge(f"{name}_p95_s", late_s, self._limit_s(_SCHEDULE_S), f"{what} were")
+            self.judge(f"{name}_p95_s", late_s, limit_s or self._limit_s(_SCHEDULE_S), f"{what} were")
 
     def judge_tcp(self, lags_s: Sequence[float], completions_s: Sequence[float]) -> None:
         """Check how late the process that holds the sockets woke. It sees a transfer's end just as late."""
         limit_s = self._limit_s(_SCHEDULE_S)
         if completions_s:
             limit_s = min(limit_s, max(_LATE_S, _PART_OF_TRANSFER * statistics.median(completions_s)))
-        late_s = sorted(lags_s)[int(0.95 * (len(lags_s) - 1))]
-        self.judge("tcp_lag_p95_s", late_s, limit_s, "a slow TCP sender: 5% of its timers were")
+        self.judge_schedule("tcp_lag", "a slow TCP sender: 5% of its timers", lags_s, limit_s)
 
     def judge_queue_lag(self, lags_s: Sequence[float], by_hook: bool) -> None:
         """Check the real times from a queue's change to the changed rule, where their effect is not known.
@@ -135,13 +119,14 @@ class Fidelity:
         """
         if len(lags_s) >= _FEWEST_LAGS and self._service_s:
             self._facts["service_time_s"] = self._service_s
-            counted = self._network.backend == "wire" and not by_hook
+            counted = self._network.back_ends.links == "wire" and not by_hook
             limit_s = math.inf if counted else _PART_OF_SERVICE * self._service_s
             what = "controller lag: rules typically followed a queue's change"
             self.judge("queue_lag_p50_s", statistics.median(lags_s), limit_s, what)
 
-    def judge_misrouting(self, packets: int) -> None:
-        """Check how many of the flows' `packets` met a rule that had not yet followed a queue's change."""
+    def judge_misrouting(self) -> None:
+        """Check how many of the flows' packets met a rule that had not yet followed a queue's change."""
+        packets = sum(map(self._network.wire.sent, range(len(self._scenario.flows))))
         if misrouted := self._network.wire.stats().misrouted:
             self._facts["misrouted"] = misrouted
         if misrouted > max(_MISROUTED * packets, _FEWEST_LAGS):
@@ -154,9 +139,8 @@ class Fidelity:
         self.judge("switch_stall_s", stall_s, _STALL_S, "a stalled switch: it read a frame at least")
 
     def _measure_hop(self) -> None:
-        count = len(self._network.topology.flattened.channels)
-        counters = self._network.links.counters()
-        channels = list(zip(counters, self._network.shapes[:count], strict=False))
+        graph, counters = self._network.graph, self._network.links.counters()
+        channels = [(counters[at], each.shape) for at, each in graph.channels.items() if graph.is_shown(at)]
         if frames := sum(one.packets for one, _ in channels):
             on_links_s = sum(one.queue_area + one.packets * shape.delay_s for one, shape in channels)
             self._hop_s = self._facts["hop_s"] = on_links_s / frames
@@ -171,10 +155,12 @@ class Fidelity:
             mean_s = crossings.sum_s / count
             self._facts["crossing_mean_s"] = mean_s / self._scale
             what = "slow switches: on average each passed a packet on"
-            if self._network.arp:  # The packets that a Ryu app holds, as it must, would spoil the mean.
+            if (
+                self._scenario.control.plain_ethernet
+            ):  # The packets that a Ryu app holds, as it must, would spoil the mean.
                 what = "slow switches, or most packets went through the Ryu app: each typically left a switch"
                 mean_s = _percentile_s(crossings, 0.5) or 0
-            excess_s, limit_s = mean_s - self._network.overhead_s, self._limit_s(_SWITCH_S)
+            excess_s, limit_s = mean_s - self._network.switches.overhead_s, self._limit_s(_SWITCH_S)
             self.judge("crossing_excess_s", max(excess_s, 0), limit_s, what)
             if -excess_s / self._scale > limit_s:
                 why = "short links: the switch that was timed at the start was unusually slow"
@@ -201,14 +187,13 @@ class Fidelity:
                 self._degrade(f"{what} {late_s * 1e3:.3g} ms late, over the limit of {limit_s * 1e3:.3g} ms")
 
     def _degrade(self, why: str, *, behind: bool = True) -> None:
-        self._behind |= behind
-        setup = self._network.setup
-        remedy = ""
-        if not (setup.keeps_real_time or self._live):
+        self.result.behind |= behind
+        scenario, remedy = self._scenario, ""
+        if not (scenario.keeps_real_time or scenario.is_live):
             remedy = "raise time_scale, "
-        elif setup.keeps_real_time and setup.switches == "ovs" and not setup.needs_ovs:
+        elif scenario.keeps_real_time and scenario.switches == "ovs" and not scenario.needs_ovs:
             remedy = "use --switches native, "
-        self._reasons.append(f"{why}; {remedy}{_REMEDY}")
+        self.result.degraded.append(f"{why}; {remedy}{_REMEDY}")
 
 
 def wire_faults(stats: Any) -> list[str]:

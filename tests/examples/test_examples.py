@@ -29,4 +29,4 @@ def test_an_example(path, tmp_path):
 
 def test_the_tcp_checks_plan_as_the_manual_describes_them():
     plan = Plan(Experiment(str(EXAMPLES / "tcp-checks.yaml"), settings=[("part", "many")]), "mininet")
-    assert sum(len(flow.transfers) for flow in plan.setup(1).flows) == 10_000
+    assert sum(len(flow.transfers) for flow in plan.scenario(1).flows) == 10_000

@@ -14,7 +14,7 @@ from routebed.experiments.running.plan import Plan
 from routebed.experiments.spec.catalogue import built_in
 from routebed.experiments.spec.experiment import Experiment
 from routebed.experiments.store.results import Results, point_file
-from routebed.testbed.engines import run
+from routebed.testbed.play import run
 
 
 class Swap(NamedTuple):
@@ -67,7 +67,7 @@ class Runs:
         facts = self.plan.facts[number]
         if method:
             self.plan.facts[number] = facts._replace(variables=facts.variables | {"method": method})
-        setup = self.plan.setup(number)
+        setup = self.plan.scenario(number)
         self.plan.facts[number] = facts
         if (key := repr(setup)) not in self.done:
             outcome = run(setup, "sim", self.folder)

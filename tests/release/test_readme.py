@@ -48,7 +48,7 @@ def test_make_cli():
 
 def test_the_architecture_page_names_files_that_exist():
     text = (ROOT / "docs/architecture.md").read_text()
-    paths = re.findall(r"\b(?:routebed|experiments|testbed|controllers)/[\w/.-]*[\w/]", text)
+    paths = re.findall(r"\b(?:routebed|experiments|testbed|controllers|topologies|tests)/[\w/.-]*[\w/]", text)
     assert paths and not [path for path in paths if not (ROOT / path).exists()]
 
 

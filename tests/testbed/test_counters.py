@@ -4,8 +4,8 @@ import pytest
 from pytest import approx
 
 from routebed import Link, Node, Shape, Topology
-from routebed.controllers.registry import AlgorithmSpec
-from routebed.testbed import engines
+from routebed.testbed import play
+from routebed.testbed.controls import Routing
 from routebed.testbed.scenario import Flow, Scenario, SetLink
 
 QUICK, SLOW = Shape(delay_s=0.001), Shape(4e5, queue_packets=5, overhead_bytes=-42)
@@ -47,7 +47,7 @@ def tables(request, tmp_path_factory):
     links = tuple(Link(*map("abcdef".index, ends), shape, shape) for ends, shape in LINKS.items())
     scenario = Scenario(
         topology=Topology("test", tuple(map(Node, "abcdef")), links),
-        algorithm=AlgorithmSpec("centre.py", {"control_delay": "300ms"}, source=CENTRAL),
+        control=Routing("centre.py", {"control_delay": "300ms"}, source=CENTRAL),
         flows=(Flow(0, 2, 8e5), Flow(0, 4, 8e5), Flow(0, 5, 8e5)),
         events=(SetLink(1, 1, False),),
         duration_s=3,
@@ -55,7 +55,7 @@ def tables(request, tmp_path_factory):
         switches="native" if request.param == "native" else "ovs",
     )
     engine = "sim" if request.param == "sim" else "mininet"
-    return engines.run(scenario, engine, tmp_path_factory.mktemp("run")).tables
+    return play.run(scenario, engine, tmp_path_factory.mktemp("run")).tables
 
 
 @pytest.fixture

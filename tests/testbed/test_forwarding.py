@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import pytest
 from pytest import approx
 
-from routebed.controllers.registry import AlgorithmSpec
-from routebed.testbed import engines
+from routebed.testbed import play
+from routebed.testbed.controls import Routing
 from routebed.testbed.scenario import Flow, Scenario, SetLink
 from routebed.topologies.model import Link, Node, Shape, Topology
 
@@ -152,7 +152,7 @@ def join_cases():
     source = ALGORITHM.format(start=textwrap.indent("\n".join(start), " " * 8))
     return own_links, Scenario(
         topology=Topology("cases", tuple(nodes), tuple(links)),
-        algorithm=AlgorithmSpec("cases.py", source=source),
+        control=Routing("cases.py", source=source),
         flows=tuple(flows),
         events=tuple(events),
         duration_s=DURATION_S,
@@ -186,7 +186,7 @@ KINDS = ["sim", *(pytest.param(kind, marks=pytest.mark.emulation) for kind in ("
 def seen(request, tmp_path_factory):
     links, scenario = join_cases()
     engine, switches = ("sim", "ovs") if request.param == "sim" else ("mininet", request.param)
-    result = engines.run(replace(scenario, switches=switches), engine, tmp_path_factory.mktemp("run"))
+    result = play.run(replace(scenario, switches=switches), engine, tmp_path_factory.mktemp("run"))
     assert result.engine.get("switches", "sim") == request.param
     return {name: Seen(name, result.tables, links[name]) for name in CASES}
 

@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from routebed import RunError, load_topology
-from routebed.controllers.registry import AlgorithmSpec
-from routebed.testbed import engines
+from routebed.testbed import play
+from routebed.testbed.controls import Routing
 from routebed.testbed.scenario import Scenario
 
 ENGINES = ["sim", pytest.param("mininet", marks=[pytest.mark.emulation, pytest.mark.untimed])]
@@ -31,9 +31,9 @@ class Mine({base}):
 @pytest.fixture
 def run(tmp_path):
     def run(on_timer, engine="sim", base="Algorithm"):
-        spec = AlgorithmSpec("mine.py", source=SOURCE.format(on_timer=on_timer, base=base))
-        scenario = Scenario(topology=load_topology("ring:3"), algorithm=spec, duration_s=1, switches="native")
-        return engines.run(scenario, engine, tmp_path)
+        spec = Routing("mine.py", source=SOURCE.format(on_timer=on_timer, base=base))
+        scenario = Scenario(topology=load_topology("ring:3"), control=spec, duration_s=1, switches="native")
+        return play.run(scenario, engine, tmp_path)
 
     return run
 

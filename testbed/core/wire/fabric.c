@@ -10,7 +10,7 @@ struct rb_fabric {
     rb_wire_stats *stats;
     rb_switches *switches;
     rb_connection *connection;
-    rb_map addresses;    /* from an IP address to its rb_address */
+    const rb_map *addresses;
     wire_packet *newest; /* of the tracked packets */
     uint64_t in_flight;
     double now; /* of the packet that is being forwarded */
@@ -82,7 +82,7 @@ static void read_header(const rb_fabric *fabric, wire_packet *packet) {
     rb_ip_fields ip;
     if (!rb_frame_read_ip(packet->bytes, packet->head.frame_bytes, &ip))
         return;
-    packet->to = (const rb_address *)(uintptr_t)rb_map_get(&fabric->addresses, ip.destination_address);
+    packet->to = rb_find_address(fabric->addresses, ip.destination_address);
     packet->header = (rb_header){
         .flow = ip.flow,
         .destination = packet->to ? packet->to->node : -1,
@@ -229,11 +229,12 @@ uint64_t rb_fabric_in_flight(const rb_fabric *fabric) {
     return fabric->in_flight;
 }
 
-rb_fabric *rb_fabric_new(const rb_wire_config *config, const rb_clock *clock, rb_links *links, rb_log *log,
-                         rb_wire_stats *stats) {
+rb_fabric *rb_fabric_new(const rb_wire_config *config, const rb_map *addresses, const rb_clock *clock,
+                         rb_links *links, rb_log *log, rb_wire_stats *stats) {
     rb_fabric *fabric = rb_allocate(sizeof *fabric);
     *fabric = (rb_fabric){
         .config = config,
+        .addresses = addresses,
         .clock = clock,
         .links = links,
         .log = log,
@@ -242,14 +243,11 @@ rb_fabric *rb_fabric_new(const rb_wire_config *config, const rb_clock *clock, rb
         .connection = rb_connection_new(config->controller_fd),
         .trace_fd = -1,
     };
-    for (int index = 0; index < config->address_count; index++)
-        rb_map_put(&fabric->addresses, config->addresses[index].ip, (uintptr_t)&config->addresses[index]);
     return fabric;
 }
 
 void rb_fabric_free(rb_fabric *fabric) {
     rb_switches_free(fabric->switches);
     rb_connection_free(fabric->connection);
-    free(fabric->addresses.cells);
     free(fabric);
 }

@@ -7,8 +7,8 @@
 typedef struct rb_fabric rb_fabric;
 
 /* The arguments must outlive the result. */
-rb_fabric *rb_fabric_new(const rb_wire_config *config, const rb_clock *clock, rb_links *links, rb_log *log,
-                         rb_wire_stats *stats);
+rb_fabric *rb_fabric_new(const rb_wire_config *config, const rb_map *addresses, const rb_clock *clock,
+                         rb_links *links, rb_log *log, rb_wire_stats *stats);
 void rb_fabric_free(rb_fabric *fabric);
 /* These two take the packet: as it leaves a host, and as it reaches the switch `node`. */
 void rb_fabric_admit(rb_fabric *fabric, wire_packet *packet, int channel, double now);

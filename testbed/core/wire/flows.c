@@ -20,18 +20,15 @@ struct rb_flows {
     rb_wire_stats *stats;
     rb_sources *sources;
     flow_state *states;
-    uint64_t *macs; /* by host */
+    const rb_map *addresses;
     int count;
     bool tracking;
 };
 
-rb_flows *rb_flows_new(const rb_wire_config *config, rb_tracker *tracker, rb_wire_stats *stats) {
+rb_flows *rb_flows_new(const rb_wire_config *config, const rb_map *addresses, rb_tracker *tracker,
+                       rb_wire_stats *stats) {
     rb_flows *flows = rb_allocate(sizeof *flows);
-    *flows = (rb_flows){.config = config, .tracker = tracker, .stats = stats};
-    flows->macs = rb_allocate(config->hosts * sizeof *flows->macs);
-    for (const rb_address *at = config->addresses; at < config->addresses + config->address_count; at++)
-        if (at->channel >= 0)
-            flows->macs[(at->channel - config->link_channels) / 2] = at->mac;
+    *flows = (rb_flows){.config = config, .addresses = addresses, .tracker = tracker, .stats = stats};
     return flows;
 }
 
@@ -39,7 +36,6 @@ void rb_flows_free(rb_flows *flows) {
     if (flows->sources)
         rb_sources_free(flows->sources);
     free(flows->states);
-    free(flows->macs);
     free(flows);
 }
 
@@ -121,8 +117,9 @@ static bool is_accepted(rb_flows *flows, const flow_state *flow, int host, rb_da
                         uint64_t mac) {
     if (flows->config->first_host + host != flow->spec.destination)
         return false;
-    bool accepted = datagram.destination_address == flow->destination_address &&
-                    (mac == flows->macs[host] || mac & MULTICAST_BIT);
+    uint64_t own_mac = rb_find_address(flows->addresses, flow->destination_address)->mac;
+    bool accepted =
+        datagram.destination_address == flow->destination_address && (mac == own_mac || mac & MULTICAST_BIT);
     flows->stats->misaddressed += !accepted;
     return accepted;
 }

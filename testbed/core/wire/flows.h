@@ -5,8 +5,9 @@
 
 typedef struct rb_flows rb_flows;
 
-/* The three arguments must outlive the result, which has no flow until rb_flows_begin. */
-rb_flows *rb_flows_new(const rb_wire_config *config, rb_tracker *tracker, rb_wire_stats *stats);
+/* The arguments must outlive the result, which has no flow until rb_flows_begin. */
+rb_flows *rb_flows_new(const rb_wire_config *config, const rb_map *addresses, rb_tracker *tracker,
+                       rb_wire_stats *stats);
 void rb_flows_free(rb_flows *flows);
 void rb_flows_begin(rb_flows *flows, const rb_flow *specs, int count, const int32_t *sockets,
                     const uint32_t *addresses, bool track);

@@ -7,10 +7,6 @@
 #include "loop.h"
 #include "pace.h"
 
-int rb_switch_ahead(const rb_wire *wire, int channel) {
-    return channel < wire->config.link_channels + 2 * wire->config.hosts ? wire->config.heads[channel] : -1;
-}
-
 static void send_outbox(rb_wire *wire) {
     if (!wire->outbox_count)
         return;
@@ -53,7 +49,7 @@ static void release(rb_wire *wire, int channel, wire_packet *packet, double now)
 static void on_arrived(void *context, int channel, rb_packet *head, double now) {
     rb_wire *wire = context;
     wire_packet *packet = (wire_packet *)head;
-    int node = rb_switch_ahead(wire, channel);
+    int node = wire->config.heads[channel];
     if (RB_RARELY(head->ecn == RB_MARKED))
         rb_frame_mark(packet->bytes, head->frame_bytes);
     if (wire->fabric && node >= 0) {
@@ -94,7 +90,7 @@ static void on_dropped(void *context, int channel, rb_packet *head, double now, 
  * no clock is slow enough to tell them apart. */
 static void note_tie(rb_wire *wire, int channel, int packets, double now) {
     channel_state *state = &wire->channels[channel];
-    int node = rb_switch_ahead(wire, channel ^ 1);
+    int node = wire->config.heads[channel ^ 1];
     bool sent = packets < state->level;
     if (sent && node >= 0)
         wire->tied_until_s[node] = fmax(wire->tied_until_s[node], now + TIE_PART * (now - state->began_s));
@@ -148,7 +144,7 @@ static void classify(rb_wire *wire, wire_packet *packet, int channel) {
 /* Counts a data packet that has left a switch by `channel` if the queues, as they are now, call for another
  * way. */
 static void check_way(rb_wire *wire, const wire_packet *packet, int channel, bool discarded) {
-    int node = rb_switch_ahead(wire, channel ^ 1);
+    int node = wire->config.heads[channel ^ 1];
     rb_ip_fields ip;
     if (node < 0 || wire->now < wire->tied_until_s[node] ||
         !rb_frame_read_ip(packet->bytes, packet->head.frame_bytes, &ip) || ip.ttl <= 1)
@@ -182,7 +178,7 @@ static void receive_frame(rb_wire *wire, const rb_frame *frame) {
     bool down = wire->channels[channel].down;
     /* A switch drops a frame by giving it the discard address, or by sending it to a dead port. */
     bool discarded = (wire->stamper && destination == wire->config.discard_address) ||
-                     (down && rb_switch_ahead(wire, channel ^ 1) >= 0);
+                     (down && wire->config.heads[channel ^ 1] >= 0);
     if (packet->tracked && wire->stamper && !down)
         check_way(wire, packet, channel, discarded);
     if (packet->tracked && !frame->outgoing)

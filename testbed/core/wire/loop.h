@@ -25,6 +25,7 @@ struct rb_wire {
     int wake_fd;
     bool closing;
     rb_socket *sock;
+    rb_map addresses; /* from an IP address to its rb_address */
     rb_links *links;
     rb_log *log;       /* the wire's thread writes here */
     rb_log *collected; /* and Python reads this copy, without the lock */
@@ -49,7 +50,6 @@ struct rb_wire {
 
 rb_hooks rb_loop_hooks(rb_wire *wire);
 void rb_loop_start(rb_wire *wire);
-int rb_switch_ahead(const rb_wire *wire, int channel); /* the switch that a channel leads to, or -1 */
 /* Takes the wire from its thread, and brings the links up to the present for the caller to read or change. */
 void rb_lock_wire(rb_wire *wire);
 /* Gives the wire back, and wakes its thread, whose next deadline may have changed. */

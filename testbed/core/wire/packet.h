@@ -18,3 +18,8 @@ typedef struct wire_packet {
     struct wire_packet *older, *newer; /* the list of tracked packets */
     uint8_t bytes[];
 } wire_packet;
+
+/* NULL if no node has that address. */
+static inline const rb_address *rb_find_address(const rb_map *addresses, uint32_t ip) {
+    return (const rb_address *)(uintptr_t)rb_map_get(addresses, ip);
+}

@@ -5,7 +5,7 @@ struct rb_stamper {
     const rb_wire_config *config;
     rb_connection *connection;
     rb_random random;
-    rb_map addresses; /* from an IP address to its rb_address */
+    const rb_map *addresses;
     rb_switches *switches;
     bool keeps_flowlets;
     rb_flowlets flowlets;
@@ -13,24 +13,22 @@ struct rb_stamper {
     uint64_t stamps[];
 };
 
-rb_stamper *rb_stamper_new(const rb_wire_config *config, rb_switches *switches, const uint64_t *stamps,
-                           int count) {
+rb_stamper *rb_stamper_new(const rb_wire_config *config, const rb_map *addresses, rb_switches *switches,
+                           const uint64_t *stamps, int count) {
     rb_stamper *stamper = rb_allocate(sizeof *stamper + count * sizeof *stamps);
     stamper->config = config;
+    stamper->addresses = addresses;
     stamper->switches = switches;
     stamper->connection = rb_connection_new(config->controller_fd);
     stamper->random = rb_random_new(config->seed, UINT64_MAX);
     stamper->count = count;
     memcpy(stamper->stamps, stamps, count * sizeof *stamps);
-    for (int index = 0; index < config->address_count; index++)
-        rb_map_put(&stamper->addresses, config->addresses[index].ip, (uintptr_t)&config->addresses[index]);
     rb_stamper_read_entries(stamper);
     return stamper;
 }
 
 void rb_stamper_free(rb_stamper *stamper) {
     rb_connection_free(stamper->connection);
-    free(stamper->addresses.cells);
     free(stamper->flowlets.cells);
     free(stamper);
 }
@@ -53,7 +51,7 @@ static double draw(rb_stamper *stamper, const wire_packet *packet, int channel, 
     rb_ip_fields ip;
     if (!stamper->keeps_flowlets || !rb_frame_read_ip(packet->bytes, packet->head.frame_bytes, &ip))
         return rb_random_uniform(&stamper->random);
-    const rb_address *to = (const void *)(uintptr_t)rb_map_get(&stamper->addresses, ip.destination_address);
+    const rb_address *to = rb_find_address(stamper->addresses, ip.destination_address);
     uint64_t carried = channel < config->link_channels ? rb_frame_destination(packet->bytes) : 0;
     const rb_entry *entry =
         to ? rb_switches_entry(stamper->switches, node, to->node, carried & config->state_mask) : NULL;

@@ -9,10 +9,10 @@
 
 typedef struct rb_stamper rb_stamper;
 
-/* `config` and `switches`, which holds the entries, must outlive the stamper. `stamps` are source addresses,
- * one for each bucket of a group. */
-rb_stamper *rb_stamper_new(const rb_wire_config *config, rb_switches *switches, const uint64_t *stamps,
-                           int count);
+/* `config`, `addresses` and `switches`, which holds the entries, must outlive the stamper. `stamps` are
+ * source addresses, one for each bucket of a group. */
+rb_stamper *rb_stamper_new(const rb_wire_config *config, const rb_map *addresses, rb_switches *switches,
+                           const uint64_t *stamps, int count);
 void rb_stamper_free(rb_stamper *stamper);
 struct pollfd rb_stamper_awaits(const rb_stamper *stamper);
 void rb_stamper_read_entries(rb_stamper *stamper);

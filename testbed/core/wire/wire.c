@@ -18,11 +18,12 @@ rb_wire *rb_wire_new(rb_wire_config config) {
     wire->links = rb_links_new(config.channels, config.seed, rb_loop_hooks(wire));
     rb_links_scale_control(wire->links, config.control_scale);
     wire->tracker = rb_tracker_new(config.plain_ethernet, wire->log);
-    wire->flows = rb_flows_new(&wire->config, wire->tracker, &wire->stats);
+    wire->flows = rb_flows_new(&wire->config, &wire->addresses, wire->tracker, &wire->stats);
     wire->channels = rb_allocate(config.channels * sizeof *wire->channels);
     wire->clock = (rb_clock){.made_real_s = rb_read_clock(CLOCK_MONOTONIC), .time_scale = config.time_scale};
     if (config.native)
-        wire->fabric = rb_fabric_new(&wire->config, &wire->clock, wire->links, wire->log, &wire->stats);
+        wire->fabric = rb_fabric_new(&wire->config, &wire->addresses, &wire->clock, wire->links, wire->log,
+                                     &wire->stats);
     wire->tied_until_s = rb_allocate(config.nodes * sizeof *wire->tied_until_s);
     wire->expected = rb_switches_new(config.nodes, config.channels, config.seed, NULL, NULL);
     rb_loop_start(wire);
@@ -52,8 +53,15 @@ void rb_wire_free(rb_wire *wire) {
     rb_log_free(wire->collected);
     rb_socket_free(wire->sock);
     close(wire->wake_fd);
+    free(wire->addresses.cells);
     free(wire->channels);
     free(wire);
+}
+
+void rb_wire_add_address(rb_wire *wire, const rb_address *address) {
+    rb_lock_wire(wire);
+    rb_map_put(&wire->addresses, address->ip, (uintptr_t)address);
+    rb_unlock_wire(wire);
 }
 
 void rb_wire_shape(rb_wire *wire, int channel, rb_shape shape) {
@@ -91,7 +99,8 @@ void rb_wire_stamp(rb_wire *wire, const uint64_t *addresses, int count) {
     rb_lock_wire(wire);
     if (wire->stamper)
         rb_stamper_free(wire->stamper);
-    wire->stamper = count ? rb_stamper_new(&wire->config, wire->expected, addresses, count) : NULL;
+    wire->stamper =
+        count ? rb_stamper_new(&wire->config, &wire->addresses, wire->expected, addresses, count) : NULL;
     rb_unlock_wire(wire);
 }
 

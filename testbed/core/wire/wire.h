@@ -1,10 +1,10 @@
 /* The wire: one thread that carries, shapes and observes every frame of an emulated network.
  *
  * Channel c's frames come in by the interface with index first_ifindex + c, and go out by channel c ^ 1's.
- * The links between switches come first, then one link for each host, whose even channel leads to the
- * switch. Any further links are only carried. With `tap` the kernel carries the frames, and the wire watches.
- * With `native` the wire is the switches too (fabric.h), and only the hosts' even channels have an interface.
- * Any thread may call these functions. Times are the experiment's seconds unless a name says `real`.
+ * The links are those of topologies/graph.py, and its control links are only carried. With `tap` the kernel
+ * carries the frames, and the wire watches. With `native` the wire is the switches too (fabric.h), and only
+ * the hosts' even channels have an interface. Any thread may call these functions. Times are the experiment's
+ * seconds unless a name says `real`.
  */
 #pragma once
 #include "../core.h"
@@ -29,7 +29,8 @@ typedef struct {
     /* A flow's ends are hosts, numbered from this. Unless it is 0, their links are part of a packet's path.
      */
     int32_t first_host;
-    const int32_t *heads; /* for each channel that leads to a switch, that switch */
+    const int32_t
+        *heads; /* the switch that each channel leads to, or -1; it may change while the channel is idle */
     const int32_t *watch; /* for each channel, the queue length from which changes are reported, or 0 */
     int32_t level_fd;     /* where an rb_level is written for each */
     int32_t control_port, first_flow_port, sink_port, ttl;
@@ -41,8 +42,6 @@ typedef struct {
     bool plain_ethernet; /* as under a Ryu app: addresses hold no state, and all but IPv4 is control */
     bool native;
     int32_t controller_fd; /* a stream socket to the controller, for the messages of southbound.h; or -1 */
-    const rb_address *addresses;
-    int32_t address_count;
     /* The rest is for native switches. */
     bool traceable;       /* the controller is shown the packets whose TTL runs out */
     rb_queue *queues;     /* for each channel, kept up to date */
@@ -83,6 +82,7 @@ typedef struct {
 typedef struct rb_wire rb_wire;
 rb_wire *rb_wire_new(rb_wire_config config); /* in the caller's namespace; NULL and errno on failure */
 void rb_wire_free(rb_wire *wire);
+void rb_wire_add_address(rb_wire *wire, const rb_address *address); /* which must outlive the wire */
 void rb_wire_shape(rb_wire *wire, int channel, rb_shape shape);
 /* As rb_links_follow, with the times counted from `from_s`. */
 void rb_wire_follow(rb_wire *wire, int channel, const double *times_s, size_t count, double from_s);

@@ -1,231 +1,178 @@
-"""The controller as a process of its own, so that the switches and links go on without it."""
+"""A routing algorithm on Mininet. It has a process of its own, so the switches and links go on without it."""
 
-from __future__ import annotations
-
-import contextlib
 import gc
 import multiprocessing
-import os
-import selectors
-import signal
-import socket
-import sys
-import threading
-import time
 from array import array
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from multiprocessing.connection import Connection
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
 
-from routebed.basics.errors import InputError, RunError
-from routebed.controllers import failure
+from routebed.basics.errors import RunError
+from routebed.controllers.failure import explain_failures
 from routebed.controllers.registry import AlgorithmSpec
-from routebed.controllers.runtime import Runtime, reads_counters
+from routebed.controllers.runtime import reads_counters
+from routebed.controllers.timers import Timer, Timers
 from routebed.controllers.watchdog import watch_hooks
-from routebed.testbed.mininet.network.wire import Levels
-from routebed.testbed.mininet.sandbox.daemons import describe_exit
-from routebed.testbed.mininet.switches.link_counters import LinkCounters
-from routebed.testbed.scenario import Scenario
-
-if TYPE_CHECKING:
-    from routebed.testbed.mininet.network.builder import Network
-
-
-@dataclass(frozen=True)
-class Report:
-    """What the controller counted. Lags are in real seconds."""
-
-    counters: dict[tuple[int, str], float]
-    timer_lags_s: list[float]
-    queue_lags_s: list[float]
-    lost_messages: int
-    message_lags_s: Sequence[float] = ()
-    watches_queues: bool = False
-    """Whether the algorithm has an `on_queue` of its own."""
-    stall_s: float | None = None
-    """The longest that a frame was seen to wait for a switch to read it."""
+from routebed.testbed.control import Controller, Split
+from routebed.testbed.counters import counter_rows
+from routebed.testbed.mininet.control import queries
+from routebed.testbed.mininet.emulator import Emulator
+from routebed.testbed.mininet.network.southbound import Southbound
+from routebed.testbed.mininet.readings import Share
+from routebed.testbed.mininet.sandbox.loop import Loop
+from routebed.testbed.mininet.sandbox.worker import Worker
+from routebed.testbed.mininet.switches.plane import AlgorithmPlane, answer_counters
+from routebed.testbed.result import Result
+from routebed.topologies.model import Topology
 
 
-class _Plane(Protocol):
-    """An algorithm that is in control of one kind of switch. Lags are samples, in real seconds."""
+class EmulatedRouting(Controller):
+    """The run's end of that process, which loads what the switches need while the network is built."""
 
-    runtime: Runtime
-    tags: list[int]
-    """What the links must stamp on frames."""
-    queue_lags_s: list[float]
+    def __init__(self, emulator: Emulator, spec: AlgorithmSpec) -> None:
+        @contextmanager
+        def serve(loop: Loop) -> Iterator[_Service]:
+            with explain_failures(), watch_hooks(spec):
+                yield _Service(loop, emulator.switch_kind.load_plane()(scenario, spec, southbound, asking))
 
-    @property
-    def message_lags_s(self) -> Sequence[float]: ...
+        self._emulator, self._graph, scenario = emulator, emulator.graph, emulator.scenario
+        counting_nodes = len(self._graph.switches) if reads_counters(spec) else 0
+        emulator.southbound = southbound = Southbound(2 * self._graph.size, counting_nodes)
+        # This process keeps `asking` open too, so that the controller's death is met in one place: `check`.
+        self._asking, self._answering = asking, _ = multiprocessing.Pipe()
+        obituary = "the controller {}; the switches kept forwarding by their last rules"
+        self._worker = Worker("controller", obituary, serve, scenario.time_scale)
+        southbound.controller_end.close()
+        self._splits: list[Split] = []
 
-    def readers(self) -> dict[int, Callable[[float], None]]:
-        """What to call, with the time, when each descriptor is ready."""
+    def attach(self) -> None:
+        network = self._emulator.network
+        self._emulator.loop.watch(
+            self._answering, partial(answer_counters, self._answering, network.links.counters)
+        )
+        switches = {switch.name: switch.pid for switch in network.switches.nodes}
+        network.links.stamp(self._worker.call("attach", switches, network.links is network.wire))
 
-    def flush(self) -> None:
-        """Send the entries and messages that the algorithm has given."""
+    def begin(self) -> None:
+        self._worker.call("begin", self._emulator.loop.to_real(self._emulator.origin_s))
 
-    def finish(self) -> int:
-        """Put the last entries in force, and give the number of messages that the machine lost."""
-
-
-class Controller:
-    """Runs a scenario's algorithm in a forked process, which answers requests over a pipe.
-
-    Make it before the network: forking is safe only while there are no threads, and the child then loads
-    os-ken while the network is built.
-    """
-
-    def __init__(self, scenario: Scenario) -> None:
-        topology = scenario.topology
-        assert isinstance(scenario.algorithm, AlgorithmSpec)
-        self.levels = Levels(len(topology.channels), len(topology.nodes) * reads_counters(scenario.algorithm))
-        self._counters = LinkCounters(topology)
-        self._channel, theirs = multiprocessing.Pipe()
-        self.mail, their_mail = socket.socketpair()
-        arguments = theirs, scenario, self.levels, their_mail, self._counters
-        self.process = multiprocessing.get_context("fork").Process(target=_serve, args=arguments)
-        self.process.start()
-        theirs.close()
-        their_mail.close()
-        self._turn = threading.RLock()
+    def ready(self) -> bool:
+        return bool(self._query(queries.has_routes))
 
     def check(self) -> None:
-        """Raise RunError if the controller has failed or died."""
-        with self._turn:
-            if self._channel.poll():
-                self._answer()
+        self._worker.check()
 
-    def _ask(self, request: object) -> Any:
-        with self._turn:
-            self.check()
-            with contextlib.suppress(ConnectionError):  # the missing answer will say why
-                self._channel.send(request)
-            return self._answer()
+    def on_growth(self) -> None:
+        """An algorithm's topology never changes, so it starts again on the new one."""
+        self._call(
+            "restart",
+            self._graph.topology,
+            self._graph.down,
+            self._emulator.loop.to_real(self._emulator.now()),
+        )
 
-    def _answer(self) -> Any:
-        try:
-            answer = self._channel.recv()
-        except (EOFError, ConnectionError):
-            self.process.join()
-            how = describe_exit(self.process.exitcode or 0)
-            raise RunError(
-                f"the controller {how}; the switches kept forwarding by their last rules"
-            ) from None
-        if isinstance(answer, RunError | InputError):
-            raise answer
-        return answer
+    def routes(self) -> Iterator[Split]:
+        if not self._worker.has_ended:
+            self._splits = self._query(queries.splits, self._emulator.scenario.destinations)
+        yield from self._splits
 
-    def attach(self, network: Network) -> None:
-        """Connect to the switches, and return once the algorithm's first entries are in force."""
-        self._counters.serve(network.links.counters)
-        network.before_closing.append(self._counters.close)
-        tags = self._ask(([(switch.name, switch.pid) for switch in network.switches], network.backend))
-        network.links.stamp(tags)
+    def describe(self, node: int) -> str:
+        return str(self._query(queries.table, self._graph.switches, self._graph.hosts, node))
 
-    def begin(self, origin_s: float) -> None:
-        """Start the algorithm's clock, with time 0 at that monotonic time."""
-        self._ask(origin_s)
+    def entries(self, node: int) -> list[Share]:
+        return list(self._query(queries.shares, self._graph.switches, node))
+
+    def counters(self) -> dict[tuple[str, str], float]:
+        return {
+            (self._graph.switches[node], name): sum_
+            for (node, name), sum_ in self._query(queries.counters).items()
+        }
+
+    def stop(self) -> None:
+        if not self._worker.has_ended:
+            if "weights" in self._emulator.scenario.record:
+                self._splits = list(self.routes())
+            self._counted = self._query(queries.counters)
+            self.lost_frames, self._watches_queues, *self._lags_s = self._worker.call("finish")
+            self._worker.kill()
+
+    def finish(self, result: Result) -> None:
+        fidelity, (timers, messages, queues) = self._emulator.fidelity, self._lags_s
+        fidelity.judge_schedule("timer_lag", "controller lag: 5% of the algorithm's timers", timers)
+        fidelity.judge_schedule("message_lag", "controller lag: 5% of the messages", messages)
+        fidelity.judge_queue_lag(queues, self._watches_queues)
+        fidelity.judge_misrouting()
+        result.tables["counters"] = counter_rows(self._graph.topology, self._counted)
+
+    def _query(self, question: Callable[..., Any], *arguments: Any) -> Any:
+        return self._call("query", question, *arguments)
+
+    def _call(self, method: str, *arguments: Any) -> Any:
+        if self._worker.has_ended:
+            raise RunError(f"the controller is gone; {self._emulator.switch_kind.inspection}")
+        return self._worker.call(method, *arguments)
+
+
+class _Service:
+    """The controller's own end. Its methods run between two of the algorithm's events."""
+
+    def __init__(self, loop: Loop, plane: AlgorithmPlane) -> None:
+        self._loop, self._plane = loop, plane
+        self._timer_lags_s, self._batch_s = array("d"), -1.0
+        # All nodes start at once, which holds up their first timers. Only those that meet traffic are judged.
+        self._traffic_s = min((flow.start_s for flow in plane.scenario.flows), default=0.0)
+
+    def attach(self, switches: dict[str, int], on_wire: bool) -> list[int]:
+        self._plane.connect(switches, on_wire)
+        self._start(self._plane.scenario.topology)
+        return self._plane.tags
+
+    def begin(self, zero_s: float) -> None:
+        def listen(now: float) -> None:
+            self._loop.before_wait = self._plane.flush
+            for handle, read in self._plane.readers().items():
+                self._loop.watch(handle, read)
+
+        self._loop.zero_s = zero_s
+        self._loop.timers.set(0, listen)
+        if not self._plane.scenario.is_live:
+            self._loop.timers.watchers.append(self._note_lag)
+
+    def restart(self, topology: Topology, down: set[int], zero_s: float) -> None:
+        self._plane.forget()
+        self._loop.timers = Timers()
+        self._start(topology)
+        for port in (port for port in topology.channels if port.link in down):
+            self._plane.on_port(0.0, port.node, port.number, False)
+        self.begin(zero_s)
 
     def query(self, question: Callable[..., Any], *arguments: Any) -> Any:
-        """`question(runtime, *arguments)`, worked out between two events. Give a module's own function."""
-        return self._ask((question, arguments))
+        return question(self._plane.runtime, *arguments)
 
-    def stop(self) -> Report:
-        report: Report = self._ask(None)
-        self.process.kill()
-        self.process.join()
-        return report
+    def finish(self) -> tuple[object, ...]:
+        plane = self._plane
+        return (
+            plane.finish(),
+            plane.runtime.watches_queues,
+            self._timer_lags_s,
+            plane.message_lags_s,
+            plane.queue_lags_s,
+        )
 
-
-def _serve(
-    channel: Connection, scenario: Scenario, levels: Levels, mail: socket.socket, counters: LinkCounters
-) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    sys.setswitchinterval(0.0002)  # os-ken's threads would otherwise wait 5 ms for their turn
-    Path("/proc/self/comm").write_text("controller")
-    try:
+    def _start(self, topology: Topology) -> None:
         # The first entries can be millions of objects. A search among them for garbage would stall a run.
         gc.disable()
-        assert isinstance(scenario.algorithm, AlgorithmSpec)
-        with watch_hooks(scenario.algorithm):
-            plane = _connect(channel, scenario, levels, mail, counters)
-            gc.freeze()
-            gc.enable()
-            _Loop(channel, scenario, plane).run()
-    except (InputError, RunError) as error:
-        channel.send(error)
-    except BaseException as error:
-        channel.send(RunError(failure.describe(error)))
-    os._exit(1)
+        self._plane.start(topology, self._loop.timers)
+        gc.freeze()
+        gc.enable()
 
+    def _note_lag(self, timer: Timer, now: float) -> None:
+        """Sample the first of the timers that fire together, if the algorithm set it.
 
-def _connect(
-    channel: Connection, scenario: Scenario, levels: Levels, mail: socket.socket, counters: LinkCounters
-) -> _Plane:
-    """Load what the switches need while the network is built, and then meet them."""
-    assert isinstance(scenario.algorithm, AlgorithmSpec)
-    scenario.algorithm.load()
-    if scenario.switches == "native":
-        from routebed.testbed.mininet.switches.native_plane import NativePlane
-
-        channel.recv()
-        return NativePlane(scenario, levels, mail, counters)
-    from routebed.testbed.mininet.switches.ovs_plane import OvsPlane
-
-    switches, backend = channel.recv()
-    return OvsPlane(scenario, levels, switches, mail if backend == "wire" else None, counters)
-
-
-class _Loop:
-    def __init__(self, channel: Connection, scenario: Scenario, plane: _Plane) -> None:
-        self._plane = plane
-        self._channel = channel
-        self._scale = scenario.time_scale
-        self._timer_lags_s = array("d")
-        # All nodes start at once, which holds up their first timers. Only those that meet traffic are judged.
-        self._traffic_s = min((flow.start_s for flow in scenario.flows), default=0.0)
-        self._selector = selectors.EpollSelector()
-        self._selector.register(channel, selectors.EVENT_READ, self._on_request)
-        for descriptor, read in plane.readers().items():
-            self._selector.register(descriptor, selectors.EVENT_READ, read)
-        channel.send(plane.tags)
-        self._origin_s: float = channel.recv()
-        channel.send(None)
-
-    def run(self) -> None:
-        runtime = self._plane.runtime
-        # epoll times out in whole milliseconds, so wait on its descriptor with select instead.
-        waiter = selectors.SelectSelector()
-        waiter.register(_low_descriptor(self._selector.fileno()), selectors.EVENT_READ)
-        time.sleep(max(0.0, self._origin_s - time.monotonic()))
-        while True:
-            self._plane.flush()
-            if waiter.select(min((runtime.next_timer() - self._now()) * self._scale, 60)):
-                for key, _ in self._selector.select(0):
-                    key.data(self._now())
-            now = self._now()
-            if (late_s := (now - runtime.next_timer()) * self._scale) >= 0:
-                # A central algorithm's orders also wait for its own computing, as on a real controller.
-                if now >= self._traffic_s and runtime.awaits_own_timer():
-                    self._timer_lags_s.append(late_s)
-                runtime.run_timers(now)
-
-    def _now(self) -> float:
-        return (time.monotonic() - self._origin_s) / self._scale
-
-    def _on_request(self, now: float) -> None:
-        plane = self._plane
-        if request := self._channel.recv():
-            question, arguments = request
-            self._channel.send(question(plane.runtime, *arguments))
-            return
-        lost = plane.finish()
-        lags_s = list(self._timer_lags_s), plane.queue_lags_s
-        counters, watches = dict(plane.runtime.counters), plane.runtime.watches_queues
-        self._channel.send(Report(counters, *lags_s, lost, plane.message_lags_s, watches))
-
-
-def _low_descriptor(descriptor: int) -> int:
-    """A copy of `descriptor` below select's limit of 1024. It replaces stdin, which is never read."""
-    return os.dup2(descriptor, 0)
+        The others are delays of a central algorithm's orders, which wait for its computing on any controller.
+        """
+        due_s, _, name, _ = timer
+        if name and now > self._batch_s and now >= self._traffic_s:
+            self._timer_lags_s.append((now - due_s) * self._loop.time_scale)
+        self._batch_s = now

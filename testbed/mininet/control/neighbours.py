@@ -122,13 +122,15 @@ class Reminders:
 
 def introduce_hosts(network: Network, flows: Sequence[Flow], check: Callable[[], None]) -> Reminders:
     """`check` is called now and then, and may raise."""
-    hosts, first = network.topology.all_hosts, network.topology.first_host
-    pairs = dict.fromkeys((flow.source - first, flow.destination - first) for flow in flows)
-    by_index = {index: _Asker(hosts[index], network.hosts[index]) for index in set().union(*pairs)}
+    pairs, host_at = (
+        dict.fromkeys((flow.source, flow.destination) for flow in flows),
+        network.graph.topology.host_at,
+    )
+    by_index = {end: _Asker(host_at(end), network.host_at(end)) for end in set().union(*pairs)}
     for a, b in pairs:
         if a < b or (b, a) not in pairs:
-            by_index[a].expect(hosts[b], is_asked=False)
-            by_index[b].expect(hosts[a], is_asked=True)
+            by_index[a].expect(host_at(b), is_asked=False)
+            by_index[b].expect(host_at(a), is_asked=True)
     askers = list(by_index.values())
     for asker in askers:
         asker.fix_table()  # Permanent entries do not count against the machine's limit on neighbours.

@@ -1,56 +1,64 @@
-"""Ryu apps in the place of an algorithm, in a measured run."""
-
-from __future__ import annotations
+"""Ryu apps in control of an emulated network."""
 
 import time
-from pathlib import Path
 
 from routebed.basics.errors import RunError
 from routebed.basics.text import show_count
 from routebed.controllers.ryu_apps import RyuApps
-from routebed.testbed.mininet.control.algorithm import Report
-from routebed.testbed.mininet.network.builder import Network
+from routebed.testbed.control import Controller
+from routebed.testbed.mininet.control.neighbours import introduce_hosts
+from routebed.testbed.mininet.emulator import Emulator
 from routebed.testbed.mininet.ryu import environment
 from routebed.testbed.mininet.ryu.host import RyuHost
-from routebed.testbed.scenario import Result, Scenario
+from routebed.testbed.result import Result
 
 
-class RyuMethod:
-    """Offers a run what `Controller` does."""
+class RyuController(Controller):
+    """Live, the apps print to the terminal and each fault is raised. In a measured run both are logged."""
 
-    def __init__(self, scenario: Scenario, apps: RyuApps, folder: Path) -> None:
-        self._scenario = scenario
+    def __init__(self, emulator: Emulator, apps: RyuApps) -> None:
+        self._emulator, self._scenario = emulator, emulator.scenario
         self._unread_since_s: dict[tuple[int, bytes], float] = {}
-        self._stall_s = 0.0
-        with (folder / "ryu.log").open("ab") as log:
-            self._host = RyuHost(apps, log)
+        self._stall_s, self._stopped = 0.0, False
+        log = (
+            None
+            if self._scenario.is_live
+            else emulator.closing.enter_context((emulator.folder / "ryu.log").open("ab"))
+        )
+        self._host = RyuHost(apps, log)
 
-    def attach(self, network: Network) -> None:
-        """Return once the apps have met the switches, and the hosts each other."""
-        from routebed.testbed.mininet.control.neighbours import introduce_hosts  # os-ken is slow to load
-
-        self._network = network
+    def attach(self) -> None:
+        """Return once the apps have met the switches, and the flows' hosts each other."""
+        self._network = network = self._emulator.network
         self._host.attach(network)
         self._reminders = introduce_hosts(network, self._scenario.flows, self._host.check_alive)
 
-    def begin(self, origin_s: float) -> None:
-        """The apps keep their own clock."""
-        self._drops_before = self._network.switch_drops()
+    def begin(self) -> None:
+        self._drops_before = self._network.switches.drops()
 
     def check(self) -> None:
-        self._host.check_alive()
-        self._reminders.send_due()
-        now_s, since_s = time.monotonic(), self._unread_since_s
-        self._unread_since_s = {frame: since_s.get(frame, now_s) for frame in self._network.unread_frames()}
-        self._stall_s = max(self._stall_s, now_s - min(self._unread_since_s.values(), default=now_s))
+        if self._scenario.is_live:
+            self._host.check()
+        elif not self._stopped:
+            self._host.check_alive()
+            self._reminders.send_due()
+            now_s, since_s, unread = (
+                time.monotonic(),
+                self._unread_since_s,
+                self._network.switches.unread_frames(),
+            )
+            self._unread_since_s = {frame: since_s.get(frame, now_s) for frame in unread}
+            self._stall_s = max(self._stall_s, now_s - min(self._unread_since_s.values(), default=now_s))
 
-    def stop(self) -> Report:
-        """Report the switches' own overflows and stalls, whose losses look like drops by the app."""
-        self._host.stop()
-        return Report({}, [], [], self._network.switch_drops() - self._drops_before, stall_s=self._stall_s)
+    def stop(self) -> None:
+        """The switches' overflows count as the machine's losses, though they look like the app's drops."""
+        if not self._stopped:
+            self._host.stop()
+            self._stopped, self.lost_frames = True, self._network.switches.drops() - self._drops_before
 
-    def review(self, result: Result) -> Result:
-        """Add what a reader must know of the apps. Raises RunError if their faults left nothing to read."""
+    def finish(self, result: Result) -> None:
+        """Raises RunError if the apps' faults left nothing to read."""
+        self._emulator.fidelity.judge_stall(self._stall_s)
         scenario, faults, totals = self._scenario, self._host.faults, result.tables["totals"][0]
         if faults and totals["sent"] and not totals["delivered"]:
             raise RunError(f"no packet arrived, and {faults[0]}")
@@ -69,4 +77,3 @@ class RyuMethod:
                 "the Ryu app sent packets to their receiver with another destination IP or MAC address."
                 " The host discards those, so they count as lost"
             )
-        return result

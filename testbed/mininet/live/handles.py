@@ -11,9 +11,10 @@ from typing import Any, cast
 
 from routebed.basics.errors import InputError, RunError
 from routebed.basics.units import parse_rate
+from routebed.testbed.gmpls.requests import Lightpath
 from routebed.testbed.mininet.live.ping import Ping, ping_command, read_ping
-from routebed.testbed.mininet.live.readings import Completed, Iperf, LinkCounters, Share, Verdict
 from routebed.testbed.mininet.live.remote import Remote
+from routebed.testbed.mininet.readings import Completed, Iperf, LinkCounters, Share, Verdict
 from routebed.topologies.model import Shape, Topology
 from routebed.topologies.names import name_nodes
 
@@ -27,7 +28,7 @@ class Process:
         self._remote, self._text = remote, f"`{command}` on {node}"
         if not command or "\0" in (words := command if isinstance(command, str) else list(map(str, command))):
             raise InputError(f"{command!r} is no command; give a line for the shell, or a list of words")
-        self._number = remote("start", node, words, given)
+        self._number = remote("start_job", node, words, given)
         self._done: Completed | None = None
 
     def _end(self, timeout_s: float | None, stop: bool = False) -> Completed | None:
@@ -94,27 +95,26 @@ class LiveNode:
 class LiveLink:
     """The links from one node to another. Where a direction matters, it is from the first to the second."""
 
-    def __init__(self, remote: Remote, channels: list[int], control_layer: str | None, plain: bool) -> None:
+    def __init__(self, remote: Remote, channels: list[int], control_layer: str | None) -> None:
         self._remote, self._channels, self._control_layer = remote, channels, control_layer
-        self._plain = plain
 
     def down(self) -> None:
-        self._remote("session.set_links", self._channels, False)
+        self._remote("set_links", self._channels, False)
 
     def up(self) -> None:
-        self._remote("session.set_links", self._channels, True)
+        self._remote("set_links", self._channels, True)
 
     def change(self, *, one_way: bool = False, **properties: Any) -> None:
-        self._remote("session.change", self._channels, properties, one_way)
+        self._remote("change", self._channels, properties, one_way)
 
     @property
     def shape(self) -> Shape:
         if len(self._channels) > 1:
             raise InputError("these nodes have several links; pick one by its interface, like s1-eth2")
-        return cast(Shape, self._remote("session.shape", self._channels[0]))
+        return cast(Shape, self._remote("shape", self._channels[0]))
 
     def counters(self) -> LinkCounters:
-        return cast(LinkCounters, self._remote("session.link_counters", self._channels))
+        return cast(LinkCounters, self._remote("link_counters", self._channels))
 
     @contextmanager
     def capture(self) -> Iterator[Any]:
@@ -128,7 +128,7 @@ class LiveLink:
         finally:
             files = [self._remote("end_capture", link) for link in links]
             layer = self._control_layer and resolve_name(self._control_layer)
-            packets.res += read_frames(files, layer, self._plain).res
+            packets.res += read_frames(files, layer, self._remote("is_plain", self._channels[0])).res
 
 
 Named = str | LiveNode
@@ -136,15 +136,9 @@ Named = str | LiveNode
 
 class LiveNetwork:
     def __init__(
-        self,
-        remote: Remote,
-        topology: Topology,
-        notes: Sequence[str],
-        control_layer: str | None,
-        has_ryu_app: bool,
+        self, remote: Remote, topology: Topology, notes: Sequence[str], control_layer: str | None
     ) -> None:
         self._remote, self._control_layer = remote, control_layer
-        self._has_ryu_app = has_ryu_app
         self.topology = topology
         self.notes = [*topology.notes, *notes]
         names = name_nodes(topology)
@@ -168,9 +162,27 @@ class LiveNetwork:
         return self._nodes[self._remote("name_of", str(name), True)]
 
     def link(self, near: Named, far: Named | None = None) -> LiveLink:
-        channels = self._remote("session.find.channels", str(near), None if far is None else str(far))
-        plain = self._has_ryu_app or channels[0] // 2 >= len(self.topology.links)
-        return LiveLink(self._remote, channels, self._control_layer, plain)
+        channels = self._remote("find.channels", str(near), None if far is None else str(far))
+        return LiveLink(self._remote, channels, self._control_layer)
+
+    def add_link(self, near: Named, far: Named, **properties: Any) -> LiveLink:
+        return LiveLink(
+            self._remote, [self._remote("add_link", str(near), str(far), properties)], self._control_layer
+        )
+
+    def add_host(self, name: str, switch: Named, **properties: Any) -> LiveNode:
+        host = self._remote("add_host", name, str(switch), properties)
+        self.hosts.append(self._nodes.setdefault(name, LiveNode(self._remote, name, host.ip, host.mac)))
+        return self._nodes[name]
+
+    def setup(self, source: Named, destination: Named) -> Lightpath:
+        return cast(Lightpath, self._remote("set_up_lightpath", str(source), str(destination)))
+
+    def release(self, lightpath: Lightpath) -> None:
+        self._remote("release_lightpath", lightpath.number)
+
+    def lightpaths(self) -> list[Lightpath]:
+        return list(self._remote("ask", "lightpaths"))
 
     def _start_ping(self, source: Named, target: Named, *options: Any) -> Process:
         try:
@@ -211,16 +223,16 @@ class LiveNetwork:
             options = [] if rate is None else ["--bitrate", f"{parse_rate(rate):.0f}"]
         except ValueError as error:
             raise InputError(f"rate: {error}") from None
-        return cast(Iperf, self._remote("session.iperf", str(client), str(server), udp, seconds, options))
+        return cast(Iperf, self._remote("iperf", str(client), str(server), udp, seconds, options))
 
     def trace(self, source: Named, target: Named) -> list[str]:
         return list(self._remote("trace", str(source), str(target)))
 
     def entries(self, switch: Named) -> list[Share]:
-        return list(self._remote("entries", str(switch)))
+        return list(self._remote("ask", "entries", self._remote("find.switch", str(switch))))
 
     def counters(self) -> dict[tuple[str, str], float]:
-        return dict(self._remote("counters"))
+        return dict(self._remote("ask", "counters"))
 
     def fidelity(self, *, reset: bool = False) -> Verdict:
-        return cast(Verdict, self._remote("session.fidelity", reset))
+        return cast(Verdict, self._remote("fidelity", reset))

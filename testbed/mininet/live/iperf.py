@@ -13,7 +13,7 @@ from typing import Any
 
 from routebed.basics.errors import RunError
 from routebed.testbed.mininet.live.jobs import Job
-from routebed.testbed.mininet.live.readings import Iperf
+from routebed.testbed.mininet.readings import Iperf
 from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.mininet.sandbox.iperf_versions import patience_options
 from routebed.testbed.mininet.traffic.side_cable import CLIENT, SERVER, SideCable, has_socket

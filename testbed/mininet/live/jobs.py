@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Sequence
 from typing import IO, Any
 
-from routebed.testbed.mininet.live.readings import Completed
+from routebed.testbed.mininet.readings import Completed
 
 _GRACE_S = 2
 

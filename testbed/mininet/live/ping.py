@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from routebed.basics.errors import RunError
-from routebed.testbed.mininet.live.readings import Completed
+from routebed.testbed.mininet.readings import Completed
 
 _REPLY = re.compile(r"^\[([\d.]+)\] \d+ bytes from .* icmp_seq=(\d+) .*time=([\d.]+) ms$", re.MULTILINE)
 _SUMMARY = re.compile(r"(\d+) packets transmitted.* time (\d+) ?ms")

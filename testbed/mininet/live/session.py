@@ -1,160 +1,147 @@
-"""A running network with its controller, and all that can be done to it."""
-
-from __future__ import annotations
+"""All that the prompt and `emulate` can do to a running emulator."""
 
 import itertools
-import math
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
-
-from pydantic import ValidationError
+from math import inf
+from typing import Any, Self
 
 from routebed.basics.errors import InputError, RunError
-from routebed.basics.yaml_reader import explain
-from routebed.controllers.registry import AlgorithmSpec
-from routebed.controllers.ryu_apps import RyuApps
+from routebed.basics.yaml_reader import validate_settings
 from routebed.controllers.ttl import check_reach
-from routebed.testbed.mininet import doctor
-from routebed.testbed.mininet.control.algorithm import Controller
+from routebed.testbed.gmpls.requests import Lightpath
+from routebed.testbed.mininet.emulator import Emulator
 from routebed.testbed.mininet.fidelity import Fidelity
-from routebed.testbed.mininet.live import entries
 from routebed.testbed.mininet.live.directory import Directory
 from routebed.testbed.mininet.live.iperf import run_iperf
-from routebed.testbed.mininet.live.readings import Iperf, LinkCounters, Verdict
-from routebed.testbed.mininet.network.builder import Network
-from routebed.testbed.mininet.ryu.host import RyuHost, prepare
-from routebed.testbed.mininet.sandbox import priority
+from routebed.testbed.mininet.readings import Iperf, LinkCounters, Verdict
 from routebed.testbed.mininet.sandbox.init import RUN_FOLDER
-from routebed.testbed.scenario import Backend, Scenario, Switches
-from routebed.topologies.file import LinkFields
-from routebed.topologies.model import Shape, Topology
+from routebed.testbed.scenario import Event, Reshape, Scenario, SetLink
+from routebed.topologies.file import LinkFields, RoutedLinkFields
+from routebed.topologies.hosts import parse_address, parse_mac
+from routebed.topologies.model import UNSHAPED, Host, Link, Shape
+from routebed.topologies.names import check_new_name
 
-_SETTLE_S = 20.0
-
-
-@dataclass(frozen=True)
-class Wanted:
-    """A live network to make. `control` is an algorithm, or Ryu apps."""
-
-    topology: Topology
-    control: AlgorithmSpec | RyuApps
-    links: Backend = "auto"
-    seed: int = 1
-    switches: Switches = "ovs"
-
-    @property
-    def scenario(self) -> Scenario:
-        return Scenario(
-            topology=self.topology,
-            algorithm=self.control,
-            duration_s=math.inf,
-            seed=self.seed,
-            links=self.links,
-            switches=self.switches,
-        )
-
-    def check(self) -> list[str]:
-        """Outside the sandbox, refuse what could not start in it. Gives notes on what stands in."""
-        doctor.require_for(self.scenario)
-        return prepare(self.control) if isinstance(self.control, RyuApps) else []
+_ROUTES_S, _SIGNALLING_S = 20.0, 2.0
+_ABOUT_LIGHTPATHS = "lightpaths", "set_up", "release", "holds", "crash"
 
 
-@contextmanager
-def start_session(wanted: Wanted) -> Iterator[Session]:
-    """Build the network inside a sandbox, and give it once its routes are in place."""
-    scenario = wanted.scenario
-    control: Controller | RyuHost
-    if isinstance(wanted.control, RyuApps):
-        control = RyuHost(wanted.control)
-        network = Network(scenario, RUN_FOLDER, arp=True)
-    else:
-        control = Controller(scenario)
-        network = Network(scenario, RUN_FOLDER, levels=control.levels, mail=control.mail)
-    with network:
-        control.attach(network)
-        if isinstance(control, Controller):
-            control.begin(time.monotonic())
-            network.notes += _await_routes(control) + _reach_notes(wanted.topology)
-        priority.set_nice(priority.MEASURING)
-        yield Session(network, control)
-
-
-def _await_routes(controller: Controller) -> list[str]:
-    """Wait until connected nodes have routes to each other, which some algorithms learn from messages."""
-    deadline_s = time.monotonic() + _SETTLE_S
-    while not controller.query(entries.has_routes):
+def _poll(done: Callable[[], object], patience_s: float) -> bool:
+    deadline_s = time.monotonic() + patience_s
+    while not done():
         if time.monotonic() > deadline_s:
-            return [f"after {_SETTLE_S:g} s some nodes still lack routes; their entries show which"]
-        time.sleep(0.05)
-    return []
-
-
-def _reach_notes(topology: Topology) -> list[str]:
-    try:
-        check_reach(topology, itertools.combinations({host.switch for host in topology.all_hosts}, 2))
-    except InputError as error:
-        return [str(error)]
-    return []
+            return False
+        time.sleep(0.02)
+    return True
 
 
 class Session:
-    """Links are given as lists of channels, which `find.channels` makes from names."""
+    """A thread of its own advances the emulator. Nodes are given by name, and links as lists of channels,
+    which `find.channels` makes from names. The properties of a link have the keys of a topology file.
+    """
 
-    def __init__(self, network: Network, control: Controller | RyuHost | None = None) -> None:
-        self.network = network
-        self.find = Directory(network)
-        self.control = control
-        self._fidelity = Fidelity(network)
+    def __init__(self, emulator: Emulator) -> None:
+        self.emulator, self.network, self.graph = emulator, emulator.network, emulator.graph
+        self.find = Directory(self.network)
+        self._failures: list[Exception] = []
+        self._ending = False
+
+    @classmethod
+    @contextmanager
+    def start(cls, scenario: Scenario) -> Iterator[Self]:
+        """Build the network inside a sandbox, and give it once its routes are in place."""
+        with Emulator.start(scenario, RUN_FOLDER) as emulator:
+            session = cls(emulator)
+            (thread := threading.Thread(target=session._advance, daemon=True)).start()
+            try:
+                emulator.network.notes += session._await_routes()
+                session.fidelity(reset=True, traffic_only=True)
+                yield session
+            finally:
+                with emulator.loop.paused():
+                    session._ending = True
+                thread.join()
 
     def check(self) -> None:
         """Raise RunError, once, for each part of the network that has died."""
-        try:
-            if self.control:
-                self.control.check()
-        except (InputError, RunError):
-            if isinstance(self.control, Controller):
-                self.control = None
-            raise
-        self.network.daemons.check()
+        if self._failures:
+            raise RunError(f"the controller has stopped: {self._failures.pop()}")
+        self.emulator.check()
 
-    def ask(self, question: Callable[..., Any], *arguments: Any) -> Any:
-        """The answer to one of the questions in `entries`."""
-        if not isinstance(self.control, Controller):
-            kind, why = (
-                (InputError, "a Ryu app has no entries")
-                if self.control
-                else (RunError, "the controller is gone")
-            )
-            way = "`ovs-ofctl dump-flows` on a switch shows what it holds"
-            raise kind(f"{why}; {'a trace shows where packets go' if self.network.native else way}")
-        return self.control.query(question, *arguments)
+    def ask(self, method: str, *arguments: Any) -> Any:
+        """Call a method of the controller. Beside those of `Controller`, each kind has its own."""
+        if not hasattr(self.emulator.controller, method):
+            what, remedy = method, self.network.switches.inspection
+            if method in _ABOUT_LIGHTPATHS:
+                what, remedy = (
+                    "lightpaths",
+                    "start with a signalling method, such as hybrid, as the algorithm",
+                )
+            raise InputError(f"{self.emulator.scenario.control.title} has no {what}; {remedy}")
+        with self.emulator.loop.paused():
+            return getattr(self.emulator.controller, method)(*arguments)
 
     def set_links(self, channels: Sequence[int], up: bool) -> None:
-        for channel in channels:
-            self.network.set_link(channel // 2, up)
+        self._apply(*(SetLink(0, channel // 2, up) for channel in channels))
 
     def change(self, channels: Sequence[int], given: Mapping[str, Any], one_way: bool) -> None:
-        """`given` has the keys of a link in a topology file."""
-        try:
-            change = LinkFields.model_validate(given)
-        except ValidationError as error:
-            place, cause = explain(error, LinkFields, given)
-            raise InputError(f"{'.'.join(map(str, place))}: {cause}") from None
-        if change.duplex:
+        if (change := validate_settings(LinkFields, given)).duplex:
             raise InputError("`duplex` cannot change while the network runs; set it in the topology file")
-        for channel in [*channels, *(each ^ 1 for each in channels if not one_way)]:
-            self.network.reshape(channel, change.apply(self.network.shapes[channel]))
+        both = [*channels, *(each ^ 1 for each in channels if not one_way)]
+        self._apply(*(Reshape(0, channel, change.apply(self.shape(channel))) for channel in both))
 
     def shape(self, channel: int) -> Shape:
-        return self.network.shapes[channel]
+        return self.graph.channels[channel].shape
+
+    def add_link(self, near: str, far: str, given: Mapping[str, Any], shape: Shape = Shape()) -> int:  # noqa: B008
+        """Join two switches. Gives the channel from the first."""
+        if len(ends := dict.fromkeys(map(self.find.switch, (near, far)))) < 2 or any(
+            map(self.find.is_host, (near, far))
+        ):
+            raise InputError("name two different switches; a host keeps the one link that it has")
+        fields = validate_settings(RoutedLinkFields, given)
+        shape, (a, b) = fields.apply(shape), ends
+        self._grow(Link(a, b, shape, shape, fields.cost or 1.0))
+        return 2 * len(self.graph.topology.links) - 2
+
+    def add_host(self, name: str, switch: str, given: Mapping[str, Any], shape: Shape = UNSHAPED) -> Host:
+        """`given` may also have the host's `ip` and `mac`."""
+        if not (name in self.network.net and not self.network.net[name].intfs):
+            check_new_name(name, self.find.names())
+        if self.find.is_host(switch):
+            raise InputError(f"{switch} is a host; name a switch")
+        own = dict(given)
+        try:
+            address, mac = (
+                read(own.pop(key)) if key in own else ""
+                for key, read in (("ip", parse_address), ("mac", parse_mac))
+            )
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        shape = validate_settings(LinkFields, own).apply(shape)
+        self._grow(Host(name, self.find.switch(switch), address, mac, shape, shape))
+        return self.graph.topology.hosts[-1]
 
     def link_counters(self, channels: Sequence[int]) -> LinkCounters:
-        counters = self.network.links.counters()
+        counters = self.emulator.observe().links
         names = "packets", "bytes", "control_packets", "queue_drops", "lost", "level"
         return LinkCounters(*(sum(getattr(counters[each], name) for each in channels) for name in names))
+
+    def set_up_lightpath(self, source: str, destination: str) -> Lightpath:
+        """Wait a little for the request's outcome. It may still be pending after that."""
+        if len(ends := dict.fromkeys(map(self.find.switch, (source, destination)))) < 2:
+            raise InputError("a lightpath joins two different hosts; name them, like `setup h1 h2`")
+        number = self.ask("set_up", *ends)
+        _poll(lambda: self.ask("lightpaths", number)[0].state != "pending", _SIGNALLING_S)
+        found: Lightpath = self.ask("lightpaths", number)[0]
+        return found
+
+    def release_lightpath(self, number: int) -> None:
+        """Wait a little for the nodes and their OXCs to let go of it."""
+        self.ask("release", number)
+        _poll(lambda: not self.ask("holds", number), _SIGNALLING_S)
 
     def iperf(
         self,
@@ -172,7 +159,34 @@ class Session:
 
     def fidelity(self, reset: bool = False, traffic_only: bool = False) -> Verdict:
         """Judge the time since the start, or since the last `reset`."""
-        result = self._fidelity.judge_live(traffic_only)
+        result = self.emulator.fidelity.judge_live(traffic_only)
         if reset:
-            self._fidelity = Fidelity(self.network)
+            self.emulator.fidelity = Fidelity(self.network)
         return Verdict(not result.degraded, result.degraded, result.engine)
+
+    def _advance(self) -> None:
+        try:
+            self.emulator.advance(inf, lambda: self._ending)
+        except Exception as error:
+            self._failures.append(error)
+
+    def _apply(self, *events: Event) -> None:
+        with self.emulator.loop.paused():
+            for event in events:
+                self.emulator.apply(event)
+
+    def _grow(self, part: Host | Link) -> None:
+        with self.emulator.loop.paused():
+            self.emulator.grow(part)
+        self._await_routes()
+
+    def _await_routes(self) -> list[str]:
+        """Some algorithms learn their routes from messages. Gives notes on the routes that are lacking."""
+        notes, topology = [], self.graph.topology
+        if not _poll(lambda: self.ask("ready"), _ROUTES_S):
+            notes.append(f"after {_ROUTES_S:g} s some nodes still lack routes; their entries show which")
+        try:
+            check_reach(topology, itertools.combinations({host.switch for host in topology.all_hosts}, 2))
+        except InputError as error:
+            notes.append(str(error))
+        return notes

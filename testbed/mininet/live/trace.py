@@ -5,40 +5,20 @@ import os
 import select
 import socket
 import time
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
 
 from routebed.basics.errors import InputError
-from routebed.controllers.api import STATES
-from routebed.controllers.openflow import frames
-from routebed.testbed.core import ffi, lib
+from routebed.testbed.core import lib
 from routebed.testbed.mininet.live.session import Session
-from routebed.testbed.mininet.network import links
-from routebed.testbed.mininet.network.builder import Network
 from routebed.testbed.mininet.sandbox import netns
 
 _SLACK_S = 2.0
 
 
-class _Sighting(NamedTuple):
-    """The packet has entered a channel or, if `dropped`, has ended at the node that the channel leaves."""
-
-    channel: int
-    state: int
-    dropped: bool
-
-
-_Watcher = tuple[int, Callable[[], _Sighting | None]]
-"""A descriptor, and what reads it once it is ready."""
-
-
 def trace(session: Session, source: str, destination: str) -> Iterator[str]:
     """A line for each step of a packet between two hosts, as it happens."""
-    near, far, token = (
-        session.find.host(source),
-        session.find.host(destination),
-        os.urandom(lib.RB_TOKEN_BYTES),
-    )
+    near, far = map(session.find.host, (source, destination))
+    token = os.urandom(lib.RB_TOKEN_BYTES)
     if near is far:
         raise InputError("name two hosts, like `trace h1 h2`")
     with netns.enter(far.pid):
@@ -46,7 +26,7 @@ def trace(session: Session, source: str, destination: str) -> Iterator[str]:
     with netns.enter(near.pid):
         sender = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     network = session.network
-    with sink, sender, (_watch_wire if network.native else _watch_kernel)(network, token) as (watcher, read):
+    with sink, sender, network.switches.watch(token) as (watcher, read):
         ready = select.poll()
         for each in sink, watcher:
             ready.register(each, select.POLLIN)
@@ -62,45 +42,21 @@ def trace(session: Session, source: str, destination: str) -> Iterator[str]:
                     break
                 if not (seen := read()):
                     continue
-                leaves, arrives = (session.find.interfaces[each] for each in (seen.channel, seen.channel ^ 1))
+                leaves, arrives = (network.interfaces[each] for each in (seen.channel, seen.channel ^ 1))
                 if seen.dropped:
                     yield f"{at}dropped by {leaves.node}: no entry, an entry's order, or the TTL ran out"
                     return
                 place = f"{leaves.node} > {arrives.node}"
                 deadline_s = time.monotonic() + _SLACK_S + session.shape(seen.channel).longest_crossing_s()
-                if seen.channel < len(network.topology.channels):
-                    state = f", {'label' if seen.state >= STATES else 'state'} {seen.state}" * (
-                        seen.state > 0
+                if seen.channel < 2 * session.graph.first_access:
+                    way = (
+                        f"by port {leaves.node.ports[leaves]}",
+                        network.scenario.control.describe_state(seen.state),
                     )
-                    yield f"{at}{place} by port {leaves.node.ports[leaves]}{state}"
+                    yield f"{at}{place} {', '.join(filter(None, way))}"
                 elif arrives.node is not far:
                     yield at + place
             if sink.fileno() in descriptors:
                 yield f"{at}{place}, delivered"
                 return
         yield f"lost after {place}"
-
-
-@contextlib.contextmanager
-def _watch_kernel(network: Network, token: bytes) -> Iterator[_Watcher]:
-    def read() -> _Sighting | None:
-        frame, (interface, *_) = watcher.recvfrom(2048)
-        channel = socket.if_nametoindex(interface) - links.FIRST_IFINDEX
-        if not frame.endswith(token) or channel < 0:
-            return None
-        address = int.from_bytes(frame[:6])
-        carried = None if network.arp else frames.read_destination(address)  # With ARP, addresses are real.
-        return _Sighting(channel, carried[0] if carried else 0, address == frames.DISCARD)
-
-    with netns.packet_socket(None) as watcher:
-        yield watcher.fileno(), read
-
-
-@contextlib.contextmanager
-def _watch_wire(network: Network, token: bytes) -> Iterator[_Watcher]:
-    def read() -> _Sighting:
-        seen = ffi.from_buffer("rb_sighting *", os.read(watcher, ffi.sizeof("rb_sighting")))
-        return _Sighting(seen.channel, seen.state, seen.dropped)
-
-    with network.wire.trace(token) as watcher:
-        yield watcher, read

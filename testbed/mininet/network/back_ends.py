@@ -15,14 +15,11 @@ from typing import Literal, NamedTuple
 
 from routebed.basics.errors import InputError, RunError
 from routebed.controllers.openflow import frames
-from routebed.controllers.registry import AlgorithmSpec
-from routebed.controllers.trial import start_alone
-from routebed.testbed.mininet.network.links import interface
+from routebed.testbed.mininet.network.links import cable
 from routebed.testbed.mininet.network.stages import Stages
 from routebed.testbed.mininet.sandbox import netns
-from routebed.testbed.mininet.sandbox.daemons import command
 from routebed.testbed.mininet.sandbox.programs import search_path, works
-from routebed.testbed.scenario import Backend, Scenario, Setup, Switches, refuse_netem
+from routebed.testbed.scenario import Backend, Scenario, refuse_netem
 from routebed.topologies.model import Shape
 
 PLAIN = Shape(rate_bps=1e7)
@@ -34,20 +31,17 @@ _PATIENCE_S = 10
 
 class BackEnds(NamedTuple):
     links: Literal["netem", "wire"]
-    datapath: Literal["kernel", "userspace", "native"]
+    datapath: str
     note: str = ""
     """Why `auto` did not give netem."""
 
     def __str__(self) -> str:
-        switches = (
-            "native switches" if self.datapath == "native" else f"Open vSwitch's {self.datapath} datapath"
-        )
+        is_ovs = self.datapath in ("kernel", "userspace")
+        switches = f"Open vSwitch's {self.datapath} datapath" if is_ovs else f"{self.datapath} switches"
         return f"{self.links} links and {switches}"
 
 
-def choose_back_ends(wanted: Backend, switches: Switches = "ovs") -> BackEnds:
-    if switches == "native":
-        return BackEnds("wire", "native")
+def choose_back_ends(wanted: Backend) -> BackEnds:
     if wanted == "wire":
         return BackEnds("wire", "userspace")
     # Whoever asks for netem by name gets it even if rare kinds of link would fail.
@@ -61,28 +55,17 @@ def choose_back_ends(wanted: Backend, switches: Switches = "ovs") -> BackEnds:
     return BackEnds("wire", "userspace", f"the links are the wire's, since netem's cannot be built: {fault}")
 
 
-def back_ends_for(setup: Setup) -> BackEnds:
-    """As `choose_back_ends`, but with the wire for a setup that netem cannot serve."""
-    chosen = choose_back_ends(setup.links, setup.switches)
-    if chosen.links == "wire" or not (what := setup.needs_wire or _asked_by_algorithm(setup)):
+def back_ends_for(scenario: Scenario, wires_datapath: str = "") -> BackEnds:
+    """As `choose_back_ends`, but with the wire if the switches are part of it or netem will not do."""
+    chosen = BackEnds("wire", wires_datapath) if wires_datapath else choose_back_ends(scenario.links)
+    by_name = scenario.links == "netem"
+    if chosen.links == "wire" or not (
+        what := scenario.needs_wire or scenario.control.needs_wire(scenario.topology, scenario.seed, by_name)
+    ):
         return chosen
-    if setup.links == "netem":
+    if by_name:
         raise refuse_netem(what)
     return BackEnds("wire", "userspace", f"the links are the wire's, since netem's do not offer {what}")
-
-
-def _asked_by_algorithm(setup: Setup) -> str:
-    """What the algorithm needs that netem's links do not offer, or nothing."""
-    if not (isinstance(setup, Scenario) and isinstance(setup.algorithm, AlgorithmSpec)):
-        return ""
-    if not (runtime := start_alone(setup.topology, setup.algorithm, setup.seed)):
-        return ""
-    if runtime.keeps_flowlets:
-        return "flowlets"
-    # netem's queues are polled, which will do for whoever asks for netem by name.
-    if setup.links == "auto" and (runtime.limits_queues or runtime.reads_queues or runtime.watches_queues):
-        return "exact queue lengths"
-    return ""
 
 
 def has_kernel_datapath() -> bool:
@@ -121,11 +104,11 @@ def _new_namespace() -> Iterator[int]:
 
 def _try_link(shape: Shape, pid: int) -> None:
     channels = 0, 1
-    lines = [f"link add {interface(channel)} up type veth peer name end{channel}" for channel in channels]
-    lines += [f"link set end{channel} up" for channel in channels]
     with netns.enter(pid):
         netns.quieten()
-    command(["ip", "-batch", "-"], inside=pid, lines=lines)
+        cable({channel: (f"end{channel}", None, pid) for channel in channels}, inside=pid)
+        for channel in channels:
+            netns.set_up(f"end{channel}")
     stages = Stages(channels, (), channels, channels if shape.half_duplex else (), inside=pid)
     stages.build(shape)
     stages.stamp([_TAG])

@@ -1,179 +1,121 @@
-"""Builds a topology as a Mininet network, inside a sandbox.
+"""Builds a graph as a Mininet network, inside a sandbox."""
 
-Links are numbered as in the topology; the hosts' links follow, and then the extra ones.
-"""
-
-from __future__ import annotations
-
-import ipaddress
-import socket
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
+from ipaddress import IPv4Address, IPv4Interface
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from routebed.controllers.ttl import initial_ttl
 from routebed.testbed.mininet.network import links
 from routebed.testbed.mininet.network.back_ends import back_ends_for
-from routebed.testbed.mininet.network.native import NativeSwitch
 from routebed.testbed.mininet.network.netem import Netem
 from routebed.testbed.mininet.network.objects import Link, Net
-from routebed.testbed.mininet.network.overhead import measure_overhead
-from routebed.testbed.mininet.network.switch import Switch
-from routebed.testbed.mininet.network.wire import Levels, Wire
+from routebed.testbed.mininet.network.southbound import Southbound
+from routebed.testbed.mininet.network.switches import Switches
+from routebed.testbed.mininet.network.wire import Wire
 from routebed.testbed.mininet.sandbox import netns, priority
 from routebed.testbed.mininet.sandbox.daemons import Daemons, command
-from routebed.testbed.scenario import Follow, Reshape, SetLink, Setup, beyond_netem, refuse_netem
-from routebed.topologies.model import UNSHAPED, Shape
-from routebed.topologies.names import name_interface, name_nodes
-
-
-@dataclass(frozen=True)
-class End:
-    """One end of an extra link: a Mininet node's name, a name for the interface, and its address in a /24."""
-
-    node: str
-    interface: str
-    address: str
-
-
-@dataclass(frozen=True)
-class ExtraLink:
-    """A shaped link outside the topology, such as one of a control network."""
-
-    a: End
-    b: End
-    shape: Shape = UNSHAPED
+from routebed.testbed.scenario import Scenario, beyond_netem, refuse_netem
+from routebed.topologies.graph import Graph
+from routebed.topologies.model import Shape
 
 
 class Network:
-    """A running network whose switches have no rules yet. Use it as a context manager.
-
-    `arp` leaves ARP on, for a Ryu app. `extra_nodes` names further namespaces for `extra_links` to join.
-    `mail` leads to an algorithm's controller.
-    """
+    """A running network whose switches have no rules yet. `interfaces` are by the channel that leaves."""
 
     def __init__(
         self,
-        setup: Setup,
+        scenario: Scenario,
+        graph: Graph,
         folder: Path,
-        *,
-        levels: Levels | None = None,
-        mail: socket.socket | None = None,
-        arp: bool = False,
-        extra_nodes: Sequence[str] = (),
-        extra_links: Sequence[ExtraLink] = (),
+        kind: type[Switches],
+        southbound: Southbound | None,
     ) -> None:
-        self.setup = setup
-        self.topology = topology = setup.topology
-        self.back_ends = back_ends_for(setup)
-        self.backend, self.datapath, why = self.back_ends
-        self.native = setup.switches == "native"
-        self.notes = [why] if why else []
+        self.scenario, self.graph = scenario, graph
+        self.back_ends = back_ends_for(scenario, kind.datapath)
+        self.notes = [self.back_ends.note] if self.back_ends.note else []
         """What this machine could not do in the preferred way, and what is done instead."""
-        self.daemons = Daemons(folder)
-        self.net = Net()
-        self._make_nodes(extra_nodes)
-        self.shapes = [port.shape for port in topology.channels]
-        self.shapes += [shape for host in topology.all_hosts for shape in (host.forward, host.reverse)]
-        self.shapes += [extra.shape for extra in extra_links for _ in range(2)]
-        self.arp = arp
-        self._switch_sockets: list[socket.socket] = []
-        self._switch_drops = 0
+        self.daemons, self.net, self.switches = Daemons(folder), Net(initial_ttl(graph.topology)), kind(self)
+        self.interfaces: dict[int, Any] = {}
         self._offers_ecn = False
-        self.before_closing: list[Callable[[], None]] = []
-        """Each ends a thread's use of the links."""
-        self.down: set[int] = set()
-        self._cable(extra_links)
-        self._address(extra_links)
+        self._make_nodes()
+        southbound, tap = southbound or Southbound(2 * graph.size), self.back_ends.links == "netem"
+        self.wire = Wire(scenario, graph, southbound, tap=tap, **self.switches.wire_settings(southbound))
+        self.links: links.Links = Netem(scenario, graph, self.wire) if tap else self.wire
+        self._connect(sorted(graph.channels))
+        self.switches.start()
+        for number, channel in graph.channels.items():
+            self.reshape(number, channel.shape)
+        for link in scenario.pcap:
+            self.capture(link, f"link{link}")
 
-        self._start_switches()
-        levels = levels or Levels(len(topology.channels))
-        tap = self.backend == "netem"
-        self.wire = Wire(setup, len(self.shapes), levels, tap=tap, foreign=arp, mail=mail)
-        self.links: links.Links = self.wire
-        if tap:
-            self.links = Netem(setup, len(self.shapes), self.wire)
-        self.overhead_s = 0.0 if self.native else self._await_switches()
-        """The real time that a frame spends in a switch."""
-        for channel, shape in enumerate(self.shapes):
-            self.reshape(channel, shape)
-        for link in setup.pcap:
-            ends = self.net.links[link]
-            self.wire.capture(link, folder / f"link{link}-{ends.intf1.node}-{ends.intf2.node}.pcap")
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         """Stop the links and the daemons. Namespaces and interfaces go with the sandbox."""
         priority.set_nice(priority.BUILDING)
-        for stop in self.before_closing:
-            stop()
-        if self.links is not self.wire:
-            self.links.close()
-        self.wire.close()
+        for back_end in dict.fromkeys([self.links, self.wire]):
+            back_end.close()
         self.daemons.close()
 
-    def extra_link(self, index: int) -> int:
-        """The link number of the extra link with that index."""
-        return len(self.topology.links) + len(self.hosts) + index
+    @property
+    def hosts(self) -> list[Any]:
+        return [self.net[name] for name in self.graph.hosts]
+
+    def host_at(self, end: int) -> Any:
+        """The host at one end of a flow."""
+        return self.net[self.graph.hosts[end - self.graph.topology.first_host]]
+
+    def capture(self, link: int, title: str) -> None:
+        near, far = (self.graph.channels[channel].node for channel in (2 * link, 2 * link + 1))
+        self.wire.capture(link, self.daemons.folder / f"{title}-{near}-{far}.pcap")
+
+    def add(self, link: int) -> None:
+        """Bring up a link that the graph has gained, with its host if that is new."""
+        channels = 2 * link, 2 * link + 1
+        if (name := self.graph.channels[2 * link].node) not in self.net:
+            self.net.hosts.append(self.net.make_host(name))
+        self._offers_ecn = False
+        self._connect(channels)
+        for number, channel in self.graph.channels.items():
+            if number in channels or channel.shape.ecn:
+                self.reshape(number, channel.shape)
+        for end in (self.interfaces[each] for each in channels if self.wire.heads[each ^ 1] >= 0):
+            self.switches.add_port(end)
 
     def reshape(self, channel: int, shape: Shape) -> None:
         """Change one direction of a link. Where its delay allows, a switch's own delay is taken off it."""
-        if self.backend == "netem" and (what := beyond_netem(shape)):
+        if self.back_ends.links == "netem" and (what := beyond_netem(shape)):
             raise refuse_netem(what)
-        if shape.ecn and self.setup.is_live:
+        if shape.ecn and self.scenario.is_live:
             self._offer_ecn()
-        self.shapes[channel] = shape
-        overhead_s = self.overhead_s / self.setup.time_scale
-        of_host, to_host = divmod(channel - len(self.topology.channels), 2)
-        to_switch = of_host < 0 or (of_host < len(self.hosts) and not to_host)
-        if to_switch and shape.delay_s - shape.jitter_s >= overhead_s:
+        self.graph.channels[channel].shape = shape
+        overhead_s = self.switches.overhead_s / self.scenario.time_scale
+        if self.wire.heads[channel] >= 0 and shape.delay_s - shape.jitter_s >= overhead_s:
             shape = replace(shape, delay_s=shape.delay_s - overhead_s)
         self.links.shape(channel, shape)
 
-    def set_link(self, link: int, up: bool, *, measured: bool = False) -> None:
+    def set_link(self, link: int, up: bool) -> None:
         """Take a link down or bring it up, so that both ends see it.
 
-        Its interfaces go down, as in Mininet. In a `measured` run they go dormant instead, so that the wire
-        sees each packet that is sent to the dead link, and can tell it from one that the machine lost.
-        A Ryu app's ports always go down, because the app can see the difference.
+        On a live network its interfaces go down, as in Mininet. In a measured run they go dormant instead, so
+        that the wire sees each packet that is sent to the dead link, and can tell it from one that the
+        machine lost. Under plain Ethernet a switch's ports always go down, as a Ryu app sees the difference.
         """
-        if up != (link in self.down):
-            return
-        self.down ^= {link}
-        if self.links is not self.wire:
-            self.wire.set_up(link, up)
-        self.links.set_up(link, up)
-        for end in (self.net.links[link].intf1, self.net.links[link].intf2):
-            if end.is_real:
-                with netns.enter(end.node.pid):
-                    if measured and not (self.arp and end.node in self.switches):
-                        netns.set_dormant(end.name, not up)
-                    else:
-                        netns.set_up(end.name, up)
-        if up and 0 <= (host := link - len(self.topology.links)) < len(self.hosts):
-            self._route(host)  # Linux forgets the routes of an interface that goes down.
-
-    def switch_drops(self) -> int:
-        """The frames so far that came faster than a switch in userspace took them."""
-        self._switch_drops += sum(map(netns.missed_frames, self._switch_sockets))
-        return self._switch_drops
-
-    def unread_frames(self) -> set[tuple[int, bytes]]:
-        """For each port of a switch in userspace, the oldest frame that the switch has yet to read."""
-        return {each for each in enumerate(map(netns.oldest_frame, self._switch_sockets)) if each[1]}
-
-    def apply(self, event: Reshape | Follow | SetLink) -> None:
-        if isinstance(event, Reshape):
-            self.reshape(event.channel, event.shape)
-        elif isinstance(event, Follow):
-            self.wire.follow(event)
-        else:
-            self.set_link(event.link, event.up, measured=True)
+        for each in self.graph.set_up(link, up):
+            for back_end in dict.fromkeys([self.wire, self.links]):
+                back_end.set_up(each, up)
+            for end in (self.interfaces[channel] for channel in (2 * each, 2 * each + 1)):
+                is_seen = self.scenario.control.plain_ethernet and end.node in self.switches.nodes
+                if end.is_real:
+                    with netns.enter(end.node.pid):
+                        if self.scenario.is_live or is_seen:
+                            netns.set_up(end.name, up)
+                        else:
+                            netns.set_dormant(end.name, not up)
+            if up and self.graph.first_access <= each < self.graph.first_control:
+                self._route([each - self.graph.first_access])  # Linux forgets a downed interface's routes.
 
     def _offer_ecn(self) -> None:
         """Have the hosts' programs ask for ECN. By default Linux only agrees to it."""
@@ -182,98 +124,57 @@ class Network:
                 Path("/proc/sys/net/ipv4/tcp_ecn").write_text("1")
         self._offers_ecn = True
 
-    def _make_nodes(self, extra_nodes: Sequence[str]) -> None:
-        names = name_nodes(self.topology)
+    def _make_nodes(self) -> None:
+        graph, net = self.graph, self.net
+        others = sorted({each.node for each in graph.channels.values()} - {*graph.hosts, *graph.switches})
         dpids = [
-            number if node.dpid is None else node.dpid for number, node in enumerate(self.topology.nodes, 1)
+            number if node.dpid is None else node.dpid for number, node in enumerate(graph.topology.nodes, 1)
         ]
         with ThreadPoolExecutor(8) as pool:  # Each waits for its namespace.
-            self.net.hosts = list(pool.map(self.net.make_host, [*names.hosts, *extra_nodes]))
-            make_switch = partial(self.net.make_switch, NativeSwitch if self.native else Switch)
-            self.net.switches = list(pool.map(make_switch, names.switches, dpids))
-        self.hosts, self.switches = self.net.hosts[: len(names.hosts)], self.net.switches.copy()
+            net.hosts = list(pool.map(net.make_host, [*graph.hosts, *others]))
+            net.switches = list(
+                pool.map(partial(net.make_switch, self.switches.node_class), graph.switches, dpids)
+            )
+        self.switches.nodes = net.switches.copy()
 
-    def _cable(self, extra_links: Sequence[ExtraLink]) -> None:
-        senders = [self.switches[port.node] for port in self.topology.channels]
-        for node, host in zip(self.hosts, self.topology.all_hosts, strict=True):
-            senders += [node, self.switches[host.switch]]
-        ends: list[tuple[Any, str, int | None]] = [
-            (node, name_interface(node.name, port), port)
-            for node, port in zip(senders, self.topology.real_ports, strict=True)
-        ]
-        ends += [
-            (self.net[end.node], end.interface, None) for each in extra_links for end in (each.a, each.b)
-        ]
-        self.net.links = [Link(self, at // 2, *ends[at : at + 2]) for at in range(0, len(ends), 2)]
-        for node, host in zip(self.hosts, self.topology.all_hosts, strict=True):
-            node.intf().mac = host.mac
-        for node in self.net.namespaces():
-            with netns.enter(node.pid):
-                netns.quieten()
-                netns.set_ttl(initial_ttl(self.topology))
-        lines = [
-            f"link add {links.interface(channel)} index {links.FIRST_IFINDEX + channel} up mtu {links.MTU}"
-            f" type veth peer name {end.name} mtu 1500 netns {end.node.pid}"
-            + (f" address {end.mac}" if end.mac else "")
-            for channel, end in enumerate(end for one in self.net.links for end in (one.intf1, one.intf2))
-            if end.is_real
-        ]
-        command(["ip", "-batch", "-"], lines=lines)
-
-    def _address(self, extra_links: Sequence[ExtraLink]) -> None:
-        def configure(interface: Any, address: str, prefix: int, arp: bool) -> None:
-            interface.ip, interface.prefixLen = address, prefix
-            with netns.enter(interface.node.pid):
-                netns.stop_offload(interface.name)
-                netns.set_address(interface.name, address, str(ipaddress.IPv4Network((0, prefix)).netmask))
-                netns.set_up(interface.name, arp=arp)
-
-        # Without ARP nothing is flooded, so a network with loops is safe and an idle one is silent.
-        for index, host in enumerate(self.topology.all_hosts):
-            configure(self.hosts[index].intf(), host.ip, int(host.address.partition("/")[2]), self.arp)
-            self._route(index)
-        for extra in extra_links:
-            for end in (extra.a, extra.b):
-                configure(self.net[end.node].intf(end.interface), end.address, 24, arp=True)
-
-    def _start_switches(self) -> None:
-        switches = [] if self.native else self.switches
-        for switch in switches:
-            with netns.enter(switch.pid):
-                for name in switch.intfNames():
-                    netns.set_up(name)
-            switch.start_database(self.daemons, kernel=self.datapath == "kernel")
-        for switch in switches:
-            switch.start_forwarding(self.daemons)
-
-    def _await_switches(self) -> float:
-        """Wait until every Open vSwitch is up, and time a crossing of the first host's."""
-        for switch in self.switches:
-            self.daemons.wait_for(switch.connected, f"the switch {switch.name}")
-            self._switch_sockets += netns.deepen_packet_sockets(switch.daemon.pid)
-        priority.set_nice(priority.MEASURING)
-        first = self.switches[self.topology.all_hosts[0].switch].name
-        overhead_s = measure_overhead(
-            first, links.interface(len(self.topology.channels) + 1), self.daemons.folder
+    def _connect(self, numbers: Sequence[int]) -> None:
+        """Cable these channels, which come in pairs, and give their nodes their addresses."""
+        channels = {number: self.graph.channels[number] for number in numbers}
+        for number in numbers[::2]:
+            self.net.links.append(link := Link(self, number // 2))
+            self.interfaces |= {number: link.intf1, number + 1: link.intf2}
+        real = {number: end for number in numbers if (end := self.interfaces[number]).is_real}
+        links.cable({at: (end.name, channels[at].mac or None, end.node.pid) for at, end in real.items()})
+        for number, end in real.items():
+            with netns.enter(end.node.pid):
+                if channels[number].address:
+                    address = IPv4Interface(channels[number].address)
+                    end.ip, end.prefixLen, end.mac = (
+                        str(address.ip),
+                        address.network.prefixlen,
+                        channels[number].mac,
+                    )
+                    netns.set_address(end.name, end.ip, str(address.netmask))
+                netns.set_up(end.name, arp=self.scenario.control.needs_arp or not channels[number].mac)
+        self._route(
+            each
+            for each in range(len(self.graph.hosts))
+            if self.graph.uplink(each) // 2 not in self.graph.down
         )
-        priority.set_nice(priority.BUILDING)
-        return overhead_s
+        for back_end in dict.fromkeys([self.wire, self.links]):
+            back_end.add(numbers)
 
-    def _route(self, index: int) -> None:
-        """Give a host its gateway. Under an algorithm it needs none, as switches deliver to any subnet."""
-        if not self.topology.hosts:
-            return
-        host, node = self.topology.hosts[index], self.hosts[index]
-        network = ipaddress.IPv4Interface(host.address).network
-        if host.gateway and host.gateway != host.ip:
-            way = f"via {host.gateway} dev {node.intf()} onlink"
-        elif self.arp or all(each in network for each in self._address_range):
-            return
-        else:
-            way = f"dev {node.intf()}"
-        command(["ip", "route", "replace", "default", *way.split()], inside=node.pid)
-
-    @cached_property
-    def _address_range(self) -> tuple[ipaddress.IPv4Address, ipaddress.IPv4Address]:
-        addresses = [ipaddress.IPv4Address(host.ip) for host in self.topology.hosts]
-        return min(addresses), max(addresses)
+    def _route(self, indexes: Iterable[int]) -> None:
+        """Give hosts their gateways. Under an algorithm they need none, as switches deliver to any subnet."""
+        hosts = self.graph.topology.all_hosts
+        addresses = sorted(IPv4Address(host.ip) for host in hosts)
+        for index in indexes:
+            host, end = hosts[index], self.interfaces[self.graph.uplink(index)]
+            network = IPv4Interface(host.address).network
+            if host.gateway and host.gateway != host.ip:
+                way = f"via {host.gateway} dev {end} onlink"
+            elif self.scenario.control.needs_arp or (addresses[0] in network and addresses[-1] in network):
+                continue
+            else:
+                way = f"dev {end}"
+            command(["ip", "route", "replace", "default", *way.split()], inside=end.node.pid)

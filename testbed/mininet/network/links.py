@@ -4,9 +4,14 @@ Every link, a host's too, is two veth pairs that meet in the sandbox's own names
 carries frames across: channel c comes in by the interface `w<c>` and goes out by `w<c ^ 1>`.
 """
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, Protocol
 
+from routebed.basics.errors import RunError
+from routebed.testbed.mininet.sandbox import netns
+from routebed.testbed.mininet.sandbox.daemons import command
 from routebed.topologies.model import Shape
 
 FIRST_IFINDEX = 100_000
@@ -23,8 +28,31 @@ def interface(channel: int) -> str:
     return f"w{channel}"
 
 
+End = tuple[str, str | None, int]
+"""A node's interface: its name, its MAC if it has a set one, and a process in its namespace."""
+
+
+def cable(ends: Mapping[int, End], inside: int | Path | None = None) -> None:
+    """Make each channel's veth pair, from its node to the back end's namespace `inside`, or else to ours."""
+    lines = []
+    for channel, (name, mac, pid) in ends.items():
+        if re.search(r"""[\s#'"\\]""", name + (mac or "")):  # `ip` would read these as its own syntax.
+            raise RunError(f"an interface cannot be called {name!r}, or have the address {mac!r}")
+        lines.append(
+            f"link add {interface(channel)} index {FIRST_IFINDEX + channel} up mtu {MTU} type veth"
+            f" peer name {name} mtu 1500 netns {pid}{f' address {mac}' if mac else ''}"
+        )
+    command(["ip", "-batch", "-"], inside=inside, lines=lines)
+    for name, _, pid in ends.values():
+        with netns.enter(pid):
+            netns.stop_offload(name)
+
+
 class Links(Protocol):
     """A link back end. Shapes are in the experiment's units: the back end applies the time scale."""
+
+    def add(self, channels: Sequence[int]) -> None:
+        """Begin to carry these channels of the graph, which have been cabled."""
 
     def shape(self, channel: int, shape: Shape) -> None:
         """Change a channel while it runs. Channels start up and unshaped."""

@@ -18,12 +18,13 @@ from typing import Any
 from routebed.basics.errors import RunError
 from routebed.testbed.core import ffi
 from routebed.testbed.mininet.network import tc
-from routebed.testbed.mininet.network.qdiscs import ROOT, Reader, Stats
+from routebed.testbed.mininet.network.qdiscs import ROOT, Qdisc, Reader, Stats
 from routebed.testbed.mininet.network.stages import Stages
 from routebed.testbed.mininet.network.wire import Wire
 from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.mininet.sandbox.daemons import command
-from routebed.testbed.scenario import Setup
+from routebed.testbed.scenario import Scenario
+from routebed.topologies.graph import Graph
 from routebed.topologies.model import Shape
 
 _WATCHED_POLL_S, _POLL_S = 0.0005, 0.005
@@ -45,7 +46,7 @@ class _Channel:
     """Keeps one rb_counters from the readings of a channel's three qdiscs."""
 
     def __init__(self, number: int, sharers: range, counters: Any) -> None:
-        self.number = number
+        self.number, self.sharers = number, sharers
         self.counters = counters
         self.qdiscs = [(socket.if_nametoindex(name), ROOT) for name in tc.stages(number)]
         if len(sharers) > 1:
@@ -100,27 +101,13 @@ class _Channel:
 class Netem:
     """The `links.Links` of a network whose wire is a tap."""
 
-    def __init__(self, setup: Setup, channels: int, wire: Wire) -> None:
-        topology, time_scale = setup.topology, setup.time_scale
-        self._wire = wire
-        self._scale = time_scale
-        self._link_channels = len(topology.channels)
-        self._tracked_channels = len(topology.flattened.channels)
-        halves = {port.channel for port in topology.flattened.channels if port.shape.half_duplex}
-        hosts = range(self._link_channels, self._link_channels + 2 * len(topology.all_hosts))
-        # Qdiscs cost time, so links that nothing can ever shape go without.
-        carried = range(0) if topology.hosts or setup.is_live else hosts
-        shaped = [channel for channel in range(channels) if channel not in carried]
-        to_switches = {*range(self._link_channels), *hosts[::2]}
-        self._stages = Stages(shaped, carried, to_switches, halves, time_scale)
-        self._stages.build(Shape())
-        self._counters = ffi.new("rb_counters[]", [{"up": True}] * channels)
+    def __init__(self, scenario: Scenario, graph: Graph, wire: Wire) -> None:
+        self._wire, self._graph, self._scale, self._live = wire, graph, scenario.time_scale, scenario.is_live
+        self._counters = ffi.new("rb_counters[]", [{"up": True}] * 2 * graph.size)
         self._tapped = self._wire.counters()
-        self._channels = {
-            channel: _Channel(channel, self._stages.sharers(channel), self._counters[channel])
-            for channel in shaped
-        }
-        self._reader = Reader({qdisc for state in self._channels.values() for qdisc in state.qdiscs})
+        self._channels: dict[int, _Channel] = {}
+        self._qdiscs: set[Qdisc] = set()
+        self._reader = Reader(self._qdiscs)
         self._polled_s = time.monotonic()
         self._failure: Exception | None = None
         self._lock = threading.Lock()
@@ -128,11 +115,27 @@ class Netem:
         self._thread = threading.Thread(target=self._watch, daemon=True)
         self._thread.start()
 
+    def add(self, channels: Sequence[int]) -> None:
+        graph = self._graph
+        # Qdiscs cost time, so the links of implied hosts go without, unless a user could shape them.
+        carried = {
+            at for at in channels if not (self._live or graph.is_shown(at) or at >= 2 * graph.first_control)
+        }
+        shaped = [each for each in channels if each not in carried]
+        to_switches = {each for each in channels if self._wire.heads[each] >= 0}
+        halves = {each for each in channels if graph.channels[each].shape.half_duplex}
+        self._stages = Stages(shaped, sorted(carried), to_switches, halves, self._scale)
+        self._stages.build(Shape())
+        with self._lock:
+            for each in shaped:
+                self._channels[each] = _Channel(each, self._stages.sharers(each), self._counters[each])
+                self._qdiscs.update(self._channels[each].qdiscs)
+
     def shape(self, channel: int, shape: Shape) -> None:
         state = self._channels.get(channel)
         if not state or shape == state.shape:
             return
-        sharers = [self._channels[number] for number in self._stages.sharers(channel)]
+        sharers = [self._channels[number] for number in state.sharers]
         shapes = [shape if each is state else each.shape for each in sharers]
         new = tc.layout(shape) != tc.layout(state.shape)
         lines = [f"qdisc del dev {tc.stages(sharers[0].number)[0]} root"] * new
@@ -213,7 +216,7 @@ class Netem:
                         self._poll()
                         if any(state.held or state.mark for state in self._channels.values()):
                             quiet_polls = 0
-                least_s = _WATCHED_POLL_S if any(self._wire.levels.watch) else _POLL_S
+                least_s = _WATCHED_POLL_S if any(self._wire.southbound.watch) else _POLL_S
                 pause_s = max(least_s, (time.thread_time() - began_s) / _POLL_CPU_SHARE)
         except (RunError, OSError) as error:
             self._failure = error
@@ -229,9 +232,9 @@ class Netem:
                     f"something removed a qdisc from one of {', '.join(tc.stages(channel))}"
                 ) from None
             state.update(stats, (self._polled_s - before_s) / self._scale)
-            if channel < self._link_channels:
+            if channel < 2 * self._graph.first_access:
                 self._report_level(state, before_s)
-            if channel < self._tracked_channels and (settled_s := state.settled_before(self._polled_s)):
+            if self._graph.is_shown(channel) and (settled_s := state.settled_before(self._polled_s)):
                 self._wire.give_up(channel, settled_s)
 
     def _report_level(self, state: _Channel, since_s: float) -> None:
@@ -239,9 +242,11 @@ class Netem:
 
         The change is dated to the previous poll, so that the controller's lag is never understated.
         """
-        levels, level = self._wire.levels, state.counters.level
-        watch = levels.watch[state.number]
+        southbound, level = self._wire.southbound, state.counters.level
+        watch = southbound.watch[state.number]
         if level != state.reported and (not level or 0 < watch <= max(level, state.reported)):
             with contextlib.suppress(BlockingIOError):
-                os.write(levels.writer, ffi.buffer(ffi.new("rb_level *", (since_s, state.number, level)))[:])
+                os.write(
+                    southbound.writer, ffi.buffer(ffi.new("rb_level *", (since_s, state.number, level)))[:]
+                )
                 state.reported = level

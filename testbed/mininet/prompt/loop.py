@@ -41,7 +41,7 @@ def _keys_one_by_one() -> Iterator[None]:
         termios.tcsetattr(0, termios.TCSANOW, usual)
 
 
-class Loop(CLI):  # type: ignore[misc]
+class CommandLoop(CLI):  # type: ignore[misc]
     """Making one runs it until `exit` or the end of the input. `status` is then the exit status.
 
     A command reports a mistake by raising InputError or RunError.
@@ -78,7 +78,7 @@ class Loop(CLI):  # type: ignore[misc]
             print(line, flush=True)  # as a terminal would echo it
         self._report(self.check)
         try:
-            return self._report(lambda: super(Loop, self).onecmd(line))
+            return self._report(lambda: super(CommandLoop, self).onecmd(line))
         finally:
             self._report(lambda: self.review(line))
 

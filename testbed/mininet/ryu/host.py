@@ -16,11 +16,11 @@ from typing import IO
 from routebed.basics.errors import InputError, RunError
 from routebed.controllers.ryu_apps import RyuApps
 from routebed.testbed.mininet.network.builder import Network
-from routebed.testbed.mininet.network.switch import OPENFLOW_PORT
 from routebed.testbed.mininet.ryu import environment
 from routebed.testbed.mininet.sandbox.daemons import describe_exit
 from routebed.testbed.mininet.sandbox.launch import call_in_sandbox
 from routebed.testbed.mininet.sandbox.libraries import library_folders
+from routebed.testbed.mininet.switches.ovs_daemons import OPENFLOW_PORT
 
 _PATIENCE_S = 120.0
 
@@ -103,9 +103,10 @@ class RyuHost:
 
     def attach(self, network: Network) -> None:
         """Call the switches, and return once they hold the rules that the apps give on meeting them."""
-        switches = {switch.name: (switch.pid, OPENFLOW_PORT) for switch in network.switches}
+        switches = {switch.name: (switch.pid, OPENFLOW_PORT) for switch in network.switches.nodes}
         self._socket.sendall(
-            json.dumps({"switches": switches, "channels": len(network.topology.channels)}).encode() + b"\n"
+            json.dumps({"switches": switches, "channels": len(network.graph.topology.channels)}).encode()
+            + b"\n"
         )
         self._answer("meet the switches, so a handler may never yield")
         network.notes += self.notes

@@ -37,7 +37,7 @@ def describe_exit(status: int) -> str:
 
 
 class Daemons:
-    """Processes that must last until they are released. Each writes to `<name>.log` in `folder`."""
+    """Processes that must last for the whole run. Each writes to `<name>.log` in `folder`."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -62,10 +62,6 @@ class Daemons:
 
     def log(self, name: str) -> Path:
         return self.folder / f"{name}.log"
-
-    def release(self, name: str) -> Process:
-        """Stop watching a daemon, whose end is now expected."""
-        return self._watched.pop(name)
 
     def check(self) -> None:
         """Raise RunError if a daemon has died."""

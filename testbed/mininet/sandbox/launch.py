@@ -22,7 +22,7 @@ import cloudpickle
 from routebed.basics.errors import RunError
 from routebed.testbed.mininet.sandbox.netns import open_process
 from routebed.testbed.mininet.sandbox.programs import search_path
-from routebed.testbed.scenario import Progress
+from routebed.testbed.result import Progress
 
 T = TypeVar("T")
 OUTSIDE = "ROUTEBED_OUTSIDE"

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import contextlib
 import json
-import math
 import secrets
 import socket
 import struct
@@ -16,17 +15,17 @@ from collections.abc import Iterable, Iterator
 
 from routebed.basics.errors import RunError
 from routebed.testbed.mininet.network import links
-from routebed.testbed.mininet.network.wire import Levels, Wire
+from routebed.testbed.mininet.network.southbound import Southbound
+from routebed.testbed.mininet.network.wire import Wire
 from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.mininet.sandbox.daemons import command
-from routebed.testbed.scenario import Setup
+from routebed.testbed.scenario import Scenario
+from routebed.topologies.graph import Graph
 from routebed.topologies.model import Shape, Topology
 
 MOST_LINKS = 8192
 PLAIN = Shape(queue_packets=1000)
 """A link that nothing has shaped. Linux's queues, and so Mininet's, hold 1000 frames."""
-End = tuple[str, str | None, int]
-"""An interface's name, its MAC if it has a set one, and a process in its namespace."""
 _RTMGRP_LINK = 1
 
 
@@ -39,32 +38,27 @@ class Cables:
         self.any_shaped = False
         with netns.enter(self._home):
             netns.quieten()
-            nothing = Setup(topology=Topology("", (), ()), duration_s=math.inf, seed=secrets.randbits(63))
-            self.wire = Wire(nothing, 2 * MOST_LINKS, Levels(0), tap=False)
+            nothing = Scenario(topology=Topology("", (), ()), seed=secrets.randbits(63))
+            graph = Graph(nothing.topology)
+            graph.size = MOST_LINKS  # The wire then only carries them, as it does control links.
+            self.wire = Wire(nothing, graph, Southbound(0))
             self._changes = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
             self._changes.bind((0, _RTMGRP_LINK))
             threading.Thread(target=self._follow_changes, daemon=True).start()  # it stays in this namespace
 
-    def connect(self, *ends: End) -> None:
+    def connect(self, *ends: links.End) -> None:
         with self._lock:
             if len(self._in_use) == MOST_LINKS:
                 raise RunError(f"the wire carries at most {MOST_LINKS} links")
             link = next(each for each in range(MOST_LINKS) if each not in self._in_use)
             try:
-                for channel, end in enumerate(ends, 2 * link):
-                    self._add_end(channel, *end)
+                links.cable(dict(enumerate(ends, 2 * link)), self._home)
             except RunError:
                 self._remove(link)
                 raise
+            for channel in 2 * link, 2 * link + 1:
+                self.shape(channel, PLAIN)
             self._in_use.add(link)
-
-    def _add_end(self, channel: int, name: str, mac: str | None, pid: int) -> None:
-        ours = f"{links.interface(channel)} index {links.FIRST_IFINDEX + channel} up mtu {links.MTU}"
-        theirs = ["name", name, "mtu", "1500", "netns", str(pid), *(["address", mac] if mac else [])]
-        command(["ip", "link", "add", *ours.split(), "type", "veth", "peer", *theirs], inside=self._home)
-        with netns.enter(pid):
-            netns.stop_offload(name)
-        self.shape(channel, PLAIN)
 
     def channel(self, pid: int, name: str) -> int:
         """The channel that leaves by an interface, whatever it has been renamed to or moved into."""

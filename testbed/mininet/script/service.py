@@ -50,7 +50,7 @@ class Service:
             try:
                 answer: tuple[str | None, Any] = None, getattr(self, request)(*arguments)
             except (RunError, OSError) as error:
-                answer = str(error).rpartition("` failed: ")[2], None
+                answer = str(error).rpartition("` failed: ")[2].partition("\n")[0], None
             connection.sendall(json.dumps(answer).encode() + b"\n")
 
     def facts(self) -> dict[str, Any]:

@@ -9,10 +9,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from routebed.testbed.mininet.sandbox import netns
-from routebed.testbed.mininet.sandbox.daemons import Daemons, command
-from routebed.testbed.mininet.sandbox.init import RUN_FOLDER
+from routebed.testbed.mininet.sandbox.daemons import Daemons
+from routebed.testbed.mininet.switches.ovs_daemons import OvsDaemons
 
-_QUIET = ["--pidfile", "--no-chdir", "-vconsole:warn", "-vsyslog:off"]
 _BUSY = 0.9
 _NOT_IN_USERSPACE = {
     rb'"Queue":\{': "without the openvswitch module, all of a port's traffic takes its queue 0, whatever"
@@ -25,17 +24,9 @@ _NOT_IN_USERSPACE = {
 class SharedSwitch:
     def __init__(self, daemons: Daemons, *, kernel: bool) -> None:
         self._kernel = kernel
-        self._database = RUN_FOLDER / "conf.db"
-        command(["ovsdb-tool", "create", str(self._database)])
-        self._read_bytes = self._database.stat().st_size
-        remotes = [
-            f"--remote=punix:{RUN_FOLDER}/db.sock",
-            "--remote=db:Open_vSwitch,Open_vSwitch,manager_options",
-        ]
-        daemons.start("ovsdb-server", ["ovsdb-server", str(self._database), *remotes, *_QUIET], inside=1)
-        daemons.wait_for((RUN_FOLDER / "db.sock").exists, "the switches' database")
-        command(["ovs-vsctl", "--retry", "--no-wait", "init"])
-        self._pid = daemons.start("ovs-vswitchd", ["ovs-vswitchd", *_QUIET], inside=1).pid
+        (ovs := OvsDaemons(daemons)).start_database()
+        self._database, self._read_bytes = ovs.database, ovs.database.stat().st_size
+        self._pid = ovs.start_forwarding().pid
         self._sampled = time.monotonic(), self._cpu_s()
 
     def review(self, shaped: bool) -> Iterator[str]:

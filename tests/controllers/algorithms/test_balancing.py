@@ -23,7 +23,8 @@ from routebed.controllers.runtime import Runtime
 from routebed.experiments.compare.optimum import least_load
 from routebed.experiments.running.plan import Plan
 from routebed.experiments.spec.experiment import Experiment
-from routebed.testbed import engines
+from routebed.testbed import play
+from routebed.testbed.controls import Routing
 from routebed.testbed.scenario import Flow, Scenario, SetLink
 
 
@@ -42,11 +43,11 @@ THREE_WAYS = network({"ae": 4, "ab": 40, "be": 8, "ac": 40, "cd": 40, "de": 16, 
 def run(tmp_path):
     def run(method, mbps, pattern="constant", **changes):
         scenario = Scenario(
-            algorithm=AlgorithmSpec(method),
+            control=Routing(method),
             flows=(Flow(0, 4, mbps * 1e6, pattern=pattern),),
             **{"topology": THREE_WAYS, "duration_s": 50, "warmup_s": 30, "control_scale": 0.01} | changes,
         )
-        return engines.run(scenario, "sim", tmp_path).tables
+        return play.run(scenario, "sim", tmp_path).tables
 
     return run
 
@@ -151,7 +152,7 @@ def test_parallel_links_do_not_crowd_out_the_other_routes():
 
 
 def test_experiment_8_states_the_true_optima():
-    setup = Plan(Experiment("8", settings=[("method", "toll")]), "sim").setup(1)
+    setup = Plan(Experiment("8", settings=[("method", "toll")]), "sim").scenario(1)
     links = setup.topology.links
     broken = links[: setup.events[0].link] + links[setup.events[0].link + 1 :]
     loads = []
@@ -229,12 +230,12 @@ class Havoc:
         for _ in range(4):
             self.later(self.rng.uniform(0, duration_s), self.flip)
         while self.now < duration_s:
-            if self.agenda and self.agenda[0][0] <= self.runtime.next_timer():
+            if self.agenda and self.agenda[0][0] <= self.runtime.timers.next():
                 self.now, _, call = heapq.heappop(self.agenda)
                 call()
             else:
-                self.now = self.runtime.next_timer()
-                self.runtime.run_timers(self.now)
+                self.now = self.runtime.timers.next()
+                self.runtime.timers.run(self.now)
             self.move_packets()
 
 

@@ -9,7 +9,7 @@ import pytest
 from routebed.controllers.gmpls import lmp, lmp_codec, ospf, rsvp
 from routebed.controllers.gmpls.wire import Hop
 from routebed.controllers.lightpath.settings import Signalling
-from routebed.testbed.optical.scenario import Lightpaths, Stream
+from routebed.testbed.gmpls.spec import Stream
 from routebed.topologies.model import Link, Node, Topology
 
 pytestmark = pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
@@ -114,10 +114,10 @@ def test_ospf(tmp_path, ospf_ring):
 
 
 @pytest.mark.emulation
-def test_packets_captured_in_an_emulation(emulate, tmp_path):
+def test_packets_captured_in_an_emulation(lightpaths, emulate, tmp_path):
     line = Topology("line", tuple(map(Node, "abc")), (Link(0, 1), Link(1, 2)))
     signalling, streams = Signalling(wavelengths=2), (Stream(0, 2, 10.0, 0.1),)
-    emulate(Lightpaths(topology=line, duration_s=2, signalling=signalling, streams=streams, pcap=(0,)))
+    emulate(lightpaths(topology=line, duration_s=2, signalling=signalling, streams=streams, pcap=(0,)))
     fields = "rsvp.msg", "rsvp.sender.ip", "rsvp.session.ip", "rsvp.label_set.subchannel"
     fields += "rsvp.label.generalized_label", "lmp.msg", "lmp.local_nodeid"
     fields += "ospf.msg", "ospf.advrouter", "ospf.mpls.bitmap"

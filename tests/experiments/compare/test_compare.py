@@ -129,7 +129,7 @@ def test_no_method_beats_the_optimum_in_any_phase(seed, write_file, tmp_path):
 
 def test_backbone_rates_are_scaled_down_and_keep_their_load():
     plan = plan_comparison(Comparison(["ring:5,rate=100Gbps"], ["static"], 0, load=0.5), "sim")
-    scenario = plan.setup(1)
+    scenario = plan.scenario(1)
     assert sum(flow.rate_bps / 8 / flow.size_bytes for flow in scenario.flows) == pytest.approx(
         16_000, rel=0.05
     )
@@ -148,7 +148,7 @@ def plan_on_mininet(methods, **options):
 @pytest.mark.untimed
 def test_on_open_vswitch_the_clock_is_slowed_for_queue_limits_and_more_for_shortest_queues():
     plan = plan_on_mininet(["sbr-lp", "sbr-hara", "alf"], switches="ovs")
-    plain, limited, changing = (plan.setup(number).time_scale for number in (1, 2, 3))
+    plain, limited, changing = (plan.scenario(number).time_scale for number in (1, 2, 3))
     assert 1 == plain < limited < changing
 
 
@@ -158,8 +158,8 @@ def test_native_switches_take_the_place_of_a_slowed_clock_and_get_higher_rates()
     plain, following = plan_on_mininet(["static"]), plan_on_mininet(["static", "sqb"])
     assert (plain.switches, following.switches) == ("ovs", "native")
     assert any("the switches are native" in note and "sqb" in note for note in following.notes)
-    assert following.setup(2).time_scale == 1
-    rates = [plan.setup(1).topology.links[0].forward.rate_bps for plan in (plain, following)]
+    assert following.scenario(2).time_scale == 1
+    rates = [plan.scenario(1).topology.links[0].forward.rate_bps for plan in (plain, following)]
     assert 5 * rates[0] < rates[1] <= 1e9
 
 
@@ -173,7 +173,7 @@ def test_native_rates_stay_within_what_the_controller_can_follow():
 
 
 def test_a_network_too_slow_to_measure_is_scaled_up():
-    scenario = plan_comparison(Comparison(["japan"], ["static"], 0), "sim").setup(1)
+    scenario = plan_comparison(Comparison(["japan"], ["static"], 0), "sim").scenario(1)
     assert len(scenario.flows) == 8 * 7
     assert least_load(scenario.topology, 1000) == pytest.approx(0.8, rel=0.03)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from routebed.testbed import engines
+from routebed.testbed import play
 
 pytestmark = pytest.mark.skipif(os.geteuid() != 0, reason="needs root")
 CALLER = 1234
@@ -103,14 +103,14 @@ def test_a_link_in_place_of_a_file_or_of_a_points_logs_is_not_followed(unfinishe
 
 
 def test_a_points_logs_are_handed_over_without_what_they_link_to(write, simulate, monkeypatch):
-    def with_logs(setup, engine, folder, progress, run=engines.run):
+    def with_logs(setup, engine, folder, progress, run=play.run):
         (folder / "inner").mkdir()
         (folder / "inner/own.log").touch()
         (folder / "soft").symlink_to(Path("private").absolute())
         (folder / "hard").hardlink_to("private/0001/secret")
         return run(setup, engine, folder, progress)
 
-    monkeypatch.setattr(engines, "run", with_logs)
+    monkeypatch.setattr(play, "run", with_logs)
     assert simulate(write()).status == 0
     assert owner("out/logs/0001/inner") == owner("out/logs/0001/inner/own.log") == CALLER
 

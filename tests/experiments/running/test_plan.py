@@ -92,8 +92,8 @@ def test_profile_part_and_set_override_in_that_order(plan, profile, overrides, e
 
 def test_set_reaches_any_setting(plan):
     overrides = ("duration", "9s"), ("traffic.0.size", 500), ("algorithm", "nrei")
-    setup = plan(*overrides, ("parameters.nrei.window", 7)).setup(1)
-    assert (setup.duration_s, setup.flows[0].size_bytes, setup.algorithm.parameters().window) == (9, 500, 7)
+    setup = plan(*overrides, ("parameters.nrei.window", 7)).scenario(1)
+    assert (setup.duration_s, setup.flows[0].size_bytes, setup.control.parameters().window) == (9, 500, 7)
 
 
 def test_queries_may_name_the_variables_of_a_part_that_is_left_out(plan):
@@ -112,7 +112,7 @@ def test_another_algorithm_gets_a_label_of_its_own(plan):
     sweep = {"method": {"fixed": {"routing": "static", "n": 1}, "split": {"routing": "ecmp", "n": 2}}}
     made = plan(sweep=sweep, algorithm="$routing", algorithms=["ecmp", "rip"])
     assert values(made, "method", "n") == [("", "ecmp", 2), ("", "rip", 1)]
-    assert [made.setup(number).algorithm.name for number in (1, 2)] == ["ecmp", "rip"]
+    assert [made.scenario(number).control.name for number in (1, 2)] == ["ecmp", "rip"]
 
 
 def test_two_algorithms_are_not_pooled_by_a_query_written_for_one(plan):
@@ -125,7 +125,7 @@ def test_paths_start_at_the_file_or_for_the_command_line_here(write):
     Path("deep/net.yaml").write_text("{name: beside, nodes: [a, c], links: [[a, c]]}")
     Path("net.yaml").write_text("{name: here, nodes: [a, c], links: [[a, c]]}")
     plans = [Plan(Experiment(file, settings=pairs), "sim") for pairs in ([], [("topology", "net.yaml")])]
-    assert [plan.setup(1).topology.name for plan in plans] == ["beside", "here"]
+    assert [plan.scenario(1).topology.name for plan in plans] == ["beside", "here"]
 
 
 def test_events_build_on_each_other_in_the_order_of_time(plan):
@@ -136,7 +136,7 @@ def test_events_build_on_each_other_in_the_order_of_time(plan):
         {"at": "5s", "link": "all", "state": "up"},
     ]
     made = plan(events=events)
-    there, back, down, lossy, stop = made.setup(1).events
+    there, back, down, lossy, stop = made.scenario(1).events
     assert (there.channel, back.channel, down, stop) == (2, 3, SetLink(1, 1, False), StopController(1.8))
     assert isinstance(lossy, Reshape)
     assert (lossy.channel, lossy.shape.delay_s, lossy.shape.loss, lossy.shape.rate_bps) == (
@@ -151,7 +151,7 @@ def test_events_build_on_each_other_in_the_order_of_time(plan):
 def test_a_random_link_is_the_same_within_a_point(plan):
     events = [{"at": f"{at}s", "link": "random", "state": state} for at, state in ((1, "down"), (1.5, "up"))]
     made = plan(topology="grid:4,4", traffic=[], events=events, repeats=6)
-    drawn = [{event.link for event in made.setup(number).events} for number in range(1, 7)]
+    drawn = [{event.link for event in made.scenario(number).events} for number in range(1, 7)]
     assert all(len(links) == 1 for links in drawn)
     assert len(set.union(*drawn)) > 1
 
@@ -159,15 +159,15 @@ def test_a_random_link_is_the_same_within_a_point(plan):
 def test_an_unlimited_rate_is_not_taken_for_no_change(plan):
     change = {"link": "all", "delay": "2ms"}
     made = plan(parts={"kept": {"links": [change]}, "lifted": {"links": [change | {"rate": "unlimited"}]}})
-    assert [made.setup(number).topology.links[0].forward.rate_bps for number in (1, 2)] == [1e6, None]
+    assert [made.scenario(number).topology.links[0].forward.rate_bps for number in (1, 2)] == [1e6, None]
 
 
 def test_compress_shortens_the_timeline_and_nothing_else(plan):
     traffic = {"from": "a", "to": "c", "rate": "1Mbps", "start": "10s", "stop": "50s"}
     events = [{"at": "30s", "link": 0, "delay": "20ms"}]
-    setup = plan(compress=10, duration="60s", warmup="20s", traffic=traffic, events=events).setup(1)
+    setup = plan(compress=10, duration="60s", warmup="20s", traffic=traffic, events=events).scenario(1)
     (flow,), event = setup.flows, setup.events[0]
-    assert (setup.duration_s, setup.warmup_s, setup.bin_s, setup.algorithm.compress) == (6, 2, 0.1, 10)
+    assert (setup.duration_s, setup.warmup_s, setup.bin_s, setup.control.compress) == (6, 2, 0.1, 10)
     assert (flow.start_s, flow.stop_s, flow.rate_bps, event.at_s, event.shape.delay_s) == (1, 5, 1e6, 3, 0.02)
 
 
@@ -184,7 +184,7 @@ def test_compress_shortens_the_timeline_and_nothing_else(plan):
 )
 def test_traffic_becomes_flows(plan, entry, expected):
     Path("demands.csv").write_text("source,destination,rate\na,b,1kbps\nc,a,3kbps\n")
-    flows = plan(traffic=[entry]).setup(1).flows
+    flows = plan(traffic=[entry]).scenario(1).flows
     assert [(flow.source, flow.destination, round(flow.rate_bps)) for flow in flows] == expected
 
 
@@ -194,12 +194,12 @@ def test_a_name_matches_however_its_accent_is_encoded(plan):
     made = plan(
         topology=network, traffic={"from": name, "rate": "1M"}, links=[{"link": [name, "a"], "queue": 3}]
     )
-    assert pairs(made.setup(1)) == [(1, 0)]
+    assert pairs(made.scenario(1)) == [(1, 0)]
 
 
 def test_a_larger_draw_of_pairs_extends_a_smaller(plan):
     made = plan(topology="ring:9", traffic={"random": "$n", "rate": "1kbps"}, sweep={"n": [5, 72]}, repeats=2)
-    few, other, many, _ = (pairs(made.setup(number)) for number in range(1, 5))
+    few, other, many, _ = (pairs(made.scenario(number)) for number in range(1, 5))
     assert many[:5] == few != other
     assert len(set(many)) == 72
 

@@ -8,7 +8,7 @@ import pytest
 
 from routebed import Results, RunError
 from routebed.experiments.running.retries import slowed
-from routebed.testbed import engines
+from routebed.testbed import play
 
 
 @pytest.fixture
@@ -17,7 +17,7 @@ def machine(monkeypatch, tmp_path):
     marks = tmp_path / "attempts"
 
     def machine(*fates):
-        def run(setup, engine, folder, progress, run=engines.run):
+        def run(setup, engine, folder, progress, run=play.run):
             result = run(setup, engine, folder, progress)
             if setup.duration_s == 2:
                 with marks.open("a") as file:
@@ -30,7 +30,7 @@ def machine(monkeypatch, tmp_path):
                     return replace(result, degraded=[fate], behind=fate == "late")
             return result
 
-        monkeypatch.setattr(engines, "run", run)
+        monkeypatch.setattr(play, "run", run)
 
     return machine
 
@@ -91,7 +91,7 @@ def test_retries_can_be_turned_off_and_an_unfinished_run_makes_up_for_them(machi
 )
 def test_what_keeps_real_time_keeps_its_clock(plan, changes, duration_s):
     planned = plan(engine="mininet", time_scale=3, compress=2, **changes)
-    setup = planned.setup(1)
+    setup = planned.scenario(1)
     assert setup.time_scale == slowed(setup, [{"behind": True}]).time_scale == 1
     assert (setup.duration_s, planned.facts[1].compress) == (duration_s, 2 / duration_s)
     assert any("keeps real time" in note for note in planned.notes)

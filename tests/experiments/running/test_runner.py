@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from routebed import Results, RunError, run_experiment
-from routebed.testbed import engines
+from routebed.testbed import play
 
 SENT = {"id": "sent", "query": "SELECT avg(sent) FROM totals", "paper": 225, "tolerance": "30%"}
 
@@ -101,12 +101,12 @@ def test_strict_fails_a_claim_that_differs(write, simulate, command):
 
 
 def test_a_degraded_point_shows_in_the_verdict_and_its_claims(write, simulate, summary, monkeypatch):
-    def late_if_long(setup, *others, run=engines.run):
+    def late_if_long(setup, *others, run=play.run):
         result = run(setup, *others)
         result.degraded += ["frames left late; raise time_scale"] * (setup.duration_s > 2)
         return result
 
-    monkeypatch.setattr(engines, "run", late_if_long)
+    monkeypatch.setattr(play, "run", late_if_long)
     claims = [SENT | {"id": f"n{n}", "query": f"SELECT sent FROM totals WHERE n = {n}"} for n in (2, 3)]
     file = write(sweep={"n": [2, 3]}, duration="$(n)s", claims=claims)
     ended, reason = simulate(file), "point 2 (n=3, repeat 1): frames left late; raise time_scale"

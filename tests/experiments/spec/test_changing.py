@@ -17,7 +17,7 @@ from routebed.topologies.writing import topology_data
 def flows(plan):
     def flows(duration="1000s", **entry):
         traffic = [{"from": "a", "to": "c"} | entry]
-        return plan(engine="mininet", traffic=traffic, duration=duration).setup(1).flows
+        return plan(engine="mininet", traffic=traffic, duration=duration).scenario(1).flows
 
     return flows
 
@@ -98,7 +98,7 @@ def test_uneven_times_play_in_proportion(simulate, write):
 def shapes_over_time(plan, text, **changes):
     Path("trace").write_text(text)
     links = [{"link": ["a", "b"], "one_way": True, "trace": "trace"}]
-    return plan(links=links, duration="9s", **changes).setup(1)
+    return plan(links=links, duration="9s", **changes).scenario(1)
 
 
 @pytest.mark.parametrize(
@@ -182,7 +182,8 @@ def test_disciplines_reach_the_results_and_turn_ecn_on_for_tcp(plan, simulate, w
     first, second = (link.forward for link in Results("out").topology().links)
     assert (first.discipline, second.discipline, second.ecn) == (Red(max_packets=30), CoDel(), True)
     assert all(
-        flow.ecn for flow in plan(engine="mininet", links=links, traffic={"protocol": "tcp"}).setup(1).flows
+        flow.ecn
+        for flow in plan(engine="mininet", links=links, traffic={"protocol": "tcp"}).scenario(1).flows
     )
     assert not [each for each in recwarn if "serializ" in str(each.message)]
 

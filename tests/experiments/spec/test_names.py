@@ -42,13 +42,13 @@ def column(name, table="flows"):
 )
 def test_traffic_runs_between_the_nodes_that_were_typed(experiment, traffic, pair):
     file = experiment(f"variables: {{sender: 1.10}}\ntraffic: {{{traffic}, rate: 1kbps}}")
-    (flow,) = Plan(Experiment(file), "sim").setup(1).flows
+    (flow,) = Plan(Experiment(file), "sim").scenario(1).flows
     assert (flow.source, flow.destination) == pair
 
 
 def test_an_event_finds_its_link(experiment):
     file = experiment("events: [{at: 0s, link: [1.10, 1e3], state: down}, {at: 0s, link: +3, state: down}]")
-    assert [event.link for event in Plan(Experiment(file), "sim").setup(1).events] == [1, 3]
+    assert [event.link for event in Plan(Experiment(file), "sim").scenario(1).events] == [1, 3]
 
 
 def test_flags_and_results_keep_the_spelling(experiment, simulate):
@@ -63,11 +63,11 @@ def test_flags_and_results_keep_the_spelling(experiment, simulate):
     assert column("sender") == column("source") == ["1.1", "1.10"]
     assert column("destination") == ["1e3"] * 2
     again = Plan(Experiment("out/experiment.yaml"), "sim")
-    assert [(flow.source, flow.destination) for flow in again.setup(2).flows] == [(1, 2)]
+    assert [(flow.source, flow.destination) for flow in again.scenario(2).flows] == [(1, 2)]
     assert "traffic.0.to=1e3" in Path("out/run.json").read_text()
 
 
 def test_a_number_in_a_file_name_is_in_its_shortest_form(experiment):
     Path("load-0.5.csv").write_text("from,to,rate\n1.10,5,1kbps\n")
     file = experiment("variables: {load: 0.50}\ntraffic: {matrix: load-$(load).csv}")
-    assert Plan(Experiment(file), "sim").setup(1).flows[0].source == 1
+    assert Plan(Experiment(file), "sim").scenario(1).flows[0].source == 1

@@ -4,9 +4,10 @@ from pathlib import Path
 
 import pytest
 
-from routebed.controllers.registry import AlgorithmSpec
-from routebed.testbed.mininet.run import routing
+from routebed.testbed.controls import Routing
+from routebed.testbed.mininet.emulator import Emulator
 from routebed.testbed.mininet.sandbox import launch
+from routebed.testbed.play import play
 from routebed.testbed.scenario import Flow, Scenario
 from routebed.topologies.model import Link, Node, Shape, Topology
 
@@ -18,14 +19,14 @@ def scenario():
     def build(links="ab", algorithm="static", shape=Shape(), **settings):  # noqa: B008
         names = sorted(set(links) - {" "})
         made = tuple(Link(*map(names.index, ends), shape, shape) for ends in links.split())
-        spec = AlgorithmSpec(algorithm)
+        spec = Routing(algorithm)
         if "def " in algorithm:
             body = textwrap.indent(textwrap.dedent(algorithm), "    ")
-            spec = AlgorithmSpec(
+            spec = Routing(
                 "mine.py", source=f"from routebed.controllers.api import *\nclass Mine(Algorithm):\n{body}"
             )
         settings = {"flows": (Flow(0, len(names) - 1, 8e5),), "duration_s": 1, "links": "wire"} | settings
-        return Scenario(topology=Topology("test", tuple(map(Node, names)), made), algorithm=spec, **settings)
+        return Scenario(topology=Topology("test", tuple(map(Node, names)), made), control=spec, **settings)
 
     return build
 
@@ -46,6 +47,6 @@ def emulate_pausing(tmp_path):
                 script = f"kill -STOP {victim}; sleep {pause_s}; kill -CONT {victim}"
                 pausing.append(subprocess.Popen(["sh", "-c", script]))
 
-        return launch.call_in_sandbox(lambda progress: routing.run(scenario, tmp_path, pause))
+        return launch.call_in_sandbox(lambda progress: play(Emulator, scenario, tmp_path, pause))
 
     return emulate

@@ -2,8 +2,8 @@ import textwrap
 
 import pytest
 
-from routebed.controllers.registry import AlgorithmSpec
-from routebed.testbed import engines
+from routebed.testbed import play
+from routebed.testbed.controls import Routing
 from routebed.testbed.scenario import Scenario
 from routebed.topologies.model import Link, Node, Shape, Topology
 
@@ -27,11 +27,11 @@ def simulate(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sim")
 
     def run(topology, algorithm="static", **settings):
-        spec = AlgorithmSpec(algorithm)
+        spec = Routing(algorithm)
         if "def " in algorithm:
             body = textwrap.indent(textwrap.dedent(algorithm), "    ")
             source = f"from routebed.controllers.api import *\nclass Mine(Algorithm):\n{body}"
-            spec = AlgorithmSpec("mine.py", source=source)
-        return engines.run(Scenario(topology=topology, algorithm=spec, **settings), "sim", folder).tables
+            spec = Routing("mine.py", source=source)
+        return play.run(Scenario(topology=topology, control=spec, **settings), "sim", folder).tables
 
     return run

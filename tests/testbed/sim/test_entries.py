@@ -89,7 +89,9 @@ def test_a_dead_port_with_no_backup_is_an_outage(diamond):
     tables = diamond("(Choice(2),)", hook, events=events)
     assert tables["totals"][0]["outage_s"] == approx(3, abs=0.011)
     assert tables["totals"][0]["gap_s"] == approx(3.01, abs=0.011)
-    assert counters(tables) == dict.fromkeys(["2 0 2 False", "2 1 2 False", "5 0 2 True", "5 1 2 True"], 1)
+    assert counters(tables) == dict.fromkeys(
+        ["2.0 0 2 False", "2.0 1 2 False", "5.0 0 2 True", "5.0 1 2 True"], 1
+    )
 
 
 @pytest.mark.parametrize(("overflow", "other"), [("Choice(3)", {"a>c>d": 750}), ("None", {"a": 0})])

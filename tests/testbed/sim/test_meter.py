@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from routebed.controllers.registry import AlgorithmSpec
+from routebed.testbed.controls import Routing
 from routebed.testbed.core import ffi, lib
 from routebed.testbed.meter import Meter, sample_times
 from routebed.testbed.scenario import Flow, Reshape, Scenario
@@ -54,9 +54,9 @@ def delay_columns(delays):
 @given(st.integers(), st.floats(0, 0.7), st.integers(3, 400))
 def test_figures_do_not_depend_on_the_batches(network, seed, loss, batch):
     rng, log = random.Random(seed), lib.rb_log_new()
-    flows, static = (Flow(0, 1, 8e4),) * 3, AlgorithmSpec("static")
+    flows, static = (Flow(0, 1, 8e4),) * 3, Routing("static")
     times = {"duration_s": DURATION_S, "warmup_s": WARMUP_S}
-    meter = Meter(Scenario(topology=network("ab"), algorithm=static, flows=flows, **times))
+    meter = Meter(Scenario(topology=network("ab"), control=static, flows=flows, **times))
     fates = {lib.RB_DELIVERED: 1 - loss, lib.RB_LOST: loss, lib.RB_IN_FLIGHT: 0.02}
     records = [
         {"flow": flow, "seq": seq + 1, "sent": seq * INTERVAL_S, "path": lib.rb_log_extend(log, 0, 0)}
@@ -75,7 +75,7 @@ def test_figures_do_not_depend_on_the_batches(network, seed, loss, batch):
     meter.take(log)
     lib.rb_log_free(log)
 
-    tables, all_delays = meter.tables({}), []
+    tables, all_delays = meter.tables(), []
     for row in tables["flows"]:
         columns, delays = expected([one for one in records if one["flow"] == row["flow"]])
         assert {name: row[name] for name in columns} == columns
@@ -94,7 +94,7 @@ def test_what_was_not_measured_is_none(network, simulate):
 
 def test_the_last_bin_may_be_short(network):
     times = {"duration_s": 0.35, "warmup_s": 0.15, "bin_s": 0.1}
-    scenario = Scenario(topology=network("ab"), algorithm=AlgorithmSpec("static"), **times)
+    scenario = Scenario(topology=network("ab"), control=Routing("static"), **times)
     assert sample_times(scenario) == [0.1, 0.15, 0.2, 0.3, 0.35]
 
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 import socket
 from collections.abc import Callable
-from select import EPOLLIN, EPOLLOUT
+from select import EPOLLOUT
 
 from routebed.testbed.meter.tcp import FlowLog, Outcome
+from routebed.testbed.mininet.sandbox.loop import Loop
 from routebed.testbed.mininet.traffic.tcp import sockets
-from routebed.testbed.mininet.traffic.tcp.events import Events
 
 _ZEROS = memoryview(bytes(1 << 17))
 _SINK = bytearray(1 << 22)
@@ -23,7 +23,7 @@ class Connection:
 
     def __init__(
         self,
-        events: Events,
+        loop: Loop,
         log: FlowLog,
         sender: socket.socket,
         size_bytes: float,
@@ -31,16 +31,16 @@ class Connection:
         on_end: Callable[[], None],
     ) -> None:
         self.size_bytes = size_bytes
-        self.began_s = events.now()
+        self.began_s = loop.now()
         self.received_bytes = self.retransmits = 0
         self.is_open = self.has_ended = False
         self.outcome: Outcome | None = None
         """Where a transfer's result goes."""
-        self._events, self._log, self._sender = events, log, sender
+        self._loop, self._log, self._sender = loop, log, sender
         self._on_open, self._on_end = on_open, on_end
         self._receiver: socket.socket | None = None
         self._allowed = 0.0
-        events.watch(sender, EPOLLOUT, self._on_handshake)
+        loop.watch(sender, self._on_handshake, EPOLLOUT)
 
     def allow(self, count: float = math.inf) -> None:
         """Let that many more bytes be sent."""
@@ -49,7 +49,7 @@ class Connection:
 
     def accept(self, receiver: socket.socket) -> None:
         self._receiver = receiver
-        self._events.watch(receiver, EPOLLIN, self._read)
+        self._loop.watch(receiver, self._read)
 
     def sample(self) -> int | None:
         """Add the sender's state to the log, and give its window, or None before the handshake."""
@@ -67,7 +67,7 @@ class Connection:
         """End the sender. The receiver stays, to count what is on its way."""
         self.sample()
         self.has_ended = True
-        self._events.forget(self._sender)
+        self._loop.forget(self._sender)
         if self.received_bytes < self.size_bytes:
             sockets.abort(self._sender)
         else:
@@ -77,15 +77,15 @@ class Connection:
         if not self.has_ended:
             self._on_end()
 
-    def _on_handshake(self) -> None:
+    def _on_handshake(self, now: float) -> None:
         if self._sender.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
             self._end()
         else:
             self.is_open = self._log.connected = True
-            self._events.forget(self._sender)
+            self._loop.forget(self._sender)
             self._on_open(self)
 
-    def _write(self) -> None:
+    def _write(self, now: float = 0) -> None:
         try:
             self._allowed -= self._sender.send(_ZEROS[: int(min(self._allowed, len(_ZEROS)))])
         except BlockingIOError:
@@ -94,11 +94,11 @@ class Connection:
             self._end()
             return
         if self._allowed:
-            self._events.watch(self._sender, EPOLLOUT, self._write)
+            self._loop.watch(self._sender, self._write, EPOLLOUT)
         else:
-            self._events.forget(self._sender)
+            self._loop.forget(self._sender)
 
-    def _read(self) -> None:
+    def _read(self, now: float) -> None:
         assert self._receiver
         try:
             count = self._receiver.recv_into(
@@ -112,5 +112,5 @@ class Connection:
         self._log.current().received_bytes += count
         if not count or self.received_bytes >= self.size_bytes:
             self._end()
-            self._events.forget(self._receiver)
+            self._loop.forget(self._receiver)
             self._receiver.close()

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import errno
+import gc
 import math
+import resource
 import socket
 from bisect import bisect_right
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from random import Random
-from select import EPOLLIN
 
 from routebed.basics.errors import RunError
 from routebed.testbed.meter import sample_times
 from routebed.testbed.meter.tcp import FlowLog, Outcome, TcpLog
 from routebed.testbed.mininet.network.wire import FIRST_FLOW_PORT
+from routebed.testbed.mininet.sandbox.loop import Loop
 from routebed.testbed.mininet.traffic.tcp.connection import Connection
-from routebed.testbed.mininet.traffic.tcp.events import Events
 from routebed.testbed.mininet.traffic.tcp.sockets import Host
 from routebed.testbed.scenario import MAX_FLOWS, Scenario
 
@@ -31,10 +34,10 @@ class _Source:
     """One flow's connections."""
 
     def __init__(
-        self, scenario: Scenario, index: int, hosts: tuple[Host, Host], events: Events, log: FlowLog
+        self, scenario: Scenario, index: int, hosts: tuple[Host, Host], loop: Loop, log: FlowLog
     ) -> None:
         self._flow = flow = scenario.flows[index]
-        self._host, self._events, self._log = hosts[0], events, log
+        self._host, self._loop, self._log = hosts[0], loop, log
         self._address = scenario.topology.host_at(flow.destination).ip, FIRST_FLOW_PORT + index
         self._spans = list(flow.spans(scenario.duration_s))
         self._end_s = flow.end_s(scenario.duration_s)
@@ -45,14 +48,14 @@ class _Source:
         self._spare: tuple[int, socket.socket] | None = self._new_sender()
         """The next socket is made early, so that the transfers of an incast begin close together."""
         self._listener = hosts[1].listen(flow, self._address[1])
-        events.watch(self._listener, EPOLLIN, self._accept)
+        loop.watch(self._listener, self._accept)
         if flow.transfers is None and self._spans:
-            events.at(flow.start_s, self._start_lasting)
-            events.at(self._end_s, self.stop)
+            loop.timers.set(flow.start_s, self._start_lasting)
+            loop.timers.set(self._end_s, self.stop)
         elif flow.transfers:
-            events.at(flow.transfers[0].at_s, self._start_transfer)
+            loop.timers.set(flow.transfers[0].at_s, self._start_transfer)
 
-    def stop(self) -> None:
+    def stop(self, now: float = 0) -> None:
         while self.open:
             self._close(next(iter(self.open)))
 
@@ -79,14 +82,14 @@ class _Source:
                 continue
             if (error := self._host.connect(sender, self._address, self._flow.ecn)) == errno.EINPROGRESS:
                 ending = partial(self._on_end, port)
-                self.open[port] = Connection(self._events, self._log, sender, size_bytes, self._feed, ending)
+                self.open[port] = Connection(self._loop, self._log, sender, size_bytes, self._feed, ending)
                 return port
             sender.close()
             if error != errno.EADDRNOTAVAIL:
                 return None
         raise RunError(f"a flow has {len(_SOURCE_PORTS):,} transfers under way at once; lower its load")
 
-    def _accept(self) -> None:
+    def _accept(self, now: float) -> None:
         try:
             receiver, (_, port) = self._listener.accept()
         except (BlockingIOError, ConnectionError):
@@ -96,26 +99,26 @@ class _Source:
         else:
             receiver.close()
 
-    def _start_lasting(self) -> None:
-        if self._events.now() < self._end_s and self._connect(math.inf) is None:
-            self._events.at(self._events.now() + _RETRY_S, self._start_lasting)
+    def _start_lasting(self, now: float) -> None:
+        if now < self._end_s and self._connect(math.inf) is None:
+            self._loop.timers.set(self._loop.now() + _RETRY_S, self._start_lasting)
 
-    def _start_transfer(self) -> None:
+    def _start_transfer(self, now: float) -> None:
         transfers, outcomes = self._flow.transfers or (), self._log.outcomes
         outcomes.append(outcome := Outcome())
         if (port := self._connect(transfers[len(outcomes) - 1].size_bytes)) is not None:
             self.open[port].outcome = outcome
         if len(outcomes) < len(transfers):
-            self._events.at(transfers[len(outcomes)].at_s, self._start_transfer)
-            self._events.when_idle(self._make_spare)
+            self._loop.timers.set(transfers[len(outcomes)].at_s, self._start_transfer)
+            self._loop.chores.append(self._make_spare)
 
     def _feed(self, connection: Connection) -> None:
         if self._flow.transfers is None and self._flow.rate_bps:
-            self._pace(connection, self._events.now(), self._flow.size_bytes)
+            self._pace(connection, self._loop.now(), self._flow.size_bytes)
         else:
             connection.allow()
 
-    def _pace(self, connection: Connection, time_s: float, owed_bytes: float) -> None:
+    def _pace(self, connection: Connection, time_s: float, owed_bytes: float, now: float = 0) -> None:
         """Write whole segments at the flow's rate. What the network does not take in time is sent later."""
         if connection.has_ended or time_s >= self._end_s:
             return
@@ -127,15 +130,15 @@ class _Source:
         if rate_bps:
             until_s = min(until_s, time_s + max(8 * (size_bytes - owed_bytes) / rate_bps, _LEAST_PACE_S))
         owed_bytes += rate_bps * (until_s - time_s) / 8
-        self._events.at(until_s, partial(self._pace, connection, until_s, owed_bytes))
+        self._loop.timers.set(until_s, partial(self._pace, connection, until_s, owed_bytes))
 
     def _on_end(self, port: int) -> None:
         self._close(port)
         if self._flow.transfers is None:
-            self._events.at(self._events.now() + _RETRY_S, self._start_lasting)
+            self._loop.timers.set(self._loop.now() + _RETRY_S, self._start_lasting)
 
     def _close(self, port: int) -> None:
-        connection, now = self.open.pop(port), self._events.now()
+        connection, now = self.open.pop(port), self._loop.now()
         connection.stop()
         if outcome := connection.outcome:
             outcome.received_bytes, outcome.retransmits = connection.received_bytes, connection.retransmits
@@ -144,49 +147,59 @@ class _Source:
 
 
 class Driver:
-    """`pids` has a process in each host's namespace."""
+    def __init__(self, scenario: Scenario, loop: Loop) -> None:
+        self._scenario, self._loop = scenario, loop
+        self._log, self._edges_s = TcpLog(lags_s=loop.record_lags()), sample_times(scenario)
 
-    def __init__(self, scenario: Scenario, pids: list[int]) -> None:
-        self._scenario = scenario
-        self._events = events = Events(scenario.time_scale)
-        self._log = TcpLog()
-        self._edges_s = sample_times(scenario)
-        for (
-            edge_s
-        ) in self._edges_s:  # These come first, so that a flow's last sample is taken before it stops.
-            events.at(edge_s, self._end_slot)
-        events.at(0, self._sample_often)
+    def attach(self, pids: dict[int, int]) -> None:
+        """Return once every receiver listens. `pids` has a process in the namespace of each flow's ends."""
+        scenario, loop = self._scenario, self._loop
+        # These timers are set first, so that a flow's last sample is taken before it stops.
+        for edge_s in self._edges_s:
+            loop.timers.set(edge_s, self._end_slot)
+        loop.timers.set(0, self._sample_often)
         flows = {index: flow for index, flow in enumerate(scenario.flows) if flow.protocol == "tcp"}
-        ends = {end for flow in flows.values() for end in (flow.source, flow.destination)}
-        hosts = {end: Host(pids[end - scenario.topology.first_host]) for end in ends}
+        hosts = {
+            end: Host(pids[end]) for end in {end for f in flows.values() for end in (f.source, f.destination)}
+        }
         self._sources = [
             _Source(
-                scenario, index, (hosts[flow.source], hosts[flow.destination]), events, self._log.add(index)
+                scenario, index, (hosts[flow.source], hosts[flow.destination]), loop, self._log.add(index)
             )
             for index, flow in flows.items()
         ]
-
-    def run(self, origin_s: float) -> TcpLog:
-        events, limit_s = self._events, self._scenario.duration_s + self._scenario.drain_s
-        events.origin_s = origin_s
-        while self._log.slot < len(self._edges_s):
-            events.turn()
-        while events.now() < limit_s and any(source.open for source in self._sources):
-            events.turn()
         for source in self._sources:
-            source.stop()
-        self._log.lags_s = events.lags_s
-        return self._log
+            loop.timers.set(scenario.duration_s + scenario.drain_s, source.stop)
+        gc.freeze()  # A search of all that the fork copied would stall the flows.
 
-    def _end_slot(self) -> None:
+    def begin(self, zero_s: float) -> None:
+        self._loop.zero_s = zero_s
+
+    def finish(self) -> TcpLog | None:
+        """The measurements, once the duration is over and no transfer is under way."""
+        going = self._log.slot < len(self._edges_s) or any(source.open for source in self._sources)
+        return None if going else self._log
+
+    def _end_slot(self, now: float) -> None:
         for source in self._sources:
             source.sample()
         self._log.slot += 1
 
-    def _sample_often(self) -> None:
+    def _sample_often(self, now: float) -> None:
         busy = [source for source in self._sources if source.open]
         for source in busy:
             source.sample()
         count = len(self._sources) / 20 + sum(len(source.open) for source in busy)
         pause_s = max(_SAMPLE_S, _SAMPLE_S_PER_CONNECTION * count) / self._scenario.time_scale
-        self._events.at(self._events.now() + pause_s, self._sample_often)
+        self._loop.timers.set(self._loop.now() + pause_s, self._sample_often)
+
+
+@contextmanager
+def serve_tcp(scenario: Scenario, loop: Loop) -> Iterator[Driver]:
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+    try:
+        yield Driver(scenario, loop)
+    except OSError as error:
+        remedy = "lower the load, so that fewer connections are open at once, or raise `ulimit -n`"
+        raise RunError(f"the TCP flows ran out of a resource ({error.strerror}); {remedy}") from None

@@ -35,15 +35,15 @@ class Desk:
 
     def wait(self, seconds):
         end = self.now + seconds
-        while self._inbox or self.runtime.next_timer() <= end:
+        while self._inbox or self.runtime.timers.next() <= end:
             if self._inbox:
                 port, payload = self._inbox.popleft()
                 if port.link not in self.down:
                     message = Message(port.node, port.neighbour_port, payload)
                     self.runtime.message(self.now, port.neighbour, message)
             else:
-                self.now = self.runtime.next_timer()
-                self.runtime.run_timers(self.now)
+                self.now = self.runtime.timers.next()
+                self.runtime.timers.run(self.now)
         self.now = end
 
     def port(self, node, neighbour):

@@ -4,8 +4,8 @@ from dataclasses import replace
 import networkx as nx
 import pytest
 
-from routebed.controllers.registry import AlgorithmSpec
-from routebed.testbed.engines import run
+from routebed.testbed.controls import Routing
+from routebed.testbed.play import run
 from routebed.testbed.scenario import Flow, Scenario, SetLink
 from routebed.topologies.load import load_topology
 from routebed.topologies.model import Shape
@@ -28,7 +28,7 @@ def overloaded(name, engine, folder):
     topology = japan(50_000)
     scenario = Scenario(
         topology=topology,
-        algorithm=AlgorithmSpec(name),
+        control=Routing(name),
         flows=flows,
         duration_s=3,
         record=frozenset({"paths"}),
@@ -60,7 +60,7 @@ def test_the_defaults_follow_a_link_down_and_up_at_megabit_rates(name, tmp_path)
     link = next(port.link for port in topology.ports[OSAKA].values() if port.neighbour == NAGOYA)
     scenario = Scenario(
         topology=topology,
-        algorithm=AlgorithmSpec(name),
+        control=Routing(name),
         flows=(Flow(OSAKA, NAGOYA, 2e6, start_s=0.1),),
         events=(SetLink(1, link, up=False), SetLink(3, link, up=True)),
         duration_s=5,

@@ -96,10 +96,10 @@ class Bench:
 
     def wait(self, seconds):
         end = self.now + seconds
-        while (due := min([self.runtime.next_timer(), *(item[0] for item in self._travelling[:1])])) <= end:
+        while (due := min([self.runtime.timers.next(), *(item[0] for item in self._travelling[:1])])) <= end:
             self.now = due
-            if due == self.runtime.next_timer():
-                self.runtime.run_timers(due)
+            if due == self.runtime.timers.next():
+                self.runtime.timers.run(due)
             else:
                 self.runtime.message(due, *heapq.heappop(self._travelling)[2:])
         self.now = end

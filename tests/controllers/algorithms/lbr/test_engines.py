@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pytest
 
-from routebed.controllers.registry import AlgorithmSpec
-from routebed.testbed.engines import run
+from routebed.testbed.controls import Routing
+from routebed.testbed.play import run
 from routebed.testbed.scenario import Flow, Scenario, SetLink
 from routebed.topologies.model import Link, Node, Shape, Topology
 
@@ -29,12 +29,12 @@ def fan(*delays_s):
 
 def scenario(topology, algorithm, packets_per_s, duration_s, destination=1, **more):
     flow = Flow(0, destination, 800 * packets_per_s, size_bytes=100)
-    return Scenario(topology=topology, algorithm=algorithm, flows=(flow,), duration_s=duration_s, **more)
+    return Scenario(topology=topology, control=algorithm, flows=(flow,), duration_s=duration_s, **more)
 
 
 @both_engines
 def test_packets_split_within_2_points_of_the_weights(engine, tmp_path):
-    lbr = AlgorithmSpec("lbr", {"probe_every": 100, "breed_every": 1})
+    lbr = Routing("lbr", {"probe_every": 100, "breed_every": 1})
     setup = scenario(fan(0.02, 0.04, 0.06), lbr, 800, 13, bin_s=0.25, record=frozenset({"paths", "weights"}))
     tables = run(setup, engine, tmp_path).tables
     asked, taken = Counter(), Counter()
@@ -53,7 +53,7 @@ def test_packets_split_within_2_points_of_the_weights(engine, tmp_path):
 @both_engines
 def test_routes_come_and_go_without_stranding_a_packet(engine, tmp_path):
     # Three routes want two places. A child of the quick one inherits its delay and so ousts the other.
-    lbr = AlgorithmSpec("lbr", {**EAGER, "max_routes": 2})
+    lbr = Routing("lbr", {**EAGER, "max_routes": 2})
     setup = scenario(fan(0.03, 0.01, 0.03), lbr, 100, 8, record=frozenset({"paths"}))
     tables = run(setup, engine, tmp_path).tables
     [totals] = tables["totals"]
@@ -66,7 +66,7 @@ def test_routes_come_and_go_without_stranding_a_packet(engine, tmp_path):
 @both_engines
 @pytest.mark.parametrize(("name", "settings"), [("lbr", EAGER), ("rip", {}), ("spf", {})])
 def test_traffic_recovers_after_a_link_in_use_fails(engine, name, settings, tmp_path):
-    setup = scenario(fan(0.02, 0.04), AlgorithmSpec(name, settings), 100, 3.5, record=frozenset({"paths"}))
+    setup = scenario(fan(0.02, 0.04), Routing(name, settings), 100, 3.5, record=frozenset({"paths"}))
     # The far link of the default route: the source has to be told.
     tables = run(replace(setup, events=(SetLink(1, 1, False),)), engine, tmp_path).tables
     before = {row["path"] for row in tables["paths"] if row["time_s"] < 1 and row["delivered"]}

@@ -7,11 +7,11 @@ from unittest.mock import Mock
 
 import pytest
 
-from routebed.controllers.registry import AlgorithmSpec
-from routebed.testbed import sim
+from routebed.testbed.controls import Routing
 from routebed.testbed.core import lib
-from routebed.testbed.engines import run
+from routebed.testbed.play import run
 from routebed.testbed.scenario import Flow, Reshape, Scenario
+from routebed.testbed.sim import algorithm as sim
 from routebed.topologies.load import load_topology
 
 JGN = load_topology("jgn")
@@ -20,32 +20,32 @@ SAPPORO, TOYAMA, KOCHI = map(JGN.index, ["Sapporo", "Toyama", "Kochi"])
 
 def to_sapporo(algorithm, rate_bps, duration_s, **more):
     flow = Flow(KOCHI, SAPPORO, rate_bps, size_bytes=1470)
-    return Scenario(topology=JGN, algorithm=algorithm, flows=(flow,), duration_s=duration_s, **more)
+    return Scenario(topology=JGN, control=algorithm, flows=(flow,), duration_s=duration_s, **more)
 
 
 @pytest.mark.parametrize(("rate_bps", "loses"), [(3.0e6, False), (3.2e6, True)])
 def test_a_hub_passes_what_the_paper_measured(rate_bps, loses, tmp_path):
-    [totals] = run(to_sapporo(AlgorithmSpec("static"), rate_bps, 20), "sim", tmp_path).tables["totals"]
+    [totals] = run(to_sapporo(Routing("static"), rate_bps, 20), "sim", tmp_path).tables["totals"]
     assert (totals["dropped"] > 0) == loses
 
 
 @pytest.mark.parametrize(("relay", "delay_s"), [("Toyama", 0.0255), ("Yamanashi", 0.0297)])
 def test_a_paths_delay_with_the_sending_time_is_the_papers(relay, delay_s, tmp_path):
     flows = (Flow(KOCHI, JGN.index(relay), 1e6, 1470), Flow(JGN.index(relay), SAPPORO, 1e6, 1470))
-    setup = Scenario(topology=JGN, algorithm=AlgorithmSpec("static"), flows=flows, duration_s=1)
+    setup = Scenario(topology=JGN, control=Routing("static"), flows=flows, duration_s=1)
     hops = run(setup, "sim", tmp_path).tables["flows"]
     assert sum(hop["delay_s"] for hop in hops) == pytest.approx(delay_s, abs=5e-5)
 
 
 @pytest.mark.parametrize("duration_s", [10, 20, 30, 60, 200])
 def test_the_defaults_use_both_paths_from_the_first_moment(duration_s, tmp_path):
-    [totals] = run(to_sapporo(AlgorithmSpec("nrei"), 5e6, duration_s), "sim", tmp_path).tables["totals"]
-    [fixed] = run(to_sapporo(AlgorithmSpec("static"), 5e6, duration_s), "sim", tmp_path).tables["totals"]
+    [totals] = run(to_sapporo(Routing("nrei"), 5e6, duration_s), "sim", tmp_path).tables["totals"]
+    [fixed] = run(to_sapporo(Routing("static"), 5e6, duration_s), "sim", tmp_path).tables["totals"]
     assert totals["loss"] < 0.6 * fixed["loss"]
 
 
 def test_probes_answered_in_c_give_what_the_runtimes_answers_do(tmp_path, monkeypatch):
-    nrei = AlgorithmSpec("nrei", {"window": 5, "update_period": "200ms", "step": "1%"})
+    nrei = Routing("nrei", {"window": 5, "update_period": "200ms", "step": "1%"})
     setup = to_sapporo(nrei, 6e6, 3, bin_s=0.2, record=frozenset({"weights"}))
     in_c = run(setup, "sim", tmp_path).tables
     hands_all_over = Mock(side_effect=lambda echo, *rest: lib.rb_sim_run(echo.sim, *rest))
@@ -58,7 +58,7 @@ def test_probes_answered_in_c_give_what_the_runtimes_answers_do(tmp_path, monkey
 def test_probes_find_a_slow_path_and_the_packets_leave_it(engine, tmp_path):
     [port] = (port for port in JGN.ports[KOCHI].values() if port.neighbour == TOYAMA)
     slower = Reshape(1, port.channel, replace(port.shape, delay_s=0.2))
-    nrei = AlgorithmSpec("nrei", {"window": 10, "update_period": "500ms"})
+    nrei = Routing("nrei", {"window": 10, "update_period": "500ms"})
     setup = to_sapporo(nrei, 1e6, 5, events=(slower,), bin_s=0.5, record=frozenset({"paths"}))
     tables = run(setup, engine, tmp_path).tables
     assert {row["path"] for row in tables["paths"] if row["time_s"] < 1} >= {

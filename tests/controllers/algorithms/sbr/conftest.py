@@ -40,8 +40,8 @@ class Switches:
 
     def wait(self, seconds):
         end = self.now + seconds
-        while (due := self.runtime.next_timer()) <= end:
-            self.runtime.run_timers(due)
+        while (due := self.runtime.timers.next()) <= end:
+            self.runtime.timers.run(due)
         self.now = end
 
     def send(self, source, destination):

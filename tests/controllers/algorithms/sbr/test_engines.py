@@ -1,17 +1,15 @@
 """The same packets on both engines: failover with no controller, and detours that follow real queues."""
 
 import socket
-import time
 from collections import defaultdict
 
 import pytest
 
 from routebed.controllers.openflow import frames
-from routebed.controllers.registry import AlgorithmSpec
-from routebed.testbed.engines import run
-from routebed.testbed.mininet.control.algorithm import Controller
-from routebed.testbed.mininet.network.builder import Network
+from routebed.testbed.controls import Routing
+from routebed.testbed.mininet.emulator import Emulator
 from routebed.testbed.mininet.sandbox import netns
+from routebed.testbed.play import run
 from routebed.testbed.scenario import Flow, Scenario, SetLink, StopController
 
 both_engines = pytest.mark.parametrize(
@@ -32,7 +30,7 @@ def delivered_by(tables, flow):
 def test_down_up_and_down_again_with_the_controller_stopped(example, engine, tmp_path):
     scenario = Scenario(
         topology=example,
-        algorithm=AlgorithmSpec("sbr"),
+        control=Routing("sbr"),
         flows=(Flow(0, 7, 200e3, 100),),
         events=(StopController(0), SetLink(0.25, 2, False), SetLink(0.75, 2, True), SetLink(1.25, 2, False)),
         duration_s=1.75,
@@ -54,7 +52,7 @@ def test_the_second_stage_saves_what_the_first_would_drop(two_stage, engine, tmp
     def tables(method):
         scenario = Scenario(
             topology=two_stage,
-            algorithm=AlgorithmSpec(method),
+            control=Routing(method),
             flows=(Flow(0, 1, 500e3), Flow(2, 3, 900e3)),
             events=(SetLink(0.2, 0, False),),
             duration_s=3,
@@ -76,7 +74,7 @@ def test_the_second_stage_saves_what_the_first_would_drop(two_stage, engine, tmp
 def test_early_drops_keep_a_congestion_detour_from_harming_others(two_stage, engine, tmp_path):
     scenario = Scenario(
         topology=two_stage,
-        algorithm=AlgorithmSpec("sbr", {"without_failure": True}),
+        control=Routing("sbr", {"without_failure": True}),
         flows=(Flow(2, 3, 1.8e6), Flow(4, 5, 800e3)),
         duration_s=2.5,
         warmup_s=1,
@@ -94,7 +92,7 @@ def test_whether_a_full_link_is_flagged_by_the_packets_it_drops(
 ):
     scenario = Scenario(
         topology=two_stage,
-        algorithm=AlgorithmSpec("sbr", {"flag_on": flag_on}),
+        control=Routing("sbr", {"flag_on": flag_on}),
         flows=(Flow(0, 1, 100e3), Flow(2, 3, 1.8e6)),
         events=(SetLink(0.8, 0, False),),  # by then 3-4 is full
         duration_s=1.5,
@@ -105,7 +103,7 @@ def test_whether_a_full_link_is_flagged_by_the_packets_it_drops(
 
 @pytest.mark.emulation
 def test_the_state_is_in_the_header_and_gone_on_delivery(example, in_sandbox, tmp_path):
-    scenario = Scenario(topology=example, algorithm=AlgorithmSpec("sbr"), duration_s=1)
+    scenario = Scenario(topology=example, control=Routing("sbr"))
 
     def frames_seen():
         """A packet from h1 as it reaches s8 and h8: first by the shortest path, then by the detour."""
@@ -126,16 +124,14 @@ def test_the_state_is_in_the_header_and_gone_on_delivery(example, in_sandbox, tm
                     continue
             raise AssertionError(f"{text} never arrived")
 
-        controller = Controller(scenario)
-        with Network(scenario, tmp_path, levels=controller.levels) as network:
-            controller.attach(network)
-            controller.begin(time.monotonic())
-            controller.stop()
-            taps = tap(network.switches[7], "s8-eth2"), tap(network.hosts[7], "h8-eth0")
+        with Emulator.start(scenario, tmp_path) as emulator:
+            emulator.apply(StopController(0))
+            network = emulator.network
+            taps = tap(network.net["s8"], "s8-eth2"), tap(network.hosts[7], "h8-eth0")
             with netns.enter(network.hosts[0].pid):
                 sender = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
             before = cross(b"direct")
-            network.set_link(2, False)
+            emulator.apply(SetLink(0, 2, False))
             return before, cross(b"detour")
 
     (link_before, host_before), (link_after, host_after) = in_sandbox(frames_seen)

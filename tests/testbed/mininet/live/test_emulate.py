@@ -14,7 +14,7 @@ from scapy.layers.l2 import Ether
 
 import routebed
 from routebed.testbed.mininet.live.ping import read_ping
-from routebed.testbed.mininet.live.readings import Completed
+from routebed.testbed.mininet.readings import Completed
 
 LAB = """
 defaults: {rate: 10Mbps, delay: 5ms}

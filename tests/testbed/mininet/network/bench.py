@@ -9,8 +9,8 @@ import time
 from multiprocessing.connection import Client
 
 from routebed.testbed.core import ffi
-from routebed.testbed.mininet.network.builder import Network
-from routebed.testbed.mininet.sandbox import netns, priority
+from routebed.testbed.mininet.emulator import Emulator
+from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.mininet.sandbox.daemons import command
 from routebed.topologies.model import Shape
 
@@ -22,9 +22,8 @@ SO_RCVBUFFORCE, SO_TIMESTAMPNS = 33, 35
 
 def serve(setup, folder):
     """Answer each (method, arguments) with the method's value or exception."""
-    with Network(setup, folder) as network, Client(str(folder / "bench")) as channel:
-        bench = Bench(network)
-        priority.set_nice(priority.MEASURING)
+    with Emulator.start(setup, folder) as emulator, Client(str(folder / "bench")) as channel:
+        bench = Bench(emulator.network)
         while request := channel.recv():
             name, arguments, options = request
             try:
@@ -39,16 +38,16 @@ class Bench:
     def __init__(self, network):
         self.network = network
         self.serial = 0
-        for switch in network.switches:
+        for switch in network.switches.nodes:
             rules = ["udp,in_port=1,actions=2", "udp,in_port=2,actions=mod_dl_dst:ff:ff:ff:ff:ff:ff,1"]
             command(["ovs-ofctl", "add-flows", switch.name, "-"], lines=rules)
 
     def facts(self):
         network = self.network
         return {
-            "links": network.backend,
-            "datapath": network.datapath,
-            "open_files": resource.prlimit(network.switches[0].daemon.pid, resource.RLIMIT_NOFILE)[0],
+            "links": network.back_ends.links,
+            "datapath": network.back_ends.datapath,
+            "open_files": resource.prlimit(network.switches.nodes[0].daemon.pid, resource.RLIMIT_NOFILE)[0],
         }
 
     def qdiscs(self):
@@ -66,7 +65,7 @@ class Bench:
 
     def watch(self, level):
         """Returns the queue lengths that were reported since the last call."""
-        levels = self.network.wire.levels
+        levels = self.network.wire.southbound
         levels.watch[0] = level
         with open(levels.reader, "rb", buffering=0, closefd=False) as pipe:
             reports = pipe.read() or b""
@@ -124,7 +123,7 @@ class Bench:
     def _sockets(self, channel, hosts):
         made = []
         for node in (channel, 1 - channel):
-            with netns.enter((self.network.hosts if hosts else self.network.switches)[node].pid):
+            with netns.enter((self.network.hosts if hosts else self.network.switches.nodes)[node].pid):
                 made.append(
                     socket.socket(type=socket.SOCK_DGRAM)
                     if hosts
@@ -159,5 +158,5 @@ class Bench:
         while self.counters(channel)["level"]:
             assert time.monotonic() < deadline, "the queue never emptied"
             time.sleep(0.01)
-        shape = self.network.shapes[channel]
+        shape = self.network.graph.channels[channel].shape
         time.sleep(shape.delay_s + shape.jitter_s + 0.05)

@@ -8,8 +8,9 @@ from pathlib import Path
 
 import pytest
 
+from routebed.testbed.control import Control
 from routebed.testbed.mininet.sandbox import launch
-from routebed.testbed.scenario import Setup
+from routebed.testbed.scenario import Scenario
 from routebed.topologies.model import Link, Node, Topology
 
 BACK_ENDS = [
@@ -43,7 +44,9 @@ class Remote:
 def link(back_end):
     """One network for a whole module, started under the largest open-file limit that we may have."""
     pair = Topology("pair", (Node("a"), Node("b")), (Link(0, 1),))
-    setup = Setup(topology=pair, duration_s=0, links=back_end)
+    # The bench's frames are not IP, and must count as data.
+    control = type("Bare", (Control,), {"plain_ethernet": False})()
+    setup = Scenario(topology=pair, control=control, links=back_end)
     script = str(Path(__file__).with_name("bench.py"))
     limits = resource.getrlimit(resource.RLIMIT_NOFILE)
     try:

@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from routebed.controllers.registry import AlgorithmSpec
-from routebed.testbed.engines import run
+from routebed.testbed.controls import Routing
+from routebed.testbed.play import run
 from routebed.testbed.scenario import Flow, Reshape, Scenario, SetLink
 from routebed.topologies.load import load_topology
 from routebed.topologies.model import Link, Node, Shape, Topology
@@ -18,7 +18,7 @@ def test_nrei_splits_one_flow_and_leaves_a_slow_path(emulate, back_end):
     [port] = (port for port in jgn.ports[kochi].values() if port.neighbour == toyama)
     scenario = Scenario(
         topology=jgn,
-        algorithm=AlgorithmSpec("nrei", {"window": 5, "update_period": "500ms"}),
+        control=Routing("nrei", {"window": 5, "update_period": "500ms"}),
         flows=(Flow(kochi, sapporo, 1e6, start_s=0.5),),
         events=(Reshape(1.5, port.channel, replace(port.shape, delay_s=0.2)),),
         duration_s=4,
@@ -50,7 +50,7 @@ def test_iperf3_yields_a_result_at_a_loss_of_a_fifth(emulate, back_end):
     lossy = Shape(1e7, 0.001, loss=0.2)
     scenario = Scenario(
         topology=Topology("pair", (Node("a"), Node("b")), (Link(0, 1, lossy, lossy),)),
-        algorithm=AlgorithmSpec("static"),
+        control=Routing("static"),
         flows=(Flow(0, 1, 4e6, tool="iperf3"),),
         duration_s=2,
         links=back_end,
@@ -66,7 +66,7 @@ def test_a_slowed_run_measures_its_queue_as_the_simulator_does(emulate, back_end
     link = Shape(1e6, 0.01, queue_packets=5, overhead_bytes=-42)
     scenario = Scenario(
         topology=Topology("pair", (Node("a"), Node("b")), (Link(0, 1, link, link),)),
-        algorithm=AlgorithmSpec("static"),
+        control=Routing("static"),
         flows=(Flow(0, 1, 1.2e6, 500, "poisson"),),
         events=(SetLink(1.5, 0, False),),
         duration_s=2,
@@ -87,7 +87,7 @@ def test_a_half_duplex_link_shares_its_rate_as_in_the_simulator(emulate, back_en
     hub = Shape(1e6, 0.005, queue_packets=10, overhead_bytes=-42, half_duplex=True)
     scenario = Scenario(
         topology=Topology("pair", (Node("a"), Node("b")), (Link(0, 1, hub, hub),)),
-        algorithm=AlgorithmSpec("static"),
+        control=Routing("static"),
         flows=(Flow(0, 1, 9e5), Flow(1, 0, 3e5)),
         duration_s=3,
         warmup_s=0.5,
@@ -106,7 +106,7 @@ def test_packets_for_a_dead_link_are_lost_to_it_and_not_to_the_machine(emulate, 
     topology = load_topology("linear:2,1,delay=20ms")
     scenario = Scenario(
         topology=topology,
-        algorithm=AlgorithmSpec("static"),
+        control=Routing("static"),
         flows=(Flow(2, 3, 8e5),),
         events=(SetLink(0.5, link, False), SetLink(1.5, link, True)),
         duration_s=2,

@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 from routebed.basics.errors import RunError
-from routebed.testbed.mininet.run import routing
+from routebed.testbed.mininet.emulator import Emulator
+from routebed.testbed.play import play
 from routebed.testbed.scenario import Flow
 
 pytestmark = pytest.mark.emulation
@@ -33,7 +34,7 @@ def test_a_process_that_dies_fails_the_run(scenario, in_sandbox, tmp_path, victi
         os.kill(int(named[0].parent.name), signal.SIGKILL)
 
     with pytest.raises(RunError, match=cause):
-        in_sandbox(lambda: routing.run(run, tmp_path, kill))
+        in_sandbox(lambda: play(Emulator, run, tmp_path, kill))
 
 
 def test_an_openflow_error_fails_the_run(scenario, in_sandbox, tmp_path):
@@ -43,7 +44,7 @@ def test_an_openflow_error_fails_the_run(scenario, in_sandbox, tmp_path):
         from routebed.controllers.openflow import messages
 
         messages.by_flow = lambda node: messages.hash_on([(0xFFFF_FFFF, b"")], 0)  # no switch has this field
-        routing.run(run, tmp_path, lambda done: None)
+        play(Emulator, run, tmp_path, lambda done: None)
 
     with pytest.raises(RunError, match=r"switch s\d answered with the OpenFlow error OFP"):
         in_sandbox(job)

@@ -6,10 +6,10 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from routebed.testbed import engines
+from routebed.testbed import play
 from routebed.testbed.mininet import fidelity
-from routebed.testbed.mininet.network import builder
-from routebed.testbed.mininet.run import routing
+from routebed.testbed.mininet.emulator import Emulator
+from routebed.testbed.mininet.switches import ovs
 from routebed.testbed.scenario import Flow, SetLink, Transfer
 from routebed.topologies.model import Shape
 
@@ -120,7 +120,7 @@ def test_a_busy_process_is_noticed(scenario, in_sandbox, tmp_path):
     def job():
         fidelity._BUSY = 0.3  # On a loaded machine, no process may get 90% of a core.
         subprocess.Popen(["sh", "-c", "while :; do :; done"])
-        return routing.run(run, tmp_path, lambda done: None)
+        return play.play(Emulator, run, tmp_path, lambda done: None)
 
     assert is_degraded_by(in_sandbox(job), "CPU saturation")
 
@@ -129,8 +129,8 @@ def test_links_that_were_shortened_too_much_are_noticed(scenario, in_sandbox, tm
     run = scenario(shape=replace(LINK, delay_s=0.1))
 
     def job():
-        builder.measure_overhead = lambda *_: 0.05
-        return routing.run(run, tmp_path, lambda done: None)
+        ovs.measure_overhead = lambda *_: 0.05
+        return play.play(Emulator, run, tmp_path, lambda done: None)
 
     assert is_degraded_by(in_sandbox(job), "short links")
 
@@ -160,7 +160,7 @@ def test_packets_that_a_late_rule_sends_to_a_full_queue_are_noticed(scenario, em
     run = scenario(
         "ab ab", algorithm, Shape(rate_bps=1e6, queue_packets=1), flows=tuple(apart), duration_s=1.6
     )
-    assert engines.run(run, "sim", tmp_path).tables["totals"][0]["loss"] == 0
+    assert play.run(run, "sim", tmp_path).tables["totals"][0]["loss"] == 0
     result = emulate(run)
     assert is_degraded_by(result, "went the wrong way") and result.behind
     assert result.engine["misrouted"] == approx(result.tables["totals"][0]["dropped"], abs=3)

@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from routebed.testbed.optical.scenario import Lightpaths, Switching
+from routebed.testbed.gmpls.spec import Switching
 from routebed.testbed.scenario import Flow
 
 pytestmark = pytest.mark.emulation
@@ -42,12 +42,10 @@ def test_3_16_paces_nothing_itself_and_the_result_says_so(iperf3, scenario, emul
     assert "iperf3 3.16" in note and "built-in sender" in note
 
 
-def test_a_lightpath_is_timed_with_the_built_in_sender_too(iperf3, numbered_network, emulate):
+def test_a_lightpath_is_timed_with_the_built_in_sender_too(iperf3, lightpaths, numbered_network, emulate):
     iperf3("3.17.1", "--udp")
-    switching = Switching(1, 0, 0, hold_s=0.3, dark_s=0.1, rate_bps=4e6)
-    result = emulate(
-        Lightpaths(topology=numbered_network(2), duration_s=1.5, switching=switching, links="wire")
-    )
+    switched = {"flows": (Flow(1, 0, 4e6, tool="iperf3"),), "switching": Switching(0, hold_s=0.3, dark_s=0.1)}
+    result = emulate(lightpaths(topology=numbered_network(2), duration_s=1.5, links="wire", **switched))
     assert max(row["gap_s"] or 0 for row in result.tables["switchings"]) > 0.08
     assert result.engine["stray_drops"] == 0
     assert "built-in sender" in result.notes[0]

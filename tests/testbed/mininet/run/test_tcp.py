@@ -6,8 +6,8 @@ import pytest
 from pytest import approx
 
 from routebed import CoDel, Link, Node, Shape, Topology
-from routebed.controllers.registry import AlgorithmSpec
-from routebed.testbed import engines
+from routebed.testbed import play
+from routebed.testbed.controls import Routing
 from routebed.testbed.scenario import Flow, Follow, Reshape, Scenario, Transfer
 
 pytestmark = pytest.mark.emulation
@@ -39,7 +39,7 @@ def result(request, tmp_path_factory):
     events = [Reshape(2.5, 2 * index["late"] + way, LINK) for way in (0, 1)]
     scenario = Scenario(
         topology=Topology("cases", tuple(nodes), tuple(links)),
-        algorithm=AlgorithmSpec("static"),
+        control=Routing("static"),
         flows=tuple(flows),
         events=(Follow(0, 2 * index["traced"], (0.02,)), *events),
         duration_s=6,
@@ -48,7 +48,7 @@ def result(request, tmp_path_factory):
         links="wire",
         switches=request.param,
     )
-    return engines.run(scenario, "mininet", tmp_path_factory.mktemp("run"))
+    return play.run(scenario, "mininet", tmp_path_factory.mktemp("run"))
 
 
 def rows(result, case, table="flows"):

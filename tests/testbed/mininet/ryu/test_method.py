@@ -7,7 +7,8 @@ from unittest.mock import Mock
 import pytest
 
 from routebed import Results, RunError
-from routebed.controllers.ryu_apps import RyuApps, method_name
+from routebed.controllers.ryu_apps import method_name
+from routebed.testbed.controls import Ryu
 from routebed.testbed.mininet.control import neighbours
 from routebed.testbed.scenario import Flow
 from routebed.topologies.model import Shape
@@ -43,7 +44,7 @@ def hub(write_file):
             .replace("from ryu", "from os_ken")
             .replace("RyuApp", "OSKenApp")
         )
-        return RyuApps.find(method_name([write_file(source, "hub.py")]))
+        return Ryu.find(method_name([write_file(source, "hub.py")]))
 
     return hub
 
@@ -54,7 +55,7 @@ def measure(scenario, emulate):
         made = scenario(
             links, shape=shape, **{"flows": (Flow(0, 2, 4e5),), "record": frozenset(["paths"])} | settings
         )
-        return emulate(replace(made, algorithm=apps, links=back_end))
+        return emulate(replace(made, control=apps, links=back_end))
 
     return measure
 
@@ -118,7 +119,7 @@ def test_a_rewritten_packet_is_delivered_if_its_receiver_would_take_it(measure, 
 
 @pytest.mark.emulation
 def test_a_stalled_switch_is_not_taken_for_an_app_that_drops(scenario, hub, emulate_pausing):
-    result = emulate_pausing(replace(scenario(duration_s=2), algorithm=hub()), "ovs-vswitchd", 100)
+    result = emulate_pausing(replace(scenario(duration_s=2), control=hub()), "ovs-vswitchd", 100)
     assert any("a stalled switch" in reason for reason in result.degraded)
     assert not any("time_scale" in reason for reason in result.degraded)
 

@@ -1,0 +1,218 @@
+"""Turns the settings of one point into what an engine runs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields, replace
+from importlib.util import decode_source
+from pathlib import Path
+from typing import Any
+
+from routebed.basics.errors import InputError
+from routebed.basics.yaml_reader import Document, Place
+from routebed.controllers import registry
+from routebed.controllers.ryu_apps import NOT_SIMULATED, PREFIX
+from routebed.experiments.running import link_changes
+from routebed.experiments.running.flows import FlowBuilder
+from routebed.experiments.running.inputs import Inputs, place_errors_at
+from routebed.experiments.spec import lightpaths
+from routebed.experiments.spec.settings import Settings, validate_at
+from routebed.experiments.spec.variables import Misplaced, suggest
+from routebed.testbed.control import Control
+from routebed.testbed.controls import Routing, Ryu
+from routebed.testbed.scenario import Backend, EngineName, Scenario, SwitchesName, all_shapes
+from routebed.testbed.tables import TABLES
+from routebed.topologies.file import topology_from
+from routebed.topologies.generators import GENERATORS
+from routebed.topologies.load import built_in, load_topology
+from routebed.topologies.model import Topology
+from routebed.topologies.parts import LARGEST, check_connected
+
+
+def tables_of(part: Mapping[str, Any]) -> Mapping[str, Mapping[str, str]]:
+    """The tables that a part's points write."""
+    return lightpaths.TABLES if "lightpaths" in part else TABLES
+
+
+def with_parameters(spec: Routing, parameters: Mapping[str, Any], name: str, compress: float = 1) -> Routing:
+    """`spec` with the parameters that are for all algorithms, and those under `name`."""
+    model = spec.load().parameters
+    own = {*model.model_fields, *(info.alias for info in model.model_fields.values())}
+    places: dict[str, Place] = {}
+    settings = {}
+    for key, value in parameters.items():
+        if key in own or not isinstance(value, dict | None):
+            settings[key] = value
+        elif not key.endswith(".py") and key not in registry.BUILT_IN and key not in registry.names():
+            raise Misplaced((key,), f"there is no algorithm {key!r}; {suggest(key, registry.names())}")
+    for key in dict.fromkeys([Path(name).name, name]):
+        if key not in own and isinstance(parameters.get(key), dict):
+            settings |= parameters[key]
+            places |= dict.fromkeys(parameters[key], (key,))
+    try:
+        validate_at(model, settings)
+    except Misplaced as fault:
+        prefix = places.get(str(fault.place[0]), ()) if fault.place else ()
+        raise Misplaced((*prefix, *fault.place), f"for {name}: {fault}") from None
+    return replace(spec, settings=settings, compress=compress)
+
+
+def _links_to_capture(topology: Topology, wanted: Sequence[str]) -> tuple[int, ...]:
+    names = [node.name for node in topology.nodes]
+    found: set[int] = set()
+    for text in wanted:
+        matches = {
+            port.link
+            for port in topology.channels
+            if text in ("all", str(port.link), f"{names[port.node]}-{names[port.neighbour]}")
+        }
+        if not matches:
+            ends = [f"{names[port.node]}-{names[port.neighbour]}" for port in topology.channels]
+            raise InputError(f"--pcap {text}: {topology.name} has no such link; {suggest(text, ends)}")
+        found |= matches
+    return tuple(sorted(found))
+
+
+class _InlineNetwork(Document):
+    """A network written out under `topology`. Its faults get their line from the experiment file."""
+
+    def error(self, place: Place, cause: str) -> InputError:
+        raise Misplaced(("topology", *place), cause)
+
+
+class Builder:
+    """Builds the scenarios of one experiment."""
+
+    def __init__(
+        self,
+        folder: Callable[[str], Path],
+        engine: EngineName,
+        links: Backend,
+        pcap: Sequence[str],
+        switches: SwitchesName,
+    ) -> None:
+        self._switches = switches
+        self._engine, self._links, self._pcap = engine, links, pcap
+        self.inputs = Inputs(folder)
+        self.sources: dict[str, str] = {}
+        """The text of each user's algorithm, by its path."""
+        self.algorithms: set[str] = set()
+        self.ryu_apps: dict[Ryu, None] = {}
+
+    def build(self, settings: Settings, seed: int) -> Scenario:
+        scenario = self._build(settings, seed)
+        if scenario.time_scale != 1 and (keeper := scenario.keeps_real_time):
+            self.inputs.note(f"{keeper} keeps real time, so the points that have it ignore `time_scale`")
+            return replace(scenario, time_scale=1)
+        return scenario
+
+    def uncompress_apps(self, settings: Settings) -> Settings:
+        """A Ryu app's timers cannot be shortened, so the timeline of its points is not shortened either."""
+        if settings.compress == 1 or not str(settings.algorithm).startswith(PREFIX):
+            return settings
+        self.inputs.note("a Ryu app keeps real time, so its points ignore `compress` and run at full length")
+        return settings.model_copy(update={"compress": 1})
+
+    def _build(self, settings: Settings, seed: int) -> Scenario:
+        drawn = any(change.link == "random" and change.seed is None for change in settings.links)
+        topology: Topology = self.inputs.once(
+            lambda: self._apply_link_changes(settings, seed),
+            "changed",
+            settings.topology,
+            [change.model_dump(exclude_unset=True) for change in settings.links],
+            drawn and seed,
+        )
+        if settings.lightpaths is not None:
+            topology = self._without_hosts(topology)
+        compress = settings.compress
+        events = tuple(link_changes.events(settings, topology.flattened, seed, self.inputs))
+        common: dict[str, Any] = {
+            "topology": topology,
+            "duration_s": settings.duration / compress,
+            "seed": seed,
+            "events": events,
+            "warmup_s": settings.warmup / compress,
+            "bin_s": settings.bin_s / compress,
+            "time_scale": settings.time_scale,
+            "links": self._links,
+            "switches": self._switches,
+            "pcap": _links_to_capture(topology.flattened, self._pcap),
+        }
+        if settings.lightpaths is not None:
+            with place_errors_at("lightpaths"):
+                return settings.lightpaths.scenario(common)
+        shapes = all_shapes(topology, events)
+        if any(shape.ecn and not shape.discipline for shape in shapes):
+            self.inputs.note("a link with `ecn` marks nothing while its `discipline` is droptail")
+        marking = any(shape.ecn and shape.discipline for shape in shapes)
+        return Scenario(
+            **common,
+            control=self._algorithm(settings),
+            flows=FlowBuilder(settings, topology, self.inputs, self._engine, marking).build(seed),
+            control_scale=settings.control_scale,
+            drain_s=settings.drain,
+            record=frozenset(settings.record),
+            phases_s=tuple(common["warmup_s"] + at / compress for at in settings.phases),
+        )
+
+    def identity(self, scenario: Scenario) -> list[object]:
+        """What makes `setup` the run that it is, in a form whose `repr` is the same in every process."""
+        values = {field.name: getattr(scenario, field.name) for field in fields(scenario)}
+        values["control"] = scenario.control.identity()
+        values["topology"] = scenario.topology.nodes, scenario.topology.links, scenario.topology.hosts
+        return [sorted(value) if isinstance(value, set | frozenset) else value for value in values.values()]
+
+    def _network(self, written: Any) -> Topology:
+        with place_errors_at("topology"):
+            if isinstance(written, dict):
+                topology = topology_from(_InlineNetwork("the network", written), written)
+            elif isinstance(written, str):
+                name = written.removeprefix(LARGEST)
+                self.inputs.uses_files |= name not in built_in() and name.partition(":")[0] not in GENERATORS
+                topology = load_topology(written, self.inputs.folder(name))
+            else:
+                raise InputError("give a built-in name, a generator, a file, or `nodes` and `links`")
+            check_connected(topology, written if isinstance(written, str) else "FILE")
+        self.inputs.note(*topology.notes)
+        return topology
+
+    def _apply_link_changes(self, settings: Settings, seed: int) -> Topology:
+        topology = self.inputs.once(lambda: self._network(settings.topology), "network", settings.topology)
+        return link_changes.configure(topology, settings, seed, self.inputs)
+
+    def _without_hosts(self, topology: Topology) -> Topology:
+        if topology.hosts:
+            self.inputs.note(lightpaths.HOSTS_AS_NODES)
+        return topology.flattened
+
+    def _find_ryu_apps(self, name: str) -> Ryu:
+        if self._engine == "sim":
+            raise InputError(NOT_SIMULATED)
+        apps = Ryu.find(name, lambda word: self.inputs.folder(name) / word)
+        self.inputs.uses_files |= bool(apps.files)
+        self.ryu_apps[apps] = None
+        self.sources |= {str(file): decode_source(file.read_bytes()) for file in apps.files}
+        return apps
+
+    def _algorithm(self, settings: Settings) -> Control:
+        self.algorithms.add(name := str(settings.algorithm))
+        if name.startswith(PREFIX):
+            with place_errors_at("algorithm"):
+                apps: Ryu = self.inputs.once(lambda: self._find_ryu_apps(name), "algorithm", name)
+            if shared := [
+                key for key, value in settings.parameters.items() if not isinstance(value, dict | None)
+            ]:
+                self.inputs.note(f"a Ryu app has no parameters, so {', '.join(shared)} did not reach it")
+            return apps
+        with place_errors_at("algorithm"):
+            spec: Routing = self.inputs.once(
+                lambda: Routing.find(str(self.inputs.file(name)) if name.endswith(".py") else name),
+                "algorithm",
+                name,
+            )
+        if spec.source is not None:
+            self.sources[spec.name] = spec.source
+        try:
+            return with_parameters(spec, settings.parameters, name, settings.compress)
+        except Misplaced as fault:
+            raise Misplaced(("parameters", *fault.place), str(fault)) from None

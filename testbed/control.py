@@ -1,0 +1,99 @@
+"""The interface between an engine and whatever controls its switches. `controls.py` has the built-in kinds.
+
+A `Control` describes one, and can be sent to another process. In a run it makes a `Controller`.
+The base classes are a control that does nothing.
+"""
+
+from collections.abc import Iterable
+from typing import Any, ClassVar
+
+from routebed.basics.errors import InputError
+from routebed.testbed.result import Result
+from routebed.topologies.model import Topology
+
+Split = tuple[int, int, int, int]
+"""A node, a destination, a port, and the percent of new packets that the node sends that way."""
+
+
+class Controller:
+    """A control at work. It is made before the network, and the engine then calls these methods in order."""
+
+    lost_frames = 0
+    """The frames that the machine lost on their way to or from the controller. It is read after `stop`."""
+
+    def attach(self) -> None:
+        """Meet the switches, and return once they hold their first rules."""
+
+    def begin(self) -> None:
+        """The engine has chosen its `origin_s`, the time 0 of the scenario."""
+
+    def ready(self) -> bool:
+        """Whether the routes are in place. A live network waits for that."""
+        return True
+
+    def check(self) -> None:
+        """Raise RunError, once, for each fault since the last call."""
+
+    def on_link(self, link: int, up: bool) -> None:
+        """The simulator has changed a link. Real switches report that themselves."""
+
+    def on_growth(self) -> None:
+        """The engine's graph has gained a host or a link."""
+
+    def routes(self) -> Iterable[Split]:
+        return ()
+
+    def describe(self, node: int) -> str:
+        """What the prompt's `table` shows. If that is nothing, it shows the switch's own rules."""
+        return ""
+
+    def busy(self) -> bool:
+        """Whether there is work for which a run should go on after its duration."""
+        return False
+
+    def stop(self) -> None:
+        """Stop for the rest of the run, and leave the switches their rules. It may be called again."""
+
+    def finish(self, result: Result) -> None:
+        """Add what only the controller knows."""
+
+
+class Control:
+    """The attributes declare what an engine must know."""
+
+    title: ClassVar[str] = "this control"
+    needs_arp: ClassVar[bool] = False
+    """Whether the hosts find each other by ARP. Without ARP nothing is flooded, so loops are safe."""
+    plain_ethernet: ClassVar[bool] = True
+    """Whether frames keep their real addresses, and all but IPv4 is control traffic. If not, the addresses
+    carry a packet's state, and the control traffic is the messages of `openflow/frames.py`."""
+    keeps_real_time: ClassVar[bool] = False
+    """Whether it has timers that no `time_scale` can slow."""
+    switches_circuits: ClassVar[bool] = False
+    """Whether the switches are cross-connects. Packets are then not followed, and the network cannot grow."""
+    needs_ovs: ClassVar[str] = "this control needs Open vSwitch"
+    """Why native switches will not do, or nothing."""
+    greeting: ClassVar[str] = ""
+    """What the prompt says of the traffic that the network carries."""
+
+    def prepare(self) -> list[str]:
+        """Before the sandbox is entered, fetch what the control needs. Gives notes for the user."""
+        return []
+
+    def needs_wire(self, topology: Topology, seed: int, netem_by_name: bool) -> str:
+        """What it asks of the links that netem's do not offer, or nothing."""
+        return ""
+
+    def describe_state(self, state: int) -> str:
+        """What the number in a frame's destination address means, for a trace."""
+        return ""
+
+    def identity(self) -> object:
+        """What makes it the control that it is, with a `repr` that is the same in every process."""
+        return self
+
+    def emulate(self, emulator: Any) -> Controller:
+        return Controller()
+
+    def simulate(self, simulator: Any) -> Controller:
+        raise InputError(f"{self.title} cannot be simulated; use --engine mininet")

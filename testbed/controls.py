@@ -1,0 +1,88 @@
+"""The built-in controls. Each loads an engine's code only when it runs there."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from routebed.basics.errors import InputError
+from routebed.controllers.api import STATES
+from routebed.controllers.registry import AlgorithmSpec
+from routebed.controllers.ryu_apps import NOT_SIMULATED, RyuApps
+from routebed.controllers.trial import start_alone
+from routebed.testbed.control import Control, Controller
+from routebed.testbed.gmpls.spec import LightpathSpec
+from routebed.topologies.model import Topology
+
+
+class Routing(AlgorithmSpec, Control):
+    """A routing algorithm, ours or a user's."""
+
+    title, plain_ethernet, needs_ovs = "a routing algorithm", False, ""
+    greeting = "Switches carry unicast IPv4, and no broadcast, multicast or IPv6"
+
+    def needs_wire(self, topology: Topology, seed: int, netem_by_name: bool) -> str:
+        if not (runtime := start_alone(topology, self, seed)):
+            return ""
+        if runtime.keeps_flowlets:
+            return "flowlets"
+        # netem's queues are polled, which will do for whoever asks for netem by name.
+        follows_queues = runtime.limits_queues or runtime.reads_queues or runtime.watches_queues
+        return "exact queue lengths" if follows_queues and not netem_by_name else ""
+
+    def describe_state(self, state: int) -> str:
+        return f"{'label' if state >= STATES else 'state'} {state}" if state else ""
+
+    def identity(self) -> object:
+        return replace(self, name=Path(self.name).name)
+
+    def emulate(self, emulator: Any) -> Controller:
+        from routebed.testbed.mininet.control.algorithm import EmulatedRouting
+
+        return EmulatedRouting(emulator, self)
+
+    def simulate(self, simulator: Any) -> Controller:
+        from routebed.testbed.sim.algorithm import SimulatedRouting
+
+        return SimulatedRouting(simulator, self)
+
+
+class Ryu(RyuApps, Control):
+    title, greeting, needs_arp, keeps_real_time = "a Ryu app", "IPv6 is off", True, True
+    needs_ovs = "a Ryu app speaks OpenFlow, and native switches do not"
+
+    def prepare(self) -> list[str]:
+        from routebed.testbed.mininet.ryu.host import prepare
+
+        return prepare(self)
+
+    def identity(self) -> object:
+        return self.name, self.digest
+
+    def emulate(self, emulator: Any) -> Controller:
+        from routebed.testbed.mininet.control.ryu import RyuController
+
+        return RyuController(emulator, self)
+
+    def simulate(self, simulator: Any) -> Controller:
+        raise InputError(NOT_SIMULATED)
+
+
+class Gmpls(LightpathSpec, Control):
+    title, plain_ethernet, switches_circuits = "lightpath signalling", False, True
+    needs_ovs = "native switches route packets, and have no optical cross-connects"
+    greeting = "Packets pass only over lightpaths, which `setup`, `release` and `lightpaths` manage"
+
+    def describe_state(self, state: int) -> str:
+        return f"wavelength {state}"
+
+    def emulate(self, emulator: Any) -> Controller:
+        from routebed.testbed.gmpls.controller import GmplsController
+        from routebed.testbed.mininet.control.gmpls import EmulatedPlane
+
+        return GmplsController(EmulatedPlane(emulator, self))
+
+    def simulate(self, simulator: Any) -> Controller:
+        from routebed.testbed.gmpls.controller import GmplsController
+        from routebed.testbed.sim.gmpls import SimulatedPlane
+
+        return GmplsController(SimulatedPlane(simulator, self))

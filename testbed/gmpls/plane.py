@@ -1,0 +1,206 @@
+"""Every signalling node and OXC of a network. A subclass for each engine carries their packets."""
+
+import random
+import struct
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, MutableSequence
+from functools import partial
+from typing import Any, NamedTuple
+
+from routebed.basics.errors import RunError
+from routebed.controllers.gmpls.wire import DecodeError, address
+from routebed.controllers.lightpath.node import Action, Datagram, Node, Protocol
+from routebed.controllers.lightpath.oxc import TRANSCEIVERS, Gate, Oxc, output
+from routebed.testbed.engine import Engine
+from routebed.testbed.gmpls.spec import OXC_LINK, LightpathSpec
+from routebed.testbed.result import Result
+from routebed.topologies.graph import Channel
+from routebed.topologies.model import HOST_PORT, Port
+
+NODE_ADDRESS, OXC_ADDRESS = "192.168.0.1", "192.168.0.2"
+PROBE, PROBE_BYTES = struct.Struct("!Id"), 60
+"""A probe is a data frame that finds out whether a lightpath is lit. It holds its request and a time."""
+_PATIENCE_S, _POLL_S = 60.0, 0.02
+
+
+class Capture(NamedTuple):
+    """When packets were seen during a `Switching`: data at the receiver, and GSMP at the node."""
+
+    data: MutableSequence[float]
+    gsmp: list[tuple[float, bytes]]
+
+
+class ControlPlane(ABC):
+    """Making one adds the control network to the engine's graph: node i signals from `c<i>`, and its OXC
+    answers from `x<i>`. `watchers` hear of what each node does.
+    """
+
+    on_probe: Callable[[int, int, float, float], None]
+    """Takes the host's node, the request's number, and the times at which the probe was sent and arrived."""
+
+    def __init__(self, engine: Engine, spec: LightpathSpec) -> None:
+        self.engine, self.spec, self.topology = engine, spec, engine.graph.topology
+        self.stopped: set[int] = set()
+        """Nodes that have died. Their OXCs keep what is connected."""
+        self.watchers: list[Callable[[float, int, Action], None]] = []
+        self.packets, self.bytes = Counter[str](), Counter[str]()
+        for index, fibre in enumerate(self.topology.links):
+            near, far = (
+                Channel(
+                    f"c{end.node + 1}",
+                    f"ctl{end.number}",
+                    spec.control_shape(fibre),
+                    None,
+                    address(end.node) + "/24",
+                )
+                for end in self.topology.channels[2 * index : 2 * index + 2]
+            )
+            engine.graph.add_control_link(near, far, beside=index)
+        for number in range(1, len(self.topology.nodes) + 1):
+            engine.graph.add_control_link(
+                Channel(f"c{number}", "oxc", OXC_LINK, None, f"{NODE_ADDRESS}/24"),
+                Channel(f"x{number}", "gsmp", OXC_LINK, None, f"{OXC_ADDRESS}/24"),
+            )
+
+    @abstractmethod
+    def send(self, node: int, port: int, protocol: Protocol, data: bytes) -> None:
+        """Send a datagram to a neighbour, for `on_datagram`."""
+
+    @abstractmethod
+    def write(self, node: int, to_oxc: bool, data: bytes) -> None:
+        """Write to the stream between a node and its OXC, for `on_gsmp`."""
+
+    @abstractmethod
+    def emit(self, node: int, label: int, request: int) -> None:
+        """Send a probe from a host's transceiver, for `on_probe`."""
+
+    @abstractmethod
+    def gate(self, node: int, gate: Gate) -> None: ...
+
+    @abstractmethod
+    def finish(self, result: Result) -> Capture: ...
+
+    def control_channel(self, fibre: Port) -> int:
+        return 2 * self.engine.graph.first_control + fibre.channel
+
+    def gsmp_channel(self, node: int) -> int:
+        """The channel from a node to its OXC."""
+        return 2 * (self.engine.graph.first_control + len(self.topology.links) + node)
+
+    def at(self, time_s: float, call: Callable[..., object], *arguments: Any) -> None:
+        self.engine.timers.set(time_s, lambda now: call(*arguments))
+
+    def rng(self, purpose: str) -> random.Random:
+        return random.Random(f"{self.engine.scenario.seed} {purpose}")
+
+    def start(self) -> None:
+        """Start the nodes, and advance until each is ready for requests."""
+        topology, settings, now = self.topology, self.spec.signalling, self.engine.now()
+        indexes = range(len(topology.nodes))
+        self.nodes = [
+            Node(topology, i, settings, self.rng(f"node {i}"), now, self.spec.routes) for i in indexes
+        ]
+        self.oxcs = [
+            Oxc(topology, i, settings.wavelengths, settings.oxc, self.rng(f"oxc {i}"), now) for i in indexes
+        ]
+        for index in indexes:
+            self.flush(index)
+            self._tick_oxc(index, now)
+        while not all(node.ready for node in self.nodes):
+            if self.engine.now() > now + _PATIENCE_S:
+                raise RunError(f"the control plane was not up after {_PATIENCE_S:.0f} s: {self._problem()}")
+            self.engine.advance(self.engine.now() + _POLL_S)
+
+    def on_datagram(self, node: int, port: int, protocol: Protocol, data: bytes) -> None:
+        if node not in self.stopped:
+            self._count(protocol.value, data)
+            self.nodes[node].receive(self.engine.now(), port, protocol, data)
+            self.flush(node)
+
+    def on_gsmp(self, node: int, at_oxc: bool, chunk: bytes, arrived: float) -> None:
+        self._count("gsmp", chunk)
+        try:
+            if at_oxc:
+                self.oxcs[node].receive(arrived, chunk)
+                self._tick_oxc(node, self.engine.now())
+            elif node not in self.stopped:
+                self.nodes[node].receive_gsmp(self.engine.now(), chunk)
+                self.flush(node)
+        except DecodeError as error:
+            raise RunError(f"the GSMP connection of {self.name(node)} broke: {error}") from None
+
+    def flush(self, index: int) -> None:
+        """Carry out what a node has decided. Call it after anything is asked of the node."""
+        node, now = self.nodes[index], self.engine.now()
+        actions = node.actions(now)
+        for action in actions:
+            if isinstance(action, Datagram):
+                self.send(index, action.port, action.protocol, action.data)
+        if data := node.session.outgoing():
+            self.write(index, True, data)
+        self._schedule_tick(node, self._tick_node, index)
+        for action in actions:
+            for watcher in self.watchers:
+                watcher(now, index, action)
+
+    def name(self, node: int) -> str:
+        return self.topology.nodes[node].name
+
+    def describe(self, index: int) -> str:
+        """A node's links, its OXC's cross-connects and its OSPF-TE database."""
+        node, ports = self.nodes[index], self.topology.ports[index]
+
+        def show(wavelengths: frozenset[int]) -> str:
+            return " ".join(map(str, sorted(wavelengths))) or "none"
+
+        def end(port: int, label: int) -> str:
+            return (
+                f"h{index + 1}" if port == HOST_PORT else f"s{ports[port].neighbour + 1} wavelength {label}"
+            )
+
+        lines = [f"s{index + 1} {self.name(index)}{' (crashed)' if index in self.stopped else ''}"]
+        for number, link in node.lmp.items():
+            state = "up" if link.up else f"down ({link.problem or 'being verified'})"
+            free = show(node.signaller.reservations.free_out[number])
+            lines.append(f"  link to s{ports[number].neighbour + 1}: {state}, free: {free}")
+        for branch in self.oxcs[index].connections.values():
+            target = f" for h{branch.wavelength // TRANSCEIVERS + 1}" if branch.in_port == HOST_PORT else ""
+            lines.append(
+                f"  connects {end(branch.in_port, branch.wavelength)}{target} to {end(*output(branch))}"
+            )
+        for known in node.ospf.database.links():
+            ends = f"s{known.source.node + 1} > s{known.destination.node + 1}"
+            lines.append(f"  database: {ends}, free: {show(known.free)}")
+        return "\n".join(lines)
+
+    def _tick_node(self, index: int, now: float) -> None:
+        if index not in self.stopped:
+            self.nodes[index].tick(now)
+            self.flush(index)
+
+    def _tick_oxc(self, index: int, now: float) -> None:
+        oxc = self.oxcs[index]
+        for gate in oxc.tick(now):
+            self.gate(index, gate)
+        if data := oxc.session.outgoing():
+            self.write(index, False, data)
+        self._schedule_tick(oxc, self._tick_oxc, index)
+
+    def _schedule_tick(self, machine: Node | Oxc, tick: Callable[[int, float], None], index: int) -> None:
+        if (deadline := machine.deadline) < self.engine.timers.when(machine):
+            self.engine.timers.set(max(deadline, self.engine.now()), partial(tick, index), machine)
+
+    def _count(self, protocol: str, data: bytes) -> None:
+        self.packets[protocol] += 1
+        self.bytes[protocol] += len(data)
+
+    def _problem(self) -> str:
+        for node in self.nodes:
+            for port, link in node.lmp.items():
+                if not link.up:
+                    cause = link.problem or "the neighbour does not answer"
+                    return (
+                        f"port {port} of {self.name(node.index)}: {cause}; check that link's delay and loss"
+                    )
+        return "some advertisements never arrived; check that the network is connected"

@@ -1,1 +1,0 @@
-"""A measured run: its controller, its traffic and events, and the verdict on its fidelity."""

@@ -1,0 +1,7 @@
+"""The kinds of switch that `--switches` names."""
+
+from routebed.testbed.mininet.network.switches import Switches
+from routebed.testbed.mininet.switches.native import NativeSwitches
+from routebed.testbed.mininet.switches.ovs import OpenVSwitches
+
+KINDS: dict[str, type[Switches]] = {"ovs": OpenVSwitches, "native": NativeSwitches}

@@ -1,0 +1,62 @@
+"""Starts Open vSwitch's two daemons inside the sandbox."""
+
+import hashlib
+import json
+import socket
+import uuid
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from routebed.testbed.mininet.sandbox.daemons import Daemons, Process, command
+from routebed.testbed.mininet.sandbox.init import RUN_FOLDER
+
+OPENFLOW_PORT = 6653
+_QUIET = ["--pidfile", "--no-chdir", "-vconsole:warn", "-vsyslog:off"]
+
+
+class OvsDaemons:
+    """They run in the namespace of the process `inside`, with their sockets in `folder`. Their logs' names
+    start with `prefix`. The database holds the `row`s given so far, which saves running ovs-vsctl.
+    """
+
+    def __init__(
+        self, daemons: Daemons, folder: Path = RUN_FOLDER, prefix: str = "", inside: int = 1
+    ) -> None:
+        self.database, self._socket = folder / "conf.db", folder / "db.sock"
+        self._daemons, self._prefix, self._inside = daemons, prefix, inside
+        self._tables: dict[str, dict[str, Any]] = {}
+
+    def row(self, table: str, **columns: Any) -> list[str]:
+        """Add a row, and give a reference to it."""
+        self._tables.setdefault(table, {})[key := str(uuid.uuid4())] = columns
+        return ["uuid", key]
+
+    def start_database(self, **root_columns: Any) -> None:
+        self.row("Open_vSwitch", **root_columns)
+        record = json.dumps(self._tables).encode() + b"\n"
+        header = f"OVSDB JSON {len(record)} {hashlib.sha1(record).hexdigest()}\n".encode()
+        self.database.write_bytes(_empty_database() + header + record)
+        remotes = f"--remote=punix:{self._socket}", "--remote=db:Open_vSwitch,Open_vSwitch,manager_options"
+        self._start("ovsdb-server", str(self.database), *remotes)
+
+    def start_forwarding(self) -> Process:
+        # ovs-vswitchd waits a whole second before it tries a missing database again.
+        self._daemons.wait_for(self._database_listens, f"{self._prefix}ovsdb-server")
+        # The upcall module would warn all the time that a datapath with no cache is full.
+        return self._start("ovs-vswitchd", "-vofproto_dpif_upcall:console:err")
+
+    def _start(self, program: str, *arguments: str) -> Process:
+        words, env = [program, *_QUIET, *arguments], {"OVS_RUNDIR": str(self.database.parent)}
+        return self._daemons.start(self._prefix + program, words, inside=self._inside, env=env)
+
+    def _database_listens(self) -> bool:
+        with socket.socket(socket.AF_UNIX) as probe:
+            return probe.connect_ex(str(self._socket)) == 0
+
+
+@cache
+def _empty_database() -> bytes:
+    path = RUN_FOLDER / "empty.db"
+    command(["ovsdb-tool", "create", str(path)])
+    return path.read_bytes()

@@ -1,1 +1,0 @@
-"""Runs lightpath signalling on either engine."""

@@ -1,0 +1,1 @@
+"""The virtual-time engine, and the controllers that run on it."""
