@@ -1,4 +1,4 @@
-format: 1
+format: 2
 title: NREI as one path slows down
 paper: "Kashiwazaki et al.: An Adaptive Load Balancing for Network Traffic by Using One-way Delay"
 description: >-

@@ -1,4 +1,4 @@
-format: 1
+format: 2
 title: ALF against SQ+B and Periodic Updating
 paper: "Nishigaki, Ikeda, Ikegaya: Route Selection in Store-and-Forward Networks and Its Evaluation by Simulation"
 description: >-
@@ -84,7 +84,7 @@ views:
       AND network || ' ' || source || '>' || destination IN ('ladder 4>3', 'ring 4>1', 'japan Kitakyushu>Sendai')
   watched: SELECT * FROM pairs WHERE part = 'biased'
   # The paper's nine transfer times, with the baselines tuned and plain.
-  transfers: >-
+  transfer_times: >-
     SELECT iif(part LIKE 'plain-%', 'plain', 'tuned') AS baselines, network,
       replace(part, 'plain-', '') || ' transfer ms' AS measure, method, repeat, transfer
     FROM every WHERE part != 'lighter'
@@ -93,7 +93,7 @@ views:
   quickest: >-
     SELECT baselines, network, measure, avg(transfer) FILTER (WHERE method = 'sqb') AS sqb,
       avg(transfer) FILTER (WHERE method = 'pu') AS pu, avg(transfer) FILTER (WHERE method = 'alf') AS alf
-    FROM transfers GROUP BY 1, 2, 3
+    FROM transfer_times GROUP BY 1, 2, 3
   wins: >-
     SELECT baselines, sum(alf < min(sqb, pu)) AS times FROM quickest WHERE network != 'ring'
     GROUP BY baselines HAVING count(alf + sqb + pu) = 6
@@ -209,7 +209,7 @@ claims:
   - id: ranking-plain
     kind: extension
     text: The methods, from least to most, with plain baselines
-    query: SELECT network, measure, method, repeat, transfer FROM transfers WHERE baselines = 'plain'
+    query: SELECT network, measure, method, repeat, transfer FROM transfer_times WHERE baselines = 'plain'
     by: [network, measure]
     needs: {engine: sim}
     cause: *unpublished

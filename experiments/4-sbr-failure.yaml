@@ -1,4 +1,4 @@
-format: 1
+format: 2
 title: Fast reroute with two-stage load balancing
 paper: "Imura, Yoshihiro: Load Balancing in Failure State under IP Fast Reroute Scheme SBR"
 description: >-

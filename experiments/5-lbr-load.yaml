@@ -1,4 +1,4 @@
-format: 1
+format: 2
 title: LBR against RIP and SPF
 paper: "Munetomo, Takai and Sato: A Load Sharing Mechanism of Adaptive Routing Algorithms"
 description: >-

@@ -1,4 +1,4 @@
-format: 1
+format: 2
 title: Lightpath set-up delay, hybrid against backward reservation
 paper: "Ohashi: Implementation and Evaluation of a Fast Lightpath Set-up Method Based on Wavelength Reservation"
 description: >-

@@ -1,4 +1,4 @@
-format: 1
+format: 2
 title: toll through a failure and a surge
 description: >-
   toll beside the papers' methods, two traffic-engineering baselines and OSPF. Two full meshes of four nodes are joined by

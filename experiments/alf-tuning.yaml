@@ -1,4 +1,4 @@
-format: 1
+format: 2
 title: Tuning ALF, SQ+B and Periodic Updating
 description: >-
   As in the ALF paper, each method gets the parameters with the least mean transfer time at medium load, here

@@ -143,13 +143,5 @@ TABLES: dict[str, dict[str, str]] = {
     },
 }
 
-LATER_COLUMNS = frozenset(
-    {*_TCP, "fairness", "transfer_fairness", "protocol", "congestion", "marked", "spared_bytes"}
-    | {"size_bytes", "received_bytes", "completion_s", "ideal_s", "slowdown"}
-)
-"""Columns that release 1.0 lacked. Its experiments may have variables of these names."""
-LATER_TABLES = frozenset({"transfers"})
-"""The same for tables, and the names of views."""
-
 OPTIONAL = frozenset({"paths", "link_series", "weights"})
 """Tables that can be large, and are written only if the scenario's `record` names them."""

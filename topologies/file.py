@@ -16,7 +16,7 @@ from routebed.topologies.hosts import MAX_PORT, parse_address, parse_dpid, parse
 from routebed.topologies.model import CoDel, Host, Red, Shape, Topology
 
 FORMAT = 3
-"""Format 2 added hosts, datapath ids, ports and queue disciplines, and format 3 a cost for each direction."""
+"""Of the topology file. docs/compatibility.md says what each version added."""
 UNLIMITED = "unlimited"
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from routebed.basics.units import show_rate
 from routebed.topologies.disciplines import discipline_data
-from routebed.topologies.file import UNLIMITED
+from routebed.topologies.file import FORMAT, UNLIMITED
 from routebed.topologies.model import Host, Link, Node, Shape, Topology
 
 _rate_text = partial(show_rate, form="{:.12g}{}bps")
@@ -59,14 +59,6 @@ def _hosts_data(topology: Topology) -> list[dict[str, Any]]:
     ]
 
 
-def oldest_format(topology: Topology) -> int:
-    """The oldest format, of a topology file or a result directory, that can hold this network."""
-    if any(link.reverse_cost for link in topology.links):
-        return 3
-    managed = any(port.shape.discipline or port.shape.ecn for port in topology.flattened.channels)
-    return 2 if managed or topology != topology.flattened else 1
-
-
 def topology_data(topology: Topology) -> dict[str, Any]:
     """The contents of a topology file for this network, with every assumption written out."""
     names = [node.name for node in topology.flattened.nodes]
@@ -83,7 +75,7 @@ def topology_data(topology: Topology) -> dict[str, Any]:
         for link in topology.links
     ]
     return {
-        "format": oldest_format(topology),
+        "format": FORMAT,
         "name": topology.name,
         "nodes": nodes,
         **({"hosts": _hosts_data(topology)} if topology.hosts else {}),

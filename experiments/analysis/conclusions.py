@@ -16,7 +16,7 @@ from routebed.experiments.analysis.report import write_report
 from routebed.experiments.spec.outputs import Figure, Outputs
 from routebed.experiments.spec.variables import Misplaced
 from routebed.experiments.store.database import Database, QueryError
-from routebed.experiments.store.results import Results, describe
+from routebed.experiments.store.results import FORMAT, Results, describe
 from routebed.experiments.store.saving import save_csv, save_json
 
 MAX_REASONS = 20
@@ -185,7 +185,7 @@ def conclude(results: Results) -> list[Misplaced]:
     degraded = _reasons(points, "degraded")
     statuses = [point["status"] for point in points]
     summary = {
-        "format": results.run["format"],
+        "format": FORMAT,
         **{key: results.run[key] for key in ("name", "engine", "profile", "seed")},
         "switches": results.switches,
         **outputs.model_dump(include={"title", "paper", "description"}),

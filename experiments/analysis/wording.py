@@ -1,7 +1,4 @@
-"""How the claims of a summary are grouped, counted and worded, wherever they are shown.
-
-Summaries of the first release lack `kind`, `evidence` and `answered_by`, so those are read with `get`.
-"""
+"""How the claims of a summary are grouped, counted and worded, wherever they are shown."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -33,7 +30,7 @@ def claim_id(entry: str) -> str:
 
 def by_kind(claims: Sequence[Judged]) -> dict[str, list[Judged]]:
     """The claims of each kind that has any."""
-    groups = {kind: [claim for claim in claims if claim.get("kind", "result") == kind] for kind in KINDS}
+    groups = {kind: [claim for claim in claims if claim["kind"] == kind] for kind in KINDS}
     return {kind: group for kind, group in groups.items() if group}
 
 
@@ -43,14 +40,14 @@ def headings(claims: Sequence[Judged]) -> dict[str, str]:
 
 
 def attempted(claims: Iterable[Judged]) -> list[Judged]:
-    return [claim for claim in claims if not claim.get("answered_by")]
+    return [claim for claim in claims if not claim["answered_by"]]
 
 
 def unattempted(claims: Iterable[Judged]) -> list[str]:
     """One line for each command that answers claims which the run did not attempt."""
     waiting: dict[str, dict[str, None]] = defaultdict(dict)
     for claim in claims:
-        if command := claim.get("answered_by"):
+        if command := claim["answered_by"]:
             waiting[command][claim_id(claim["id"])] = None
     return [f"Not attempted: {', '.join(ids)}. Run: {command}" for command, ids in waiting.items()]
 
@@ -70,7 +67,7 @@ def remark(claim: Judged) -> str:
     note: str = claim["note"].strip()
     if claim["verdict"] != "differs" or not note:
         return note
-    return f"{note} Try: {claim['evidence']}" if claim.get("evidence") else f"A guess: {note}"
+    return f"{note} Try: {claim['evidence']}" if claim["evidence"] else f"A guess: {note}"
 
 
 def remarks(claims: Sequence[Judged]) -> list[str]:

@@ -20,6 +20,7 @@ from routebed.experiments.compare.request import Comparison
 from routebed.experiments.compare.views import Sheet
 from routebed.experiments.running.plan import Plan
 from routebed.experiments.spec.experiment import Experiment
+from routebed.experiments.spec.settings import FORMAT
 from routebed.testbed.congestion import check_control
 from routebed.testbed.controls import Ryu
 from routebed.testbed.scenario import NO_TCP, Backend, EngineName, Scenario, SwitchesName, refuse_native
@@ -121,7 +122,7 @@ class _Planner:
             for key, value in self._wanted.settings
         ]
         name = "-".join(["compare", *re.findall(r"\w+", subject[:60])])
-        return Experiment(Document(name, data, notes=notes), settings=settings)
+        return Experiment(Document(name, {"format": FORMAT, **data}, notes=notes), settings=settings)
 
 
 def _unused(name: str, taken: Mapping[str, object]) -> str:

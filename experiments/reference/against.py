@@ -113,7 +113,7 @@ class Baseline:
             spreads = [source[claim, label] for source in sources if (claim, label) in source]
             limit = _limit(before, spreads, claims.get(claim_id(claim)), least, len(self._values))
             now = values.get((claim, label))
-            unattempted = claim not in entries or entries[claim].get("answered_by")
+            unattempted = claim not in entries or entries[claim]["answered_by"]
             vanished = now is None and any(spread.may_vanish for spread in spreads)
             if unattempted or vanished or limit == math.inf:
                 found.skipped.append(claim)

@@ -128,7 +128,7 @@ def _claims(runs: list[Summary], kind: str, trials: Sequence[Record]) -> list[st
     notes: dict[str, int] = {}
 
     def cell(claim: Judged | None) -> str:
-        if claim is None or claim.get("answered_by"):
+        if claim is None or claim["answered_by"]:
             return "not attempted" if claim else "not run"
         value = "" if claim["measured"] is None else escape(quantity(claim["measured"], claim["unit"])) + ", "
         if claim["verdict"] == "reproduced":
@@ -153,7 +153,7 @@ def _claims(runs: list[Summary], kind: str, trials: Sequence[Record]) -> list[st
 
 def _note(claim: Judged, shown: Mapping[str, Any], trials: Sequence[Record]) -> str:
     """A claim's remark, with what its trial did to the claims that are `shown`."""
-    if not (command := claim.get("evidence")):
+    if not (command := claim["evidence"]):
         return escape(wording.remark(claim) or "The cause is not known.")
     effects = [
         f"{each['id']} from {show(each['without'])} to {show(each['with'])}"

@@ -23,12 +23,12 @@ from routebed.experiments.spec.command import run_command
 from routebed.experiments.spec.default_outputs import MAX_LISTED_FLOWS, default_outputs
 from routebed.experiments.spec.experiment import Experiment
 from routebed.experiments.spec.overrides import MAX_POINTS, Data
-from routebed.experiments.spec.settings import Settings, Sweeping, validate_at
+from routebed.experiments.spec.settings import FORMAT, Settings, Sweeping, validate_at
 from routebed.experiments.spec.variables import Misplaced, Scalar, Scope, suggest
 from routebed.experiments.store.database import Database
+from routebed.experiments.store.migration import Renames
 from routebed.experiments.store.results import as_row, describe
 from routebed.testbed.scenario import Backend, EngineName, Flow, Scenario, SwitchesName, check_switches
-from routebed.testbed.tables import LATER_COLUMNS
 from routebed.topologies.model import Topology
 
 START_S = 2
@@ -104,9 +104,10 @@ class Plan:
         self.notes += self.builder.inputs.notes
         self.fingerprint = self._digest.hexdigest()
         """Equal for two plans only if their points are the same runs."""
-        self.resolved = experiment.resolved | default_outputs(
-            experiment.outputs, self.points, self.tables, self._tcp
-        )
+        defaults = default_outputs(experiment.outputs, self.points, self.tables, self._tcp)
+        self.resolved = experiment.resolved | self._renames.outputs(defaults)
+        if not self._renames:  # Only format 1 can hold names that the results have too.
+            self.resolved["format"] = FORMAT
         self.command = run_command(
             experiment.path,
             self.engine,
@@ -122,7 +123,6 @@ class Plan:
         self._rehearse()
 
     def _spell_out(self, engine: EngineName | None) -> None:
-        columns = {column.lower() for each in self.tables.values() for column in each} - LATER_COLUMNS
         names = {
             name: place
             for part in self.experiment.left_out
@@ -131,7 +131,13 @@ class Plan:
         for name, part in self.experiment.parts.items():
             try:
                 names |= overrides.variable_places(part)
-                overrides.check_names(names, columns)
+                self._renames = (
+                    Renames(names, self.experiment.outputs.views)
+                    if self.experiment.format == 1
+                    else Renames((), ())
+                )
+                tables = self._renames.tables(self.tables).values()
+                overrides.check_names(names, {column.lower() for each in tables for column in each})
                 if (
                     total := sum(map(overrides.count_combinations, self.experiment.parts.values()))
                 ) > MAX_POINTS:
@@ -216,7 +222,8 @@ class Plan:
                 raise InputError(f"--set {key}: no point runs {rest[0]}; {suggest(rest[0], run)}")
 
     def _rehearse(self) -> None:
-        with closing(Database([as_row(point, self.variables) for point in self.points], self.tables)) as data:
+        rows = [as_row(point, self.variables) for point in self.points]
+        with closing(Database(rows, self._renames.tables(self.tables))) as data:
             try:
                 rehearse(self.experiment.outputs, data)
             except Misplaced as fault:

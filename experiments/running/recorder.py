@@ -16,10 +16,9 @@ import yaml
 
 from routebed.basics.errors import InputError, RunError
 from routebed.experiments.running.plan import Plan
-from routebed.experiments.store.results import TOPOLOGY, Results, point_file
+from routebed.experiments.store.results import FORMAT, TOPOLOGY, Results, point_file
 from routebed.experiments.store.saving import save_json, saving
 from routebed.testbed.result import Result
-from routebed.topologies.writing import oldest_format
 
 
 class _NoAliasDumper(yaml.SafeDumper):
@@ -55,7 +54,7 @@ def points_left(folder: Path, plan: Plan) -> list[int]:
     earlier = Results(folder)
     if earlier.run.get("fingerprint") != plan.fingerprint:
         raise InputError(
-            f"{folder} holds a run with other settings, seed or engine, and nothing is overwritten;"
+            f"{folder} holds a run with other settings, seed, engine or release, and nothing is overwritten;"
             " give --out a new folder"
         )
     left = [point["point"] for point in earlier.points if point["status"] in ("missing", "failed")]
@@ -75,7 +74,7 @@ def begin(folder: Path, plan: Plan) -> list[int]:
         (folder / "report.html").unlink(missing_ok=True)
     else:
         run = {
-            "format": max(map(oldest_format, plan.topologies), default=1),
+            "format": FORMAT,
             "name": plan.experiment.name,
             "engine": plan.engine,
             "switches": plan.switches if plan.engine == "mininet" else None,

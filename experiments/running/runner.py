@@ -195,7 +195,7 @@ def conclude_again(folder: Path, using: str | None = None) -> Results:
     folders.refuse_links(folder, folders.CONCLUDED)
     with folders.write_into(folder, "run the same command"):
         if using:
-            with closing(results.database(measured=False)) as data:
+            with closing(results.database(False, experiment.outputs)) as data:
                 try:
                     rehearse(experiment.outputs, data)
                 except Misplaced as fault:

@@ -6,8 +6,6 @@ from pathlib import Path
 from routebed.basics.errors import InputError
 
 FOLDER = Path(__file__).parents[1]
-_FORMER_FOLDER = ("experiments", "files")
-"""Where release 1.0.0 kept the files. Commands that name them there must keep working."""
 
 
 def built_in() -> dict[str, Path]:
@@ -27,10 +25,5 @@ def find_experiment(typed: str) -> tuple[Path, str]:
         return files[number], f"experiment-{number}"
     if number.isdecimal() and not path_exists(typed):
         raise InputError(f"there is no experiment {number}; give a file, or one of {', '.join(files)}")
-    names = {file: f"experiment-{number}" for number, file in files.items()}
-    if path.parent.parts[-2:] == _FORMER_FOLDER and not path_exists(typed):
-        for file, name in (names | {FOLDER / "alf-tuning.yaml": "tuning-3"}).items():
-            if path.name == f"{name}.yaml":
-                return file, name
-    same = (name for file, name in names.items() if path_exists(typed) and file.samefile(path))
-    return path, next(same, path.stem)
+    same = (number for number, file in files.items() if path_exists(typed) and file.samefile(path))
+    return path, next((f"experiment-{number}" for number in same), path.stem)

@@ -14,33 +14,22 @@ _TOTALS = {
     "delay (ms)": "1000 * delay_s",
 }
 _TCP = {
-    "goodput (Mbit/s)": "{goodput_bps} / 1e6",
-    "round trip (ms)": "1000 * {rtt_s}",
-    "retransmissions": "{retransmissions}",
-    "window (kB)": "{mean_window_bytes} / 1000",
+    "goodput (Mbit/s)": "goodput_bps / 1e6",
+    "round trip (ms)": "1000 * rtt_s",
+    "retransmissions": "retransmissions",
+    "window (kB)": "mean_window_bytes / 1000",
 }
-_DECADE = "length({size_bytes} - 1)"
+_DECADE = "length(size_bytes - 1)"
 _SIZE_NAMES = "10 B", "100 B", "1 kB", "10 kB", "100 kB", "1 MB", "10 MB", "100 MB", "1 GB"
-
-
-class _Columns(dict[str, str]):
-    """The name of each measured column, which is another where a variable has taken its own."""
-
-    def __init__(self, variables: Collection[str]) -> None:
-        self._taken = {name.lower() for name in variables}
-
-    def __missing__(self, name: str) -> str:
-        return f"measured_{name}" if name in self._taken else name
 
 
 def _label(keys: Sequence[str]) -> str:
     return " || ".join(f"coalesce('{key}=' || \"{key}\" || ' ', '')" for key in keys) or "''"
 
 
-def transfer_outputs(keys: Sequence[str], variables: Collection[str] = ()) -> dict[str, list[dict[str, Any]]]:
+def transfer_outputs(keys: Sequence[str]) -> dict[str, list[dict[str, Any]]]:
     """Completion time and slowdown by size, for each value of the columns `keys`."""
-    names, by = _Columns(variables), "".join(f'"{key}", ' for key in keys)
-    decade, time, slowdown = _DECADE.format_map(names), names["completion_s"], names["slowdown"]
+    by = "".join(f'"{key}", ' for key in keys)
     sizes = " ".join(f"WHEN {digits} THEN 'to {name}'" for digits, name in enumerate(_SIZE_NAMES, 1))
 
     def percentile(value: str, percent: int) -> str:
@@ -48,19 +37,19 @@ def transfer_outputs(keys: Sequence[str], variables: Collection[str] = ()) -> di
         found = f"percentile(coalesce({value}, 1e300), {percent})"
         return f"CASE WHEN {found} <= max({value}) THEN {found} END"
 
-    rows = f"FROM transfers GROUP BY {by}{decade} ORDER BY {by}{decade}"
+    rows = f"FROM transfers GROUP BY {by}{_DECADE} ORDER BY {by}{_DECADE}"
     table = (
-        f"SELECT {by}CASE {decade} {sizes} ELSE 'to 1e' || {decade} || ' B' END AS size,"
+        f"SELECT {by}CASE {_DECADE} {sizes} ELSE 'to 1e' || {_DECADE} || ' B' END AS size,"
         " count(*) AS transfers,"
-        f" count(*) - count({time}) AS unfinished,"
-        f' 1000 * {percentile(time, 50)} AS "median completion (ms)",'
-        f' 1000 * {percentile(time, 99)} AS "p99 completion (ms)",'
-        f' {percentile(slowdown, 50)} AS "median slowdown",'
-        f' {percentile(slowdown, 99)} AS "p99 slowdown" {rows}'
+        f" count(*) - count(completion_s) AS unfinished,"
+        f' 1000 * {percentile("completion_s", 50)} AS "median completion (ms)",'
+        f' 1000 * {percentile("completion_s", 99)} AS "p99 completion (ms)",'
+        f' {percentile("slowdown", 50)} AS "median slowdown",'
+        f' {percentile("slowdown", 99)} AS "p99 slowdown" {rows}'
     )
     series = f'"{keys[0]}"' if len(keys) == 1 else f"nullif(trim({_label(keys)}), '')"
     figure = " UNION ALL ".join(
-        f"SELECT * FROM (SELECT pow(10, {decade}) AS x, {percentile(slowdown, percent)} AS y,"
+        f"SELECT * FROM (SELECT pow(10, {_DECADE}) AS x, {percentile('slowdown', percent)} AS y,"
         f" {series} AS series, '{panel}' AS panel {rows})"
         for percent, panel in ((50, "Median"), (99, "99th percentile"))
     )
@@ -82,14 +71,13 @@ def default_outputs(
         return {}
     parts = ["part"] * (len({point["part"] for point in points}) > 1)
     keys = [*parts, *dict.fromkeys(name for point in points for name in point["swept"])]
-    variables = {name for point in points for name in point["variables"]}
-    quoted, names = [f'"{key}"' for key in keys], _Columns(variables)
+    quoted = [f'"{key}"' for key in keys]
     repeated = any(point["repeat"] > 1 for point in points)
 
     def table(name: str, title: str, measures: dict[str, str], rows: str, by: list[str]) -> dict[str, Any]:
         columns = list(by)
         for heading, value in measures.items():
-            columns.append(f'avg({value.format_map(names)}) AS "{heading}"')
+            columns.append(f'avg({value}) AS "{heading}"')
             columns += (
                 [f'ci95({value}) AS "{heading.split()[0]} ci95"'] if repeated and heading in _TOTALS else []
             )
@@ -107,21 +95,19 @@ def default_outputs(
     }
     if tcp:
         lasting = any(flow.transfers is None for flow in tcp)
-        fairness = {"fairness": "{fairness}" if lasting else "{transfer_fairness}"}
+        fairness = {"fairness": "fairness" if lasting else "transfer_fairness"}
         found["tables"].append(table("tcp", "TCP", _TCP | fairness, "totals", quoted))
         if lasting and 1 < len(tcp) <= MAX_LISTED_FLOWS and len(tcp) > len(points):
-            by = [*quoted, "flow", "source", "destination", names["congestion"]]
-            rows = f"flows WHERE {names['protocol']} = 'tcp'"
+            by = [*quoted, "flow", "source", "destination", "congestion"]
+            rows = "flows WHERE protocol = 'tcp'"
             found["tables"].append(table("tcp-flows", "Each TCP flow", _TCP, rows, by))
         summed = "tcp GROUP BY point, time_s"
         found["figures"] += [
             curves("goodput", "TCP's goodput", "sum(throughput_bps) / 1e6", "Goodput (Mbit/s)", summed),
-            curves(
-                "round-trip", "TCP's round trip", f"1000 * avg({names['rtt_s']})", "Round trip (ms)", summed
-            ),
+            curves("round-trip", "TCP's round trip", "1000 * avg(rtt_s)", "Round trip (ms)", summed),
         ]
-    if any(flow.transfers is not None for flow in tcp) and "transfers" not in map(str.lower, outputs.views):
-        for key, more in transfer_outputs(keys, variables).items():
+    if any(flow.transfers is not None for flow in tcp):
+        for key, more in transfer_outputs(keys).items():
             found[key] += more
     if sum(point["repeat"] == 1 for point in points) > MAX_CURVES:
         del found["figures"]

@@ -103,6 +103,7 @@ class Experiment:
             raise Misplaced((), "this is a topology; name it under `topology` in an experiment file")
         frame = validate_at(Frame, {key: top[key] for key in Frame.model_fields if top.get(key) is not None})
         self.folder /= frame.folder
+        self.format = frame.format
         self.profiles = list(frame.profiles)
         if self.profile not in (known := dict.fromkeys([*PROFILES, *self.profiles])):
             raise Misplaced(
@@ -211,7 +212,7 @@ class Experiment:
             name: {key: part[key] for key in _PART_KEYS if part.get(key, {}) != {}}
             for name, part in self.parts.items()
         }
-        return {"format": 1, **parts.get("", {"parts": parts}), **self._written}
+        return {"format": self.format, **parts.get("", {"parts": parts}), **self._written}
 
     def refusal(self, fault: Misplaced, part: str | None = None, context: str = "") -> InputError:
         """The message for a fault in merged settings. It names the flag or line that last set them."""

@@ -16,6 +16,8 @@ from routebed.experiments.spec.variables import Misplaced, suggest
 from routebed.testbed.tables import OPTIONAL
 from routebed.topologies.file import Name, RoutedLinkFields, formats_up_to
 
+FORMAT = 2
+"""Of the experiment file. docs/compatibility.md says what each version added."""
 MAX_DURATION_S = 10_000_000
 MAX_BINS = 1_000_000
 M = TypeVar("M", bound=BaseModel)
@@ -162,8 +164,8 @@ class Sweeping(Section):
 
 
 class Frame(Section):
-    format: Annotated[int, formats_up_to(1)] = 1
-    """The version of the file format"""
+    format: Annotated[int, formats_up_to(FORMAT)] = 1
+    """The [version](compatibility.md) of this format; new files should say 2"""
     folder: str = "."
     """Where relative paths start, seen from this file"""
     parts: dict[str, dict[str, Any] | None] = Field({})

@@ -17,7 +17,6 @@ from typing import Any, NamedTuple
 from routebed.experiments.spec.variables import suggest
 from routebed.experiments.store.aggregates import AGGREGATES
 from routebed.experiments.store.budget import Budget
-from routebed.testbed.tables import LATER_COLUMNS, LATER_TABLES
 
 MAX_ROWS = 1_000_000
 _STEPS_PER_CHECK = 500  # each step may make a text of up to 1 MB
@@ -98,11 +97,9 @@ class Database:
         for number, name, rows in measured:
             self._insert(number, name, rows)
         db.execute("CREATE TABLE _unused (point INTEGER PRIMARY KEY)")
-        self._shared = [column for column in shared if column != "status"]
-        self._moved: dict[str, str] = {}
         for name in self._columns:
             db.execute(f"CREATE INDEX {_quote('_by_point_' + name)} ON {_quote('_' + name)} (point)")
-            self._publish(name, self._shared, name)
+            self._publish(name, [column for column in shared if column != "status"])
         db.execute("COMMIT")
         db.execute("ANALYZE")
         self._bytes = math.prod(db.execute(f"PRAGMA page_{each}").fetchone()[0] for each in ("count", "size"))
@@ -124,39 +121,25 @@ class Database:
             rows.rows,
         )
 
-    def _publish(self, name: str, shared: list[str], view: str) -> None:
+    def _publish(self, name: str, shared: list[str]) -> None:
         stored = _quote("_" + name)
         if name == "points":
             select = "* FROM _points WHERE point NOT IN _unused"
         else:
-            # A variable keeps its name from a column that a later release added.
-            taken = LATER_COLUMNS.intersection(map(str.lower, shared))
-            shown = {
-                column: f"measured_{column}" if column in taken else column for column in self._columns[name]
-            }
             # The cast lets `source = 4` find the node whose name is the text 4.
             own = [
-                (
-                    f"CAST(t.{_quote(column)} AS TEXT)"
-                    if (name, column) in self._texts
-                    else f"t.{_quote(column)}"
-                )
-                + f" AS {_quote(heading)}"
-                for column, heading in shown.items()
+                f"CAST(t.{quoted} AS TEXT) AS {quoted}" if (name, column) in self._texts else f"t.{quoted}"
+                for column in self._columns[name]
+                for quoted in [_quote(column)]
             ]
-            listed = [f"p.{_quote(column)}" for column in shared if column not in shown.values()]
+            listed = [f"p.{_quote(column)}" for column in shared if column not in self._columns[name]]
             select = f"{', '.join(listed + own)} FROM points p JOIN {stored} t ON t.point = p.point"
-        self._db.execute(f"CREATE VIEW {_quote(view)} AS SELECT {select}")
+        self._db.execute(f"CREATE VIEW {_quote(name)} AS SELECT {select}")
 
     def close(self) -> None:
         self._db.close()
 
     def add_view(self, name: str, query: str) -> None:
-        if (table := name.lower()) in LATER_TABLES.intersection(self._columns):
-            # A view keeps its name from a table that a later release added.
-            self._db.execute(f"DROP VIEW {table}")
-            self._publish(table, self._shared, f"measured_{table}")
-            self._moved[table] = f"measured_{table}"
         try:
             self._db.execute(f"CREATE VIEW {_quote(name)} AS {query}")
         except (sqlite3.Error, ValueError) as error:
@@ -175,7 +158,7 @@ class Database:
 
     def whole(self, name: str) -> sqlite3.Cursor:
         """Every row of a table, however many, in the order of the points."""
-        return self._db.execute(f"SELECT * FROM {_quote(self._moved.get(name, name))} ORDER BY point")
+        return self._db.execute(f"SELECT * FROM {_quote(name)} ORDER BY point")
 
     def columns_read(self, queries: Iterable[str]) -> dict[str, set[str]]:
         """The tables that these queries read, directly or through views, each with the columns used."""

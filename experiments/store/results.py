@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import yaml
 from pydantic import TypeAdapter
@@ -16,11 +16,12 @@ from pydantic import TypeAdapter
 from routebed.basics.errors import InputError
 from routebed.experiments.spec.outputs import Outputs
 from routebed.experiments.spec.variables import column_value
+from routebed.experiments.store import migration
 from routebed.experiments.store.database import Database, QueryError, Rows
 from routebed.topologies.model import Topology
 
 FORMAT = 3
-"""Format 2 added hosts and queue disciplines, and format 3 a cost for each direction of a link."""
+"""Of the result directory. docs/compatibility.md says what each version added."""
 TOPOLOGY = TypeAdapter(Topology)
 POINT_COLUMNS = ("point", "part", "repeat", "seed")
 
@@ -65,36 +66,28 @@ class Results:
             self.run: dict[str, Any] = json.loads(path.read_bytes())
             if self.run["format"] not in range(1, FORMAT + 1):
                 raise InputError(f"{path} has format {self.run['format']}; read it with a newer routebed")
+            self.run = migration.upgrade_run(self.run)
             self.points: list[dict[str, Any]] = [self._add_outcome(point) for point in self.run["points"]]
 
     def _add_outcome(self, point: dict[str, Any]) -> dict[str, Any]:
         with _explain_read_errors(point_file(self.folder, point["point"])) as path:
-            if not path.exists():
-                return {
-                    **point,
-                    "status": "missing",
-                    "reasons": [],
-                    "engine": {},
-                    "notes": [],
-                    "attempts": [],
-                }
-            with path.open("rb") as file:
-                ending = json.loads(file.readline())
-            outcome = {key: ending[key] for key in ("status", "reasons", "engine")}
-            # Release 1.0 wrote neither of these.
-            return {**point, **outcome, **{key: ending.get(key, []) for key in ("notes", "attempts")}}
+            ending: dict[str, Any] = {"status": "missing", "reasons": [], "engine": {}}
+            if path.exists():
+                with path.open("rb") as file:
+                    ending = json.loads(file.readline())
+            ending = migration.upgrade_ending(ending)
+            return point | {key: ending[key] for key in ("status", "reasons", "engine", "notes", "attempts")}
 
     @property
     def switches(self) -> str | None:
         """`ovs` or `native`; None for a simulation."""
-        # Release 1.0 had Open vSwitch alone, and did not say so.
-        return self.run.get("switches", "ovs") if self.run["engine"] == "mininet" else None
+        return cast(str | None, self.run["switches"])
 
     @property
     def summary(self) -> dict[str, Any]:
         """summary.json: the fidelity verdict and the claims."""
         with _explain_read_errors(self.folder / "summary.json") as path:
-            return dict(json.loads(path.read_bytes()))
+            return migration.upgrade_summary(json.loads(path.read_bytes()))
 
     def query(self, sql: str) -> list[dict[str, Any]]:
         """The rows of one SELECT, over the same tables and views as the experiment's claims."""
@@ -127,12 +120,18 @@ class Results:
             data.add_view(name, query)
         return data
 
-    def database(self, measured: bool = True) -> Database:
-        """A new database of the points and their measurements, without the experiment's views."""
-        rows = read_measurements(self) if measured else ()
-        return Database(
-            [as_row(point, self.run["variables"]) for point in self.points], self.run["tables"], rows
+    def database(self, measured: bool = True, outputs: Outputs | None = None) -> Database:
+        """A new database of the points and their measurements, without the experiment's views.
+
+        It is made for the run's own outputs, unless others are given.
+        """
+        names = migration.Renames(self.run["variables"], (outputs or self.outputs).views)
+        rows = (
+            (number, names[table], Rows([names[column] for column in own.columns], own.rows))
+            for number, table, own in (read_measurements(self) if measured else ())
         )
+        points = [as_row(point, self.run["variables"]) for point in self.points]
+        return Database(points, names.tables(self.run["tables"]), rows)
 
 
 def _read_experiment(folder: Path) -> dict[str, Any]:

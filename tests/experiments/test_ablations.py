@@ -16,6 +16,8 @@ from routebed.experiments.spec.experiment import Experiment
 from routebed.experiments.store.results import Results, point_file
 from routebed.testbed.play import run
 
+pytestmark = pytest.mark.slow
+
 
 class Swap(NamedTuple):
     """The points of `method` take the measurements of `stand_in`, all but the tables that they `keep`."""

@@ -1,4 +1,4 @@
-"""format-1/ holds experiment files and their results as the first release wrote them. Never regenerate it."""
+"""format-1/ and format-2/ hold files as the first two releases wrote them. Never regenerate them."""
 
 import runpy
 import shutil
@@ -11,6 +11,7 @@ from routebed.experiments.spec.experiment import Experiment
 from routebed.experiments.store.results import Results
 
 FROZEN = Path(__file__).parent / "format-1"
+NAMES = FROZEN.with_name("format-2") / "names.yaml"
 DOCS = Path(__file__).parents[2] / "docs"
 VERDICTS = {
     "overload": "reproduced",
@@ -58,6 +59,49 @@ def test_format_1_lightpaths_still_run_and_open(simulate, command, summary):
     assert verdicts(summary()) == verdicts(summary("old")) == {"delay": "reproduced"}
     for table, columns in Results("old").run["tables"].items():
         assert set(columns) <= set(Results("out").run["tables"][table])
+
+
+def test_a_format_1_summary_is_read_with_the_keys_that_came_later():
+    old = Results(FROZEN / "results")
+    assert (old.switches, old.summary["retried"], old.points[0]["attempts"]) == (None, [], [])
+    assert {(each["kind"], each["evidence"]) for each in old.summary["claims"]} == {("result", None)}
+
+
+def test_a_format_1_files_names_win_over_later_columns_and_tables(simulate, command, summary):
+    shutil.copytree(NAMES.with_name("names-results"), "old")
+    stored = summary("old")["tables"]
+    assert stored[0]["rows"] == [["mine", 1, 7, "udp", 0], ["mine", 2, 7, "udp", 0]]
+    assert simulate(NAMES).status == command("report", "old").status == 0
+    assert command("run", "out/experiment.yaml", "--engine=sim", "--out=again").status == 0
+    assert summary()["tables"] == summary("old")["tables"] == summary("again")["tables"] == stored
+
+
+def test_tcps_default_tables_find_the_columns_that_format_1_names_have_taken(write):
+    traffic = [{"from": 1, "to": 2, "protocol": "$protocol"}] * 2
+    file = write(
+        topology="ring:3",
+        sweep={"protocol": ["tcp"]},
+        traffic=traffic,
+        tables=None,
+        claims=None,
+        figures=None,
+    )
+    queries = [table["query"] for table in Plan(Experiment(file), "mininet").resolved["tables"]]
+    assert 'SELECT "protocol", flow' in queries[-1] and "WHERE measured_protocol = 'tcp'" in queries[-1]
+
+
+def test_format_2_refuses_a_name_that_the_results_have(simulate, write):
+    ended = simulate(write(format=2, variables={"protocol": "mine"}))
+    assert ended.status == 2 and "call the variable my_protocol" in ended.err
+
+
+def test_a_run_writes_the_newest_format_of_everything(simulate, write, summary):
+    assert simulate(write()).status == 0
+    assert (Results("out").run["format"], summary()["format"], Experiment("out/experiment.yaml").format) == (
+        3,
+        3,
+        2,
+    )
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,6 @@ def check_results(results):
         "b>left>middle>right>c"
     }
     assert {row["destination"] for row in results.query("SELECT * FROM weights")} == {"left", "right"}
-    assert results.run["format"] == results.summary["format"] == 2
     assert results.topology().hosts[0].address == "192.168.1.5/24"
     assert (results.folder / "report.html").read_text().count('class="node host"') == 4
 
@@ -50,11 +49,6 @@ def test_a_format_2_directory_still_opens(command):
     shutil.copytree(FROZEN / "results", "out")
     assert command("report", "out").status == 0
     check_results(routebed.Results("out"))
-
-
-def test_a_run_without_hosts_stays_in_format_1(simulate, write, summary):
-    simulate(write())
-    assert summary()["format"] == 1
 
 
 @pytest.mark.parametrize("engine", ["sim", pytest.param("mininet", marks=pytest.mark.emulation)])

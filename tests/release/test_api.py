@@ -1,10 +1,12 @@
 """Promise 1: whatever a release offered to programs is still there, and takes the same calls.
 
 Each `api-VERSION.json` is what `python tests/release/test_api.py` printed at that release. Never edit one.
+The second release also called itself 1.0.0, and so goes by its commit.
 """
 
 import inspect
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -16,8 +18,11 @@ import typer.main
 import routebed
 from routebed.cli import app
 from routebed.controllers import registry
+from routebed.testbed.gmpls import requests
+from routebed.testbed.mininet import readings
+from routebed.testbed.mininet.live import captures, handles, ping
 
-RELEASES = ["1.0.0"]
+RELEASES = ["1.0.0", "122b7eb"]
 WIDENED = ["value"], ["repeatable"]
 PROBE = "routebed.controllers.algorithms.probe_layout:Probe"
 
@@ -43,6 +48,28 @@ def describe_names():
         for member, inner in vars(value).items() if is_class else ():
             if not member.startswith("_"):
                 found[f"{name}.{member}"] = signature(inner) if inspect.isfunction(inner) else []
+    return found
+
+
+def describe_handles():
+    """The members of what `emulate` gives. Users never make these, so their constructors are left out."""
+    kinds = (
+        handles.LiveNetwork,
+        handles.LiveNode,
+        handles.LiveLink,
+        handles.Process,
+        handles.Pinging,
+        ping.Ping,
+    )
+    kinds += readings.Completed, readings.Iperf, readings.Share, readings.LinkCounters, readings.Verdict
+    found = {}
+    for kind in *kinds, captures.Frame, requests.Lightpath:
+        source = inspect.getsource(kind)
+        attributes = re.findall(r"\bself\.([a-z]\w*)(?=[\w., ]* = )", source)
+        defined = re.findall(r"^    (?:def )?([a-z]\w*|__(?:getitem|contains|iter|str)__)[:(]", source, re.M)
+        for member in *attributes, *defined:
+            inner = vars(kind).get(member)
+            found[f"emulate {kind.__name__}.{member}"] = signature(inner) if inspect.isfunction(inner) else []
     return found
 
 
@@ -73,7 +100,13 @@ def describe_algorithms():
 
 def describe_api():
     probe = {PROBE: [field.name for field in resolve_name(PROBE).fields_desc]}
-    return describe_names() | describe_command(typer.main.get_command(app)) | describe_algorithms() | probe
+    return (
+        describe_names()
+        | describe_command(typer.main.get_command(app))
+        | describe_algorithms()
+        | describe_handles()
+        | probe
+    )
 
 
 def takes_the_same_calls(then, now):

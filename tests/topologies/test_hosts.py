@@ -48,7 +48,7 @@ def test_what_is_written_reads_back_and_says_its_format(load):
         network.real_ports,
         data,
     )
-    assert (data["format"], topology_data(load_topology("jgn"))["format"]) == (2, 1)
+    assert (data["format"], topology_data(load_topology("jgn"))["format"]) == (3, 3)
 
 
 def test_addresses_that_are_left_out_avoid_those_that_are_given(load):

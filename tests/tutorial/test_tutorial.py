@@ -10,6 +10,8 @@ import pytest
 
 import routebed as package
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def follow(blocks, routebed):

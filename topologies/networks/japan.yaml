@@ -1,4 +1,4 @@
-format: 1
+format: 3
 description: >-
   The Japanese network of Nishigaki, Ikeda and Ikegaya's ALF paper, with the nodes in its order.
   Reconstructed: the paper's figure is lost, and these links fit its table 3 best.

@@ -9,7 +9,7 @@
 #   is 3 frames: one being sent, a probe, and the next.
 # - The paths' 25.5 ms by Toyama and 29.7 ms by Yamanashi are measured totals. Sending 1,470 bytes takes 3.8 ms
 #   of each, and the rest is split evenly between the path's two links.
-format: 1
+format: 3
 nodes:
   - {name: Sapporo, latitude: 43.06, longitude: 141.35}
   - {name: Toyama, latitude: 36.70, longitude: 137.21}

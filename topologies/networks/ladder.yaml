@@ -1,4 +1,4 @@
-format: 1
+format: 3
 description: >-
   The ladder of Nishigaki, Ikeda and Ikegaya's ALF paper. Reconstructed: the paper's figure is lost, and
   without the diagonals ALF could never detour.

@@ -3,7 +3,7 @@
 # - Links run at 4.5 or 1.5 Mbit/s, and nodes 1, 3, 7, 11, 12 and 17 send to all nodes.
 # - Routes of fewest hops crowd onto 11-13-18 and leave 11-12-15-16-17-18 lightly used.
 # The other links, which of them are fast, the delays and the queues are assumptions.
-format: 1
+format: 3
 nodes:
   - {name: 1, position: [0, 3]}
   - {name: 2, position: [1, 5]}

@@ -1,4 +1,4 @@
-format: 1
+format: 3
 description: >-
   The ring of Nishigaki, Ikeda and Ikegaya's ALF paper.
 defaults: {rate: 4800bps}

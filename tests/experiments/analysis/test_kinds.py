@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
 QUICK = {"id": "quick", "query": "SELECT 1000 * avg(delay_s) FROM totals", "range": [0, 5]}
 HOPS = {"id": "hops", "query": "SELECT avg(hops) FROM totals", "paper": 2, "tolerance": 0}
 FAST_LINKS = {"set": {"topology.defaults.rate": "1Gbps"}}

@@ -15,6 +15,7 @@ from routebed.experiments.compare.plan import plan_comparison
 from routebed.experiments.compare.request import Comparison
 from routebed.experiments.running.runner import execute
 
+pytestmark = pytest.mark.slow
 TRIANGLE = """defaults: {rate: 1Mbps, overhead: -42, queue: 5}
 nodes: [a, $b, c]
 links: [[a, c], [a, $b], [$b, c]]

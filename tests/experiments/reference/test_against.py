@@ -11,6 +11,8 @@ from routebed import Results
 from routebed.experiments.reference import noise
 from routebed.experiments.reference.__main__ import main
 
+pytestmark = pytest.mark.slow
+
 DELAY = {"id": "delay", "query": "SELECT avg(1000 * delay_s) FROM totals", "range": [0, 1], "unit": "ms"}
 SLOWER = "--set", "topology.defaults.delay=100ms"
 NARROWED = "--set", "part=load", "--set", "method=[static,nrei]"

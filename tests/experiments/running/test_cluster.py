@@ -13,6 +13,7 @@ import pytest
 from routebed.experiments.running import cluster
 from routebed.experiments.store.results import Results
 
+pytestmark = pytest.mark.slow
 pytest.importorskip("distributed")
 
 

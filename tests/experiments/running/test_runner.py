@@ -12,6 +12,8 @@ import pytest
 from routebed import Results, RunError, run_experiment
 from routebed.testbed import play
 
+pytestmark = pytest.mark.slow
+
 SENT = {"id": "sent", "query": "SELECT avg(sent) FROM totals", "paper": 225, "tolerance": "30%"}
 
 
@@ -32,7 +34,7 @@ def test_a_run_describes_itself(write, simulate, summary):
     assert "reproduced" in ended.out and "Fidelity: ok" in ended.out and "Running" not in ended.out
     assert "Running 2 points" in ended.err
     found, run = summary(), Results("out").run
-    assert (found["format"], found["engine"]) == (1, "sim")
+    assert (found["format"], found["engine"]) == (3, "sim")
     assert found["fidelity"] == {"verdict": "ok", "reasons": []}
     with Path("out/data/totals.csv").open() as file:
         sent = [int(row["sent"]) for row in csv.DictReader(file)]

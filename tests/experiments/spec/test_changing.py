@@ -199,10 +199,3 @@ def test_a_topology_file_keeps_its_disciplines(write):
     )
     Path("out.yaml").write_text(json.dumps(topology_data(load_topology("in.yaml"))))
     assert load_topology("out.yaml").links[0].reverse.discipline == CoDel(target_s=0.002)
-
-
-def test_a_released_files_names_win_over_later_columns_and_tables(simulate, write):
-    query = "SELECT protocol, n, (SELECT measured_protocol FROM flows) AS real FROM flows, transfers"
-    changes = {"variables": {"protocol": "mine"}, "views": {"transfers": "SELECT 7 AS n"}}
-    assert simulate(write(**changes, tables=[{"id": "t", "query": query}])).status == 0
-    assert Results("out").query(query) == [{"protocol": "mine", "n": 7, "real": "udp"}]

@@ -24,7 +24,7 @@ def claim(text):
         ("warmpu: 0", "x.yaml, line 6, warmpu: unknown key 'warmpu'; did you mean 'warmup'?"),
         ("warmup: 5", "line 6, warmup: 5 is not a time with a unit"),
         ("warmup: 5s", "shorten `warmup`"),
-        ("format: 2\nnovelty: 1", "reads up to format 1, not 2"),
+        ("format: 3\nnovelty: 1", "reads up to format 2, not 3"),
         ("record: [path]", "did you mean 'paths'?"),
         (
             "  - {from: Kouchi, rate: 1Mbps}",
