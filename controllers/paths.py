@@ -1,11 +1,42 @@
 """Shortest paths, with ties broken the same way on every node."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from heapq import heappop, heappush
 from math import inf, isclose
 
 from routebed.topologies.model import Port, Topology
+
+Path = tuple[int, ...]
+Ways = list[list[tuple[int, int, Path]]] | Mapping[int, list[tuple[int, int, Path]]]
+"""For each node, its ways on: an edge's number, the node that it leads to, and what it adds to a path."""
+
+
+def dijkstra(
+    ways: Ways,
+    price: Callable[[int], float],
+    source: int,
+    target: int | None = None,
+    avoid: Iterable[int] = (),
+) -> dict[int, tuple[float, Path]]:
+    """The cost and the path to each node but those to `avoid`, nearest first, until `target` is reached.
+
+    Of equal paths the shorter wins, and then the one of lower numbers. networkx breaks ties otherwise, and
+    importing it would take longer than many a run.
+    """
+    found, done = {}, set(avoid)
+    frontier: list[tuple[float, int, int, Path]] = [(0, 0, source, ())]
+    while frontier:
+        total, length, node, path = heappop(frontier)
+        if node not in done:
+            done.add(node)
+            found[node] = total, path
+            if node == target:
+                break
+            for edge, neighbour, step in ways[node]:
+                if neighbour not in done and (more := price(edge)) < inf:
+                    heappush(frontier, (total + more, length + len(step), neighbour, path + step))
+    return found
 
 
 class Paths:
@@ -15,29 +46,16 @@ class Paths:
         self._topology = topology
         self._costs = costs
         self._distances: dict[int, dict[int, float]] = {}
-        self._ways_in: list[list[tuple[int, float]]] = [[] for _ in topology.nodes]
-        for channel, cost in costs.items():
-            port = topology.channels[channel]
-            self._ways_in[port.neighbour].append((port.node, cost))
+        self._ways_in: list[list[tuple[int, int, Path]]] = [[] for _ in topology.nodes]
+        for port in map(topology.channels.__getitem__, costs):
+            self._ways_in[port.neighbour].append((port.channel, port.node, ()))
 
     def distances(self, destination: int) -> dict[int, float]:
         """The cost to `destination` from every node that reaches it."""
         if destination not in self._distances:
-            self._distances[destination] = self._search(destination)
+            found = dijkstra(self._ways_in, self._costs.__getitem__, destination)
+            self._distances[destination] = {node: distance for node, (distance, _) in found.items()}
         return self._distances[destination]
-
-    def _search(self, destination: int) -> dict[int, float]:
-        """Dijkstra's method. Importing networkx for it would take longer than many a run."""
-        found: dict[int, float] = {}
-        frontier: list[tuple[float, int]] = [(0, destination)]
-        while frontier:
-            distance, node = heappop(frontier)
-            if node not in found:
-                found[node] = distance
-                for before, cost in self._ways_in[node]:
-                    if before not in found:
-                        heappush(frontier, (distance + cost, before))
-        return found
 
     def next_ports(self, node: int, destination: int) -> list[Port]:
         """Every port of `node` that starts a shortest path, lowest number first."""

@@ -12,7 +12,6 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Protocol
 
 from routebed.basics.errors import RunError
 from routebed.controllers.api import (
@@ -91,8 +90,11 @@ def _keep_flows_in_place(before: Entry | None, entry: Entry) -> Entry:
     return entry if slots == entry.owners() else replace(entry, slots=slots)
 
 
-class Plane(Protocol):
-    """The forwarding plane of an engine. States run up to 2**24, because route labels are states too."""
+class Plane:
+    """The forwarding plane of an engine. States run up to 2**24, because route labels are states too.
+
+    This base class is a network that takes everything, and whose queues are empty.
+    """
 
     def set_entry(self, node: int, destination: int, state: int, entry: Entry | None) -> None:
         """Install, replace or (with None) remove an entry."""
@@ -108,9 +110,11 @@ class Plane(Protocol):
 
         It is asked only if the Runtime `reads_queues`, or of a port that competes in an entry `by_queue`.
         """
+        return 0
 
     def queue_area(self, node: int, port: int, now: float) -> float:
         """That length, integrated up to now. It is asked only if the Runtime `reads_queues`."""
+        return 0.0
 
     def read_counters(self, node: int) -> None:
         """Call the Runtime's `counted` soon, but not from here. It is asked only if that `reads_counters`."""

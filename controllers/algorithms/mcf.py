@@ -14,7 +14,7 @@ from pydantic import Field
 from scipy import optimize, sparse
 
 from routebed.controllers.algorithms.support.rates import Rates, capacities_bps
-from routebed.controllers.algorithms.support.routes import Path, RouteParameters, shared_router
+from routebed.controllers.algorithms.support.routes import RouteParameters, shared_router
 from routebed.controllers.api import (
     Actions,
     At,
@@ -26,6 +26,7 @@ from routebed.controllers.api import (
     ReadCounters,
     SetTimer,
 )
+from routebed.controllers.paths import Path
 from routebed.controllers.runtime import SHARES
 from routebed.topologies.model import Topology
 

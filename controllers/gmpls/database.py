@@ -1,11 +1,11 @@
 """The traffic engineering database: what one node has heard of every link, and routes over it."""
 
-from collections.abc import Iterable
-from heapq import heappop, heappush
+from collections import defaultdict
 from math import inf
 
 from routebed.controllers.gmpls.ospf_codec import MAX_AGE_S, Lsa, TeLink
 from routebed.controllers.gmpls.wire import Hop
+from routebed.controllers.paths import Path, dijkstra
 
 Route = tuple[Hop, ...]
 
@@ -45,28 +45,16 @@ class Database:
 
         It lists each node but the destination, with the port by which to leave it.
         """
-        links = self.links()
-        floor, fallback = _cheapest_route(links, source, destination)
-        best: tuple[float, Route | None] = inf, fallback
+        links, ways = self.links(), defaultdict[int, list[tuple[int, int, Path]]](list)
+        for edge, link in enumerate(links):
+            ways[link.source.node].append((edge, link.destination.node, (edge,)))
+
+        def cheapest(wavelength: int | None) -> tuple[float, Path]:
+            prices = [link.cost if wavelength is None or wavelength in link.free else inf for link in links]
+            return dijkstra(ways, prices.__getitem__, source, destination).get(destination, (inf, ()))
+
+        (floor, path), best = cheapest(None), inf
         for wavelength in sorted({wavelength for link in links for wavelength in link.free}):
-            if best[0] <= floor:
-                break
-            found = _cheapest_route((link for link in links if wavelength in link.free), source, destination)
-            if found[0] < best[0]:
-                best = found
-        return best[1]
-
-
-def _cheapest_route(links: Iterable[TeLink], source: int, destination: int) -> tuple[float, Route | None]:
-    """Dijkstra's method. It runs for each wavelength of each request, too often to build a networkx graph."""
-    leaving: dict[int, list[TeLink]] = {}
-    for link in links:
-        leaving.setdefault(link.source.node, []).append(link)
-    frontier: list[tuple[float, Route, int]] = [(0.0, (), source)]
-    while frontier:
-        cost, route, node = heappop(frontier)
-        if node == destination:
-            return cost, route
-        for link in leaving.pop(node, ()):
-            heappush(frontier, (cost + link.cost, (*route, link.source), link.destination.node))
-    return inf, None
+            if best > floor and (found := cheapest(wavelength))[0] < best:
+                best, path = found
+        return tuple(links[edge].source for edge in path) if floor < inf else None

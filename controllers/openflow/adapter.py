@@ -15,7 +15,7 @@ from routebed.controllers.openflow.addresses import control_address, nodes_by_ad
 from routebed.controllers.openflow.connections import Connected, Connections, Statistics
 from routebed.controllers.openflow.pipeline import Pipeline
 from routebed.controllers.registry import AlgorithmSpec
-from routebed.controllers.runtime import Entry, Runtime
+from routebed.controllers.runtime import Entry, Plane, Runtime
 from routebed.controllers.timers import Timers
 from routebed.controllers.ttl import initial_ttl
 from routebed.topologies.model import HOST_PORT, Topology
@@ -25,7 +25,7 @@ _BATCH = 64
 _EXPIRED = frames.EXPIRED.to_bytes(6)
 
 
-class Adapter:
+class Adapter(Plane):
     """Drives a Runtime from one loop, which reports what is ready and then calls `flush`.
 
     `local_ports` are packet sockets on the switches' own ports. Control messages use them and not

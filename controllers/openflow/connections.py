@@ -1,4 +1,4 @@
-"""OpenFlow 1.5 connections on os-ken, whose threads hand every event to the caller's one loop."""
+"""All our OpenFlow connections, on os-ken. Its threads hand every event to the caller's one loop."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ import threading
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, TypeVar
 
 from os_ken.base.app_manager import AppManager, OSKenApp
 from os_ken.controller import ofp_event
@@ -25,6 +25,7 @@ from os_ken.ofproto.ofproto_protocol import ProtocolDesc
 
 from routebed.basics.errors import RunError
 
+App = TypeVar("App", bound=OSKenApp)
 Dial = Callable[[], socket.socket]
 PROTOCOL = ProtocolDesc(ofp.OFP_VERSION)
 """Stands in for the datapath when a message is built."""
@@ -50,29 +51,42 @@ def mend_hang_ups() -> None:
     Datapath._recv_loop = receive_then_close
 
 
+def start_app(kind: type[App]) -> App:
+    """Start an os-ken app, which then hears from every switch that `serve_switch` is given."""
+    manager = AppManager.get_instance()
+    # Never started: that would listen on every address. Its handlers run in each connection's thread.
+    manager.instantiate(OFPHandler)
+    app: App = manager.instantiate(kind)
+    app.start()
+    mend_hang_ups()
+    sys.setswitchinterval(0.0002)  # os-ken's threads would otherwise wait 5 ms for their turn
+    return app
+
+
 class _Datapath(Datapath):  # type: ignore[misc]
+    supported_ofp_version: Any = None  # Each connection has its own, where os-ken has one for all.
     node: int
-    """Datapath ids cannot tell the switches apart: Mininet gives `a1` and `c1` the same."""
+
+
+def serve_switch(connection: socket.socket, version: int, node: int = 0) -> None:
+    """Speak that version of OpenFlow with a switch until it hangs up.
+
+    Its datapath gets the attribute `node`, since Mininet gives switches like a1 and c1 the same id.
+    """
+    with closing(_Datapath(connection, connection.getsockname())) as datapath:
+        datapath.supported_ofp_version, datapath.node = {version}, node
+        datapath.set_version(version)
+        try:
+            datapath.serve()
+        except Exception:
+            logging.getLogger("os_ken").exception("the connection to a switch broke")
 
 
 def _keep_connected(node: int, dial: Dial) -> None:
-    """Serve one switch to the running os-ken apps from a thread, and call it again whenever it hangs up."""
-
-    def serve() -> None:
-        while True:
-            try:
-                connection = dial()
-            except OSError:
-                time.sleep(0.02)
-            else:
-                with closing(_Datapath(connection, connection.getsockname())) as datapath:
-                    datapath.node = node
-                    try:
-                        datapath.serve()
-                    except Exception:
-                        logging.getLogger("os_ken").exception("the connection to a switch broke")
-
-    threading.Thread(target=serve, daemon=True).start()
+    while True:
+        with suppress(OSError):
+            serve_switch(dial(), ofp.OFP_VERSION, node)
+        time.sleep(0.02)
 
 
 @dataclass(frozen=True)
@@ -111,27 +125,19 @@ def _is_up(port: Any) -> bool:
 
 
 class Connections(OSKenApp):  # type: ignore[misc]
-    """One connection to each switch. A process can have only one.
+    """One OpenFlow 1.5 connection to each switch. A process can have only one.
 
     Poll `fileno()`, then take `news()`. An OpenFlow error, or an exception that one of os-ken's threads
     would only log, is raised from there as RunError.
     """
 
-    OFP_VERSIONS: ClassVar[list[int]] = [ofp.OFP_VERSION]
-
     @classmethod
     def open(cls, dials: Mapping[str, Dial]) -> Connections:
         """Connect to every switch, given by name in the nodes' order, and return once all have answered."""
-        manager = AppManager.get_instance()
-        # Never started: that would listen on every address. Its handlers run in each connection's thread.
-        manager.instantiate(OFPHandler)
-        connections: Connections = manager.instantiate(cls)
-        connections.start()
-        mend_hang_ups()
-        sys.setswitchinterval(0.0002)  # os-ken's threads would otherwise wait 5 ms for their turn
+        connections = start_app(cls)
         connections.names = list(dials)
         for node, dial in enumerate(dials.values()):
-            _keep_connected(node, dial)
+            threading.Thread(target=_keep_connected, args=(node, dial), daemon=True).start()
         connections._wait(lambda: len(connections._datapaths) == len(dials), "connect")
         return connections
 

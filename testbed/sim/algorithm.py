@@ -7,7 +7,7 @@ from typing import Any
 from routebed.controllers.api import Message, Packet
 from routebed.controllers.failure import explain_failures
 from routebed.controllers.registry import AlgorithmSpec
-from routebed.controllers.runtime import Entry, Runtime
+from routebed.controllers.runtime import Entry, Plane, Runtime
 from routebed.controllers.watchdog import watch_hooks
 from routebed.testbed.control import Controller, Split
 from routebed.testbed.core import ffi, lib
@@ -18,9 +18,7 @@ from routebed.testbed.sim.simulator import Simulator
 from routebed.topologies.model import HOST_PORT
 
 
-class SimulatedRouting(Controller):
-    """It is also its Runtime's `Plane`."""
-
+class SimulatedRouting(Controller, Plane):
     def __init__(self, simulator: Simulator, spec: AlgorithmSpec) -> None:
         self._simulator, topology = simulator, simulator.graph.topology
         self._ports, self._channels = topology.ports, topology.channels
@@ -79,9 +77,6 @@ class SimulatedRouting(Controller):
         channel = -1 if port is None else self._ports[node][port].channel
         self._messages += 1
         lib.rb_sim_send(self._core, node, destination, channel, state, bytes(payload), len(payload))
-
-    def sync(self) -> None:
-        """Entries act at once."""
 
     def queue_length(self, node: int, port: int) -> int:
         return int(lib.rb_sim_channel(self._core, self._ports[node][port].channel).level)

@@ -13,7 +13,7 @@ from struct import Struct
 from typing import Any, ClassVar
 
 from routebed.controllers.algorithms.support.rates import Rates, capacities_bps
-from routebed.controllers.algorithms.support.routes import Path, RouteParameters, shared_router
+from routebed.controllers.algorithms.support.routes import RouteParameters, shared_router
 from routebed.controllers.api import (
     MAX_PAYLOAD,
     Actions,
@@ -25,6 +25,7 @@ from routebed.controllers.api import (
     Send,
     SetTimer,
 )
+from routebed.controllers.paths import Path
 from routebed.topologies.model import Topology
 
 _HEAD = Struct("!II")  # the node, and the bulletin's number

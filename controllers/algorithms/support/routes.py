@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache
-from heapq import heappop, heappush
 from math import inf
 
 from pydantic import Field
@@ -13,9 +12,8 @@ from pydantic import Field
 from routebed.basics.units import Time
 from routebed.controllers.algorithms.support.text_tables import columns
 from routebed.controllers.api import Parameters, Route, SetEntry
+from routebed.controllers.paths import Path, Ways, dijkstra
 from routebed.topologies.model import Topology
-
-Path = tuple[int, ...]
 
 
 class Router:
@@ -24,8 +22,9 @@ class Router:
     def __init__(self, topology: Topology) -> None:
         self.topology = topology
         self.costs = [port.cost for port in topology.channels]
-        self._ways_out = [
-            [(port.channel, port.neighbour) for port in ports.values()] for ports in topology.ports
+        self._ways_out: Ways = [
+            [(port.channel, port.neighbour, (port.channel,)) for port in ports.values()]
+            for ports in topology.ports
         ]
         between = defaultdict(list)
         for port in topology.channels:
@@ -37,19 +36,8 @@ class Router:
     def cheapest(
         self, source: int, destination: int, price: Callable[[int], float], avoid: Collection[int] = ()
     ) -> Path:
-        """By Dijkstra's method, so it never crosses a node twice. It is empty if there is none."""
-        done = set(avoid)
-        frontier: list[tuple[float, int, int, Path]] = [(0, 0, source, ())]
-        while frontier:
-            total, hops, node, path = heappop(frontier)
-            if node == destination:
-                return path
-            if node not in done:
-                done.add(node)
-                for channel, neighbour in self._ways_out[node]:
-                    if neighbour not in done and (more := price(channel)) < inf:
-                        heappush(frontier, (total + more, hops + 1, neighbour, (*path, channel)))
-        return ()
+        """It never crosses a node twice, and is empty if there is none."""
+        return dijkstra(self._ways_out, price, source, destination, avoid).get(destination, (inf, ()))[1]
 
     def _turn_off(self, path: Path, at: int, barred: Collection[int]) -> Path:
         """The shortest path that begins with `at` hops of this one, and then takes no barred channel."""

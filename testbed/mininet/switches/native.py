@@ -42,7 +42,7 @@ class NativeSwitches(Switches):
 
     @staticmethod
     def memory_bytes(topology: Topology) -> int:
-        return len(topology.all_hosts) * _HOST_BYTES + len(topology.nodes) ** 2 * _ENTRY_BYTES
+        return len(topology.hosts or topology.nodes) * _HOST_BYTES + len(topology.nodes) ** 2 * _ENTRY_BYTES
 
     @staticmethod
     def load_plane() -> type:

@@ -9,7 +9,7 @@ from typing import Any
 from routebed.controllers.api import Message, Packet
 from routebed.controllers.openflow import frames
 from routebed.controllers.openflow.addresses import control_address, nodes_by_address, switch_address
-from routebed.controllers.runtime import Entry, Runtime
+from routebed.controllers.runtime import Entry, Plane, Runtime
 from routebed.controllers.timers import Callback, Timers
 from routebed.controllers.ttl import initial_ttl
 from routebed.testbed.core import lib
@@ -23,8 +23,8 @@ _BATCH_BYTES = 1 << 14
 _LAG_SAMPLE_S = 0.02
 
 
-class NativePlane(AlgorithmPlane):
-    """It is also its Runtime's `Plane`."""
+class NativePlane(AlgorithmPlane, Plane):
+    """The wire reads messages in order, so an entry is in force before any later frame leaves."""
 
     def connect(self, switches: dict[str, int], on_wire: bool) -> None:
         self._rules, self._frames, self._inbox = bytearray(), bytearray(), b""
@@ -68,9 +68,6 @@ class NativePlane(AlgorithmPlane):
         )
         channel = -1 if port is None else self.topology.ports[node][port].channel
         self._frames += encode_message(lib.RB_SEND, frame, node, channel, 0, state)
-
-    def sync(self) -> None:
-        """The wire reads messages in order, so an entry is in force before any later message leaves."""
 
     def queue_length(self, node: int, port: int) -> int:
         return int(self._queues[self.topology.ports[node][port].channel].packets)
