@@ -9,7 +9,7 @@ AS_CALLER := tools/as-caller
 NUMBERS := 1 2 3 4 5 6 7 8
 EXPERIMENTS := $(addprefix experiment-,$(NUMBERS))
 
-.PHONY: help install $(EXPERIMENTS) experiments cli test test-netem test-sanitized test-system-python lint benchmark lock
+.PHONY: help install $(EXPERIMENTS) experiments cli test test-quick test-netem test-sanitized test-system-python lint fuzz benchmark lock
 .NOTPARALLEL:
 .SILENT:
 
@@ -18,7 +18,7 @@ help:
 	echo 'sudo make experiments    all eight'
 	echo 'sudo make cli            the Mininet prompt (TOPOLOGY=$(TOPOLOGY) ALGORITHM=$(ALGORITHM))'
 	echo 'sudo make install        only install; the command is then $(BIN)/routebed'
-	echo 'sudo make test           the tests; also test-netem, test-sanitized, test-system-python, lint and benchmark'
+	echo 'sudo make test           the tests; also test-quick, test-netem, test-sanitized, test-system-python, lint, fuzz and benchmark'
 
 install:
 	$(AS_CALLER) tools/install run
@@ -39,13 +39,17 @@ test:
 	$(AS_CALLER) tools/install run test
 	$(AS_CALLER) $(BIN)/pytest -m 'not netem' -n 2 --dist loadgroup $(ARGS)
 
+test-quick:
+	$(AS_CALLER) tools/install test
+	$(AS_CALLER) $(BIN)/pytest -m 'not (emulation or netem or slow)' -n 2 $(ARGS)
+
 test-netem:
 	$(AS_CALLER) tools/install run test netem
 	$(AS_CALLER) tools/test-netem $(ARGS)
 
 test-sanitized:
-	$(AS_CALLER) tools/install test
-	$(AS_CALLER) tools/test-sanitized $(ARGS)
+	$(AS_CALLER) tools/install run test
+	for which in sim wire threads; do $(AS_CALLER) tools/test-sanitized $$which $(ARGS) || exit; done
 
 test-system-python:
 	$(AS_CALLER) tools/install test
@@ -58,6 +62,10 @@ lint:
 	$(AS_CALLER) $(BIN)/mypy
 	$(AS_CALLER) $(BIN)/lint-imports
 	tools/lint-c
+
+fuzz:
+	$(AS_CALLER) tools/install fuzz
+	$(AS_CALLER) tools/fuzz $(ARGS)
 
 benchmark:
 	$(AS_CALLER) tools/install run benchmark

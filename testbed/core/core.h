@@ -141,8 +141,7 @@ rb_log *rb_log_new(void);
 void rb_log_free(rb_log *log);
 void rb_log_add(rb_log *log, rb_record record);
 size_t rb_log_count(const rb_log *log);
-size_t rb_log_take(rb_log *log, rb_record *out, size_t most);    /* the oldest first */
-const rb_record *rb_log_lend(rb_log *log, size_t count);         /* takes them in place, until the next add */
+const rb_record *rb_log_lend(rb_log *log, size_t count); /* takes the oldest, valid until the next add */
 uint32_t rb_log_extend(rb_log *log, uint32_t path, int channel); /* the path one channel longer */
 /* Copies out the paths from number `first` on, each as its parent path and its last channel. */
 size_t rb_log_paths(const rb_log *log, uint32_t first, uint32_t *parents, int32_t *channels, size_t most);

@@ -16,10 +16,8 @@ struct rb_log {
 
 rb_log *rb_log_new(void) {
     rb_log *log = rb_allocate(sizeof *log);
-    log->room = 256;
-    log->records = rb_allocate(log->room * sizeof(rb_record));
-    log->path_room = 64;
-    log->paths = rb_allocate(log->path_room * sizeof(step));
+    RB_MAKE_ROOM(log->records, log->added, log->room);
+    RB_MAKE_ROOM(log->paths, log->path_count, log->path_room);
     log->paths[log->path_count++] = (step){.parent = 0, .channel = -1};
     return log;
 }
@@ -37,9 +35,7 @@ static RB_APART void make_room(rb_log *log) {
         log->added -= log->taken;
         log->taken = 0;
     } else {
-        log->records =
-            rb_resize(log->records, log->room * sizeof(rb_record), 2 * log->room * sizeof(rb_record));
-        log->room *= 2;
+        RB_MAKE_ROOM(log->records, log->added, log->room);
     }
 }
 
@@ -61,21 +57,12 @@ const rb_record *rb_log_lend(rb_log *log, size_t count) {
     return oldest;
 }
 
-size_t rb_log_take(rb_log *log, rb_record *out, size_t most) {
-    size_t count = rb_log_count(log) < most ? rb_log_count(log) : most;
-    memcpy(out, rb_log_lend(log, count), count * sizeof *out);
-    return count;
-}
-
 static uint64_t key_of(uint32_t path, int channel) {
     return (uint64_t)path << 32 | (uint32_t)channel;
 }
 
 static RB_APART uint32_t add_path(rb_log *log, uint32_t path, int channel) {
-    if (log->path_count == log->path_room) {
-        log->paths = rb_resize(log->paths, log->path_room * sizeof(step), 2 * log->path_room * sizeof(step));
-        log->path_room *= 2;
-    }
+    RB_MAKE_ROOM(log->paths, log->path_count, log->path_room);
     log->paths[log->path_count] = (step){.parent = path, .channel = channel};
     rb_map_put(&log->numbers, key_of(path, channel), log->path_count);
     return log->path_count++;

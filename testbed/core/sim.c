@@ -91,11 +91,7 @@ static void finish(rb_sim *sim, sim_packet *packet, enum rb_fate fate) {
 static RB_APART void notify(rb_sim *sim, notice news) {
     if (sim->muted)
         return;
-    if (sim->notice_count == sim->notice_room) {
-        size_t bytes = sim->notice_room * sizeof news;
-        sim->notice_room = 2 * sim->notice_room + 16;
-        sim->notices = rb_resize(sim->notices, bytes, sim->notice_room * sizeof news);
-    }
+    RB_MAKE_ROOM(sim->notices, sim->notice_count, sim->notice_room);
     news.event.now = sim->now;
     sim->notices[sim->notice_count++] = news;
     interrupt(sim);

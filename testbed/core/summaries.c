@@ -115,11 +115,7 @@ void rb_outages_join(rb_outages *outages) {
 
 static RB_APART void make_room(rb_outages *outages) {
     rb_outages_join(outages);
-    if (2 * outages->count < outages->room)
-        return;
-    size_t bytes = outages->room * sizeof(rb_stretch);
-    outages->room = 2 * outages->room + 2;
-    outages->stretches = rb_resize(outages->stretches, bytes, outages->room * sizeof(rb_stretch));
+    RB_MAKE_ROOM(outages->stretches, 2 * outages->count, outages->room);
 }
 
 void rb_outages_add(rb_outages *outages, uint32_t seq, double sent, bool lost) {

@@ -18,6 +18,12 @@ void *rb_allocate(size_t bytes) {
     return rb_resize(NULL, 0, bytes);
 }
 
+RB_APART void *rb_grow(void *items, size_t *room, size_t item_bytes) {
+    size_t old_bytes = *room * item_bytes;
+    *room = 2 * *room + 8;
+    return rb_resize(items, old_bytes, *room * item_bytes);
+}
+
 /* The generator is SplitMix64, by Steele, Lea and Flood. */
 #define GOLDEN 0x9e3779b97f4a7c15u
 

@@ -17,6 +17,11 @@
 void *rb_allocate(size_t bytes);
 void *rb_resize(void *block, size_t old_bytes, size_t new_bytes);
 
+/* Doubles an array that is full, so that it has room for the item at `count`. */
+#define RB_MAKE_ROOM(items, count, room)                                                                     \
+    ((count) < (room) ? (items) : ((items) = rb_grow(items, &(room), sizeof *(items))))
+void *rb_grow(void *items, size_t *room, size_t item_bytes);
+
 /* An agenda finds the earliest of a fixed set of slots, each with a time that starts at infinity. Of equal
  * times, the lowest slot is first. */
 typedef struct {

@@ -42,12 +42,7 @@ static RB_APART void learn_paths(rb_tally *tally, const rb_log *log) {
     uint32_t parent;
     int32_t channel;
     while (rb_log_paths(log, tally->path_count, &parent, &channel, 1)) {
-        if (tally->path_count == tally->path_room) {
-            size_t bytes = tally->path_room * sizeof(path_facts);
-            tally->paths = rb_resize(tally->paths, bytes, 2 * bytes);
-            tally->path_room *= 2;
-        }
-        path_facts *paths = tally->paths;
+        path_facts *paths = RB_MAKE_ROOM(tally->paths, tally->path_count, tally->path_room);
         path_facts *path = &paths[tally->path_count++];
         *path = (path_facts){
             .parent = parent,

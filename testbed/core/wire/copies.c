@@ -1,10 +1,5 @@
-#include <stdlib.h>
-
 #include "copies.h"
-
-enum {
-    GROWTH = 8
-};
+#include "../support.h"
 
 rb_copy *rb_copies_find(const rb_copies *copies, int place) {
     for (int index = copies->count - 1; index >= 0; index--)
@@ -16,17 +11,14 @@ rb_copy *rb_copies_find(const rb_copies *copies, int place) {
 void rb_copies_put(rb_copies *copies, rb_copy copy) {
     rb_copy *slot = rb_copies_find(copies, copy.place);
     if (!slot) {
-        if (copies->count % GROWTH == 0)
-            copies->at = realloc(copies->at, (copies->count + GROWTH) * sizeof copy);
-        if (!copies->at)
-            abort();
+        RB_MAKE_ROOM(copies->at, copies->count, copies->room);
         slot = &copies->at[copies->count++];
     }
     *slot = copy;
 }
 
 bool rb_copies_on_links(const rb_copies *copies) {
-    for (int index = 0; index < copies->count; index++)
+    for (size_t index = 0; index < copies->count; index++)
         if (copies->at[index].on_link)
             return true;
     return false;

@@ -15,7 +15,7 @@ typedef struct {
 /* All zeros is empty. It holds the latest copy at each place. */
 typedef struct {
     rb_copy *at;
-    int count;
+    size_t count, room;
 } rb_copies;
 
 rb_copy *rb_copies_find(const rb_copies *copies, int place); /* or NULL */

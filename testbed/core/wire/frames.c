@@ -148,7 +148,7 @@ bool rb_frame_read_datagram(const uint8_t *frame, size_t frame_bytes, rb_datagra
     bool has_seq = frame_bytes >= ip + sizeof packet;
     memcpy(&packet, frame + ip, has_seq ? sizeof packet : HEADER_BYTES);
     bool plain_udp = packet.ip.version == IPVERSION && packet.ip.ihl == PLAIN_IP_WORDS;
-    plain_udp &= packet.ip.protocol == IPPROTO_UDP;
+    plain_udp &= packet.ip.protocol == IPPROTO_UDP && ntohs(packet.udp.len) >= sizeof packet.udp;
     if (!plain_udp || ntohs(packet.ip.frag_off) & IP_OFFMASK)
         return false;
     uint64_t sent_at = (uint64_t)packet.seconds << 32 | packet.microseconds;

@@ -18,7 +18,7 @@ typedef struct trail {
     uint32_t state;
     /* The rest is only for plain Ethernet. */
     rb_copies copies;
-    int crossings;
+    size_t crossings;
     rb_record lost; /* the last copy that a link lost, unless the fate is RB_DELIVERED */
 } trail;
 
@@ -199,14 +199,8 @@ void rb_tracker_free(rb_tracker *tracker) {
     free(tracker);
 }
 
-uint64_t rb_tracker_in_flight(const rb_tracker *tracker) {
-    return tracker->in_flight;
-}
-
-uint64_t rb_tracker_vanished(const rb_tracker *tracker) {
-    return tracker->vanished;
-}
-
-uint64_t rb_tracker_circling(const rb_tracker *tracker) {
-    return tracker->circling;
+void rb_tracker_count(const rb_tracker *tracker, rb_wire_stats *stats) {
+    stats->in_flight = tracker->in_flight;
+    stats->vanished = tracker->vanished;
+    stats->circling = tracker->circling;
 }

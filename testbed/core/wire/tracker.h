@@ -1,6 +1,7 @@
 /* Follows each data packet from the frames that the wire sees, and logs how it ends. */
 #pragma once
 #include "copies.h"
+#include "wire.h"
 
 typedef struct rb_tracker rb_tracker;
 typedef struct {
@@ -30,6 +31,4 @@ void rb_tracker_leave(rb_tracker *tracker, rb_packet_id id, int channel, int nod
 /* Ends, as dropped, the packets that came to a channel (or with RB_IN_SWITCH to any switch) before a time. */
 void rb_tracker_expire(rb_tracker *tracker, int channel, double before, double now);
 void rb_tracker_finish(rb_tracker *tracker, double now);
-uint64_t rb_tracker_in_flight(const rb_tracker *tracker);
-uint64_t rb_tracker_circling(const rb_tracker *tracker); /* packets given up for going round and round */
-uint64_t rb_tracker_vanished(const rb_tracker *tracker);
+void rb_tracker_count(const rb_tracker *tracker, rb_wire_stats *stats);

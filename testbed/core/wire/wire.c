@@ -152,9 +152,9 @@ rb_wire_stats rb_wire_read_stats(rb_wire *wire) {
             wire->stats.capture_failed = true;
     rb_wire_stats stats = wire->stats;
     stats.missed = rb_socket_missed(wire->sock);
-    stats.vanished = rb_tracker_vanished(wire->tracker);
-    stats.circling = rb_tracker_circling(wire->tracker);
-    stats.in_flight = wire->fabric ? rb_fabric_in_flight(wire->fabric) : rb_tracker_in_flight(wire->tracker);
+    rb_tracker_count(wire->tracker, &stats);
+    if (wire->fabric)
+        stats.in_flight = rb_fabric_in_flight(wire->fabric);
     rb_unlock_wire(wire);
     return stats;
 }
@@ -169,9 +169,8 @@ rb_log *rb_wire_collect(rb_wire *wire) {
     int32_t channel;
     for (; rb_log_paths(wire->log, wire->collected_paths, &parent, &channel, 1); wire->collected_paths++)
         rb_log_extend(wire->collected, parent, channel);
-    rb_record record;
-    while (rb_log_take(wire->log, &record, 1))
-        rb_log_add(wire->collected, record);
+    while (rb_log_count(wire->log))
+        rb_log_add(wire->collected, *rb_log_lend(wire->log, 1));
     rb_unlock_wire(wire);
     return wire->collected;
 }
