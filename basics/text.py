@@ -29,7 +29,7 @@ def show_count(count: int, noun: str) -> str:
 def show_some(items: Iterable[str], most: int = 20) -> str:
     """Like `a, b, c` or `a, b and 9 more`."""
     shown = list(items)
-    return ", ".join(shown[:most]) + f" and {len(shown) - most:,} more" * (len(shown) > most)
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" if len(shown) > most else "")
 
 
 def suggest_nearest(word: str, choices: list[str], otherwise: str) -> str:

@@ -24,7 +24,7 @@ def parse_ip(text: object) -> str:
 def parse_address(text: object) -> str:
     """A host's address with the length of its prefix, which as in Mininet is 8 unless given."""
     try:
-        address = IPv4Interface(str(text).strip() + "/8" * ("/" not in str(text)))
+        address = IPv4Interface(str(text).strip() + ("" if "/" in str(text) else "/8"))
     except ValueError:
         raise ValueError(f"{text!r:.60} is not an IPv4 address; write it like 10.0.0.1/24") from None
     ip, network = address.ip, address.network

@@ -1,10 +1,11 @@
-"""What the switches and hosts of a running network are called."""
+"""What the switches, hosts and links of a running network are called."""
 
 import re
 from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 from routebed.basics.errors import InputError
+from routebed.basics.text import suggest_nearest
 from routebed.topologies.model import Topology
 
 _USABLE = re.compile(r"(?!(lo|w\d+|ovs-.*)$)[A-Za-z_][A-Za-z0-9_.-]{0,14}")
@@ -41,6 +42,20 @@ def name_hosts_by_switch(topology: Topology, names: Sequence[str]) -> list[list[
     for name, host in zip(names, topology.all_hosts, strict=True):
         found[host.switch].append(name)
     return found
+
+
+def links_called(topology: Topology, text: str, option: str) -> set[int]:
+    """The links that the command line's `option` names as A-B, as s1-s2 or by their index."""
+    own = [node.name for node in topology.nodes]
+    for names in own, [f"s{number}" for number in range(1, len(own) + 1)]:
+        ends = [(f"{names[port.node]}-{names[port.neighbour]}", port.link) for port in topology.channels]
+        if links := {link for name, link in ends if text in (name, str(link))}:
+            return links
+    known = [f"{own[port.node]}-{own[port.neighbour]}" for port in topology.channels]
+    remedy = f"name its ends, like {known[0]}, or give its index" if known else "it has no links at all"
+    raise InputError(
+        f"{option}: {topology.name} has no link {text!r}; {suggest_nearest(text, known, remedy)}"
+    )
 
 
 def check_new_name(name: str, taken: Container[str]) -> None:

@@ -26,7 +26,7 @@ def describe_parts(topology: Topology, source: str) -> str | None:
     names = [node.name for node in topology.nodes]
     pairs = (len(names) ** 2 - sum(len(part) ** 2 for part in found)) // 2
     examples = "; ".join(f"{names[largest[0]]} and {names[part[0]]}" for part in others[:3])
-    examples += "; ..." * (pairs > len(others[:3]))
+    examples += "; ..." if pairs > len(others[:3]) else ""
     return (
         f"the network has {len(found):,} separate parts, so there is no path for "
         f"{show_count(pairs, 'pair')} of nodes ({examples}). Add links, or write {LARGEST}{source} for "

@@ -159,9 +159,8 @@ class Lbr(LinkState):
             head = [names[destination], str(block.frequency)]
             default = self._operators.default(self.node, destination)
             for (path, delay), weight in zip(block.delays.items(), block.weights(), strict=True):
-                route = ">".join(names[node] for node in self._operators.nodes(path)) + "*" * (
-                    path == default
-                )
+                route = ">".join(names[node] for node in self._operators.nodes(path))
+                route += "*" if path == default else ""
                 rows.append([*head, route, f"{weight:.2f}", f"{1000 * delay:.1f}" if delay else "-"])
                 head = ["", ""]
         return columns(rows)

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from routebed.controllers.checksum import checksum
 from routebed.controllers.gmpls.wire import (
     BYTES_PER_SECOND,
     LAMBDA_ENCODING,
     Hop,
-    checksum,
     lambda_label,
     node_of,
     pack,

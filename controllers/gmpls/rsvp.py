@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
+from routebed.controllers.checksum import checksum
 from routebed.controllers.gmpls.wire import (
     BYTES_PER_SECOND,
     LAMBDA_ENCODING,
     LAMBDA_SWITCHING,
     DecodeError,
     Hop,
-    checksum,
     elements,
     lambda_label,
     node_of,

@@ -1,4 +1,4 @@
-"""What the four codecs share: addresses, lambda labels, checksums and checked reading."""
+"""What the four codecs share: addresses, lambda labels and checked reading."""
 
 import struct
 from collections.abc import Iterator
@@ -86,9 +86,3 @@ def elements(data: bytes, header: str, length_field: int) -> Iterator[tuple[tupl
         require(offset + size <= end <= len(data) and end % 4 == 0, "an element has a wrong length")
         yield fields, data[offset + size : end]
         offset = end
-
-
-def checksum(data: bytes) -> int:
-    """The Internet checksum. It is 0 over data that holds its own."""
-    # Adding 16-bit words with end-around carry is taking the whole number modulo 0xFFFF.
-    return -int.from_bytes(data + bytes(len(data) % 2)) % 0xFFFF

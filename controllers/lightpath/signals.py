@@ -65,7 +65,7 @@ class Signal:
     @property
     def name(self) -> str:
         riding = self.free is not None and self.kind is not Kind.PROBE
-        return self.kind.name + "+PROBE" * riding
+        return f"{self.kind.name}+PROBE" if riding else self.kind.name
 
 
 _CARRIERS = {

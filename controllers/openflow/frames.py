@@ -12,6 +12,7 @@ import struct
 from collections.abc import Mapping
 
 from routebed.controllers.api import Message, Packet
+from routebed.controllers.checksum import checksum
 from routebed.controllers.ttl import USUAL_TTL
 
 CONTROL_PORT = 1021
@@ -43,16 +44,12 @@ def source_field(in_port: int = 0, out_port: int = 0, tag: int = 0) -> int:
     return 0x06 << 40 | in_port << 28 | out_port << 16 | tag
 
 
-def _checksum(data: bytes) -> bytes:
-    return (-int.from_bytes(data + bytes(len(data) % 2)) % 0xFFFF).to_bytes(2)
-
-
 def ip_frame(
     ends: tuple[int, int], state: int, source_mac: int, protocol: int, ttl: int, data: bytes
 ) -> bytes:
     ip = _IP.pack(0x45, 0, _IP.size + len(data), 0, ttl, protocol, 0, *ends)
     ethernet = destination_field(state).to_bytes(6) + source_mac.to_bytes(6) + IPV4.to_bytes(2)
-    return ethernet + ip[:10] + _checksum(ip) + ip[12:] + data
+    return ethernet + ip[:10] + checksum(ip).to_bytes(2) + ip[12:] + data
 
 
 def control_frame(
@@ -72,7 +69,9 @@ def time_exceeded(frame: bytes, sender: int, source_mac: int, ttl: int) -> bytes
         return None
     rest = bytes(4) + frame[14 : 14 + 4 * (version & 0xF) + 8]
     head = bytes([_TIME_EXCEEDED, 0])
-    return ip_frame((sender, source), 0, source_mac, _ICMP, ttl, head + _checksum(head + rest) + rest)
+    return ip_frame(
+        (sender, source), 0, source_mac, _ICMP, ttl, head + checksum(head + rest).to_bytes(2) + rest
+    )
 
 
 def parse(frame: bytes, nodes: Mapping[int, int]) -> Message | Packet:

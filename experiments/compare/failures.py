@@ -6,9 +6,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from routebed.basics.errors import InputError
-from routebed.basics.text import suggest_nearest
 from routebed.basics.units import parse_time
 from routebed.topologies.model import Topology
+from routebed.topologies.names import links_called
 
 
 def parse_failures(network: Topology, written: Sequence[str]) -> list[tuple[float, int]]:
@@ -23,15 +23,7 @@ def parse_failures(network: Topology, written: Sequence[str]) -> list[tuple[floa
             at_s = parse_time(time)
         except ValueError as error:
             raise InputError(f"--fail {text}: {error}") from None
-        for labels in names, [f"s{number}" for number in range(1, len(names) + 1)]:
-            ends = [(f"{labels[port.node]}-{labels[port.neighbour]}", port.link) for port in network.channels]
-            if links := {index for name, index in ends if link in (name, str(index))}:
-                found += [(at_s, index) for index in links]
-                break
-        else:
-            known = [f"{names[port.node]}-{names[port.neighbour]}" for port in network.channels]
-            remedy = suggest_nearest(link, known, f"name its ends, like {known[0]}, or give its index")
-            raise InputError(f"--fail {text}: {network.name} has no link {link!r}; {remedy}")
+        found += [(at_s, index) for index in links_called(network, link, f"--fail {text}")]
     return sorted(found)
 
 

@@ -107,7 +107,7 @@ class _Planner:
         others = [f"{name} {s:g} s" for name, s in self._warmups_s.items() if s != DEFAULT_SETTLING_S]
         if self._wanted.warmup_s is not None or not others:
             return []
-        usual = f", and the others {DEFAULT_SETTLING_S:g} s" * (len(others) < len(self._warmups_s))
+        usual = f", and the others {DEFAULT_SETTLING_S:g} s" if len(others) < len(self._warmups_s) else ""
         return [f"each method's warm-up is what it needs to settle: {', '.join(others)}{usual}"]
 
     def _try(self, settings: dict[str, Any]) -> dict[str, Scenario]:

@@ -81,7 +81,7 @@ def write_pages(
         # An experiment that is all calibration stands on that page whole.
         whole_on = calibration if list(kinds) == ["calibration"] else results
         for kind in kinds or ["result"]:
-            page = "calibration.md" * (kind == "calibration")
+            page = "calibration.md" if kind == "calibration" else ""
             counts = {_label(run): _outcome(run, kind) for run in runs}
             link = f"[{escape(_heading(runs))}]({page}#{anchor(_heading(runs))})"
             overview.append([kind, link, *(counts.get(label, "not run") for label in labels)])
@@ -116,7 +116,7 @@ def _outcome(run: Summary, kind: str) -> str:
     claims = wording.by_kind(run["claims"]).get(kind, [])
     attempted = wording.attempted(claims)
     left = len(claims) - len(attempted)
-    counts = ", ".join(filter(None, [wording.counted(attempted), f"{left} not attempted" * bool(left)]))
+    counts = ", ".join(filter(None, [wording.counted(attempted), f"{left} not attempted" if left else ""]))
     return (counts or "no claims") + (" (degraded)" if run["fidelity"]["verdict"] == "degraded" else "")
 
 

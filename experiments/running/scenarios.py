@@ -26,6 +26,7 @@ from routebed.topologies.file import topology_from
 from routebed.topologies.generators import GENERATORS
 from routebed.topologies.load import built_in, load_topology
 from routebed.topologies.model import Topology
+from routebed.topologies.names import links_called
 from routebed.topologies.parts import LARGEST, check_connected
 
 
@@ -58,18 +59,10 @@ def with_parameters(spec: Routing, parameters: Mapping[str, Any], name: str, com
 
 
 def _links_to_capture(topology: Topology, wanted: Sequence[str]) -> tuple[int, ...]:
-    names = [node.name for node in topology.nodes]
     found: set[int] = set()
     for text in wanted:
-        matches = {
-            port.link
-            for port in topology.channels
-            if text in ("all", str(port.link), f"{names[port.node]}-{names[port.neighbour]}")
-        }
-        if not matches:
-            ends = [f"{names[port.node]}-{names[port.neighbour]}" for port in topology.channels]
-            raise InputError(f"--pcap {text}: {topology.name} has no such link; {suggest(text, ends)}")
-        found |= matches
+        every = range(len(topology.links)) if text == "all" else ()
+        found.update(every or links_called(topology, text, "--pcap"))
     return tuple(sorted(found))
 
 

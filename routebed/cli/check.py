@@ -22,7 +22,7 @@ def check(
         topology = load_topology(file)
         for text in topology.notes:
             note(f"Note: {text}")
-        hosts = f"{len(topology.hosts)} hosts, " * bool(topology.hosts)
+        hosts = f"{len(topology.hosts)} hosts, " if topology.hosts else ""
         counts = f"{len(topology.nodes)} nodes, {hosts}{len(topology.links)} links"
         counts += f" and {len(topology.demands)} demands"
         say(f"{file}: a valid topology, with {counts}")

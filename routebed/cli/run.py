@@ -28,7 +28,9 @@ def run(
     ] = None,
     pcap: Annotated[
         list[str] | None,
-        typer.Option(metavar="LINK", help="Capture a link, given as A-B, its index or all. May be repeated."),
+        typer.Option(
+            metavar="LINK", help="Capture a link, given as A-B, s1-s2, its index or all. May be repeated."
+        ),
     ] = None,
     retries: options.Retries = 2,
     strict: options.Strict = False,

@@ -138,8 +138,7 @@ def hold_against(results: Results, baseline: Baseline | None) -> int:
     if found.compared and not found.moves:
         return 0
     cause = f"{show_count(len(found.moves), 'value')} moved" if found.moves else "no claim could be compared"
-    doubt = "; some points are degraded, so the machine may be the cause" * bool(
-        results.summary["points"]["degraded"]
-    )
-    note(f"routebed: --against fails this run ({cause}{doubt})")
+    if results.summary["points"]["degraded"]:
+        cause += "; some points are degraded, so the machine may be the cause"
+    note(f"routebed: --against fails this run ({cause})")
     return 1

@@ -30,7 +30,7 @@ def _cells(shape: Shape) -> list[str]:
     limits += [f"{shape.queue_bytes} B"] * bool(shape.queue_bytes)
     delay = f"{shape.delay_s * 1e3:.4g}" + (f" +-{shape.jitter_s * 1e3:.4g}" if shape.jitter_s else "")
     return [
-        show_rate(shape.rate_bps) + ", half duplex" * shape.half_duplex,
+        show_rate(shape.rate_bps) + (", half duplex" if shape.half_duplex else ""),
         f"{delay} ms",
         f"{shape.loss * 100:.4g}%",
         ", ".join(limits) or "unlimited",
@@ -50,7 +50,7 @@ def _print(network: Topology) -> None:
 
     offered = f" of {show_rate(sum(d.rate_bps for d in network.demands))} in all" if network.demands else ""
     sizes = f"{show_count(len(network.nodes), 'node')}, {show_count(len(network.links), 'link')}"
-    sizes += f", {show_count(len(network.hosts), 'host')}" * bool(network.hosts)
+    sizes += f", {show_count(len(network.hosts), 'host')}" if network.hosts else ""
     say(f"{network.name}: {sizes}, {show_count(len(network.demands), 'demand')}{offered}\n")
     names = [node.name for node in network.nodes]
     live, own = name_nodes(network), name_hosts_by_switch(network, name_nodes(network).hosts)

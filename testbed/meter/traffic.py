@@ -178,7 +178,7 @@ class Traffic:
         if not stranded:
             return []
         flow = stranded[0]
-        others = f", and of {len(stranded) - 1} more" * (len(stranded) > 1)
+        others = f", and of {len(stranded) - 1} more" if len(stranded) > 1 else ""
         return [
             f"switches dropped every packet of the flow from {self._names[flow.source]} to"
             f" {self._names[flow.destination]}{others}; the algorithm gave no route, or one that loops"

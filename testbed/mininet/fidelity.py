@@ -155,9 +155,8 @@ class Fidelity:
             mean_s = crossings.sum_s / count
             self._facts["crossing_mean_s"] = mean_s / self._scale
             what = "slow switches: on average each passed a packet on"
-            if (
-                self._scenario.control.plain_ethernet
-            ):  # The packets that a Ryu app holds, as it must, would spoil the mean.
+            # The packets that a Ryu app holds, as it must, would spoil the mean.
+            if self._scenario.control.plain_ethernet:
                 what = "slow switches, or most packets went through the Ryu app: each typically left a switch"
                 mean_s = _percentile_s(crossings, 0.5) or 0
             excess_s, limit_s = mean_s - self._network.switches.overhead_s, self._limit_s(_SWITCH_S)

@@ -88,7 +88,7 @@ def describe_table(topology: Topology, table: Mapping[int, Hops]) -> str:
         (
             topology.nodes[destination].name,
             hop(hops.primary),
-            hop(hops.backup) + " s" * hops.last if hops.backup else "unprotected",
+            hop(hops.backup) + (" s" if hops.last else "") if hops.backup else "unprotected",
         )
         for destination, hops in table.items()
     ]

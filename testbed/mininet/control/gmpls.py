@@ -56,9 +56,8 @@ class EmulatedPlane(ControlPlane):
     def start(self) -> None:
         network, topology, scenario = self._emulator.network, self.topology, self.engine.scenario
         self._oxcs = cast(CrossConnects, network.switches)
-        self._loop.watch(
-            self._oxcs.connections, lambda now: [*self._oxcs.connections.news()]
-        )  # raises errors
+        # The OXCs send nothing of use, but reading it raises their OpenFlow errors.
+        self._loop.watch(self._oxcs.connections, lambda now: [*self._oxcs.connections.news()])
         for node in range(len(topology.nodes)):
             self._open_node(node)
         for port in topology.channels:

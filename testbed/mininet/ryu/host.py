@@ -121,7 +121,7 @@ class RyuHost:
     def check(self) -> None:
         """Also raise RunError for the faults since the last call. As under Ryu, the apps carry on."""
         if new := [self._unreported.popleft() for _ in range(len(self._unreported))]:
-            raise RunError(new[0] + f" (and {len(new) - 1} more faults)" * (len(new) > 1))
+            raise RunError(f"{new[0]} (and {len(new) - 1} more faults)" if new[1:] else new[0])
         self.check_alive()
 
     def stop(self) -> None:

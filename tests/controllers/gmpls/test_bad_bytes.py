@@ -5,9 +5,10 @@ from contextlib import suppress
 
 import pytest
 
+from routebed.controllers.checksum import checksum
 from routebed.controllers.gmpls import gsmp, lmp_codec, ospf_codec, rsvp
 from routebed.controllers.gmpls.adjacency import Session
-from routebed.controllers.gmpls.wire import DecodeError, Hop, checksum
+from routebed.controllers.gmpls.wire import DecodeError, Hop
 
 
 @pytest.fixture(scope="module")

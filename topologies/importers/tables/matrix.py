@@ -54,8 +54,8 @@ def _labelled_on_one_side(table: Table, rows: list[Row], nodes: Collection[str])
     for names, square in (rows[0].cells, rows[1:]), ([row.cells[0] for row in rows], beside):
         if all(names) and len(square) == len(set(names)) and is_square(square):
             known = all(fold_name(name) in nodes for name in names)
-            hollow = len(names) > 2 and has_empty_diagonal(square)
-            if (known and not all(map(is_number, names))) or (hollow and (known or not nodes)):
+            no_self_links = len(names) > 2 and has_empty_diagonal(square)
+            if (known and not all(map(is_number, names))) or (no_self_links and (known or not nodes)):
                 table.skip_all_but(rows)
                 return Matrix(names, names, square)
     return None

@@ -210,14 +210,16 @@ def _adapt_iperf() -> None:
             return list(original(*arguments, **options))
         client, server = hosts or (self.hosts[0], self.hosts[-1])
         log.output("*** Iperf: testing", kind, "bandwidth between", client, "and", server, "\n")
-        common = f"iperf -p {port}" + " -u" * (kind == "UDP") + f" -f {unit}" * bool(unit)
+        common = f"iperf -p {port}" + (" -u" if kind == "UDP" else "") + (f" -f {unit}" if unit else "")
         server.cmd("killall -9 iperf")
         server.sendCmd(f"{common} -s")
         if kind == "TCP" and not util.waitListening(client, server.IP(), port):
             raise Exception(f"Could not connect to iperf on port {port}")
         while _read(server, 0.2):
             pass
-        sent = client.cmd(f"{common} -t {int(seconds)} -c {server.IP()}" + f" -b {rate}" * (kind == "UDP"))
+        sent = client.cmd(
+            f"{common} -t {int(seconds)} -c {server.IP()}" + (f" -b {rate}" if kind == "UDP" else "")
+        )
         received, deadline_s = "", time.monotonic() + _DRAIN_S
         while "/sec" not in received and time.monotonic() < deadline_s:
             received += _read(server, 0.5)

@@ -101,9 +101,8 @@ class Connection:
     def _read(self, now: float) -> None:
         assert self._receiver
         try:
-            count = self._receiver.recv_into(
-                _SINK, 0, socket.MSG_TRUNC | socket.MSG_DONTWAIT
-            )  # copies nothing
+            # With MSG_TRUNC, TCP discards the bytes and copies none.
+            count = self._receiver.recv_into(_SINK, 0, socket.MSG_TRUNC | socket.MSG_DONTWAIT)
         except BlockingIOError:
             return
         except (ConnectionError, TimeoutError):
