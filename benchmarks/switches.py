@@ -13,6 +13,7 @@ from benchmarks.figure import Figure
 from benchmarks.isolation import run_isolated
 from benchmarks.networks import STOCK, join_ends, line, sandbox_mb, start_stock_daemons, start_stock_line
 from routebed.basics.errors import RunError
+from routebed.testbed.control import Control
 from routebed.testbed.mininet import doctor
 from routebed.testbed.mininet.emulator import Emulator
 from routebed.testbed.mininet.sandbox import priority
@@ -21,6 +22,12 @@ from routebed.testbed.scenario import Scenario, SwitchesName
 from routebed.topologies.model import FIRST_ADDRESS
 
 FEW, MANY = 8, 100
+
+
+class _NoRules(Control):
+    """Only the network's own start is timed, as it is for stock Mininet."""
+
+    needs_ovs = ""
 
 
 def speed() -> Iterator[Figure]:
@@ -54,7 +61,8 @@ def _time_ours(count: int, switches: SwitchesName) -> tuple[float, float]:
 
 
 def _measure_ours(folder: Path, count: int, switches: SwitchesName) -> tuple[float, float]:
-    with Emulator.start(Scenario(topology=line(count), links="wire", switches=switches), folder) as emulator:
+    scenario = Scenario(topology=line(count), control=_NoRules(), links="wire", switches=switches)
+    with Emulator.start(scenario, folder) as emulator:
         began_s = time.monotonic()
         crossing_us = _crossing_us(emulator.network.hosts[0], count) if switches == "ovs" else math.nan
         return crossing_us, time.monotonic() - began_s
