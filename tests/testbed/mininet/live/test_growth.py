@@ -7,9 +7,13 @@ import pytest
 import routebed
 
 NETWORKS = [
-    pytest.param({"links": "wire"}, marks=pytest.mark.emulation, id="ovs"),
-    pytest.param({"switches": "native"}, marks=pytest.mark.emulation, id="native"),
-    pytest.param({"links": "netem"}, marks=[pytest.mark.netem, pytest.mark.costly], id="netem"),
+    *(
+        pytest.param(back_ends, algorithm, marks=pytest.mark.emulation, id=f"{name}-{algorithm}")
+        for name, back_ends in (("ovs", {"links": "wire"}), ("native", {"switches": "native"}))
+        for algorithm in ("ospf", "toll")
+    ),
+    # toll needs flowlets, which netem's links do not offer.
+    pytest.param({"links": "netem"}, "ospf", marks=[pytest.mark.netem, pytest.mark.costly], id="netem-ospf"),
 ]
 
 
@@ -17,8 +21,7 @@ def reaches(net, source, target):
     return net.ping(source, target, count=3, interval_s=0.05).received > 0
 
 
-@pytest.mark.parametrize("algorithm", ["ospf", "toll"])
-@pytest.mark.parametrize("back_ends", NETWORKS)
+@pytest.mark.parametrize(("back_ends", "algorithm"), NETWORKS)
 def test_new_hosts_and_links_carry_packets_and_old_ones_stay_as_they_were(back_ends, algorithm, eventually):
     with routebed.emulate("ring:4", algorithm, **back_ends) as net:
         changed, dead = net.link("s2", "s3"), net.link("s4", "s1")

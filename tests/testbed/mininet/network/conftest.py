@@ -46,7 +46,7 @@ def link(back_end):
     pair = Topology("pair", (Node("a"), Node("b")), (Link(0, 1),))
     # The bench's frames are not IP, and must count as data.
     control = type("Bare", (Control,), {"plain_ethernet": False})()
-    setup = Scenario(topology=pair, control=control, links=back_end)
+    setup = Scenario(topology=pair, control=control, duration_s=0, links=back_end)
     script = str(Path(__file__).with_name("bench.py"))
     limits = resource.getrlimit(resource.RLIMIT_NOFILE)
     try:
