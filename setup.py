@@ -1,16 +1,30 @@
-"""Builds the C core, `routebed.testbed.core._core`. Everything else is in pyproject.toml."""
+"""Builds the C core, and the library that a script's programs preload. The rest is in pyproject.toml."""
 
 import re
 from pathlib import Path
 
 from cffi import FFI
-from setuptools import setup
+from setuptools import Extension, setup
 
 CORE = Path("routebed/testbed/core")
-CALLED_FROM_PYTHON = ("core.h", "switches.h", "sim.h", "tally.h", "wire/wire.h", "wire/southbound.h")
+CALLED_FROM_PYTHON = (
+    "core.h",
+    "switches.h",
+    "sim.h",
+    "tally.h",
+    "qdiscs/settings.h",
+    "wire/wire.h",
+    "wire/southbound.h",
+)
 # Link-time optimisation joins the files that every packet passes through. Fused multiply-add would make one
 # seed give different results on different processors.
 FLAGS = ["-O2", "-flto=auto", "-ffp-contract=off", "-pthread"]
+PRELOAD = Extension(
+    "routebed.testbed.mininet.script._preload",
+    ["routebed/testbed/mininet/script/preload.c"],
+    define_macros=[("_GNU_SOURCE", "1")],
+    libraries=["dl"],
+)
 
 
 def core() -> FFI:
@@ -31,4 +45,4 @@ def core() -> FFI:
 
 
 if __name__ == "__main__":
-    setup(cffi_modules=["setup.py:core"])
+    setup(cffi_modules=["setup.py:core"], ext_modules=[PRELOAD])

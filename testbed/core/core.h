@@ -39,6 +39,7 @@ enum rb_discipline_kind {
     RB_DROP_TAIL,
     RB_RED,
     RB_CODEL,
+    RB_PIE,
 };
 
 /* How a queue turns packets away before it is full. With `ecn` it marks those that are capable instead. */
@@ -46,7 +47,8 @@ typedef struct {
     enum rb_discipline_kind kind;
     bool ecn;
     double min_packets, max_packets, probability, weight; /* RED's */
-    double target_s, interval_s;                          /* CoDel's */
+    double target_s, interval_s;                          /* CoDel's and PIE's */
+    double alpha, beta;                                   /* PIE's gains, per second */
 } rb_discipline;
 
 /* A rate or a limit of 0 is none. Channels c and c ^ 1 take turns if both are `half_duplex`, which must not

@@ -17,13 +17,6 @@ typedef struct {
     rb_packet *head, *tail;
 } fifo;
 
-static const rb_questions DROP_TAIL = {0};
-static const rb_questions *const QUESTIONS[] = {
-    [RB_DROP_TAIL] = &DROP_TAIL,
-    [RB_RED] = &rb_red,
-    [RB_CODEL] = &rb_codel,
-};
-
 typedef struct {
     rb_counters counters;
     double counted;      /* the time up to which the counters' integrals run */
@@ -126,7 +119,7 @@ static RB_APART bool turns_away(channel_state *state, rb_question objects, rb_pa
 }
 
 static bool is_refused(channel_state *state, rb_packet *packet, double now) {
-    if (!turns_away(state, QUESTIONS[state->shape.discipline.kind]->objects_on_entry, packet, now))
+    if (!turns_away(state, rb_questions_of(state->shape.discipline.kind)->objects_on_entry, packet, now))
         return false;
     set_level(state, state->counters.level, now); /* so that no idle time is told twice */
     return true;
@@ -134,7 +127,7 @@ static bool is_refused(channel_state *state, rb_packet *packet, double now) {
 
 /* Takes off the queue's head the packets that the discipline turns away, and returns them. */
 static RB_APART fifo cull(channel_state *state, double now) {
-    rb_question objects = QUESTIONS[state->shape.discipline.kind]->objects_at_head;
+    rb_question objects = rb_questions_of(state->shape.discipline.kind)->objects_at_head;
     fifo culled = {0};
     for (rb_packet *head; (head = state->queue.head) && !head->spared; push(&culled, pop(&state->queue))) {
         state->frame_bytes -= head->frame_bytes;
@@ -255,7 +248,7 @@ void rb_links_shape(rb_links *links, int channel, rb_shape shape, double now) {
     rb_packet *head = state->sending && !state->timetable ? state->queue.head : NULL;
     double part = head ? (head->due - now) * state->shape.rate_bps / (8 * charged_bytes(state, head)) : 0;
     if (shape.discipline.kind != state->shape.discipline.kind) {
-        size_t bytes = QUESTIONS[shape.discipline.kind]->state_bytes;
+        size_t bytes = rb_questions_of(shape.discipline.kind)->state_bytes;
         free(state->discipline);
         state->discipline = bytes ? rb_allocate(bytes) : NULL;
     }

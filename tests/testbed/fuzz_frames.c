@@ -1,5 +1,5 @@
 /* libFuzzer's target for the wire's frame parser, which reads whatever a host sends, as root.
- * `make fuzz` runs it. The calls are those that loop.c, fabric.c and stamper.c make, in their order. */
+ * `make fuzz` runs it. The calls are those that loop.c, fabric.c, stamper.c and the qdiscs make. */
 #include <assert.h>
 #include <net/ethernet.h>
 
@@ -12,6 +12,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *input, size_t bytes) {
     uint8_t *frame = memcpy(malloc(bytes), input, bytes);
     assert(rb_frame_ip_offset(frame, bytes) <= bytes);
     uint8_t ecn = rb_frame_ecn(frame, bytes);
+    rb_frame_flow(frame, bytes);
     rb_datagram datagram;
     if (rb_frame_read_datagram(frame, bytes, &datagram) || rb_frame_read_segment(frame, bytes, &datagram))
         assert(datagram.payload_bytes <= UINT16_MAX);

@@ -23,4 +23,15 @@ typedef struct {
     rb_question objects_at_head; /* when the packet's turn to be sent has come */
 } rb_questions;
 
-extern const rb_questions rb_red, rb_codel;
+extern const rb_questions rb_red, rb_codel, rb_pie;
+
+static inline const rb_questions *rb_questions_of(enum rb_discipline_kind kind) {
+    static const rb_questions drop_tail = {0};
+    static const rb_questions *const questions[] = {
+        [RB_DROP_TAIL] = &drop_tail,
+        [RB_RED] = &rb_red,
+        [RB_CODEL] = &rb_codel,
+        [RB_PIE] = &rb_pie,
+    };
+    return questions[kind];
+}

@@ -2,6 +2,7 @@
 #include <math.h>
 #include <net/ethernet.h>
 #include <netinet/ip.h>
+#include <netinet/ip6.h>
 #include <netinet/tcp.h>
 #include <netinet/udp.h>
 #include <string.h>
@@ -20,6 +21,8 @@ typedef struct {
 
 enum {
     TAG_BYTES = 4,
+    IPV6_ECN_BYTE = ETH_HLEN + 1,
+    IPV6_ECN_SHIFT = 4,
     HEADER_BYTES = sizeof(struct iphdr) + sizeof(struct udphdr),
     PLAIN_IP_WORDS = sizeof(struct iphdr) / 4, /* the length of an IP header with no options */
 };
@@ -65,19 +68,51 @@ void rb_frame_set_source(uint8_t *frame, uint64_t address) {
     write_address(frame + offsetof(struct ether_header, ether_shost), address);
 }
 
+/* The ports as they lie at `offset`, or 0 if the packet has none. */
+static uint32_t read_ports(const uint8_t *packet, size_t bytes, size_t offset, uint8_t protocol) {
+    uint32_t ports = 0;
+    if ((protocol == IPPROTO_TCP || protocol == IPPROTO_UDP) && bytes >= offset + sizeof ports)
+        memcpy(&ports, packet + offset, sizeof ports);
+    return ports;
+}
+
+static uint64_t hash_ipv4(const uint8_t *packet, size_t bytes) {
+    struct iphdr ip;
+    memcpy(&ip, packet, sizeof ip);
+    bool is_fragment = ntohs(ip.frag_off) & (IP_MF | IP_OFFMASK);
+    uint32_t ports = is_fragment ? 0 : read_ports(packet, bytes, 4 * ip.ihl, ip.protocol);
+    return rb_random_new((uint64_t)ip.saddr << 32 | ip.daddr, (uint64_t)ip.protocol << 32 | ports).state;
+}
+
+static uint64_t hash_ipv6(const uint8_t *packet, size_t bytes) {
+    uint8_t protocol = packet[offsetof(struct ip6_hdr, ip6_nxt)];
+    uint64_t hash = (uint64_t)protocol << 32 | read_ports(packet, bytes, sizeof(struct ip6_hdr), protocol);
+    uint64_t addresses[4];
+    memcpy(addresses, packet + offsetof(struct ip6_hdr, ip6_src), sizeof addresses);
+    for (int part = 0; part < 4; part++)
+        hash = rb_random_new(hash, addresses[part]).state;
+    return hash;
+}
+
+static bool is_ipv6(const uint8_t *frame, size_t frame_bytes) {
+    return read_16(frame + offsetof(struct ether_header, ether_type)) == ETHERTYPE_IPV6 &&
+           frame_bytes >= ETH_HLEN + sizeof(struct ip6_hdr);
+}
+
+uint64_t rb_frame_flow(const uint8_t *frame, size_t frame_bytes) {
+    if (is_ipv6(frame, frame_bytes))
+        return hash_ipv6(frame + ETH_HLEN, frame_bytes - ETH_HLEN);
+    size_t ip = rb_frame_ip_offset(frame, frame_bytes);
+    return ip && frame_bytes >= ip + sizeof(struct iphdr) ? hash_ipv4(frame + ip, frame_bytes - ip) : 0;
+}
+
 bool rb_frame_read_ip(const uint8_t *frame, size_t frame_bytes, rb_ip_fields *fields) {
     struct iphdr ip;
     if (!rb_frame_is_ipv4(frame) || frame_bytes < ETH_HLEN + sizeof ip)
         return false;
     memcpy(&ip, frame + ETH_HLEN, sizeof ip);
-    uint32_t ports = 0;
-    size_t ports_at = ETH_HLEN + 4 * ip.ihl;
-    bool has_ports = ip.protocol == IPPROTO_TCP || ip.protocol == IPPROTO_UDP;
-    if (has_ports && !(ntohs(ip.frag_off) & (IP_MF | IP_OFFMASK)) && frame_bytes >= ports_at + sizeof ports)
-        memcpy(&ports, frame + ports_at, sizeof ports);
-    uint64_t ends = (uint64_t)ip.saddr << 32 | ip.daddr;
     *fields = (rb_ip_fields){
-        .flow = rb_random_new(ends, (uint64_t)ip.protocol << 32 | ports).state,
+        .flow = hash_ipv4(frame + ETH_HLEN, frame_bytes - ETH_HLEN),
         .destination_address = ntohl(ip.daddr),
         .ttl = ip.ttl,
         .tcp = ip.protocol == IPPROTO_TCP,
@@ -103,12 +138,18 @@ void rb_frame_set_ttl(uint8_t *frame, int ttl) {
 }
 
 uint8_t rb_frame_ecn(const uint8_t *frame, size_t frame_bytes) {
+    if (is_ipv6(frame, frame_bytes))
+        return IPTOS_ECN(frame[IPV6_ECN_BYTE] >> IPV6_ECN_SHIFT);
     size_t ip = rb_frame_ip_offset(frame, frame_bytes);
     bool whole = ip && frame_bytes >= ip + sizeof(struct iphdr);
     return whole ? IPTOS_ECN(frame[ip + offsetof(struct iphdr, tos)]) : RB_NOT_CAPABLE;
 }
 
 void rb_frame_mark(uint8_t *frame, size_t frame_bytes) {
+    if (is_ipv6(frame, frame_bytes)) {
+        frame[IPV6_ECN_BYTE] |= RB_MARKED << IPV6_ECN_SHIFT;
+        return;
+    }
     uint8_t *header = frame + rb_frame_ip_offset(frame, frame_bytes);
     set_ip_byte(header, offsetof(struct iphdr, tos), header[offsetof(struct iphdr, tos)] | RB_MARKED);
 }

@@ -39,8 +39,10 @@ typedef struct {
 bool rb_frame_read_ip(const uint8_t *frame, size_t frame_bytes, rb_ip_fields *fields); /* false if not IPv4 */
 void rb_frame_set_ttl(uint8_t *frame, int ttl);                                        /* and the checksum */
 
-uint8_t rb_frame_ecn(const uint8_t *frame, size_t frame_bytes); /* an rb_ecn */
-void rb_frame_mark(uint8_t *frame, size_t frame_bytes);         /* only for a frame that is capable */
+/* These three read IPv6 too. */
+uint8_t rb_frame_ecn(const uint8_t *frame, size_t frame_bytes);   /* an rb_ecn */
+void rb_frame_mark(uint8_t *frame, size_t frame_bytes);           /* only for a frame that is capable */
+uint64_t rb_frame_flow(const uint8_t *frame, size_t frame_bytes); /* a hash; 0 if the frame is not IP */
 
 /* False unless the frame is a TCP segment with a payload. */
 bool rb_frame_read_segment(const uint8_t *frame, size_t frame_bytes, rb_datagram *segment);

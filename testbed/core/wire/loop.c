@@ -124,6 +124,8 @@ static void on_level(void *context, int channel, int packets, double now) {
 static void advance(rb_wire *wire, double time) {
     for (; rb_links_next(wire->links) <= time; wire->steps++)
         rb_links_step(wire->links);
+    for (; wire->qdiscs && rb_qdiscs_next(wire->qdiscs) <= time; wire->steps++)
+        rb_qdiscs_step(wire->qdiscs);
     wire->now = fmax(wire->now, time);
 }
 
@@ -158,6 +160,11 @@ static void check_way(rb_wire *wire, const wire_packet *packet, int channel, boo
 
 static void receive_frame(rb_wire *wire, const rb_frame *frame) {
     int channel = (frame->ifindex - wire->config.first_ifindex) ^ frame->outgoing;
+    if (wire->qdiscs && frame->length >= ETH_HLEN) {
+        wire->stats.frames++;
+        rb_qdiscs_offer(wire->qdiscs, channel, frame, wire->now);
+        return;
+    }
     if (channel < 0 || channel >= wire->config.channels || frame->length < ETH_HLEN)
         return;
     wire_packet *packet = malloc(sizeof *packet + frame->length);
@@ -223,6 +230,8 @@ static bool catch_up(rb_wire *wire) {
         rb_fabric_exchange(wire->fabric, wire->controller_wrote, wire->now);
     else if (wire->stamper && wire->controller_wrote)
         rb_stamper_read_entries(wire->stamper);
+    else if (wire->qdiscs && wire->controller_wrote)
+        rb_qdiscs_read_departures(wire->qdiscs, wire->now);
     wire->steps += taken;
     return sent < BATCH && taken < 4 * BATCH;
 }
@@ -234,7 +243,7 @@ static void *serve(void *context) {
     struct pollfd ready[] = {
         {.fd = rb_socket_fd(wire->sock), .events = POLLIN},
         {.fd = wire->wake_fd, .events = POLLIN},
-        {.fd = -1}, /* the controller */
+        {.fd = -1}, /* the controller, or the qdiscs' reports */
     };
     for (;;) {
         pthread_mutex_lock(&wire->lock);
@@ -244,7 +253,10 @@ static void *serve(void *context) {
             ready[2] = rb_fabric_awaits(wire->fabric);
         else if (wire->stamper)
             ready[2] = rb_stamper_awaits(wire->stamper);
-        double due_real_s = rb_to_real(&wire->clock, fmin(rb_links_next(wire->links), next_send_time(wire)));
+        else if (wire->qdiscs)
+            ready[2] = (struct pollfd){.fd = rb_qdiscs_fd(wire->qdiscs), .events = POLLIN};
+        double due = wire->qdiscs ? rb_qdiscs_next(wire->qdiscs) : rb_links_next(wire->links);
+        double due_real_s = rb_to_real(&wire->clock, fmin(due, next_send_time(wire)));
         bool closing = wire->closing;
         uint64_t steps = wire->steps;
         pthread_mutex_unlock(&wire->lock);

@@ -2,6 +2,7 @@
 #pragma once
 #include <pthread.h>
 
+#include "../qdiscs/qdiscs.h"
 #include "fabric.h"
 #include "flows.h"
 #include "pcap.h"
@@ -31,8 +32,9 @@ struct rb_wire {
     rb_log *collected; /* and Python reads this copy, without the lock */
     uint32_t collected_paths;
     rb_tracker *tracker;
-    rb_fabric *fabric; /* NULL unless the switches are native */
-    bool controller_wrote;
+    rb_fabric *fabric;     /* NULL unless the switches are native */
+    rb_qdiscs *qdiscs;     /* NULL unless the wire serves a script */
+    bool controller_wrote; /* or, with qdiscs, the kernel has reported departures */
     rb_clock clock;
     double now;            /* on the links' clock */
     double clock_offset_s; /* CLOCK_REALTIME less CLOCK_MONOTONIC */

@@ -58,8 +58,11 @@ rb_socket *rb_socket_new(bool outgoing) {
     int fd = socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
     if (fd < 0)
         return NULL;
-    set_option(fd, SOL_SOCKET, SO_SNDBUFFORCE, SEND_BUFFER);
-    set_option(fd, SOL_SOCKET, SO_RCVBUFFORCE, JUMBO_BUFFER);
+    /* Only the machine's own root may pass the machine's limits. */
+    if (!set_option(fd, SOL_SOCKET, SO_SNDBUFFORCE, SEND_BUFFER))
+        set_option(fd, SOL_SOCKET, SO_SNDBUF, SEND_BUFFER);
+    if (!set_option(fd, SOL_SOCKET, SO_RCVBUFFORCE, JUMBO_BUFFER))
+        set_option(fd, SOL_SOCKET, SO_RCVBUF, JUMBO_BUFFER);
     void *ring = map_ring(fd, outgoing);
     if (ring == MAP_FAILED) {
         int cause = errno;

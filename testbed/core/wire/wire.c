@@ -24,6 +24,8 @@ rb_wire *rb_wire_new(rb_wire_config config) {
     if (config.native)
         wire->fabric = rb_fabric_new(&wire->config, &wire->addresses, &wire->clock, wire->links, wire->log,
                                      &wire->stats);
+    if (config.qdiscs)
+        wire->qdiscs = rb_qdiscs_new(config.qdiscs, config.seed, &wire->clock, &wire->stats);
     wire->tied_until_s = rb_allocate(config.nodes * sizeof *wire->tied_until_s);
     wire->expected = rb_switches_new(config.nodes, config.channels, config.seed, NULL, NULL);
     rb_loop_start(wire);
@@ -42,6 +44,8 @@ void rb_wire_free(rb_wire *wire) {
     }
     if (wire->fabric)
         rb_fabric_free(wire->fabric);
+    if (wire->qdiscs)
+        rb_qdiscs_free(wire->qdiscs);
     if (wire->stamper)
         rb_stamper_free(wire->stamper);
     rb_switches_free(wire->expected);
@@ -102,6 +106,19 @@ void rb_wire_stamp(rb_wire *wire, const uint64_t *addresses, int count) {
     wire->stamper =
         count ? rb_stamper_new(&wire->config, &wire->addresses, wire->expected, addresses, count) : NULL;
     rb_unlock_wire(wire);
+}
+
+void rb_wire_set_qdisc(rb_wire *wire, int number, const rb_qdisc_settings *settings) {
+    rb_lock_wire(wire);
+    rb_qdiscs_set(wire->qdiscs, number, settings, wire->now);
+    rb_unlock_wire(wire);
+}
+
+rb_qdisc_counters rb_wire_qdisc_counters(rb_wire *wire, int number) {
+    rb_lock_wire(wire);
+    rb_qdisc_counters counters = rb_qdiscs_counters(wire->qdiscs, number);
+    rb_unlock_wire(wire);
+    return counters;
 }
 
 bool rb_wire_capture(rb_wire *wire, int link, const char *path) {

@@ -3,11 +3,12 @@
  * Channel c's frames come in by the interface with index first_ifindex + c, and go out by channel c ^ 1's.
  * The links are those of topologies/graph.py, and its control links are only carried. With `tap` the kernel
  * carries the frames, and the wire watches. With `native` the wire is the switches too (fabric.h), and only
- * the hosts' even channels have an interface. Any thread may call these functions. Times are the experiment's
- * seconds unless a name says `real`.
+ * the hosts' even channels have an interface. With `qdiscs` it has no links, and qdisc q's frames come in by
+ * the interface first_ifindex + q (../qdiscs/qdiscs.h). Any thread may call these functions. Times are the
+ * experiment's seconds unless a name says `real`.
  */
 #pragma once
-#include "../core.h"
+#include "../qdiscs/settings.h"
 
 /* A queue as native switches share it with their controller. `version` is odd while the rest changes. */
 typedef struct {
@@ -38,6 +39,7 @@ typedef struct {
     uint64_t discard_address; /* the destination of a packet that a switch has dropped */
     uint64_t seed;
     double time_scale, control_scale;
+    int32_t qdiscs; /* how many there may be */
     bool tap;
     bool plain_ethernet; /* as under a Ryu app: addresses hold no state, and all but IPv4 is control */
     bool native;
@@ -90,6 +92,8 @@ void rb_wire_set_up(rb_wire *wire, int link, bool up);
 void rb_wire_counters(rb_wire *wire, rb_counters *out); /* one for each channel */
 /* From now on, each IPv4 frame that goes to a switch gets one of these source addresses (stamper.h). */
 void rb_wire_stamp(rb_wire *wire, const uint64_t *addresses, int count);
+void rb_wire_set_qdisc(rb_wire *wire, int number, const rb_qdisc_settings *settings); /* NULL removes it */
+rb_qdisc_counters rb_wire_qdisc_counters(rb_wire *wire, int number);
 bool rb_wire_capture(rb_wire *wire, int link, const char *path); /* a NULL path ends the capture */
 
 /* A traced packet has been offered to a channel or, if `dropped`, has ended at that channel's switch. */

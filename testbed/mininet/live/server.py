@@ -17,7 +17,7 @@ from routebed.testbed.mininet.live.jobs import Job
 from routebed.testbed.mininet.live.session import Session
 from routebed.testbed.mininet.live.trace import trace
 from routebed.testbed.mininet.readings import Completed
-from routebed.testbed.mininet.sandbox.init import RUN_FOLDER
+from routebed.testbed.mininet.sandbox.mounts import RUN_FOLDER
 from routebed.testbed.scenario import Scenario
 
 

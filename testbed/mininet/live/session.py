@@ -17,7 +17,7 @@ from routebed.testbed.mininet.fidelity import Fidelity
 from routebed.testbed.mininet.live.directory import Directory
 from routebed.testbed.mininet.live.iperf import run_iperf
 from routebed.testbed.mininet.readings import Iperf, LinkCounters, Verdict
-from routebed.testbed.mininet.sandbox.init import RUN_FOLDER
+from routebed.testbed.mininet.sandbox.mounts import RUN_FOLDER
 from routebed.testbed.scenario import Event, Reshape, Scenario, SetLink
 from routebed.topologies.file import LinkFields, RoutedLinkFields
 from routebed.topologies.hosts import parse_address, parse_mac

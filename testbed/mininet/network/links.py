@@ -28,11 +28,11 @@ def interface(channel: int) -> str:
     return f"w{channel}"
 
 
-End = tuple[str, str | None, int]
-"""A node's interface: its name, its MAC if it has a set one, and a process in its namespace."""
+End = tuple[str, str | None, int | Path]
+"""A node's interface: its name, its MAC if it has a set one, and its namespace's file or process."""
 
 
-def cable(ends: Mapping[int, End], inside: int | Path | None = None) -> None:
+def cable(ends: Mapping[int, End], inside: int | Path | None = None, mtu: int = 1500) -> None:
     """Make each channel's veth pair, from its node to the back end's namespace `inside`, or else to ours."""
     lines = []
     for channel, (name, mac, pid) in ends.items():
@@ -40,7 +40,7 @@ def cable(ends: Mapping[int, End], inside: int | Path | None = None) -> None:
             raise RunError(f"an interface cannot be called {name!r}, or have the address {mac!r}")
         lines.append(
             f"link add {interface(channel)} index {FIRST_IFINDEX + channel} up mtu {MTU} type veth"
-            f" peer name {name} mtu 1500 netns {pid}{f' address {mac}' if mac else ''}"
+            f" peer name {name} mtu {mtu} netns {pid}{f' address {mac}' if mac else ''}"
         )
     command(["ip", "-batch", "-"], inside=inside, lines=lines)
     for name, _, pid in ends.values():

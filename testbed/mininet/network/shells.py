@@ -22,7 +22,7 @@ from typing import Any, NoReturn
 from mininet import node
 
 from routebed.basics.errors import InputError, RunError
-from routebed.testbed.mininet.sandbox.init import RUN_FOLDER
+from routebed.testbed.mininet.sandbox.mounts import RUN_FOLDER
 
 # It has a name of its own, so that a user's `killall sh` passes it by.
 _HOLDER = "printf namespace >/proc/$$/comm; echo; read end"

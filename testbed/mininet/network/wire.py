@@ -97,6 +97,15 @@ class Wire:
     def stamp(self, tags: Sequence[int]) -> None:
         lib.rb_wire_stamp(self._wire, [frames.source_field(tag=tag) for tag in tags], len(tags))
 
+    def set_qdisc(self, number: int, settings: dict[str, Any] | None) -> None:
+        """Make or change a qdisc, given the fields of its rb_qdisc_settings. None removes it."""
+        given = ffi.new("rb_qdisc_settings *", settings) if settings else ffi.NULL
+        lib.rb_wire_set_qdisc(self._wire, number, given)
+
+    def qdisc_counters(self, number: int) -> Any:
+        """An rb_qdisc_counters."""
+        return lib.rb_wire_qdisc_counters(self._wire, number)
+
     def capture(self, link: int, path: Path) -> None:
         """Write the frames that come out of either end of a link to a pcap file."""
         if not lib.rb_wire_capture(self._wire, link, bytes(path)):

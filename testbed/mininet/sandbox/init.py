@@ -6,7 +6,6 @@ import pickle
 import resource
 import select
 import signal
-import subprocess
 import sys
 import threading
 import traceback
@@ -14,10 +13,8 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 from routebed.basics.errors import InputError, RunError
-from routebed.testbed.mininet.sandbox import netns, priority
+from routebed.testbed.mininet.sandbox import mounts, netns, priority
 
-RUN_FOLDER = Path("/run/openvswitch")
-"""Private to the sandbox. It also hides the host's own Open vSwitch from commands run in here."""
 _OPEN_FILES = 16384
 
 
@@ -63,10 +60,8 @@ def _work(channel: Connection) -> None:
 
 
 def _prepare() -> None:
-    RUN_FOLDER.mkdir(exist_ok=True)
-    for kind, target in (("sysfs", "/sys"), ("tmpfs", str(RUN_FOLDER))):
-        subprocess.run(["mount", "-n", "-t", kind, kind, target], check=True)
-    os.environ["OVS_RUNDIR"] = str(RUN_FOLDER)
+    mounts.mount_private_folders()
+    os.environ["OVS_RUNDIR"] = str(mounts.RUN_FOLDER)
     netns.quieten()
     # Some daemons close every possible descriptor at start, which takes minutes under a huge limit.
     files = min(_OPEN_FILES, resource.getrlimit(resource.RLIMIT_NOFILE)[1])

@@ -21,13 +21,12 @@ import cloudpickle
 
 from routebed.basics.errors import RunError
 from routebed.testbed.mininet.sandbox.netns import open_process
-from routebed.testbed.mininet.sandbox.programs import search_path
+from routebed.testbed.mininet.sandbox.programs import SANDBOX, search_path, unshare
 from routebed.testbed.result import Progress
 
 T = TypeVar("T")
 OUTSIDE = "ROUTEBED_OUTSIDE"
 """At a prompt, this variable holds the path of the caller's own network namespace."""
-_UNSHARE = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
 
 
 class Sandbox:
@@ -54,7 +53,7 @@ class Sandbox:
             environment |= {OUTSIDE: f"/proc/1/fd/{outside[0]}"} if outside else {}
             process = subprocess.Popen(
                 # -P keeps a user's own topologies.py or mininet.py from shadowing ours.
-                [*_UNSHARE, sys.executable, "-P", "-m", f"{__package__}.init", *map(str, watched)],
+                [*unshare(*SANDBOX), sys.executable, "-P", "-m", f"{__package__}.init", *map(str, watched)],
                 pass_fds=watched + outside,
                 env=os.environ | environment,
                 stdin=None if self._tty else subprocess.DEVNULL,

@@ -11,19 +11,23 @@ import struct
 from collections.abc import Iterator
 from pathlib import Path
 
+from routebed.testbed.mininet.sandbox import netlink
+
 ETH_P_ALL = 0x0003
 SOL_PACKET = 263
-SO_SNDBUFFORCE = 32
 _CLONE_NEWNET = 0x40000000
 _SIOCGIFFLAGS, _SIOCSIFFLAGS, _SIOCSIFADDR, _SIOCSIFNETMASK = 0x8913, 0x8914, 0x8916, 0x891C
 _SIOCGIFADDR, _SIOCGIFHWADDR = 0x8915, 0x8927
-_SIOCETHTOOL, _ETHTOOL_GLINK, _ETHTOOL_STXCSUM = 0x8946, 0xA, 0x17
+_SIOCETHTOOL, _ETHTOOL_STXCSUM = 0x8946, 0x17
 _IFF_UP, _IFF_NOARP = 0x1, 0x80
-_SO_RCVBUFFORCE, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 33, 6, 23
-_RTM_SETLINK, _NLM_F_REQUEST, _NLM_F_ACK = 19, 1, 4
+_PACKET_STATISTICS, PACKET_IGNORE_OUTGOING = 6, 23
+_FORCED = {socket.SO_SNDBUF: 32, socket.SO_RCVBUF: 33}
+_RTM_SETLINK = 19
 _IFLA_OPERSTATE, _IFLA_LINKMODE, _IF_OPER_DORMANT, _IF_OPER_UP = 16, 17, 5, 6
 _PIDFD_OPEN, _PIDFD_GETFD = 434, 438
 _BUFFER_BYTES = 4 << 20
+UNBOUNDED_BYTES = 1 << 29
+"""A send buffer that lets the qdiscs' own limits decide how much they queue."""
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
@@ -92,23 +96,13 @@ def set_dormant(interface: str, dormant: bool) -> None:
     """A dormant interface reports that its link is down (RFC 2863), but still sends what it is given."""
     state = _IF_OPER_DORMANT if dormant else _IF_OPER_UP
     body = struct.pack("4xi8x", socket.if_nametoindex(interface))
-    for attribute in (_IFLA_LINKMODE, dormant), (_IFLA_OPERSTATE, state):
-        body += struct.pack("HHB3x", 5, *attribute)
-    with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE) as handle:
-        handle.send(struct.pack("IHH8x", 16 + len(body), _RTM_SETLINK, _NLM_F_REQUEST | _NLM_F_ACK) + body)
-        if error := -struct.unpack_from("16xi", handle.recv(4096))[0]:
-            raise OSError(error, os.strerror(error))
+    body += netlink.pack({_IFLA_LINKMODE: bytes([dormant]), _IFLA_OPERSTATE: bytes([state])})
+    with netlink.open_socket() as handle:
+        netlink.ask(handle, _RTM_SETLINK, 0, body)
 
 
 def is_up(interface: str) -> bool:
     return bool(struct.unpack_from("H", _ioctl(_SIOCGIFFLAGS, interface))[0] & _IFF_UP)
-
-
-def has_carrier(interface: str) -> bool:
-    """As it is now. The flag RUNNING may lag by a second."""
-    request = array.array("I", [_ETHTOOL_GLINK, 0])
-    _ioctl(_SIOCETHTOOL, interface, struct.pack("P", request.buffer_info()[0]))
-    return bool(request[1])
 
 
 def has_route(address: str) -> bool:
@@ -140,11 +134,19 @@ def stop_offload(interface: str) -> None:
     _ioctl(_SIOCETHTOOL, interface, struct.pack("P", request.buffer_info()[0]))
 
 
+def deepen(handle: socket.socket, option: int, size: int = _BUFFER_BYTES) -> None:
+    """Set SO_RCVBUF or SO_SNDBUF. Only the machine's own root may pass the machine's limit."""
+    try:
+        handle.setsockopt(socket.SOL_SOCKET, _FORCED[option], size)
+    except PermissionError:
+        handle.setsockopt(socket.SOL_SOCKET, option, size)
+
+
 def packet_socket(interface: str | None) -> socket.socket:
     """Sends whole frames on `interface`, and receives those that come in. None listens on all."""
     handle = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0 if interface else socket.htons(ETH_P_ALL))
-    handle.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
-    handle.setsockopt(SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
+    deepen(handle, socket.SO_RCVBUF)
+    handle.setsockopt(SOL_PACKET, PACKET_IGNORE_OUTGOING, 1)
     if interface:
         handle.bind((interface, ETH_P_ALL))
     return handle
@@ -170,8 +172,8 @@ def deepen_packet_sockets(pid: int) -> list[socket.socket]:
                 if str(entry.stat().st_ino) in inodes and entry.is_socket():
                     copy = _libc.syscall(_PIDFD_GETFD, process.fileno(), int(entry.name), 0)
                     copies.append(handle := socket.socket(fileno=copy))
-                    for option in _SO_RCVBUFFORCE, SO_SNDBUFFORCE:
-                        handle.setsockopt(socket.SOL_SOCKET, option, _BUFFER_BYTES)
+                    deepen(handle, socket.SO_RCVBUF)
+                    deepen(handle, socket.SO_SNDBUF, UNBOUNDED_BYTES)
     return copies
 
 

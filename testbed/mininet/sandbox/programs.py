@@ -6,6 +6,10 @@ import shutil
 import subprocess
 from functools import cache
 
+from routebed.testbed.mininet.sandbox.mounts import PRIVATE_FOLDER
+
+SANDBOX = ("--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc")
+"""The options of `unshare` that make a sandbox."""
 Version = tuple[int, ...]
 
 
@@ -19,11 +23,14 @@ def find_program(name: str) -> str | None:
 
 
 def system_program(name: str) -> str:
-    """A program's path, passing over the stand-ins that a script's sandbox keeps under /run."""
-    folders = [
-        folder for folder in search_path().split(os.pathsep) if not folder.startswith("/run/openvswitch")
-    ]
+    """A program's path, passing over the stand-ins of a script's sandbox."""
+    folders = [each for each in search_path().split(os.pathsep) if not each.startswith(str(PRIVATE_FOLDER))]
     return shutil.which(name, path=os.pathsep.join(folders)) or name
+
+
+def unshare(*options: str) -> list[str]:
+    """The words that run a command in new namespaces. An ordinary user is root in one of their own."""
+    return ["unshare", *(("--user", "--map-root-user") if os.geteuid() else ()), *options]
 
 
 def parse_version(text: str) -> Version:
@@ -48,6 +55,6 @@ def version_of(name: str) -> Version:
 @cache
 def works(script: str) -> bool:
     """Whether our own commands succeed in a namespace that is thrown away."""
-    arguments = ["unshare", "--net", "--mount", "sh", "-ec", script]
+    arguments = [*unshare(*SANDBOX), "sh", "-ec", script]
     env = {**os.environ, "PATH": search_path()}
     return subprocess.run(arguments, env=env, capture_output=True).returncode == 0

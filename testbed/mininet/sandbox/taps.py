@@ -6,10 +6,9 @@ import socket
 import struct
 import time
 
-from routebed.testbed.mininet.sandbox import netns
+from routebed.testbed.mininet.sandbox import bpf, netns
 
-_SO_TIMESTAMPNS, _SO_ATTACH_FILTER, _PACKET_IGNORE_OUTGOING = 35, 26, 23
-_LOAD_WORD, _LOAD_HALF, _JUMP_IF_EQUAL, _RETURN = 0x20, 0x28, 0x15, 0x06
+_SO_TIMESTAMPNS, _SO_ATTACH_FILTER = 35, 26
 _PACKET_RX_RING, _PACKET_VERSION, _TPACKET_V2 = 5, 10, 1
 _SLOTS, _SLOT_BYTES = 1 << 16, 128
 _STATUS, _SECONDS, _NANOSECONDS = 0, 4, 5  # words of a slot
@@ -20,16 +19,13 @@ def tap(
     interface: str, offset: int, value: bytes, keep: int = 2048, *, outgoing: bool = False
 ) -> socket.socket:
     """Receives the first `keep` bytes of the frames that have `value`, of 2 or 4 bytes, at `offset`."""
-    steps = [
-        (_LOAD_WORD if len(value) == 4 else _LOAD_HALF, 0, 0, offset),
-        (_JUMP_IF_EQUAL, 0, 1, int.from_bytes(value)),
-        (_RETURN, 0, 0, keep),
-        (_RETURN, 0, 0, 0),
-    ]
-    program = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in steps))
+    steps = [*bpf.if_fields({offset: value}, keep), bpf.give(0)]
+    program = ctypes.create_string_buffer(bpf.assemble(steps))
     handle = netns.packet_socket(interface)
-    handle.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, struct.pack("HP", 4, ctypes.addressof(program)))
-    handle.setsockopt(netns.SOL_PACKET, _PACKET_IGNORE_OUTGOING, not outgoing)
+    handle.setsockopt(
+        socket.SOL_SOCKET, _SO_ATTACH_FILTER, struct.pack("HP", len(steps), ctypes.addressof(program))
+    )
+    handle.setsockopt(netns.SOL_PACKET, netns.PACKET_IGNORE_OUTGOING, not outgoing)
     stamp(handle)
     # Discard the frames that arrived before the filter was attached.
     while receive(handle):

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import ast
+import contextlib
 import os
 import signal
 import socket
 import subprocess
 import sys
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from importlib import metadata
+from multiprocessing import reduction
+from multiprocessing.connection import Connection
 from pathlib import Path
 
 from routebed.basics.errors import InputError, RunError
@@ -23,14 +28,17 @@ from routebed.testbed.mininet.ryu import environment
 from routebed.testbed.mininet.ryu.host import RyuHost, prepare
 from routebed.testbed.mininet.sandbox import priority
 from routebed.testbed.mininet.sandbox.daemons import Daemons
-from routebed.testbed.mininet.sandbox.init import RUN_FOLDER
-from routebed.testbed.mininet.sandbox.launch import call_in_sandbox
+from routebed.testbed.mininet.sandbox.launch import Sandbox
 from routebed.testbed.mininet.sandbox.libraries import library_folders
-from routebed.testbed.mininet.script import service, stand_ins
-from routebed.testbed.mininet.script.cables import Cables
+from routebed.testbed.mininet.sandbox.mounts import RUN_FOLDER
+from routebed.testbed.mininet.sandbox.programs import find_program
+from routebed.testbed.mininet.script import relay, service, stand_ins
 from routebed.testbed.mininet.script.guest.routebed_mininet import SERVICE
 from routebed.testbed.mininet.script.isolation import isolate_machine
+from routebed.testbed.mininet.script.limits import ArpTable
 from routebed.testbed.mininet.script.switches import SharedSwitch
+from routebed.testbed.mininet.script.tc.lacks import Lacked
+from routebed.testbed.mininet.script.tc.proxy import Proxy
 from routebed.testbed.scenario import Backend
 
 _REVIEW_S = 0.2
@@ -38,10 +46,21 @@ _REVIEW_S = 0.2
 
 @dataclass(frozen=True)
 class Script:
+    """`controller_port` is a port on the machine's loopback that the switches may call."""
+
     path: Path
     arguments: Sequence[str] = ()
     apps: RyuApps | None = None
     links: Backend = "auto"
+    controller_port: int | None = None
+
+
+def find_mn() -> Path:
+    """Mininet's own command, as it was installed with the package that scripts import."""
+    installed = (each for each in metadata.files("mininet") or () if each.name == "mn")
+    if not (found := next((str(each.locate()) for each in installed), None) or find_program("mn")):
+        raise RunError("Mininet's command `mn` is missing; run `sudo apt-get install mininet`")
+    return Path(found).resolve()
 
 
 def run_script(script: Script) -> int:
@@ -50,11 +69,18 @@ def run_script(script: Script) -> int:
     doctor.require(script.links)
     notes = prepare(script.apps) if script.apps else []
     # Nothing can be fetched from inside, where the script may start Ryu itself.
-    if not script.apps and "ryu" in ast.dump(tree).lower():
+    text = " ".join(script.arguments) + ("" if script.path.name == "mn" else ast.dump(tree))
+    if not script.apps and "ryu" in text.lower() and not find_program("ryu-manager"):
         notes += filter(None, [environment.provide()])
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)
-    status = call_in_sandbox(partial(_run, script, _uses_wire(script.links)), tty=True)
+    userspace = choose_back_ends(script.links).datapath == "userspace"
+    with Sandbox(partial(_run, script, userspace), tty=True) as sandbox:
+        if script.controller_port:
+            sandbox.await_result()
+            listener = socket.socket(fileno=reduction.recv_handle(sandbox.channel))
+            threading.Thread(target=relay.serve, args=(listener,), daemon=True).start()
+        status: int = sandbox.await_result()
     named = {*script.arguments, *(node.value for node in ast.walk(tree) if isinstance(node, ast.Constant))}
     if status not in (0, 130) and (seen := [name for _, name in socket.if_nameindex()[1:] if name in named]):
         print(
@@ -63,69 +89,86 @@ def run_script(script: Script) -> int:
     return status
 
 
-def _uses_wire(links: Backend) -> bool:
-    """Mininet's own links need both netem and the kernel's datapath."""
-    if choose_back_ends(links).datapath == "kernel":
-        return False
-    if links == "netem":
-        raise InputError(
-            "--links netem: a script's netem links need the openvswitch module; use --links wire"
-        )
-    return True
-
-
-def _run(script: Script, wire: bool, _: object) -> int:
+def _run(script: Script, userspace: bool, channel: Connection) -> int:
     signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for the script
     isolate_machine(script.path)
-    daemons = Daemons(RUN_FOLDER)
-    switch = SharedSwitch(daemons, kernel=not wire)
-    cables = Cables() if wire else None
-    host = RyuHost(script.apps) if script.apps else None
-    answers = service.Service(cables, stand_ins.write_stand_ins(wire=wire), bool(host))
+    machine = _Machine(script, userspace)
+    if script.controller_port:
+        with relay.listen(script.controller_port) as listener:
+            channel.send(("result", None))
+            reduction.send_handle(channel, listener.fileno(), 0)
     priority.set_nice(priority.MEASURING)
     words = [sys.executable, "--", str(script.path), *script.arguments]
     process = subprocess.Popen(
         words, env=_environment(), preexec_fn=partial(os.nice, priority.BUILDING - priority.MEASURING)
     )
-    broken = False
-    while True:
-        try:
+    status = None
+    while status is None:
+        with contextlib.suppress(subprocess.TimeoutExpired):
             status = process.wait(_REVIEW_S)
-        except subprocess.TimeoutExpired:
-            status = None
+        machine.review(ended=status is not None)
+    machine.conclude()
+    return 128 - status if status < 0 else status or int(machine.is_broken)
+
+
+class _Machine:
+    """All that runs beside the script."""
+
+    def __init__(self, script: Script, userspace: bool) -> None:
+        learners = stand_ins.write_stand_ins(userspace=userspace)
+        self._daemons = Daemons(RUN_FOLDER)
+        self._switch = SharedSwitch(self._daemons, stand_ins.PRELOADING, kernel=not userspace)
+        self._host = RyuHost(script.apps) if script.apps else None
+        self._service = service.Service(learners, userspace=userspace, has_app=bool(self._host))
+        lacked = Lacked(everything=script.links == "wire")
+        self._proxy = Proxy(stand_ins.TC_SOCKET, lacked, self._service.fail, self._switch.qos)
+        self._arp_table = ArpTable()
+        self.is_broken = False
+
+    def review(self, *, ended: bool) -> None:
+        note, host = self._service.note, self._host
         try:
-            daemons.check()
-            answers.review(ended=status is not None)
-            for note in switch.review(bool(cables and cables.any_shaped)):
-                answers.note(note)
+            self._daemons.check()
+            self._service.review(ended)
+            for text in self._switch.review(self._proxy.any_changed):
+                note(text)
+            for text in self._switch.dead_tunnels(ended):
+                (self._service.fail if ended else note)(text)
+            for text in *self._service.cpu_limits.review(), *self._arp_table.review():
+                self._service.fail(text)
+            if not ended:
+                self._proxy.prune()
             if host:
-                for note in *host.notes, *host.faults[:1]:
-                    answers.note(note)
+                for text in *host.notes, *host.faults[:1]:
+                    note(text)
                 host.check_alive()
         except RunError as error:
-            answers.note(str(error))
-            broken = True
-        if status is not None:
-            break
-    if answers.refusals:
-        raise InputError(answers.refusals[0])
-    if host and not host.has_met_a_switch:
-        answers.note(
-            "no switch connected to the Ryu app; a script reaches it at 127.0.0.1, port 6653 or 6633"
-        )
-    for note in wire_faults(cables.wire.stats()) if cables and cables.any_shaped else ():
-        answers.note(note)
-    return 128 - status if status < 0 else status or int(broken)
+            note(str(error))
+            self.is_broken = True
+
+    def conclude(self) -> None:
+        if self._service.refusals:
+            raise InputError(self._service.refusals[0])
+        if self._host and not self._host.has_met_a_switch:
+            self._service.note(
+                "no switch connected to the Ryu app; a script reaches it at 127.0.0.1, port 6653 or 6633"
+            )
+        lanes = self._proxy.lanes
+        for text in wire_faults(lanes.wire.stats()) if lanes.any_opened else ():
+            self._service.note(text)
 
 
 def _environment() -> dict[str, str]:
-    guest = str(Path(__file__).with_name("guest"))
     libraries = library_folders()
     if environment.interpreter():
         libraries += map(str, environment.folder().glob("lib/*/site-packages"))
     return os.environ | {
         "PATH": os.pathsep.join([str(stand_ins.FOLDER), os.environ["PATH"]]),
-        "PYTHONPATH": os.pathsep.join(filter(None, [guest, os.environ.get("PYTHONPATH")])),
+        "PYTHONPATH": os.pathsep.join(filter(None, [str(stand_ins.GUEST), os.environ.get("PYTHONPATH")])),
+        **stand_ins.PRELOADING,
+        "LD_PRELOAD": " ".join(
+            [*os.environ.get("LD_PRELOAD", "").split(), stand_ins.PRELOADING["LD_PRELOAD"]]
+        ),
         "ROUTEBED_PREFIX": sys.prefix,
         "ROUTEBED_LIBRARIES": os.pathsep.join(libraries),
         SERVICE: str(service.SOCKET),

@@ -12,19 +12,16 @@ import socketserver
 import sys
 import threading
 import time
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from routebed.basics.errors import RunError
 from routebed.testbed.mininet.sandbox import netns
-from routebed.testbed.mininet.sandbox.init import RUN_FOLDER
-from routebed.testbed.mininet.script.cables import PLAIN, Cables
-from routebed.topologies.draft import Draft
-from routebed.topologies.importers.emulators.convert import shape_from
-from routebed.topologies.writing import show_shape
+from routebed.testbed.mininet.sandbox.mounts import PRIVATE_FOLDER
+from routebed.testbed.mininet.script import sysctls
+from routebed.testbed.mininet.script.limits import CpuLimits
 
-SOCKET = RUN_FOLDER / "routebed.sock"
+SOCKET = PRIVATE_FOLDER / "routebed.sock"
 OPENFLOW_PORTS = (6633, 6653)
 _LISTENING = "0A"
 _START_S = 8.0
@@ -32,12 +29,13 @@ _START_S = 8.0
 
 
 class Service:
-    """Its methods are the requests. `cables` is None where the kernel shapes the links."""
+    """Its methods are the requests. `userspace` says which datapath the switches have."""
 
-    def __init__(self, cables: Cables | None, learners: list[str], has_app: bool) -> None:
-        self._cables = cables
+    def __init__(self, learners: list[str], *, userspace: bool, has_app: bool) -> None:
         ports = [port for port in OPENFLOW_PORTS if has_app and self.listens(os.getpid(), port)]
-        self._facts = {"wire": bool(cables), "learners": learners, "app_ports": ports}
+        self._facts = {"userspace": userspace, "learners": learners, "app_ports": ports}
+        self._sysctls = sysctls.Sysctls(userspace=userspace)
+        self.cpu_limits = CpuLimits()
         self._noted: set[str] = set()
         self._awaited: dict[int, float] = {}
         self.refusals: list[str] = []
@@ -66,6 +64,26 @@ class Service:
     def refuse(self, text: str) -> None:
         self.refusals.append(text)
 
+    def fail(self, text: str) -> None:
+        """Let the script go on, but fail the command: something that it measures is not as on Linux."""
+        if text not in self.refusals:
+            self.note(text)
+            self.refuse(text)
+
+    def inherit(self, pid: int) -> None:
+        self._sysctls.inherit(pid)
+
+    def check_sysctl(self, pid: int, words: list[str]) -> None:
+        for cause in sysctls.unmet(pid, words):
+            self.fail(cause)
+
+    def limit_cpu(self, pid: int, name: str, cores: float) -> None:
+        self.cpu_limits.set(pid, name, cores)
+
+    def stop_offload(self, pid: int, name: str) -> None:
+        with netns.enter(pid):
+            netns.stop_offload(name)
+
     def has_interface(self, pid: int, name: str) -> bool:
         """Whether a node has it, or could take it from the sandbox's own namespace."""
         for place in pid, os.getpid():
@@ -93,7 +111,7 @@ class Service:
         if not local and not netns.has_route(str(address)):
             return (
                 f"the controller {name} is at {address}, outside the sandbox; write 127.0.0.1 there, and"
-                " give your app with --ryu-app or start it from the script"
+                " give your app with --ryu-app, start it from the script, or use --controller-port"
             )
         if local:
             self._awaited.setdefault(int(port), time.monotonic() + _START_S)
@@ -105,29 +123,10 @@ class Service:
             if due_s < math.inf and self.listens(os.getpid(), port):
                 self._awaited[port] = math.inf
             elif due_s < (math.inf if ended else time.monotonic()):
-                remedy = "give your app with --ryu-app, or start it from the script"
+                remedy = (
+                    "give your app with --ryu-app, or start it from the script, or reach one that runs"
+                    f" outside with --controller-port {port}"
+                )
                 if self._facts["app_ports"]:
                     remedy = f"add --ryu-option=--ofp-tcp-listen-port={port}"
                 self.note(f"no controller listens at port {port} inside the sandbox; {remedy}")
-
-    def connect(self, *ends: Any) -> None:
-        assert self._cables
-        try:
-            self._cables.connect(*ends)
-        except RunError:
-            self._cables.settle()
-            self._cables.connect(*ends)
-
-    def shape(self, pid: int, name: str, options: dict[str, Any], keep: tuple[str, ...] = ()) -> str:
-        """Shape what leaves by an interface. `options` are TCIntf's, and `keep` names fields of Shape."""
-        assert self._cables
-        channel, draft = self._cables.channel(pid, name), Draft()
-        shape = shape_from(
-            {**options, "max_queue_size": options.get("max_queue_size") or PLAIN.queue_packets}, draft
-        )
-        draft.tallies.clear()  # They count the values left out, which in a script is no assumption.
-        for text in draft.assumptions():
-            self.note(text)
-        shape = replace(shape, **{field: getattr(self._cables.shapes[channel], field) for field in keep})
-        self._cables.shape(channel, shape)
-        return show_shape(shape)

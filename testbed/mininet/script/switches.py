@@ -2,32 +2,62 @@
 
 from __future__ import annotations
 
-import os
+import json
 import re
+import socket
+import threading
 import time
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 
+from routebed.basics.errors import RunError
 from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.mininet.sandbox.daemons import Daemons
+from routebed.testbed.mininet.sandbox.mounts import RUN_FOLDER
+from routebed.testbed.mininet.script.limits import cpu_s
+from routebed.testbed.mininet.script.qos import Qos
 from routebed.testbed.mininet.switches.ovs_daemons import OvsDaemons
 
 _BUSY = 0.9
-_NOT_IN_USERSPACE = {
-    rb'"Queue":\{': "without the openvswitch module, all of a port's traffic takes its queue 0, whatever"
-    " `set_queue` says; OpenFlow meters do work",
-    rb'"ingress_policing_rate":[1-9]': "without the openvswitch module, ingress policing has no effect; use a"
-    " TCLink or an OpenFlow meter",
-}
+_SET_UP_S = 2.0
+"""How long a script may take to give a new tunnel its route."""
 
 
 class SharedSwitch:
-    def __init__(self, daemons: Daemons, *, kernel: bool) -> None:
+    """`environment` is added to that of ovs-vswitchd."""
+
+    def __init__(self, daemons: Daemons, environment: dict[str, str], *, kernel: bool) -> None:
         self._kernel = kernel
         (ovs := OvsDaemons(daemons)).start_database()
         self._database, self._read_bytes = ovs.database, ovs.database.stat().st_size
-        self._pid = ovs.start_forwarding().pid
-        self._sampled = time.monotonic(), self._cpu_s()
+        self._pid = ovs.start_forwarding(environment).pid
+        self._sampled = time.monotonic(), cpu_s(self._pid)
+        self._calling = threading.Lock()
+        self._unrouted: dict[str, float] = {}
+        self.qos = None if kernel else Qos(self._pid, self.call)
+
+    @cached_property
+    def _control(self) -> socket.socket:
+        control = socket.socket(socket.AF_UNIX)
+        control.connect(str(RUN_FOLDER / f"ovs-vswitchd.{self._pid}.ctl"))
+        return control
+
+    def call(self, method: str, *words: str) -> str:
+        """As `ovs-appctl`, without the milliseconds that a process takes to start."""
+        received = b""
+        with self._calling:
+            try:
+                self._control.sendall(json.dumps({"id": 0, "method": method, "params": words}).encode())
+                while not re.search(rb'(null|[^\\]"|:0)}$', received[-8:]):
+                    if not (more := self._control.recv(1 << 20)):
+                        raise ConnectionError("it hung up")
+                    received += more
+            except OSError as error:
+                raise RunError(f"ovs-vswitchd cannot be reached: {error}") from None
+        if (answer := json.loads(received))["error"]:
+            raise RunError(answer["error"])
+        return str(answer["result"])
 
     def review(self, shaped: bool) -> Iterator[str]:
         """Call this often. It gives notes on what the script has asked of the switch and will not get."""
@@ -45,7 +75,8 @@ class SharedSwitch:
                 yield f"a switch is to call {address.decode()}, to which the sandbox has no route"
         if self._kernel:
             return
-        yield from (note for pattern, note in _NOT_IN_USERSPACE.items() if re.search(pattern, changes))
+        for address in re.findall(rb'"remote_ip","([\d.]+)"', changes):
+            self._unrouted.setdefault(address.decode(), time.monotonic())
         if changes:
             for copy in netns.deepen_packet_sockets(self._pid):
                 copy.close()
@@ -55,13 +86,28 @@ class SharedSwitch:
                 " partly the machine's; lower `bw`, or use fewer switches"
             )
 
+    def dead_tunnels(self, ended: bool) -> Iterator[str]:
+        """Call this often too. In userspace, a tunnel's frames can leave only through one of the switches."""
+        for address, since_s in list(self._unrouted.items()):
+            if self._leaves_by_switch(address):
+                del self._unrouted[address]
+            elif ended or time.monotonic() > since_s + _SET_UP_S:
+                yield (
+                    f"the tunnel to {address} carries nothing, since without the openvswitch module the"
+                    " route to a tunnel's far end must leave by a switch; give the local address to a"
+                    " switch's own interface, or join two switches with a link or a patch port"
+                )
+
+    def _leaves_by_switch(self, address: str) -> bool:
+        try:
+            device = re.search(r"dev (\S+)", self.call("ovs/route/lookup", address))
+        except RunError:
+            return False
+        return bool(device and Path(RUN_FOLDER, f"{device[1]}.mgmt").exists())
+
     def _was_saturated(self) -> bool:
         (then_s, used_s), now_s = self._sampled, time.monotonic()
         if now_s - then_s < 2:
             return False
-        self._sampled = now_s, self._cpu_s()
+        self._sampled = now_s, cpu_s(self._pid)
         return self._sampled[1] - used_s > _BUSY * (now_s - then_s)
-
-    def _cpu_s(self) -> float:
-        fields = Path(f"/proc/{self._pid}/stat").read_text().rpartition(")")[2].split()
-        return sum(map(int, fields[11:13])) / os.sysconf("SC_CLK_TCK")

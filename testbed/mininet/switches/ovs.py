@@ -17,7 +17,7 @@ from routebed.testbed.mininet.network.shells import OwnShell
 from routebed.testbed.mininet.network.switches import Sighting, Switches, Watcher
 from routebed.testbed.mininet.sandbox import netns, priority
 from routebed.testbed.mininet.sandbox.daemons import command
-from routebed.testbed.mininet.sandbox.init import RUN_FOLDER
+from routebed.testbed.mininet.sandbox.mounts import RUN_FOLDER
 from routebed.testbed.mininet.switches.overhead import measure_overhead
 from routebed.testbed.mininet.switches.ovs_daemons import OPENFLOW_PORT, OvsDaemons
 from routebed.testbed.result import Row

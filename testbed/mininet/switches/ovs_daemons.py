@@ -4,12 +4,13 @@ import hashlib
 import json
 import socket
 import uuid
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from routebed.testbed.mininet.sandbox.daemons import Daemons, Process, command
-from routebed.testbed.mininet.sandbox.init import RUN_FOLDER
+from routebed.testbed.mininet.sandbox.mounts import RUN_FOLDER
 
 OPENFLOW_PORT = 6653
 _QUIET = ["--pidfile", "--no-chdir", "-vconsole:warn", "-vsyslog:off"]
@@ -40,14 +41,14 @@ class OvsDaemons:
         remotes = f"--remote=punix:{self._socket}", "--remote=db:Open_vSwitch,Open_vSwitch,manager_options"
         self._start("ovsdb-server", str(self.database), *remotes)
 
-    def start_forwarding(self) -> Process:
+    def start_forwarding(self, env: Mapping[str, str] = {}) -> Process:
         # ovs-vswitchd waits a whole second before it tries a missing database again.
         self._daemons.wait_for(self._database_listens, f"{self._prefix}ovsdb-server")
         # The upcall module would warn all the time that a datapath with no cache is full.
-        return self._start("ovs-vswitchd", "-vofproto_dpif_upcall:console:err")
+        return self._start("ovs-vswitchd", "-vofproto_dpif_upcall:console:err", env=env)
 
-    def _start(self, program: str, *arguments: str) -> Process:
-        words, env = [program, *_QUIET, *arguments], {"OVS_RUNDIR": str(self.database.parent)}
+    def _start(self, program: str, *arguments: str, env: Mapping[str, str] = {}) -> Process:
+        words, env = [program, *_QUIET, *arguments], {"OVS_RUNDIR": str(self.database.parent), **env}
         return self._daemons.start(self._prefix + program, words, inside=self._inside, env=env)
 
     def _database_listens(self) -> bool:

@@ -47,7 +47,7 @@ class Senders:
             with netns.enter(host.pid):
                 self._raw_sockets.append(socket.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_RAW))
                 self._sinks.append(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
-            self._raw_sockets[-1].setsockopt(socket.SOL_SOCKET, netns.SO_SNDBUFFORCE, 4 << 20)
+            netns.deepen(self._raw_sockets[-1], socket.SO_SNDBUF)
             # The sink is never read. Without it the host would answer each packet with an ICMP error.
             self._sinks[-1].bind(("", SINK_PORT))
         for iperf in self._iperfs:

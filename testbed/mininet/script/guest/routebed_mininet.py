@@ -18,7 +18,6 @@ from typing import Any, NoReturn
 
 SERVICE = "ROUTEBED_SERVICE"
 """This variable holds the path of the socket at which `service.py` answers."""
-_SHAPING = ("bw", "delay", "loss", "max_queue_size")
 _PATIENCE_S, _DRAIN_S = 30, 60
 
 
@@ -62,20 +61,28 @@ def adapt() -> None:
     facts = ask("facts")
     _spare_the_machine()
     _refuse_the_outside()
-    _drop_cpu_limits()
+    _watch_cpu_limits()
     _read_any_bytes()
     _adapt_controllers(facts["learners"], facts["app_ports"])
     _adapt_iperf()
-    if facts["wire"]:
-        _use_the_wire()
+    if facts["userspace"]:
+        _stop_offload()
 
 
 def _spare_the_machine() -> None:
-    from mininet import clean, net, nodelib, util
+    from mininet import clean, net, node, nodelib, util
 
-    util.fixLimits = net.fixLimits = lambda: None  # it raises the machine's sysctls
+    util.fixLimits = net.fixLimits = lambda: (
+        None
+    )  # It raises the machine's sysctls; `sysctls.py` does its work.
     # A NAT between namespaces would list its interface in the machine's /etc/network/interfaces.
     nodelib.open = lambda path, mode="r": open(os.devnull, mode)  # noqa: PTH123, SIM115
+
+    @_replace(node.Node, "startShell")
+    def _(start: Any, self: Any, *arguments: Any, **options: Any) -> None:
+        start(self, *arguments, **options)
+        if self.inNamespace:
+            ask("inherit", self.pid)
 
     @_replace(clean, "sh")
     def _(run: Any, command: str) -> Any:
@@ -117,16 +124,23 @@ def _refuse_the_outside() -> None:
         return start(self, controllers)
 
 
-def _drop_cpu_limits() -> None:
+def _watch_cpu_limits() -> None:
     """They take control groups of the machine, which would outlive a run that is killed."""
-    from mininet import net, node
+    from mininet import net, node, util
 
-    def name_limit(self: Any, *arguments: Any, **options: Any) -> None:
-        if any(each not in (None, -1, "cfs", "rt") for each in (*arguments, *options.values())):
-            ask(
-                "note",
-                "the hosts' CPU limits are not applied, since they would need the machine's own cgroups",
-            )
+    def set_limit(self: Any, f: float | None = -1, sched: str | None = None) -> None:
+        ask("limit_cpu", self.pid, self.name, (f or -1) * util.numCores())
+
+    def set_cores(self: Any, cores: Any = None, mems: int = 0) -> None:
+        if cores:
+            listed = ",".join(map(str, cores)) if isinstance(cores, list) else str(cores)
+            if fault := util.errRun(["taskset", "-pc", listed, str(self.pid)])[1]:
+                _refuse(f"{self.name} cannot have the cores {listed}: {fault.strip()}")
+            self.pinning = ["taskset", "-c", listed]
+
+    def popen(self: Any, *arguments: Any, **options: Any) -> Any:
+        entering = [*self.pinning, *options.pop("mncmd", ["mnexec", "-da", str(self.pid)])]
+        return node.Host.popen(self, *arguments, mncmd=entering, **options)
 
     def refuse(*_: Any, **__: Any) -> None:
         _refuse("this reads the hosts' cgroups, and the sandbox makes none; run the script without that step")
@@ -136,8 +150,8 @@ def _drop_cpu_limits() -> None:
         self.sched, self.period_us = sched, params.get("period_us", 100_000)
 
     limited = node.CPULimitedHost
-    limited.__init__, limited.popen, limited.cleanup = make, node.Host.popen, node.Host.cleanup
-    limited.setCPUFrac = limited.setCPUs = name_limit
+    limited.__init__, limited.popen, limited.cleanup = make, popen, node.Host.cleanup
+    limited.setCPUFrac, limited.setCPUs, limited.pinning = set_limit, set_cores, []
     limited.cgroupGet = limited.cgroupSet = net.Mininet.runCpuLimitTest = refuse
 
 
@@ -230,39 +244,27 @@ def _adapt_iperf() -> None:
         return result
 
 
-def _use_the_wire() -> None:
-    from mininet import link, log, util
+def _stop_offload() -> None:
+    """A switch in userspace would pass on unfinished checksums, and drop frames of 64 kB."""
+    from mininet import link, util
 
-    def make_pair(
-        intf1: str,
-        intf2: str,
-        addr1: str | None = None,
-        addr2: str | None = None,
-        node1: Any = None,
-        node2: Any = None,
-        deleteIntfs: bool = True,
-        runCmd: Any = None,
-    ) -> None:
-        ends = [(intf1, addr1, node1), (intf2, addr2, node2)]
-        for name, _, owner in ends if deleteIntfs else ():
-            (owner.cmd if owner else util.quietRun)(f"ip link del {name}")
-        try:
-            ask("connect", *([name, mac, owner.pid if owner else os.getpid()] for name, mac, owner in ends))
-        except Failed as fault:
-            raise Exception(f"Error creating interface pair ({intf1},{intf2}): {fault}") from None
+    @_replace(util, "makeIntfPair")
+    def _(make: Any, *arguments: Any, **options: Any) -> None:
+        make(*arguments, **options)
+        given = signature(make).bind(*arguments, **options).arguments
+        for end in "12":
+            owner = given.get(f"node{end}")
+            ask("stop_offload", owner.pid if owner else os.getpid(), given[f"intf{end}"])
 
-    util.makeIntfPair = link.makeIntfPair = make_pair
+    link.makeIntfPair = util.makeIntfPair
 
     @_replace(link.TCIntf, "config")
-    def _(config: Any, self: Any, *arguments: Any, **params: Any) -> Any:
-        options = signature(config).bind(self, *arguments, **params).arguments
-        del options["self"]
-        result = link.Intf.config(self, **options.pop("params", {}))
-        # As in Mininet, a call that asks for no shaping leaves the old, and any other replaces it all.
-        if options.get("bw") is None and not any(map(options.get, _SHAPING)):
-            return None
-        try:
-            log.info(f"({ask('shape', self.node.pid, self.name, options)}) ")
-        except Failed as fault:
-            _refuse(str(fault))
-        return {**result, "tcoutputs": [], "parent": " root "}
+    def _(config: Any, *arguments: Any, **params: Any) -> Any:
+        call = signature(config).bind(*arguments, **params)
+        call.arguments.get("params", {}).pop("disable_gro", None)
+        call.arguments.update(gro=False, txo=False)
+        return config(*call.args, **call.kwargs)
+
+
+if __name__ == "__main__":  # The stand-in for `sysctl` runs this file, with its own arguments.
+    ask("check_sysctl", os.getpid(), sys.argv[1:])

@@ -1,0 +1,82 @@
+"""Watches the limits that the sandbox cannot apply or raise, and tells when one has changed the run."""
+
+import contextlib
+import os
+import socket
+import struct
+import time
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from routebed.testbed.mininet.sandbox import netlink, netns
+
+_SPAN_S = 2.0
+_EXCESS = 1.1
+"""A host may pass its limit by this factor, since Linux samples processor time only at each tick."""
+_GET_NEIGHBOUR_TABLE, _MOST_ENTRIES, _STATISTICS = 66, 4, 7
+
+
+def cpu_s(pid: int | str) -> float:
+    """The processor time of a process, and of the children that it has waited for."""
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return sum(map(int, fields[11:15])) / os.sysconf("SC_CLK_TCK")
+
+
+class CpuLimits:
+    """Mininet applies them with control groups of the machine, which would outlive a run that is killed."""
+
+    def __init__(self) -> None:
+        self._limits: dict[int, tuple[str, float]] = {}
+        self._sampled_s, self._used_s = time.monotonic(), dict[int, float]()
+
+    def set(self, pid: int, name: str, cores: float) -> None:
+        """Limit the host whose shell is `pid`. A negative limit is none."""
+        self._limits = self._limits | {pid: (name, cores)}
+
+    def review(self) -> Iterator[str]:
+        span_s = time.monotonic() - self._sampled_s
+        if span_s < _SPAN_S or not self._limits:
+            return
+        homes, by_home = {}, Counter[int]()
+        for folder in Path("/proc").glob("[0-9]*"):
+            with contextlib.suppress(OSError):
+                homes[int(folder.name)] = home = (folder / "ns/net").stat().st_ino
+                by_home[home] += round(1000 * cpu_s(folder.name))
+        before, self._sampled_s = self._used_s, self._sampled_s + span_s
+        self._used_s = {pid: by_home[homes[pid]] / 1000 for pid in self._limits if pid in homes}
+        for pid in self._used_s.keys() & before.keys():
+            name, cores = self._limits[pid]
+            if 0 < cores < (used := (self._used_s[pid] - before[pid]) / span_s) / _EXCESS:
+                self.set(pid, name, -1)
+                yield (
+                    f"{name} used {used:.0%} of a core, above its CPU limit of {cores:.0%}, which the sandbox"
+                    " cannot apply; raise the limit, or give the host less work"
+                )
+
+
+class ArpTable:
+    """All namespaces share one table, whose size only the machine's own can change."""
+
+    def __init__(self) -> None:
+        with netns.enter(netns.create()):  # With no interfaces there, the answers are short.
+            self._socket = netlink.open_socket()
+        self._overflows = self._read()[1]
+
+    def _read(self) -> tuple[int, int]:
+        table = netlink.ask(
+            self._socket, _GET_NEIGHBOUR_TABLE, netlink.DUMP, struct.pack("B3x", socket.AF_INET)
+        )
+        fields = netlink.unpack(table[0].body[4:])
+        return struct.unpack("I", fields[_MOST_ENTRIES])[0], struct.unpack_from("80xQ", fields[_STATISTICS])[
+            0
+        ]
+
+    def review(self) -> Iterator[str]:
+        size, overflows = self._read()
+        if overflows > self._overflows:
+            yield (
+                f"packets were lost because the machine's ARP table, of {size:,} entries, was full; outside"
+                f" routebed, run `sudo sysctl -w net.ipv4.neigh.default.gc_thresh3={max(16384, 4 * size)}`,"
+                " or give Mininet autoStaticArp=True"
+            )
