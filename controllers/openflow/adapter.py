@@ -41,6 +41,7 @@ class Adapter(Plane):
         timers: Timers,
         connections: Connections,
         local_ports: Sequence[socket.socket],
+        local_port_number: int,
         tags: Sequence[int],
         watch: memoryview,
         traceable: bool,
@@ -61,7 +62,9 @@ class Adapter(Plane):
         self._local_ports = local_ports
         self._watch = watch
         self._rng = random.Random(seed)
-        self._pipelines = [Pipeline(node, topology, traceable) for node in range(len(topology.nodes))]
+        self._pipelines = [
+            Pipeline(node, topology, traceable, local_port_number) for node in range(len(topology.nodes))
+        ]
         self._addresses = [int(control_address(topology, node)) for node in range(len(topology.nodes))]
         self._nodes = nodes_by_address(topology)
         self._areas = [(0.0, 0.0)] * len(topology.channels)  # each at its last change, with that time

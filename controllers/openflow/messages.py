@@ -58,7 +58,6 @@ def to_group(group: int) -> bytes:
     return _action(parser.OFPActionGroup(group))
 
 
-TO_ALGORITHM = output(ofp.OFPP_LOCAL)
 DECREMENT_TTL = _action(parser.OFPActionDecNwTtl())
 FORGET_IN_PORT = _action(parser.OFPActionSetField(in_port_nxm=0))
 """Clears the in port, since a switch silently skips an output to the port that a packet came in by."""

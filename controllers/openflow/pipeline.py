@@ -85,11 +85,13 @@ class Pipeline:
     statistics tell what the hosts send where.
     """
 
-    def __init__(self, node: int, topology: Topology, traceable: bool = False) -> None:
+    def __init__(
+        self, node: int, topology: Topology, traceable: bool = False, local_port: int = ofp.OFPP_LOCAL
+    ) -> None:
         self.outbox = bytearray()
         self._node = node
         self._topology = topology
-        self._traceable = traceable
+        self._traceable, self._local_port = traceable, local_port
         self.counting = False
         self._forwarding = _DELIVERY + bool(topology.hosts)
         self._ports = topology.ports[node]
@@ -173,7 +175,7 @@ class Pipeline:
         def note(in_port: int) -> bytes:
             return set_field("eth_src", frames.source_field(in_port=in_port), ports) + messages.FORGET_IN_PORT
 
-        yield add(_ARRIVAL, 1, messages.FORGET_IN_PORT, then=_DELIVERY, in_port=ofp.OFPP_LOCAL, **_IP)
+        yield add(_ARRIVAL, 1, messages.FORGET_IN_PORT, then=_DELIVERY, in_port=self._local_port, **_IP)
         for real in self.hosts:
             fresh = note(HOST_PORT) + set_field("eth_dst", frames.destination_field(0))
             yield add(_ARRIVAL, 1, fresh, then=_DELIVERY, in_port=real, **_IP)
@@ -192,7 +194,7 @@ class Pipeline:
                     )
         for port, real in self.real_ports.items():
             asked = (show_mac(frames.source_field(out_port=port) & ports), show_mac(ports))
-            yield add(_ARRIVAL, 2, output(real), in_port=ofp.OFPP_LOCAL, eth_src=asked)
+            yield add(_ARRIVAL, 2, output(real), in_port=self._local_port, eth_src=asked)
             yield add(_ARRIVAL, 1, note(port), then=_DELIVERY, in_port=real, **_IP)
 
     def _delivery_flows(self) -> Iterator[bytes]:
@@ -201,13 +203,13 @@ class Pipeline:
         yield add(
             _DELIVERY,
             5,
-            messages.TO_ALGORITHM,
+            output(self._local_port),
             ipv4_dst=str(control_address(topology, self._node)),
             **control,
         )
         if self._traceable:
             yield add(
-                _DELIVERY, 4, set_field("eth_dst", frames.EXPIRED) + messages.TO_ALGORITHM, nw_ttl=1, **_IP
+                _DELIVERY, 4, set_field("eth_dst", frames.EXPIRED) + output(self._local_port), nw_ttl=1, **_IP
             )
         for real, host in self.hosts.items():
             deliver = set_field("eth_dst", int(host.mac.replace(":", ""), 16))
@@ -239,7 +241,7 @@ class Pipeline:
             return self._hold(group.uses[-1])
 
         if isinstance(what, _NotifiedDrop):
-            return _notifying_group(group.number, _DISCARD, what.port)
+            return _notifying_group(group.number, _DISCARD, what.port, self._local_port)
         if isinstance(what, Entry) and what.by_queue:
             for one in what.choices:  # Holding them all keeps their groups from one turn to the next.
                 part(one)
@@ -264,7 +266,7 @@ class Pipeline:
             shut = self.queues.lengths[what.port] >= what.limit
             self._gates[what.port][what] = _Gate(group.number, what.limit, below, above, shut)
             return _gate_group(group.number, above if shut else below, new=True)
-        return _notifying_group(group.number, part(replace(what, notify=False)), what.port)
+        return _notifying_group(group.number, part(replace(what, notify=False)), what.port, self._local_port)
 
     def _release(self, what: _Step) -> None:
         if not (group := self._groups.get(what)):
@@ -330,6 +332,6 @@ def _gate_group(number: int, actions: bytes, *, new: bool) -> bytes:
     return messages.set_group(number, ofp.OFPGT_INDIRECT, (bucket(0, actions),), new=new)
 
 
-def _notifying_group(number: int, actions: bytes, port: int) -> bytes:
-    copy = set_field("eth_src", frames.source_field(out_port=port), frames.OUT_MASK) + messages.TO_ALGORITHM
+def _notifying_group(number: int, actions: bytes, port: int, local_port: int) -> bytes:
+    copy = set_field("eth_src", frames.source_field(out_port=port), frames.OUT_MASK) + output(local_port)
     return messages.set_group(number, ofp.OFPGT_ALL, (bucket(0, actions), bucket(1, copy)))

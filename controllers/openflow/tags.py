@@ -15,12 +15,14 @@ from routebed.controllers.runtime import SHARES
 _BATCH = 64
 
 
-def learn_tags(connections: Connections, local_port: socket.socket) -> list[int]:
+def learn_tags(connections: Connections, local_port: socket.socket, port_number: int) -> list[int]:
     """One tag for each bucket. It borrows node 0's switch, whose own rules must be installed afterwards."""
-    answers = [messages.set_field("eth_dst", number) + messages.TO_ALGORITHM for number in range(SHARES)]
+    answers = [
+        messages.set_field("eth_dst", number) + messages.output(port_number) for number in range(SHARES)
+    ]
     buckets = tuple(messages.bucket(number, answer, weighted=True) for number, answer in enumerate(answers))
     rules = messages.set_group(1, ofp.OFPGT_SELECT, buckets, messages.BY_TAG)
-    rules += messages.add_flow(0, 1, messages.FORGET_IN_PORT + messages.to_group(1), in_port=ofp.OFPP_LOCAL)
+    rules += messages.add_flow(0, 1, messages.FORGET_IN_PORT + messages.to_group(1), in_port=port_number)
     connections.barrier(0, rules)
     connections.wait_for_barriers()
     tags: dict[int, int] = {}

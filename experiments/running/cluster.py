@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import asyncio
 import logging
-import os
 import tempfile
 import threading
 from collections.abc import Callable, Iterable
@@ -16,6 +15,7 @@ from typing import Any
 
 from routebed.basics.errors import InputError, RunError
 from routebed.experiments.running.local import Job, News, Outcome, attempt
+from routebed.testbed.mininet import doctor
 from routebed.testbed.scenario import EngineName, Scenario
 
 CONNECT_S = 15
@@ -26,7 +26,7 @@ _emulating = threading.Lock()
 
 
 def _describe_worker() -> tuple[str, bool]:
-    return version("routebed"), os.geteuid() == 0
+    return version("routebed"), doctor.can_emulate()
 
 
 def _run_point(scenario: Scenario, engine: EngineName) -> tuple[Outcome, dict[str, bytes]]:
@@ -48,12 +48,10 @@ def _choose_workers(client: Any, engine: EngineName) -> list[str]:
     for address, answer in answers.items():
         if not isinstance(answer, OSError) and (isinstance(answer, Exception) or answer[0] != ours):
             raise RunError(f"the worker {address} does not have routebed {ours}; install it there")
-    roots = [address for address, answer in answers.items() if isinstance(answer, tuple) and answer[1]]
-    if engine == "mininet" and not roots:
-        raise RunError(
-            "no worker runs as root, which Mininet needs; start one with sudo, or use --engine sim"
-        )
-    return roots if engine == "mininet" else list(answers)
+    able = [address for address, answer in answers.items() if isinstance(answer, tuple) and answer[1]]
+    if engine == "mininet" and not able:
+        raise RunError("no worker can emulate; run `routebed doctor` on one to see why, or use --engine sim")
+    return able if engine == "mininet" else list(answers)
 
 
 def _collect(future: Any, logs: Path) -> Outcome:

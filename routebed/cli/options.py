@@ -28,9 +28,7 @@ class SwitchesName(StrEnum):
 Experiment = Annotated[
     str, typer.Argument(metavar="N|FILE", help="A built-in experiment's number, or a file.")
 ]
-Engine = Annotated[
-    EngineName, typer.Option(metavar="mininet|sim", help="Real packets, which needs root, or virtual time.")
-]
+Engine = Annotated[EngineName, typer.Option(metavar="mininet|sim", help="Real packets, or virtual time.")]
 Links = Annotated[
     BackendName,
     typer.Option(metavar="auto|netem|wire", help="What shapes emulated links; auto prefers netem."),

@@ -18,6 +18,7 @@ from routebed.testbed.mininet.sandbox.programs import (
     works,
 )
 from routebed.testbed.mininet.switches.kinds import KINDS
+from routebed.testbed.mininet.switches.ovs_daemons import userspace_datapath
 from routebed.testbed.scenario import Backend, Scenario, SwitchesName
 from routebed.topologies.model import Topology
 
@@ -53,7 +54,7 @@ def findings() -> list[Finding]:
     found = _needs(KINDS["ovs"].programs)
     if find_program("iperf3"):
         found += _iperf_findings()
-    found.append(_ryu_finding())
+    found += _ryu_finding(), *_comforts()
     if all(finding.ok for finding in found if finding.needed):
         modules = "install the kernel's extra modules (Ubuntu: linux-modules-extra-$(uname -r))"
         fault, chosen = back_ends.netem_fault(back_ends.DEMANDING), back_ends.choose_back_ends("auto")
@@ -97,6 +98,10 @@ def require(backend: Backend, switches: SwitchesName = "ovs") -> None:
         back_ends.choose_back_ends(backend)
 
 
+def can_emulate() -> bool:
+    return all(finding.ok for finding in _needs({}))
+
+
 def check_memory(topology: Topology, switches: SwitchesName = "ovs") -> None:
     """Refuse a network that would not fit, before any of it is built."""
     if (needed := KINDS[switches].memory_bytes(topology)) > (free := _free_bytes()):
@@ -129,8 +134,7 @@ def _version_finding(name: str, found: Version, least: Version, fix: str, *, nee
 
 
 def _needs(for_switches: dict[str, str]) -> list[Finding]:
-    root = os.geteuid() == 0
-    found = [_finding("root", root, "makes namespaces", f"run the command with sudo, {_SIM}")]
+    found = []
     for program, package in (PROGRAMS | for_switches).items():
         path = find_program(program)
         fix = f"run `sudo apt-get install {package}`, or install your distribution's package of it"
@@ -140,13 +144,25 @@ def _needs(for_switches: dict[str, str]) -> list[Finding]:
     if "ovs-vswitchd" in for_switches and (switch := version_of("ovs-vswitchd")):
         found.append(_version_finding("Open vSwitch", switch, _LEAST_SWITCH, upgrade))
     if all(finding.ok for finding in found):
-        fix = f"start the container with --privileged, {_SIM}"
-        veth = works("ip link add name one type veth peer name two")
-        found.append(_finding("the right to make namespaces", veth, "with veth pairs", fix))
-        tun = Path("/dev/net/tun").exists()
-        if "ovs-vswitchd" in for_switches:
-            found.append(_finding("/dev/net/tun", tun, "for switch ports", f"run `sudo modprobe tun`, {fix}"))
+        remedy = "run the command with sudo" if os.geteuid() else "start the container with --privileged"
+        how = "as an ordinary user, in a user namespace" if os.geteuid() else "as root"
+        veth = works("mount -t sysfs sysfs /sys; ip link add name one type veth peer name two")
+        found.append(_finding("the right to make namespaces", veth, how, f"{remedy}, {_SIM}"))
     return found
+
+
+def _comforts() -> list[Finding]:
+    """What emulation can do without, and an ordinary user often lacks."""
+    has_tun = userspace_datapath() == "netdev"
+    tun = "ask for /dev/net/tun to be opened to you, or use sudo. Only scripts that use these need it"
+    is_prompt = works("chrt --fifo 1 true")
+    prompt = "use sudo. Or do nothing, since a run that was disturbed says so, and is retried more slowly"
+    return [
+        _finding("/dev/net/tun", has_tun, "for VLANs and a switch's own interface", tun, needed=False),
+        _finding(
+            "real-time priority", is_prompt, "keeps links punctual on a busy machine", prompt, needed=False
+        ),
+    ]
 
 
 def _iperf_findings() -> list[Finding]:

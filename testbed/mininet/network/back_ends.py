@@ -18,6 +18,7 @@ from routebed.controllers.openflow import frames
 from routebed.testbed.mininet.network.links import cable
 from routebed.testbed.mininet.network.stages import Stages
 from routebed.testbed.mininet.sandbox import netns
+from routebed.testbed.mininet.sandbox.launch import call_in_sandbox
 from routebed.testbed.mininet.sandbox.programs import search_path, works
 from routebed.testbed.scenario import Backend, Scenario, refuse_netem
 from routebed.topologies.model import Shape
@@ -69,12 +70,15 @@ def back_ends_for(scenario: Scenario, wires_datapath: str = "") -> BackEnds:
 
 
 def has_kernel_datapath() -> bool:
-    return works("ovs-dpctl add-dp probe")
+    """Whoever may not open /dev/net/tun gets the one userspace datapath that does without it."""
+    return works("test -w /dev/net/tun; ovs-dpctl add-dp probe")
 
 
 @cache
 def netem_fault(shape: Shape) -> str:
     """Why a netem link of this shape cannot be had, or nothing."""
+    if os.geteuid():  # An ordinary user can enter a namespace only from within a sandbox.
+        return call_in_sandbox(lambda _: netem_fault(shape))
     try:
         with _new_namespace() as pid:
             _try_link(shape, pid)

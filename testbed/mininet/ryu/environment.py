@@ -5,8 +5,6 @@ Ryu builds only with an old setuptools, and its packages must not displace ours.
 
 import fcntl
 import hashlib
-import os
-import pwd
 import shutil
 import subprocess
 import sys
@@ -14,6 +12,7 @@ from functools import cache
 from pathlib import Path
 
 from routebed.basics.errors import RunError
+from routebed.testbed.mininet.sandbox.libraries import cache_home
 
 VERSION = "4.34"
 _PINS = Path(__file__).with_name("pins.txt")
@@ -22,9 +21,8 @@ _PATIENCE_S = 600
 
 def folder() -> Path:
     """It is named after the pins and the interpreter, so a change of either makes a new one."""
-    cache_home = os.environ.get("XDG_CACHE_HOME") or f"{pwd.getpwuid(os.geteuid()).pw_dir}/.cache"
     key = hashlib.sha256(_PINS.read_bytes() + f"{sys.base_prefix} {sys.version_info[:2]}".encode())
-    return Path(cache_home, "routebed", f"ryu-{VERSION}-{key.hexdigest()[:8]}").absolute()
+    return Path(cache_home(), "routebed", f"ryu-{VERSION}-{key.hexdigest()[:8]}").absolute()
 
 
 def interpreter() -> Path | None:

@@ -19,7 +19,7 @@ from routebed.testbed.mininet.network.builder import Network
 from routebed.testbed.mininet.ryu import environment
 from routebed.testbed.mininet.sandbox.daemons import describe_exit
 from routebed.testbed.mininet.sandbox.launch import call_in_sandbox
-from routebed.testbed.mininet.sandbox.libraries import library_folders
+from routebed.testbed.mininet.sandbox.libraries import environments, library_folders
 from routebed.testbed.mininet.switches.ovs_daemons import OPENFLOW_PORT
 
 _PATIENCE_S = 120.0
@@ -31,13 +31,21 @@ def prepare(apps: RyuApps) -> list[str]:
     return [note] if note else []
 
 
+def _os_ken_python() -> Path:
+    """That of the user's environment, if it has an os-ken with a manager of its own. Otherwise ours."""
+    own = (
+        Path(prefix, "bin/python") for prefix in environments() if Path(prefix, "bin/osken-manager").exists()
+    )
+    return next(own, Path(sys.executable))
+
+
 def manager_command(real: bool, channel: int | None = None) -> list[str]:
     """The words before ryu-manager's own arguments. Ryu's packages come before the user's."""
     start = (
         f"import site, sys; [site.addsitedir(each) for each in {library_folders()!r}];"
         f" from {__package__}.manager import main; main(*sys.argv[1:])"
     )
-    python = environment.interpreter() if real else sys.executable
+    python = environment.interpreter() if real else _os_ken_python()
     return [str(python), "-PBu", "-c", start, "ryu" if real else "os-ken", str(channel or "ryu-manager")]
 
 

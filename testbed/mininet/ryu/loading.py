@@ -17,7 +17,17 @@ from ryu.base.app_manager import RyuApp
 
 from routebed.basics.errors import InputError
 
-_PYTHON_2 = ("xrange", "unicode", "basestring", "raw_input", "iteritems", "itervalues", "iterkeys", "has_key")
+_PYTHON_2 = (
+    "xrange",
+    "buffer",
+    "unicode",
+    "basestring",
+    "raw_input",
+    "iteritems",
+    "itervalues",
+    "iterkeys",
+    "has_key",
+)
 
 
 class WrittenForOsKen(Exception):

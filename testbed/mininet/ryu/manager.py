@@ -1,9 +1,10 @@
-"""`ryu-manager`, under Ryu's own Python or, with os-ken standing in, under ours.
+"""`ryu-manager`, under Ryu's own Python or, for os-ken, under the user's or ours.
 
 Under Ryu's, only the standard library and Ryu may be imported before eventlet has patched them.
 """
 
 import contextlib
+import importlib
 import sys
 import threading
 import warnings
@@ -19,6 +20,9 @@ def load(real: bool) -> Main:
     if not real:
         from routebed.testbed.mininet.ryu import aliases
 
+        # The user's own os-ken may be older than 4, and have green threads.
+        if hasattr(hub := importlib.import_module("os_ken.lib.hub"), "eventlet"):
+            hub.patch(thread=False)
         aliases.install()
         return _run_on_os_ken
     with warnings.catch_warnings(action="ignore"):  # eventlet advises against itself
@@ -40,12 +44,13 @@ def _run_on_os_ken(arguments: list[str]) -> None:
     from os_ken.base.app_manager import AppManager
     from os_ken.lib import hub
 
-    from routebed.controllers.openflow.connections import mend_hang_ups
-    from routebed.testbed.mininet.ryu.discovery import guard_tables
+    if not hasattr(hub, "eventlet"):
+        from routebed.controllers.openflow.connections import mend_hang_ups
+        from routebed.testbed.mininet.ryu.discovery import guard_tables
 
-    guard_tables()
-    mend_hang_ups()
-    hub.Event = threading.Event  # its own waits for ever, whatever the time limit
+        guard_tables()
+        mend_hang_ups()
+        hub.Event = threading.Event  # its own waits for ever, whatever the time limit
     cfg.CONF.register_cli_opt(cfg.MultiStrOpt("app", positional=True, default=[]))
     cfg.CONF(arguments, project="os_ken", prog="ryu-manager", default_config_files=[], default_config_dirs=[])
     log.init_log()
@@ -56,7 +61,7 @@ def _run_on_os_ken(arguments: list[str]) -> None:
     contexts = set(manager.contexts_cls.values())
     manager.applications_cls = {name: kind for kind, name in names.items() if kind not in contexts}
     manager.instantiate_apps(**manager.create_contexts())
-    threading.Event().wait()
+    hub.Event().wait()
 
 
 def main(framework: str, channel: str, *arguments: str) -> None:

@@ -1,4 +1,4 @@
-"""Runs a function in fresh network, mount and process namespaces.
+"""Runs a function in fresh network, mount and process namespaces, and for an ordinary user in a user one.
 
 The kernel removes every process and interface in them when their first process ends, and that process ends
 when the caller hangs up or dies. So nothing outlives the caller, however it dies.
@@ -20,6 +20,7 @@ from typing import Any, Self, TypeVar, cast
 import cloudpickle
 
 from routebed.basics.errors import RunError
+from routebed.testbed.mininet.sandbox.libraries import cache_home
 from routebed.testbed.mininet.sandbox.netns import open_process
 from routebed.testbed.mininet.sandbox.programs import SANDBOX, search_path, unshare
 from routebed.testbed.result import Progress
@@ -50,6 +51,8 @@ class Sandbox:
                 watched.append(lent.enter_context(open_process(os.getpid())).fileno())
             outside = [lent.enter_context(Path("/proc/self/ns/net").open("rb")).fileno()] if self._tty else []
             environment = {"PATH": search_path(), "OPENBLAS_NUM_THREADS": "1"}
+            if os.geteuid():  # The user is root in there, but keeps their own cache.
+                environment["XDG_CACHE_HOME"] = cache_home()
             environment |= {OUTSIDE: f"/proc/1/fd/{outside[0]}"} if outside else {}
             process = subprocess.Popen(
                 # -P keeps a user's own topologies.py or mininet.py from shadowing ours.

@@ -136,6 +136,11 @@ class _Machine:
                 (self._service.fail if ended else note)(text)
             for text in *self._service.cpu_limits.review(), *self._arp_table.review():
                 self._service.fail(text)
+            if self._switch.is_choked():
+                self._service.fail(
+                    "the switches' queues needed more room than an ordinary user's socket has, so they dropped"
+                    " packets early; use sudo, or have the machine's net.core.wmem_max raised to 16777216"
+                )
             if not ended:
                 self._proxy.prune()
             if host:

@@ -16,6 +16,7 @@ from routebed.testbed.mininet.sandbox import bpf, netlink, netns
 from routebed.testbed.mininet.script.datapath_flows import Queued, read_queued
 from routebed.testbed.mininet.script.tc import messages
 from routebed.testbed.mininet.script.tc.messages import Request
+from routebed.testbed.mininet.switches.ovs_daemons import userspace_datapath
 
 _QDISC = 1 << 16
 """Open vSwitch makes queue n the class 1:n+1."""
@@ -56,10 +57,11 @@ class Qos:
     def _follow_flows(self) -> None:
         """Give each flow that has a queue a filter that leads to the queue's class."""
         handle, are_exact, last = netlink.open_socket(), False, ""
+        datapath = userspace_datapath()
         while True:
             began_s = time.monotonic()
             with contextlib.suppress(RunError):  # There is no datapath while there is no switch.
-                dump = self._call("dpctl/dump-flows", "--names", "netdev@ovs-netdev")
+                dump = self._call("dpctl/dump-flows", "--names", f"{datapath}@ovs-{datapath}")
                 if "skb_priority" in dump and not are_exact:
                     self._call("upcall/disable-megaflows")
                     are_exact = True

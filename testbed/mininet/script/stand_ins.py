@@ -14,6 +14,7 @@ from routebed.testbed.mininet.sandbox import mounts
 from routebed.testbed.mininet.sandbox.programs import find_program, works
 from routebed.testbed.mininet.script import service
 from routebed.testbed.mininet.script.guest.routebed_mininet import SERVICE
+from routebed.testbed.mininet.switches.ovs_daemons import userspace_datapath
 
 FOLDER = mounts.PRIVATE_FOLDER / "bin"
 GUEST = Path(__file__).with_name("guest")
@@ -53,7 +54,7 @@ exit $status
 """
 _OVS_VSCTL = """
 for word; do
-    [ "$previous" = add-br ] && set -- "$@" -- --if-exists set Bridge "$word" datapath_type=netdev
+    [ "$previous" = add-br ] && set -- "$@" -- --if-exists set Bridge "$word" datapath_type={datapath}
     previous=$word
 done
 exec "$real" "$@"
@@ -120,6 +121,6 @@ def write_stand_ins(*, userspace: bool) -> list[str]:
             "ip", f'case " $* " in *" add "*" type vlan "*) exec {vlan} ip "$@" ;; esac\nexec "$real" "$@"'
         )
     if userspace:
-        _write("ovs-vsctl", _OVS_VSCTL)
+        _write("ovs-vsctl", _OVS_VSCTL.replace("{datapath}", userspace_datapath()))
     learner = f'exec {_module("routebed.controllers.openflow.learning")} "$@"'
     return [name for name in _LEARNERS if _supply(name, learner)]

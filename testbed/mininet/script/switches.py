@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import fcntl
 import json
 import re
 import socket
+import sys
+import termios
 import threading
 import time
 from collections.abc import Iterator
@@ -34,6 +37,7 @@ class SharedSwitch:
         self._pid = ovs.start_forwarding(environment).pid
         self._sampled = time.monotonic(), cpu_s(self._pid)
         self._calling = threading.Lock()
+        self._sender: socket.socket | None = None
         self._unrouted: dict[str, float] = {}
         self.qos = None if kernel else Qos(self._pid, self.call)
 
@@ -77,14 +81,27 @@ class SharedSwitch:
             return
         for address in re.findall(rb'"remote_ip","([\d.]+)"', changes):
             self._unrouted.setdefault(address.decode(), time.monotonic())
-        if changes:
+        if changes or (shaped and not self._sender):  # It opens that socket only for its first frame.
             for copy in netns.deepen_packet_sockets(self._pid):
-                copy.close()
+                if self._sender or copy.getsockname()[0]:
+                    copy.close()
+                else:
+                    self._sender = copy
         if self._was_saturated() and shaped:
             yield (
                 "the switches' one process used a whole core, so rates and delays measured just now were"
                 " partly the machine's; lower `bw`, or use fewer switches"
             )
+
+    def is_choked(self) -> bool:
+        """Whether the ports' queues have filled the one socket by which the switches send.
+
+        Only an ordinary user's is small enough for that.
+        """
+        if not self._sender:
+            return False
+        waiting = int.from_bytes(fcntl.ioctl(self._sender, termios.TIOCOUTQ, bytes(4)), sys.byteorder)
+        return waiting > _BUSY * self._sender.getsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF)
 
     def dead_tunnels(self, ended: bool) -> Iterator[str]:
         """Call this often too. In userspace, a tunnel's frames can leave only through one of the switches."""

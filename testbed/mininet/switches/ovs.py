@@ -19,7 +19,12 @@ from routebed.testbed.mininet.sandbox import netns, priority
 from routebed.testbed.mininet.sandbox.daemons import command
 from routebed.testbed.mininet.sandbox.mounts import RUN_FOLDER
 from routebed.testbed.mininet.switches.overhead import measure_overhead
-from routebed.testbed.mininet.switches.ovs_daemons import OPENFLOW_PORT, OvsDaemons
+from routebed.testbed.mininet.switches.ovs_daemons import (
+    OPENFLOW_PORT,
+    OvsDaemons,
+    local_port,
+    userspace_datapath,
+)
 from routebed.testbed.result import Row
 from routebed.topologies.model import Topology
 
@@ -118,11 +123,22 @@ class OpenVSwitches(Switches):
     def _start_database(self, switch: Switch) -> OvsDaemons:
         daemons = OvsDaemons(self.network.daemons, switch.folder, f"{switch.name}-", switch.pid)
         row, name = daemons.row, switch.name
+        datapath = "system" if self.network.back_ends.datapath == "kernel" else userspace_datapath()
         ports = [row("Port", name=name, interfaces=row("Interface", name=name, type="internal"))]
         for number, interface in switch.intfs.items():
             if number:
                 attached = row("Interface", name=interface.name, ofport_request=number)
                 ports.append(row("Port", name=interface.name, interfaces=attached))
+        if datapath == "dummy" and not self.network.scenario.control.plain_ethernet:
+            pair = ["link", "add", "local", "up", "arp", "off", "type", "veth", "peer", "name", name]
+            command(["ip", *pair], inside=switch.pid)
+            ports.append(
+                row(
+                    "Port",
+                    name="local",
+                    interfaces=row("Interface", name="local", ofport_request=local_port()),
+                )
+            )
         target = f"ptcp:{OPENFLOW_PORT}:127.0.0.1"
         bridge = row(
             "Bridge",
@@ -131,7 +147,7 @@ class OpenVSwitches(Switches):
             controller=row(
                 "Controller", target=target, type="primary", connection_mode="out-of-band", inactivity_probe=0
             ),
-            datapath_type="system" if self.network.back_ends.datapath == "kernel" else "netdev",
+            datapath_type=datapath,
             fail_mode="secure",
             other_config=["map", [["datapath-id", switch.dpid], ["disable-in-band", "true"]]],
         )

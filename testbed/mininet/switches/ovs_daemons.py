@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import socket
 import uuid
 from collections.abc import Mapping
@@ -11,9 +12,25 @@ from typing import Any
 
 from routebed.testbed.mininet.sandbox.daemons import Daemons, Process, command
 from routebed.testbed.mininet.sandbox.mounts import RUN_FOLDER
+from routebed.topologies.hosts import MAX_PORT
 
 OPENFLOW_PORT = 6653
+_OFPP_LOCAL = 0xFFFFFFFE
 _QUIET = ["--pidfile", "--no-chdir", "-vconsole:warn", "-vsyslog:off"]
+
+
+def userspace_datapath() -> str:
+    """The type of Open vSwitch's userspace datapath for this user.
+
+    `netdev` gives each switch an interface of its own, which needs /dev/net/tun. `dummy` forwards with the
+    same code, and has no such interface.
+    """
+    return "netdev" if os.access("/dev/net/tun", os.W_OK) else "dummy"
+
+
+def local_port() -> int:
+    """The port by which a switch reaches its algorithm: its own interface, or a veth in that one's place."""
+    return _OFPP_LOCAL if userspace_datapath() == "netdev" else MAX_PORT
 
 
 class OvsDaemons:
@@ -45,7 +62,10 @@ class OvsDaemons:
         # ovs-vswitchd waits a whole second before it tries a missing database again.
         self._daemons.wait_for(self._database_listens, f"{self._prefix}ovsdb-server")
         # The upcall module would warn all the time that a datapath with no cache is full.
-        return self._start("ovs-vswitchd", "-vofproto_dpif_upcall:console:err", env=env)
+        options = ["-vofproto_dpif_upcall:console:err"]
+        if userspace_datapath() == "dummy":
+            options.append("--enable-dummy")
+        return self._start("ovs-vswitchd", *options, env=env)
 
     def _start(self, program: str, *arguments: str, env: Mapping[str, str] = {}) -> Process:
         words, env = [program, *_QUIET, *arguments], {"OVS_RUNDIR": str(self.database.parent), **env}

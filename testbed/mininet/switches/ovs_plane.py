@@ -16,7 +16,7 @@ from routebed.controllers.openflow.tags import learn_tags
 from routebed.controllers.timers import Callback, Timers
 from routebed.testbed.counters import port_counters
 from routebed.testbed.mininet.sandbox import netns
-from routebed.testbed.mininet.switches.ovs_daemons import OPENFLOW_PORT
+from routebed.testbed.mininet.switches.ovs_daemons import OPENFLOW_PORT, local_port
 from routebed.testbed.mininet.switches.plane import AlgorithmPlane, merge_levels
 from routebed.testbed.scenario import refuse_netem
 from routebed.topologies.model import Topology
@@ -38,12 +38,12 @@ class OvsPlane(AlgorithmPlane):
             with netns.enter(pid):
                 netns.set_up(name, arp=False)
                 self._ports.append(netns.packet_socket(name))
-        self.tags, self._unsent = learn_tags(self._connections, self._ports[0]), b""
+        self.tags, self._unsent = learn_tags(self._connections, self._ports[0], local_port()), b""
 
     def start(self, topology: Topology, timers: Timers) -> None:
         super().start(topology, timers)
         self._statistics = [deque[Statistics]() for _ in topology.nodes]
-        ends = self._connections, self._ports, self.tags, self.southbound.watch
+        ends = self._connections, self._ports, local_port(), self.tags, self.southbound.watch
         self._adapter = Adapter(topology, self.spec, self.scenario.seed, timers, *ends, self.scenario.is_live)
         self.runtime, self.queue_lags_s = self._adapter.runtime, self._adapter.queue_lags_s
         self._take_entries()
