@@ -1,14 +1,18 @@
 """Rewrites the kernel's descriptions of a tree, so that each stand-in appears as what it stands for."""
 
 import struct
+from dataclasses import replace
 
 from routebed.testbed.mininet.sandbox import netlink
 from routebed.testbed.mininet.script.tc import messages
 from routebed.testbed.mininet.script.tc.messages import MAJOR, OPTIONS, ROOT, STATS, STATS2, XSTATS, Request
+from routebed.testbed.mininet.script.tc.queues import Red
+from routebed.testbed.mininet.script.tc.schedulers import Hfsc
 from routebed.testbed.mininet.script.tc.stand_in import StandIn
 from routebed.testbed.mininet.script.tc.tree import Tree
 
 _QUEUE, _OWN_STATISTICS = 3, 4  # within STATS2
+_HFSC_ROOT = messages.of_kind("hfsc", b"")
 
 
 def describe(tree: Tree | None, found: list[Request]) -> list[Request]:
@@ -42,8 +46,11 @@ def describe(tree: Tree | None, found: list[Request]) -> list[Request]:
             if stand_in:
                 _rename(each, stand_in, stand_in.kind.options(), stand_in.kind.statistics(counters[stand_in]))
         elif each.action == messages.NEW_CLASS and stand_in:
-            if stand_in.leaf:
+            if stand_in.leaf and not isinstance(stand_in.kind, Red):  # Only RED lists a class with no child.
                 continue
+            if isinstance(stand_in.kind, Hfsc) and all(one.handle != stand_in.handle for one in kept):
+                kept.append(replace(each, handle=stand_in.handle, parent=ROOT, info=0, attributes=_HFSC_ROOT))
+            each.info = 0 if stand_in.leaf else each.info
             _rename(each, stand_in, stand_in.class_options.get(each.handle, b""), b"")
             if each.parent == ROOT:
                 each.parent = stand_in.handle

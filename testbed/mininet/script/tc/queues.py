@@ -113,7 +113,7 @@ class Pie(Kind):
 class Fq(Kind):
     """Its flows take turns, but are not paced. BBR paces itself."""
 
-    _LIMIT, _FLOW_LIMIT, _QUANTUM, _INITIAL_QUANTUM = range(1, 5)
+    _LIMIT, _FLOW_LIMIT, _QUANTUM = 1, 2, 3
     defaults: ClassVar = {_LIMIT: 10_000, _FLOW_LIMIT: 100, _QUANTUM: 2 * _FRAME_BYTES}
     unsupported: ClassVar = {7: "maxrate", 12: "ce_threshold"}
 

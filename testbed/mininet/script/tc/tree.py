@@ -32,6 +32,8 @@ KINDS: dict[str, type[Kind]] = {
         queues.Sfq,
     )
 }
+_WITH_ONE_CLASS = ("tbf", "red", "netem")
+"""The kernel's kinds that take any minor number for their one class."""
 _INGRESS = 0xFFFFFFF1
 _FIRST_LEAF = 0xFE00 << 16
 
@@ -79,7 +81,9 @@ class Tree:
                 stand_in.leaf = 0
 
     def _at(self, parent: int) -> Request | None:
-        return next((each for each in self.qdiscs.values() if each.parent == parent), None)
+        owner = self.qdiscs.get(parent & MAJOR)
+        bits = MAJOR if owner and owner.kind in _WITH_ONE_CLASS else ROOT
+        return next((each for each in self.qdiscs.values() if each.parent & bits == parent & bits), None)
 
     def _change_qdisc(self, request: Request) -> None:
         owner, named_parent = self.stand_ins.get(request.parent & MAJOR), request.parent
@@ -95,7 +99,9 @@ class Tree:
         old_kind = stand_in.kind.name if stand_in else old.kind if old else ""
         is_other_kind = request.kind not in ("", old_kind)
         is_addition = request.action == messages.NEW_QDISC
-        if old and self._addresses(request, old, is_other_kind):
+        # With no handle, a qdisc of another kind replaces the old one, as it does since Linux 6.5.
+        replaces = is_addition and is_other_kind and not request.handle
+        if old and request.handle in (0, old.handle) and not replaces:
             if is_addition and request.flags & netlink.EXCLUSIVE:
                 raise OSError(errno.EEXIST, "", "Exclusivity flag on, cannot modify")
             if is_other_kind:
@@ -107,30 +113,22 @@ class Tree:
             else:
                 self._namespace.ask(request)
         elif is_addition:
-            self._add(request)
+            self._add(request, old if replaces else None)
             if owner:
                 owner.child_parent = named_parent
         else:
             self._namespace.ask(request)
 
-    @staticmethod
-    def _addresses(request: Request, old: Request, is_other_kind: bool) -> bool:
-        """Whether Linux applies a request to the qdisc that is there, and makes no new one."""
-        if request.handle or request.action == messages.DELETE_QDISC:
-            return request.handle in (0, old.handle)
-        is_replacement = request.flags & messages.UPSERT == messages.UPSERT
-        return not (is_replacement and (is_other_kind or request.flags & netlink.EXCLUSIVE))
-
-    def _add(self, request: Request) -> None:
-        if not request.handle and request.flags & messages.UPSERT == messages.UPSERT:
-            # Without this, the kernel would take one HTB that replaces another for a change.
-            request = replace(request, flags=request.flags | netlink.EXCLUSIVE)
-        if request.kind not in self._lacked:
-            self._namespace.ask(request)
+    def _add(self, request: Request, replaced: Request | None) -> None:
+        kind = _changed(KINDS[request.kind](), request.options) if request.kind in self._lacked else None
+        if kind:
+            default = kind.default_minor if isinstance(kind, Hfsc) else 1
+            request = replace(request, attributes=request.attributes | messages.htb(default))
+        if replaced and replaced.kind == request.kind:  # The kernel would take that for a change.
+            self._namespace.ask(Request(messages.DELETE_QDISC, self._ifindex, 0, request.parent))
+        self._namespace.ask(replace(request, flags=messages.UPSERT) if replaced else request)
+        if not kind:
             return
-        kind = _changed(KINDS[request.kind](), request.options)
-        default = kind.default_minor if isinstance(kind, Hfsc) else 1
-        self._namespace.ask(replace(request, attributes=request.attributes | messages.htb(default)))
         self._read()
         made = self._at(request.parent)
         assert made

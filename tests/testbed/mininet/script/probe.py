@@ -99,8 +99,8 @@ def effects(count=2000):
     }
 
 
-def loaded(seconds=6):
-    """Reno's rate, and the median delay of small datagrams beside it in the second half of the time."""
+def loaded(seconds=24):
+    """Reno's rate, and the median delay of small datagrams beside it once the queue has settled."""
     received, done = [], threading.Event()
     with socket_at(receiver, socket.SOCK_STREAM) as server, socket_at(sender, socket.SOCK_STREAM) as out:
         server.bind(("", 0))
@@ -135,7 +135,10 @@ def tree(node, device):
     """The qdiscs and classes as tc shows them, less what differs between any two runs or kernels."""
     text = node.cmd(f"tc qdisc show dev {device}; tc class show dev {device}")
     text = re.sub(r"\b8[0-9a-f]{3}:", "8000:", text)
-    text = re.sub(r" (refcnt|direct_packets_stat|seed) \d+", "", text)
+    text = re.sub(r" (refcnt|direct_packets_stat|seed|tupdate) \w+", "", text)
+    text = re.sub(
+        r"(qdisc fq .* flow_limit \w+).*", r"\1", text
+    )  # The rest is about pacing, which the wire lacks.
     return sorted(" ".join(line.split()) for line in text.splitlines() if line.strip())
 
 
