@@ -164,9 +164,9 @@ def deepen_packet_sockets(pid: int) -> list[socket.socket]:
 
     The default holds 90 frames, and only a sysctl of the host could change it. Linux before 5.6 keeps it.
     """
-    inodes = {line.split()[-1] for line in Path(f"/proc/{pid}/net/packet").read_text().splitlines()}
     copies = []
     with contextlib.suppress(OSError), open_process(pid) as process:
+        inodes = {line.split()[-1] for line in Path(f"/proc/{pid}/net/packet").read_text().splitlines()}
         for entry in Path(f"/proc/{pid}/fd").iterdir():
             with contextlib.suppress(OSError, ValueError):
                 if str(entry.stat().st_ino) in inodes and entry.is_socket():

@@ -106,7 +106,8 @@ def _run(script: Script, userspace: bool, channel: Connection) -> int:
     while status is None:
         with contextlib.suppress(subprocess.TimeoutExpired):
             status = process.wait(_REVIEW_S)
-        machine.review(ended=status is not None)
+        if not machine.is_broken:
+            machine.review(ended=status is not None)
     machine.conclude()
     return 128 - status if status < 0 else status or int(machine.is_broken)
 

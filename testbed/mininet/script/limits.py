@@ -68,9 +68,9 @@ class ArpTable:
             self._socket, _GET_NEIGHBOUR_TABLE, netlink.DUMP, struct.pack("B3x", socket.AF_INET)
         )
         fields = netlink.unpack(table[0].body[4:])
-        return struct.unpack("I", fields[_MOST_ENTRIES])[0], struct.unpack_from("80xQ", fields[_STATISTICS])[
-            0
-        ]
+        [size] = struct.unpack("I", fields[_MOST_ENTRIES])
+        [overflows] = struct.unpack_from("80xQ", fields[_STATISTICS])
+        return size, overflows
 
     def review(self) -> Iterator[str]:
         size, overflows = self._read()

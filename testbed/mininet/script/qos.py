@@ -49,9 +49,8 @@ class Qos:
                 if copy.getsockname()[0] == self._heard_at.get(port, port):
                     copy.setsockopt(netns.SOL_PACKET, netns.PACKET_IGNORE_OUTGOING, not ifb)
                     copy.bind((ifb or port, netns.ETH_P_ALL))
-                    copy.setsockopt(
-                        socket.SOL_SOCKET, _SO_DETACH_FILTER, 0
-                    )  # It passes only incoming frames.
+                    # Open vSwitch's own filter passes only incoming frames.
+                    copy.setsockopt(socket.SOL_SOCKET, _SO_DETACH_FILTER, 0)
         self._heard_at[port] = ifb or port
 
     def _follow_flows(self) -> None:

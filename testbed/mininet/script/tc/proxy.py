@@ -130,6 +130,7 @@ class Proxy:
                 found = self._describe(namespace, request)
             else:
                 self._change(namespace, request)
+                found = [request] if request.flags & netlink.ECHO else []
         except (UnsupportedError, RunError) as lack:
             self._fail_for(str(lack), namespace, request)
             return [netlink.acknowledge(message, OSError(errno.EOPNOTSUPP, "", f"routebed lacks {lack}"))]

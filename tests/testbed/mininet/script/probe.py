@@ -136,9 +136,8 @@ def tree(node, device):
     text = node.cmd(f"tc qdisc show dev {device}; tc class show dev {device}")
     text = re.sub(r"\b8[0-9a-f]{3}:", "8000:", text)
     text = re.sub(r" (refcnt|direct_packets_stat|seed|tupdate) \w+", "", text)
-    text = re.sub(
-        r"(qdisc fq .* flow_limit \w+).*", r"\1", text
-    )  # The rest is about pacing, which the wire lacks.
+    # The rest of fq's line is about pacing, which the wire lacks.
+    text = re.sub(r"(qdisc fq .* flow_limit \w+).*", r"\1", text)
     return sorted(" ".join(line.split()) for line in text.splitlines() if line.strip())
 
 

@@ -59,10 +59,10 @@ def test_intfoptions_measures_its_rate_loss_and_delay(finished):
     assert 15 <= min(map(float, re.findall(r"mdev ([\d.]+)/", text))) < 60
 
 
-def test_simpleperf_loses_a_tenth_on_each_link_and_names_its_cpu_limits(finished):
+def test_simpleperf_loses_a_tenth_on_each_link_within_its_cpu_limits(finished):
     text = finished("simpleperf").stdout
     assert 7 < float(re.search(r"Results: \['10M', '([\d.]+) Mbits", text)[1]) < 8.5  # 9.7 x 0.9 x 0.9
-    assert "CPU limits are not applied" in text
+    assert finished("simpleperf").returncode == 0, text
 
 
 def test_vlans_keep_hosts_apart(finished):

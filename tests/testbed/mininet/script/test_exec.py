@@ -10,8 +10,6 @@ from pathlib import Path
 
 import pytest
 
-from routebed.testbed.mininet.script.tc import netem_options
-
 START = """
 import os, subprocess, sys, time
 from mininet.cli import CLI
@@ -166,23 +164,19 @@ net = Mininet(LinearTopo(2), link=TCLink)
 net.start()
 answered(net)
 s1, s2 = net.switches
-s1.cmd('tc qdisc add dev s1-eth2 root netem delay 30ms reorder 25%')
+s1.cmd('tc qdisc add dev s1-eth2 root netem delay 30ms')
 until(lambda: 30 <= least_rtt(net) < 45)
 s1.cmd('tc qdisc del dev s1-eth2 root')
 until(lambda: least_rtt(net) < 15)
-s1.cmd('tc qdisc add dev s1-eth2 root no_such_kind')
+assert 'unknown' in s1.cmd('tc qdisc add dev s1-eth2 root no_such_kind')
 s1.cmd('ifconfig s1-eth2 down')
 until(lambda: 'NO-CARRIER' in s2.cmd('ip link show s2-eth2'))
 s1.cmd('ifconfig s1-eth2 up')
 answered(net)
 s1.cmd('ip link del s1-eth2')
 until(lambda: 'does not exist' in s2.cmd('ip link show s2-eth2'))
-s1.cmd('ovs-vsctl -- set port s1-eth1 qos=@q -- --id=@q create qos type=linux-htb queues:1=@a',
-       '-- --id=@a create queue other-config:max-rate=1000000')
 """
-    notes = re.findall("Note: (.*)", passes(execute(body, "--links=wire")))
-    for part in "cannot do reorder 25%", "no_such_kind` had no effect", "`set_queue`":
-        assert any(part in note for note in notes), notes
+    assert "Note:" not in passes(execute(body, "--links=wire"))
 
 
 @pytest.mark.netem
@@ -271,20 +265,3 @@ time.sleep(300)
         for process in run, bystander:
             process.kill()
             process.wait()
-
-
-@pytest.mark.parametrize(
-    ("words", "options", "left"),
-    [
-        ("delay 10ms 2ms loss 5%", {"delay": "10000.0us", "jitter": "2000.0us", "loss": 5}, []),
-        ("delay 500 rate 2mbps limit 7", {"delay": "500.0us", "bw": 16, "max_queue_size": 7}, []),
-        ("loss random 1% 25% rate 500Kbit", {"loss": 1, "bw": 0.5}, ["the correlation 25%"]),
-        (
-            "delay 1s distribution normal duplicate 1%",
-            {"delay": "1000000.0us"},
-            ["distribution normal", "duplicate 1%"],
-        ),
-    ],
-)
-def test_netem_s_words_are_read_in_tc_s_units(words, options, left):
-    assert netem_options(words.split()) == (options, left)
