@@ -6,7 +6,7 @@ import pytest
 
 from routebed.basics.errors import InputError
 from routebed.topologies.load import load_topology
-from routebed.topologies.model import Shape
+from routebed.topologies.model import Red, Shape
 
 LINE = """
 from mininet.topo import Topo
@@ -36,7 +36,7 @@ def main():
     net.addController("c0", controller=RemoteController, ip="127.0.0.1")
     a, b, c = net.addHost("a", cpu=0.5), net.addHost("b", defaultRoute="via 172.16.0.9"), net.addHost("c")
     core = net.addSwitch("core", dpid="00:00:00:00:00:00:00:2a")
-    net.addLink(a, core, port2=5, enable_ecn=True)
+    net.addLink(a, core, port2=5, speedup=2)
     net.addLink(core, b, delay="soon")
     net.addLink(c, core)
     net.start()
@@ -96,7 +96,7 @@ def test_a_script_that_adds_hosts_one_by_one_changes_nothing(load, write_file, t
     assert [(node.name, node.dpid) for node in network.nodes] == [("core", 42)]
     assert (log.read_text(), sorted(path.name for path in tmp_path.iterdir())) == ("kept", ["log", "net.py"])
     notes = "\n".join(network.notes)
-    for named in "`touch ran`", "`a: touch ran`", "'cpu'", "'enable_ecn'", "delay='soon'", "`writing log`":
+    for named in "`touch ran`", "`a: touch ran`", "'cpu'", "'speedup'", "delay='soon'", "`writing log`":
         assert named in notes
 
 
@@ -106,6 +106,34 @@ def test_each_end_has_its_own_options(load):
     assert [port.shape for port in network.channels] == [Shape(8e6, 5e-3), Shape(2e6, 15e-3)]
     assert network.real_ports == (1, 1, 0, 2, 0, 2)
     assert network.notes == ("there are no hosts, so each switch was given one",)
+
+
+def shape_of(load, options):
+    network = load(topo([f'self.addLink(self.addSwitch("s1"), self.addSwitch("s2"), {options})']), "net.py")
+    return network.channels[0].shape, "".join(network.notes)
+
+
+@pytest.mark.parametrize("options", ["delay=500, jitter=100", "delay='500', jitter='0.1ms'"])
+def test_a_bare_time_is_in_microseconds_as_tc_reads_it(load, options):
+    shape, notes = shape_of(load, options)
+    assert (shape.delay_s, shape.jitter_s) == pytest.approx((500e-6, 100e-6))
+    assert "taken as microseconds" in notes
+
+
+def test_tclinks_queues_are_kept(load):
+    red, ecn, tbf, no_rate = (
+        shape_of(load, options)[0]
+        for options in (
+            "bw=10, enable_red=True",
+            "bw=10, enable_ecn=True, max_queue_size=80",
+            "bw=8, use_tbf=True, latency_ms=20",
+            "enable_ecn=True",
+        )
+    )
+    assert isinstance(red.discipline, Red) and (red.ecn, red.queue_bytes) == (False, 1_000_000)
+    assert (ecn.discipline, ecn.ecn, ecn.queue_packets) == (red.discipline, True, 80)
+    assert (tbf.discipline, tbf.queue_bytes) == (None, 20_000 + 15_000)
+    assert (no_rate.discipline, no_rate.ecn) == (None, False)
 
 
 def test_a_router_gets_a_switch_and_is_named(write_file):
@@ -159,7 +187,7 @@ def test_miniedit(load):
                 "switches": [box("s3"), box("s1", dpid="ab")],
                 "links": [
                     {"src": "s1", "dest": "s3", "opts": {}},
-                    {"src": "h7", "dest": "s1", "opts": {"bw": 5, "delay": "2"}},
+                    {"src": "h7", "dest": "s1", "opts": {"bw": 5, "delay": "2000"}},
                     {"src": "s3", "dest": "h2"},
                 ],
             }

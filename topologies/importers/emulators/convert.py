@@ -6,34 +6,59 @@ from dataclasses import replace
 from typing import Any
 
 from routebed.basics.text import show_some
-from routebed.basics.units import is_number
+from routebed.basics.units import is_number, number
 from routebed.topologies.draft import Draft, Edge
 from routebed.topologies.hosts import MAX_PORT, parse_address, parse_dpid, parse_ip, parse_mac
 from routebed.topologies.importers.attributes.entries import Entry, read_edge
 from routebed.topologies.importers.emulators.layout import SHAPING, Interface, Layout
-from routebed.topologies.model import Host, Shape
+from routebed.topologies.model import Host, Red, Shape
 
 _ATTRIBUTES = dict(zip(SHAPING, ("bw (Mbps)", "delay", "jitter", "loss (%)", "queue"), strict=True))
-_UNITS = {"delay": "ms", "jitter": "ms"}
-_NO_EFFECT = ("use_htb", "gro", "txo", "rxo", "disable_gro")
+_QUEUEING = ("enable_red", "enable_ecn", "use_tbf", "latency_ms")
+_RED = Red(30_000 / 1500, 35_000 / 1500, probability=0.61, weight=0.5)
+"""What Linux makes of the RED that Mininet asks for, in full frames."""
+_RED_BYTES, _TBF_BURST_BYTES = 1_000_000, 15_000
+_NO_EFFECT = ("use_htb", "use_hfsc", "gro", "txo", "rxo", "disable_gro")
 """Link options that change nothing here: a rate is kept exactly, and offloading is always off."""
 
 
 def shape_from(options: Mapping[str, Any], draft: Draft) -> Shape:
     """The shape that TCIntf's options ask for. As in Mininet, a value that makes no sense is passed over."""
-    draft.ignore("link option", *(key for key in options if options[key] and key not in SHAPING + _NO_EFFECT))
+    draft.ignore(
+        "link option",
+        *(key for key in options if options[key] and key not in SHAPING + _QUEUEING + _NO_EFFECT),
+    )
     usable: dict[str, Any] = {}
     for key, name in _ATTRIBUTES.items():
         if (value := options.get(key)) not in (None, ""):
+            if key in ("delay", "jitter") and is_number(value):
+                if str(value).strip("0. "):
+                    draft.tally("link end", f"a {key} with no unit; taken as microseconds, as tc does")
+                value = f"{value}us"
             try:
                 attribute = {name: int(float(str(value))) if name == "queue" and is_number(value) else value}
-                read_edge(Draft(usual_units=_UNITS), Entry("", "", attribute))
+                read_edge(Draft(), Entry("", "", attribute))
                 usable |= attribute
             except (ValueError, OverflowError):
                 draft.notes.append(f"{key}={value!r:.40} cannot be applied to a link, and was ignored")
-    draft.usual_units = _UNITS
     edge = read_edge(draft, Entry("", "", usable), "link end")
-    return replace(edge.shape, rate_bps=edge.rate_bps or None, delay_s=edge.delay_s or 0.0)
+    shape = replace(edge.shape, rate_bps=edge.rate_bps or None, delay_s=edge.delay_s or 0.0)
+    return _with_queueing(shape, options, has_netem=bool(usable.keys() - {_ATTRIBUTES["bw"]}))
+
+
+def _with_queueing(shape: Shape, options: Mapping[str, Any], has_netem: bool) -> Shape:
+    """Mininet adds these qdiscs only with a rate. A netem below them brings a limit of its own."""
+    if not shape.rate_bps:
+        return shape
+    if options.get("enable_red") or options.get("enable_ecn"):
+        shape, limit = replace(shape, discipline=_RED, ecn=bool(options.get("enable_ecn"))), _RED_BYTES
+    elif options.get("use_tbf") and not options.get("use_hfsc"):
+        latency_ms = options.get("latency_ms")
+        waiting = number(latency_ms) * shape.rate_bps / 8000 if is_number(latency_ms) else _TBF_BURST_BYTES
+        limit = round(waiting) + _TBF_BURST_BYTES
+    else:
+        return shape
+    return shape if has_netem else replace(shape, queue_packets=None, queue_bytes=limit)
 
 
 class _Converter:
