@@ -55,6 +55,8 @@ def version_of(name: str) -> Version:
 @cache
 def works(script: str) -> bool:
     """Whether our own commands succeed in a namespace that is thrown away."""
+    if not find_program("unshare"):
+        return False
     arguments = [*unshare(*SANDBOX), "sh", "-ec", script]
     env = {**os.environ, "PATH": search_path()}
     return subprocess.run(arguments, env=env, capture_output=True).returncode == 0

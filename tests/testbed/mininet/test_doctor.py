@@ -13,7 +13,9 @@ def findings():
     return {finding.name: finding for finding in doctor.findings()}
 
 
-def test_without_root_the_message_says_what_to_do(monkeypatch):
+@pytest.mark.emulation
+def test_where_user_namespaces_are_forbidden_the_message_says_what_to_do(stand_in, monkeypatch):
+    stand_in("unshare", 'case $1 in --user) exit 1 ;; esac; exec "$real" "$@"')
     monkeypatch.setattr(os, "geteuid", lambda: 1000)
     with pytest.raises(RunError, match="run the command with sudo, or use --engine sim"):
         doctor.require("auto")
