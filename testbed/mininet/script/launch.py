@@ -34,7 +34,7 @@ from routebed.testbed.mininet.sandbox.mounts import RUN_FOLDER
 from routebed.testbed.mininet.sandbox.programs import find_program
 from routebed.testbed.mininet.script import relay, service, stand_ins
 from routebed.testbed.mininet.script.guest.routebed_mininet import SERVICE
-from routebed.testbed.mininet.script.isolation import isolate_machine
+from routebed.testbed.mininet.script.isolation import GUARDED_MODULES, TcpParameters, isolate_machine
 from routebed.testbed.mininet.script.limits import ArpTable
 from routebed.testbed.mininet.script.switches import SharedSwitch
 from routebed.testbed.mininet.script.tc.lacks import Lacked
@@ -123,7 +123,7 @@ class _Machine:
         self._service = service.Service(learners, userspace=userspace, has_app=bool(self._host))
         lacked = Lacked(everything=script.links == "wire")
         self._proxy = Proxy(stand_ins.TC_SOCKET, lacked, self._service.fail, self._switch.qos)
-        self._arp_table = ArpTable()
+        self._arp_table, self._tcp_parameters = ArpTable(), TcpParameters()
         self.is_broken = False
 
     def review(self, *, ended: bool) -> None:
@@ -135,12 +135,13 @@ class _Machine:
                 note(text)
             for text in self._switch.dead_tunnels(ended):
                 (self._service.fail if ended else note)(text)
-            for text in *self._service.cpu_limits.review(), *self._arp_table.review():
-                self._service.fail(text)
+            for watched in self._service.cpu_limits, self._arp_table, self._tcp_parameters:
+                for text in watched.review():
+                    self._service.fail(text)
             if self._switch.is_choked():
                 self._service.fail(
-                    "the switches' queues needed more room than an ordinary user's socket has, so they dropped"
-                    " packets early; use sudo, or have the machine's net.core.wmem_max raised to 16777216"
+                    "the switches' queues needed more room than an ordinary user's socket has, so they"
+                    " dropped packets early; use sudo, or have net.core.wmem_max raised to 16777216"
                 )
             if not ended:
                 self._proxy.prune()
@@ -175,6 +176,7 @@ def _environment() -> dict[str, str]:
         "LD_PRELOAD": " ".join(
             [*os.environ.get("LD_PRELOAD", "").split(), stand_ins.PRELOADING["LD_PRELOAD"]]
         ),
+        "ROUTEBED_MODULES": str(GUARDED_MODULES),
         "ROUTEBED_PREFIX": sys.prefix,
         "ROUTEBED_LIBRARIES": os.pathsep.join(libraries),
         SERVICE: str(service.SOCKET),

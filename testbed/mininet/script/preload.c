@@ -1,13 +1,15 @@
 /* Every program in a script's sandbox loads this library first.
  *
  * It takes netlink requests about traffic control to routebed (tc/proxy.py), which answers in the kernel's
- * place. It also lets programs have the large socket buffers that Mininet would have allowed on the machine.
+ * place. It also lets programs have the large socket buffers that Mininet would have allowed on the machine,
+ * and keeps the parameters of the machine's modules out of each new /sys.
  */
 #include <dlfcn.h>
 #include <errno.h>
 #include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mount.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 #include <unistd.h>
@@ -95,4 +97,12 @@ int setsockopt(int fd, int level, int name, const void *value, socklen_t size) {
     if (level == SOL_SOCKET && forced && !NEXT(setsockopt)(fd, level, forced, value, size))
         return 0;
     return NEXT(setsockopt)(fd, level, name, value, size);
+}
+
+int mount(const char *source, const char *target, const char *kind, unsigned long flags, const void *data) {
+    int status = NEXT(mount)(source, target, kind, flags, data);
+    const char *guarded = getenv("ROUTEBED_MODULES");
+    if (!status && guarded && kind && !strcmp(kind, "sysfs") && !strcmp(target, "/sys"))
+        NEXT(mount)(guarded, "/sys/module", NULL, MS_BIND | MS_REC, NULL);
+    return status;
 }

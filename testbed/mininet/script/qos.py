@@ -1,7 +1,7 @@
-"""Makes Open vSwitch's queues and ingress policing act in its userspace datapath.
+"""Makes Open vSwitch's queues and ingress filters act in its userspace datapath.
 
 Open vSwitch builds the queues in the kernel either way. But only the kernel's datapath tells them which frame
-is whose, and only it comes after the policer.
+is whose, and only it comes after a port's ingress filters, such as a policer.
 """
 
 import contextlib
@@ -10,18 +10,33 @@ import socket
 import threading
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 from routebed.basics.errors import RunError
 from routebed.testbed.mininet.sandbox import bpf, netlink, netns
+from routebed.testbed.mininet.sandbox.daemons import command
 from routebed.testbed.mininet.script.datapath_flows import Queued, read_queued
 from routebed.testbed.mininet.script.tc import messages
-from routebed.testbed.mininet.script.tc.messages import Request
+from routebed.testbed.mininet.script.tc.messages import INGRESS, Request, UnsupportedError
 from routebed.testbed.mininet.switches.ovs_daemons import userspace_datapath
 
 _QDISC = 1 << 16
 """Open vSwitch makes queue n the class 1:n+1."""
 _POLL_S, _POLL_SHARE = 0.005, 0.1
-_SO_DETACH_FILTER = 27
+_AT_INGRESS = (0xFFFF0000, 0xFFFFFFF2)
+"""A filter's parent, as tc writes `parent ffff:` and `ingress`."""
+
+
+def _make_macvlan(name: str, port: str) -> None:
+    """It gets all that the port receives, but sends nothing, and gives nothing to the sandbox's own IP."""
+    try:
+        command(["ip", "link", "add", "link", port, "name", name, "type", "macvlan", "mode", "passthru"])
+    except RunError:
+        raise UnsupportedError("an ingress filter on a switch's port, which needs macvlan") from None
+    for setting in f"ipv4/conf/{name}/rp_filter", f"ipv6/conf/{name}/disable_ipv6":
+        with contextlib.suppress(FileNotFoundError):
+            Path("/proc/sys/net", setting).write_text("1")
+    command(["ip", "link", "set", "dev", name, "arp", "off", "promisc", "on", "up"])
 
 
 class Qos:
@@ -33,25 +48,36 @@ class Qos:
         self._filters: dict[Queued, int] = {}
         self._handles = itertools.count(1)
         self._is_stale = threading.Event()
-        self._heard_at: dict[str, str] = {}
+        self._filtered: set[int] = set()
 
-    def on_change(self, request: Request) -> None:
-        """Something has changed a switch port's tree, and may have taken our filters with it."""
-        self._is_stale.set()
+    def change(self, request: Request, asker: int, carry_out: Callable[[Request], None]) -> None:
+        """Carry out the request of the process `asker` about an interface that may be a switch's port."""
+        if asker == self._pid and request.parent == INGRESS and request.ifindex in self._filtered:
+            # Open vSwitch deletes the ingress qdisc of a port that changes, as when it gets a macvlan.
+            if request.action == messages.DELETE_QDISC:
+                return
+            self._filtered.remove(request.ifindex)  # Its own policer takes the place of the script's filters.
+            with contextlib.suppress(OSError):
+                carry_out(Request(messages.DELETE_QDISC, request.ifindex, 0, INGRESS))
+        carry_out(request)
+        self._is_stale.set()  # The change may have taken our filters with it.
         is_queue = request.action == messages.NEW_CLASS and _QDISC + 1 < request.handle < 2 * _QDISC
         if is_queue and not self._thread.ident:
             self._thread.start()
+        if request.action == messages.NEW_FILTER and request.parent in _AT_INGRESS:
+            self._hear_after_ingress(request.ifindex)
+            if asker != self._pid:
+                self._filtered.add(request.ifindex)
 
-    def on_policed(self, port: str, ifb: str) -> None:
-        """Have the switch hear a port's frames as they leave its policer's ifb or, with none, at the port."""
+    def _hear_after_ingress(self, ifindex: int) -> None:
+        """A packet socket hears a port's frames before its ingress filters do, and a macvlan's after them."""
+        port, name = socket.if_indextoname(ifindex), f"rbi{ifindex}"
         for copy in netns.deepen_packet_sockets(self._pid):
-            with copy, contextlib.suppress(OSError):
-                if copy.getsockname()[0] == self._heard_at.get(port, port):
-                    copy.setsockopt(netns.SOL_PACKET, netns.PACKET_IGNORE_OUTGOING, not ifb)
-                    copy.bind((ifb or port, netns.ETH_P_ALL))
-                    # Open vSwitch's own filter passes only incoming frames.
-                    copy.setsockopt(socket.SOL_SOCKET, _SO_DETACH_FILTER, 0)
-        self._heard_at[port] = ifb or port
+            with copy:
+                if copy.getsockname()[0] == port:
+                    if not Path("/sys/class/net", name).exists():
+                        _make_macvlan(name, port)
+                    copy.bind((name, netns.ETH_P_ALL))
 
     def _follow_flows(self) -> None:
         """Give each flow that has a queue a filter that leads to the queue's class."""

@@ -48,13 +48,13 @@ def shape_from(options: Mapping[str, Any], draft: Draft) -> Shape:
 
 def _with_queueing(shape: Shape, options: Mapping[str, Any], has_netem: bool) -> Shape:
     """Mininet adds these qdiscs only with a rate. A netem below them brings a limit of its own."""
-    if not shape.rate_bps:
+    if not (rate_bps := shape.rate_bps):
         return shape
     if options.get("enable_red") or options.get("enable_ecn"):
         shape, limit = replace(shape, discipline=_RED, ecn=bool(options.get("enable_ecn"))), _RED_BYTES
     elif options.get("use_tbf") and not options.get("use_hfsc"):
         latency_ms = options.get("latency_ms")
-        waiting = number(latency_ms) * shape.rate_bps / 8000 if is_number(latency_ms) else _TBF_BURST_BYTES
+        waiting = number(latency_ms) * rate_bps / 8000 if is_number(latency_ms) else _TBF_BURST_BYTES
         limit = round(waiting) + _TBF_BURST_BYTES
     else:
         return shape

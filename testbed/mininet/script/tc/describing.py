@@ -35,7 +35,7 @@ def describe(tree: Tree | None, found: list[Request]) -> list[Request]:
             if each.action != messages.NEW_FILTER and each.handle in above:
                 _add(each, counts.backlog_packets, counts.backlog_bytes, drops)
     leaves = {stand_in.leaf for stand_in in tree.stand_ins.values() if stand_in.leaf}
-    kept = []
+    kept: list[Request] = []
     for each in shown:
         stand_in = tree.stand_ins.get(each.handle & MAJOR)
         if each.action == messages.NEW_QDISC:

@@ -47,21 +47,15 @@ class Policers:
             return replace(request, attributes=messages.of_kind("u32", options | {listed: redirection}))
         return replace(request, attributes=messages.bpf_filter([bpf.give(messages.MATCH)], redirection))
 
-    def unused(self) -> list[int]:
-        """Forget the ifbs to which no filter leads any more, and give them."""
-        unused = []
+    def delete_unused(self) -> None:
+        """Delete the ifbs to which no filter leads any more."""
         for ifb, parent in list(self.ifbs.items()):
             filters = Request(messages.GET_FILTER, self._ifindex, 0, parent, flags=netlink.DUMP)
             target = messages.redirection(ifb)[-8:]
             if not any(target in each.options for each in self._namespace.ask(filters)):
                 del self.ifbs[ifb]
-                unused.append(ifb)
-        return unused
-
-    def delete(self, ifbs: list[int]) -> None:
-        for ifb in ifbs:
-            with contextlib.suppress(RunError):
-                command(["ip", "link", "del", self._namespace.name_of(ifb)], inside=self._namespace.path)
+                with contextlib.suppress(RunError):
+                    command(["ip", "link", "del", self._namespace.name_of(ifb)], inside=self._namespace.path)
 
     def _make_ifb(self, policer: netlink.Attributes) -> int:
         action, burst, rate, peak_rate = _POLICER.unpack_from(policer[1])

@@ -15,6 +15,7 @@ import struct
 import threading
 from collections.abc import Callable, Container
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Protocol
 
@@ -48,11 +49,9 @@ class _Interface:
 
 
 class Ports(Protocol):
-    """What the switches' userspace datapath must hear of."""
+    """The switches' userspace datapath, through which every change in their namespace passes."""
 
-    def on_change(self, request: Request) -> None: ...
-
-    def on_policed(self, port: str, ifb: str) -> None: ...
+    def change(self, request: Request, asker: int, carry_out: Callable[[Request], None]) -> None: ...
 
 
 class Proxy:
@@ -83,7 +82,7 @@ class Proxy:
                 for ifindex, each in list(interfaces.items()):
                     if not namespace.name_of(ifindex):
                         each.tree.release()
-                        each.policers.delete(each.policers.unused())
+                        each.policers.delete_unused()
                     if not (each.tree.stand_ins or each.policers.ifbs):
                         del interfaces[ifindex]
                 if not interfaces:
@@ -104,9 +103,10 @@ class Proxy:
 
     def _answer_all(self, data: bytes, asker: socket.socket, line: socket.socket) -> None:
         namespace, port = self._namespace_of(asker), asker.getsockname()[0]
+        [pid] = struct.unpack("i", line.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 4))
         netns.deepen(asker, socket.SO_RCVBUF)
         for message in netlink.split(data):
-            for answer in self._answer(namespace, message):
+            for answer in self._answer(namespace, message, pid):
                 addressed = bytes(answer._replace(sequence=message.sequence, port=port))
                 try:
                     namespace.socket.sendto(addressed, socket.MSG_DONTWAIT, (port, 0))
@@ -123,13 +123,16 @@ class Proxy:
             self._interfaces[self._namespaces[key]] = {}
         return self._namespaces[key]
 
-    def _answer(self, namespace: Namespace, message: netlink.Message) -> list[netlink.Message]:
+    def _answer(self, namespace: Namespace, message: netlink.Message, pid: int) -> list[netlink.Message]:
         request, found = Request.read(message), []
         try:
             if request.action in _QUESTIONS:
                 found = self._describe(namespace, request)
             else:
-                self._change(namespace, request)
+                if self._ports and namespace.has_switches:
+                    self._ports.change(request, pid, partial(self._change, namespace))
+                else:
+                    self._change(namespace, request)
                 found = [request] if request.flags & netlink.ECHO else []
         except (UnsupportedError, RunError) as lack:
             self._fail_for(str(lack), namespace, request)
@@ -166,18 +169,11 @@ class Proxy:
             tree = Tree(namespace, self.lanes, ifindex, self._lacked)
             interfaces[ifindex] = _Interface(tree, Policers(namespace, ifindex))
         policers = interfaces[ifindex].policers
-        policed = set(policers.ifbs)
         try:
             interfaces[ifindex].tree.change(policers.translate(request) if self._ports else request)
-            self.any_changed |= request.action == messages.NEW_QDISC
         finally:
-            unused = policers.unused()
-            if self._ports and namespace.has_switches:
-                self._ports.on_change(request)
-                if set(policers.ifbs) != policed:
-                    ifb = max(policers.ifbs, default=0)
-                    self._ports.on_policed(namespace.name_of(ifindex), namespace.name_of(ifb))
-            policers.delete(unused)
+            policers.delete_unused()
+        self.any_changed |= request.action == messages.NEW_QDISC
 
     def _fail_for(self, lack: str, namespace: Namespace, request: Request) -> None:
         self._fail(

@@ -12,7 +12,7 @@ from routebed.testbed.mininet.sandbox import netlink
 from routebed.testbed.mininet.script.tc import messages, queues
 from routebed.testbed.mininet.script.tc.kind import Kind
 from routebed.testbed.mininet.script.tc.lanes import Lanes
-from routebed.testbed.mininet.script.tc.messages import MAJOR, ROOT, Request, UnsupportedError
+from routebed.testbed.mininet.script.tc.messages import INGRESS, MAJOR, ROOT, Request, UnsupportedError
 from routebed.testbed.mininet.script.tc.namespace import Namespace
 from routebed.testbed.mininet.script.tc.netem import Netem
 from routebed.testbed.mininet.script.tc.schedulers import Hfsc, Prio, Scheduler
@@ -34,7 +34,6 @@ KINDS: dict[str, type[Kind]] = {
 }
 _WITH_ONE_CLASS = ("tbf", "red", "netem")
 """The kernel's kinds that take any minor number for their one class."""
-_INGRESS = 0xFFFFFFF1
 _FIRST_LEAF = 0xFE00 << 16
 
 
@@ -67,7 +66,7 @@ class Tree:
 
     def above(self, handle: int) -> Iterator[int]:
         """The classes that a qdisc hangs from, from its parent upwards."""
-        while handle in self.qdiscs and (parent := self.qdiscs[handle].parent) not in (ROOT, _INGRESS):
+        while handle in self.qdiscs and (parent := self.qdiscs[handle].parent) not in (ROOT, INGRESS):
             yield parent
             handle = parent & MAJOR
 

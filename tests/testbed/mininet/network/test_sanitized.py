@@ -13,6 +13,7 @@ import pytest
 from routebed.testbed.control import Control
 from routebed.testbed.mininet.emulator import Emulator
 from routebed.testbed.mininet.sandbox import netns
+from routebed.testbed.mininet.script import launch
 from routebed.testbed.scenario import Flow, Follow, Reshape, SetLink
 from routebed.topologies.model import CoDel, Red, Shape
 
@@ -86,3 +87,38 @@ def test_the_wire_accounts_for_every_packet_amid_garbage_and_changes(
 
     sent, udp = in_sandbox(job)
     assert udp["sent"] == sent == 750 and (udp["delivered"] > 0) == bool(algorithm)
+
+
+QDISCS = """
+import random, time
+from mininet.net import Mininet
+net = Mininet(controller=None)
+h1, h2 = net.addHost('h1'), net.addHost('h2')
+net.addLink(h1, h2)
+net.start()
+for size in 0, 1400:
+    h1.popen(f'ping -q -i0.001 -l20 -s{size} -Q2 10.0.0.2')
+kinds = ['netem delay 3ms 2ms distribution normal reorder 9% duplicate 9% corrupt 9% limit 20', 'fq', 'sfq',
+         'netem rate 1mbit loss gemodel 5%', 'red limit 30000 avpkt 1000 bandwidth 1mbit ecn', 'codel', 'pie',
+         'fq_codel limit 9', 'tbf rate 1mbit burst 2k limit 9k']
+rng = random.Random(1)
+h1.cmd('tc qdisc add dev h1-eth0 root handle 1: tbf rate 2mbit burst 2k limit 9k')
+for kind in kinds * 2:
+    h1.cmd('tc qdisc del dev h1-eth0 parent 1:1')
+    assert not h1.cmd(f'tc qdisc add dev h1-eth0 parent 1:1 handle 2: {kind}')
+    h1.cmd(f'tc qdisc add dev h1-eth0 parent 2:1 {rng.choice(kinds)}')
+    time.sleep(0.1)
+    assert kind.split()[0] in h1.cmd('tc -s qdisc')
+assert int(h2.cmd('cat /sys/class/net/h2-eth0/statistics/rx_packets')) > 50
+net.stop()
+"""
+
+
+def test_a_scripts_qdiscs_are_replaced_while_they_hold_frames(write_file, in_sandbox):
+    script = launch.Script(write_file(QDISCS, "lab.py"), links="wire")
+
+    def job():
+        os.environ.pop("LD_PRELOAD", None)
+        return launch._run(script, True, None)
+
+    assert in_sandbox(job) == 0

@@ -84,7 +84,8 @@ APPS = {
     "app.simple_switch_lacp_13": LACP,
     "app.simple_switch_snort": """
 net = network()
-mirror = net['h3'].popen(['timeout', '60', sys.executable, '-Sc', 'import socket; socket.socket(17, 3, 8).recv(1)'])
+hear_ip = 'import socket; socket.socket(17, 3, 8).recv(1)'
+mirror = net['h3'].popen(['timeout', '60', sys.executable, '-Sc', hear_ip])
 until(lambda: net.ping([net['h1'], net['h2']], 1) == 0 and mirror.poll() == 0)
 """,
     "app.cbench": """
@@ -176,5 +177,5 @@ def test_no_sample_is_left_out(real_ryu):
     }
     samples = run_path(str(Path(__file__).with_name("test_samples.py")))["SCRIPTS"]
     here = {app.rpartition(".")[2] for apps in APPS for app in apps.split()}
-    # test_qos.py has the two apps for QoS. simple_switch_stp is for Python 2 too, but shows it only after 30 s.
+    # test_qos.py has the two apps for QoS. simple_switch_stp needs Python 2, but fails only after 30 s.
     assert shipped - {*samples, *here, *FOR_PYTHON_2} == {"rest_qos", "rest_conf_switch", "simple_switch_stp"}

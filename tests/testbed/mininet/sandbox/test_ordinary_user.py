@@ -28,7 +28,7 @@ def home():
 
 
 def as_user(home, *words, tun_mode=None):
-    """Root's tests become nobody's. In a mount namespace, they open the way to our Python, and set the tun."""
+    """Root runs it as nobody, in a mount namespace that lays our Python open and has a tun of its own."""
     command = [sys.executable, "-B", "-m", "routebed.cli", *words]
     if os.geteuid():
         return command
@@ -41,7 +41,8 @@ def as_user(home, *words, tun_mode=None):
         lines.append(f"mkdir -p {path}; mount --rbind .{number} {path}")
     if tun_mode:
         lines.append(f"mount -t tmpfs -o mode=755 tmpfs /dev/net; mknod -m {tun_mode} /dev/net/tun c 10 200")
-    user = f"setpriv --reuid {NOBODY} --regid {NOBODY} --clear-groups env -u XDG_CACHE_HOME HOME={home} PATH=/usr/bin:/bin"
+    user = f"setpriv --reuid {NOBODY} --regid {NOBODY} --clear-groups"
+    user += f" env -u XDG_CACHE_HOME HOME={home} PATH=/usr/bin:/bin"
     return ["unshare", "--mount", "sh", "-ec", "\n".join([*lines, f"exec {user} {shlex.join(command)}"])]
 
 

@@ -153,7 +153,8 @@ for node, device, subnet, own, far in (
     (receiver, "h2-eth0", 0, 2, 254),
 ):
     node.cmd(
-        f"sysctl -w net.ipv4.ip_forward=1 net.ipv6.conf.all.disable_ipv6=1; ip link set {device} gso_max_segs 1;"
+        "sysctl -w net.ipv4.ip_forward=1 net.ipv6.conf.all.disable_ipv6=1;"
+        f"ip link set {device} gso_max_segs 1;"
         f"ip address add 10.0.{subnet}.{own}/24 dev {device}; ip route add default via 10.0.{subnet}.{far};"
         f"ip neighbour add 10.0.{subnet}.{far} lladdr 02:00:00:00:{subnet:02x}:{far:02x} dev {device}"
     )

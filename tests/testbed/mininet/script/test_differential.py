@@ -120,7 +120,7 @@ def outcomes(request, tmp_path_factory):
     found = []
     for command in stock, ours:
         (file := tmp_path_factory.mktemp("probe") / "cases.json").write_text(json.dumps(cases))
-        subprocess.run([*command, file], check=True)
+        subprocess.run([*command, file.name], cwd=file.parent, check=True)
         found.append(json.loads(file.read_text()))
     return lambda case: [each[cases.index(case)] for each in found]
 

@@ -61,6 +61,23 @@ def test_a_setting_that_cannot_be_made_fails_the_command(script, setting, cause)
 
 
 @emulation
+@untimed
+def test_a_modules_parameters_stay_the_machines(script):
+    path = Path("/sys/module/tcp_cubic/parameters/hystart")
+    before = int(path.read_text())
+    body = f"""
+network(switched=False)
+for node in h1, net.addHost('root', inNamespace=False):
+    assert node.cmd('stat -f -c %%T {path}').strip() == 'tmpfs'  # So the write below is harmless.
+    assert node.pexec('test -w /sys/module/printk/parameters/time')[2]
+h1.cmd('echo %d > {path}')
+"""
+    same, other = script(body % before), script(body % (1 - before))
+    assert (same.returncode, other.returncode, int(path.read_text())) == (0, 2, before), same.stderr
+    assert f"`echo {1 - before} | sudo tee {path}`" in other.stderr
+
+
+@emulation
 @pytest.mark.parametrize(("work", "status"), [("sleep 5", 0), ("timeout 5 sh -c 'while :; do :; done'", 2)])
 def test_a_cpu_limit_fails_the_command_only_if_a_host_exceeds_it(script, work, status):
     done = script(f"""

@@ -60,6 +60,21 @@ show(host=mbps('-u -b 9M'))
 
 
 @pytest.mark.emulation
+def test_a_switch_hears_a_port_only_after_its_ingress_filters(figures):
+    found = figures("""
+network()
+for host in h1, h2:
+    host.cmd(f'ip neigh flush dev {host.intf()} nud permanent')
+os.system('ip link add name in0 up type ifb; sysctl -qw net.ipv4.ip_forward=1')
+tc(s1, 'qdisc add dev in0 root tbf rate 4mbit burst 10k limit 30k', 'qdisc add dev s1-eth1 ingress',
+   'filter add dev s1-eth1 parent ffff: protocol ip u32 match ip dport 5002 0xffff'
+   ' action mirred egress redirect dev in0')
+show(chosen=mbps('-u -b 9M', 5002), others=mbps('-u -b 9M'))
+""")
+    assert found == approx({"chosen": 3.9, "others": 9}, rel=0.1)
+
+
+@pytest.mark.emulation
 @pytest.mark.usefixtures("real_ryu")
 def test_rest_qos_makes_its_queues(figures):
     body = """
@@ -70,8 +85,9 @@ net.addLink(h1, s1), net.addLink(h2, s1)
 net.start()
 s1.cmd('ovs-vsctl set-manager ptcp:6632:127.0.0.1')
 def rest(method, path, body):
-    return s1.cmd(f"curl -s --noproxy '*' -X {method} -d '{json.dumps(body)}' 127.0.0.1:8080/{path % f'{1:016}'}")
-until(lambda: 'goto_table' in s1.dpctl('dump-flows -O OpenFlow13'))
+    url = '127.0.0.1:8080/' + path % f'{1:016}'
+    return s1.cmd(f"curl -s --noproxy '*' -X {method} -d '{json.dumps(body)}' {url}")
+until(lambda: 'goto_table' in s1.dpctl('dump-flows', '-O OpenFlow13'))
 rest('PUT', 'v1.0/conf/switches/%s/ovsdb_addr', 'tcp:127.0.0.1:6632')
 queues = {'port_name': 's1-eth2', 'type': 'linux-htb', 'max_rate': '5000000',
           'queues': [{'max_rate': '1000000'}, {'min_rate': '4000000'}]}

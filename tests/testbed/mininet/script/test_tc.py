@@ -15,7 +15,8 @@ tbf = 'tbf rate 5mbit burst 15k limit 100k'
 for name, commands in {
     'netem first': ['qdisc add DEV root handle 1: netem delay 20ms', f'qdisc add DEV parent 1:1 {tbf}'],
     'tbf first': [f'qdisc add DEV root handle 1: {tbf}', 'qdisc add DEV parent 1:1 netem delay 20ms'],
-    'htb': ['qdisc add DEV root handle 1: htb default 10', 'class add DEV parent 1: classid 1:10 htb rate 5mbit',
+    'htb': ['qdisc add DEV root handle 1: htb default 10',
+            'class add DEV parent 1: classid 1:10 htb rate 5mbit',
             'qdisc add DEV parent 1:10 netem delay 20ms'],
 }.items():
     tc(h1, *commands)
@@ -31,7 +32,8 @@ network(switched=False, delay=5000)
 show(tclink=rtt_ms() / 2)
 tc(h2, 'qdisc del DEV root')
 line, path = 'qdisc add dev h1-eth0 root netem delay 5000', '$(PATH=/usr/sbin:/sbin:/usr/bin command -v tc)'
-for name, command in {'path': f'env -i {path} {line}', 'batch': f'echo {line} | tc -b -', 'short': 'tc q a' + line[9:]}.items():
+ways = {'path': f'env -i {path} {line}', 'batch': f'echo {line} | tc -b -', 'short': 'tc q a' + line[9:]}
+for name, command in ways.items():
     tc(h1, 'qdisc del DEV root')
     assert not h1.cmd(command)
     show(**{name: rtt_ms()})
@@ -47,8 +49,10 @@ def test_a_refused_command_changes_nothing_and_a_deleted_qdisc_is_gone(figures):
 network(switched=False, bw=2, delay='20ms')
 tc(h2, 'qdisc del DEV root')
 refused = ['add DEV root handle 1: netem delay 50ms', 'add DEV parent 5:1 netem delay 1ms',
-           'change DEV parent 5:1 handle 10: red limit 9999 avpkt 99', 'del DEV parent 5:2', 'add DEV parent 5:1 netem delay 5 ms']
-show(statuses=[h1.pexec('tc qdisc ' + each.replace('DEV', 'dev h1-eth0'))[2] for each in refused], kept=rtt_ms())
+           'change DEV parent 5:1 handle 10: red limit 9999 avpkt 99', 'del DEV parent 5:2',
+           'add DEV parent 5:1 netem delay 5 ms']
+show(statuses=[h1.pexec('tc qdisc ' + each.replace('DEV', 'dev h1-eth0'))[2] for each in refused])
+show(kept=rtt_ms())
 tc(h1, 'qdisc change DEV parent 5:1 handle 10: netem delay 8ms')
 show(changed=rtt_ms(), tree=h1.cmd('tc qdisc show'))
 tc(h1, 'qdisc del DEV parent 5:1 handle 10:')
@@ -100,7 +104,8 @@ show(**report(client)['sum'])
 def test_each_of_tclinks_queues_acts(figures):
     found = figures("""
 for name, options in {'ecn': {'enable_ecn': True}, 'red': {'enable_red': True, 'delay': '1ms'},
-                      'tbf': {'use_tbf': True, 'latency_ms': 20}, 'hfsc': {'use_hfsc': True, 'max_queue_size': 25}}.items():
+                      'tbf': {'use_tbf': True, 'latency_ms': 20},
+                      'hfsc': {'use_hfsc': True, 'max_queue_size': 25}}.items():
     network(bw=10, **options)
     h1.cmd('sysctl -w net.ipv4.tcp_ecn=1')
     client = start_iperf('-C reno', seconds=3)
@@ -122,7 +127,8 @@ for kind in 'pfifo limit 100', 'codel', 'fq_codel', 'sfq':
     tc(s1, f'qdisc replace DEV parent 5:1 {kind}')
     client = start_iperf('-C reno', seconds=2)
     time.sleep(0.7)
-    show(**{kind.split()[0]: [rtt_ms(count=20, statistic=1), report(client)['sum_received']['bits_per_second']]})
+    loaded_ms = rtt_ms(count=20, statistic=1)
+    show(**{kind.split()[0]: [loaded_ms, report(client)['sum_received']['bits_per_second']]})
 """)
     assert found["pfifo"][0] > 60 and 4 < found["codel"][0] < 30, found
     assert max(found["fq_codel"][0], found["sfq"][0]) < 5, found
@@ -138,7 +144,8 @@ def pings(words):
     tc(h1, 'qdisc del DEV root')
     return [(int(seq), float(ms)) for seq, ms in re.findall(r'icmp_seq=(\d+) ttl=\d+ time=([\d.]+)', text)]
 show(early=sum(ms < 10 for _, ms in pings('delay 20ms reorder 30%')), copied=len(pings('duplicate 30%')),
-     whole=len(pings('corrupt 30%')), normal=sorted(ms for _, ms in pings('delay 30ms 5ms distribution normal')))
+     whole=len(pings('corrupt 30%')))
+show(normal=sorted(ms for _, ms in pings('delay 30ms 5ms distribution normal')))
 """)
     assert [found[key] for key in ("early", "copied", "whole")] == approx([90, 390, 210], abs=35)
     # Uniform jitter would never reach 6 ms below the mean.
