@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import contextlib
+import math
 import os
 import signal
 import socket
@@ -42,6 +43,8 @@ from routebed.testbed.mininet.script.tc.proxy import Proxy
 from routebed.testbed.scenario import Backend
 
 _REVIEW_S = 0.2
+_FAST_BPS, _REACHED = 150e6, 0.8
+"""A full process with slower ports is serving many switches, which would share a kernel's processors too."""
 
 
 @dataclass(frozen=True)
@@ -138,6 +141,7 @@ class _Machine:
             for watched in self._service.cpu_limits, self._arp_table, self._tcp_parameters:
                 for text in watched.review():
                     self._service.fail(text)
+            self._review_load()
             if self._switch.is_choked():
                 self._service.fail(
                     "the switches' queues needed more room than an ordinary user's socket has, so they"
@@ -152,6 +156,22 @@ class _Machine:
         except RunError as error:
             note(str(error))
             self.is_broken = True
+
+    def _review_load(self) -> None:
+        busiest_bps = self._switch.load.saturated_bps() if self._switch.load else None
+        if busiest_bps is None or not self._proxy.any_changed:
+            return
+        if _FAST_BPS < busiest_bps < _REACHED * self._proxy.lowest_limit_bps < math.inf:
+            self._service.fail(
+                "the switches' one process could not reach the rate of even the slowest link,"
+                f" {self._proxy.lowest_limit_bps / 1e6:,.0f} Mbit/s; lower the rates, or use a machine that"
+                " has the modules openvswitch and sch_netem"
+            )
+        else:
+            self._service.note(
+                "the switches' one process was always busy, so rates and delays measured just now were"
+                " partly the machine's; lower `bw`, or use fewer switches"
+            )
 
     def conclude(self) -> None:
         if self._service.refusals:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from routebed.testbed.mininet.sandbox import netlink, netns
 
-_SPAN_S = 2.0
+_SPAN_S, _BUSY = 2.0, 0.9
 _EXCESS = 1.1
 """A host may pass its limit by this factor, since Linux samples processor time only at each tick."""
 _GET_NEIGHBOUR_TABLE, _MOST_ENTRIES, _STATISTICS = 66, 4, 7
@@ -53,6 +53,32 @@ class CpuLimits:
                     f"{name} used {used:.0%} of a core, above its CPU limit of {cores:.0%}, which the sandbox"
                     " cannot apply; raise the limit, or give the host less work"
                 )
+
+
+class SwitchLoad:
+    """In userspace, one process forwards for all the switches."""
+
+    def __init__(self, pid: int) -> None:
+        self._pid = pid
+        self._sampled = self._sample()
+
+    def _sample(self) -> tuple[float, float, dict[str, int]]:
+        rows = [line.split() for line in Path("/proc/net/dev").read_text().splitlines()[2:]]
+        sent_bytes = {row[0]: int(row[9]) for row in rows if row[0] != "lo:"}
+        busy_s = cpu_s(self._pid)
+        with contextlib.suppress(FileNotFoundError):  # On a crowded machine it also waits for a processor.
+            busy_s += int(Path(f"/proc/{self._pid}/schedstat").read_text().split()[1]) / 1e9
+        return time.monotonic(), busy_s, sent_bytes
+
+    def saturated_bps(self) -> float | None:
+        """The rate of the busiest port, if the process has just been busy throughout. Call this often."""
+        then_s, used_s, sent_bytes = self._sampled
+        if (span_s := time.monotonic() - then_s) < _SPAN_S:
+            return None
+        self._sampled = _, now_used_s, now_sent = self._sample()
+        if now_used_s - used_s < _BUSY * span_s:
+            return None
+        return 8 * max((now_sent[port] - sent_bytes.get(port, 0) for port in now_sent), default=0) / span_s
 
 
 class ArpTable:

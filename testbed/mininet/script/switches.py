@@ -18,11 +18,11 @@ from routebed.basics.errors import RunError
 from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.mininet.sandbox.daemons import Daemons
 from routebed.testbed.mininet.sandbox.mounts import RUN_FOLDER
-from routebed.testbed.mininet.script.limits import cpu_s
+from routebed.testbed.mininet.script.limits import SwitchLoad
 from routebed.testbed.mininet.script.qos import Qos
 from routebed.testbed.mininet.switches.ovs_daemons import OvsDaemons
 
-_BUSY = 0.9
+_FULL = 0.9
 _SET_UP_S = 2.0
 """How long a script may take to give a new tunnel its route."""
 
@@ -35,7 +35,7 @@ class SharedSwitch:
         (ovs := OvsDaemons(daemons)).start_database()
         self._database, self._read_bytes = ovs.database, ovs.database.stat().st_size
         self._pid = ovs.start_forwarding(environment).pid
-        self._sampled = time.monotonic(), cpu_s(self._pid)
+        self.load = None if kernel else SwitchLoad(self._pid)
         self._calling = threading.Lock()
         self._sender: socket.socket | None = None
         self._unrouted: dict[str, float] = {}
@@ -87,11 +87,6 @@ class SharedSwitch:
                     copy.close()
                 else:
                     self._sender = copy
-        if self._was_saturated() and shaped:
-            yield (
-                "the switches' one process used a whole core, so rates and delays measured just now were"
-                " partly the machine's; lower `bw`, or use fewer switches"
-            )
 
     def is_choked(self) -> bool:
         """Whether the ports' queues have filled the one socket by which the switches send.
@@ -101,7 +96,7 @@ class SharedSwitch:
         if not self._sender:
             return False
         waiting = int.from_bytes(fcntl.ioctl(self._sender, termios.TIOCOUTQ, bytes(4)), sys.byteorder)
-        return waiting > _BUSY * self._sender.getsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF)
+        return waiting > _FULL * self._sender.getsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF)
 
     def dead_tunnels(self, ended: bool) -> Iterator[str]:
         """Call this often too. In userspace, a tunnel's frames can leave only through one of the switches."""
@@ -121,10 +116,3 @@ class SharedSwitch:
         except RunError:
             return False
         return bool(device and Path(RUN_FOLDER, f"{device[1]}.mgmt").exists())
-
-    def _was_saturated(self) -> bool:
-        (then_s, used_s), now_s = self._sampled, time.monotonic()
-        if now_s - then_s < 2:
-            return False
-        self._sampled = now_s, cpu_s(self._pid)
-        return self._sampled[1] - used_s > _BUSY * (now_s - then_s)

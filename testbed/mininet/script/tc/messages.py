@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import socket
 import struct
 from collections.abc import Sequence
@@ -57,6 +58,16 @@ class Request:
     @property
     def is_dump(self) -> bool:
         return self.action in (GET_QDISC, GET_CLASS, GET_FILTER) and bool(self.flags & netlink.DUMP)
+
+    @property
+    def limit_bps(self) -> float:
+        """The ceiling of an HTB class or the rate of a TBF that this sets, or else infinity."""
+        offset = {(NEW_CLASS, "htb"): 20, (NEW_QDISC, "tbf"): 8}.get((self.action, self.kind))
+        return (
+            8 * int(struct.unpack_from("I", netlink.unpack(self.options)[1], offset)[0])
+            if offset
+            else math.inf
+        )
 
     def message(self) -> netlink.Message:
         head = _HEAD.pack(self.ifindex, self.handle, self.parent, self.info)

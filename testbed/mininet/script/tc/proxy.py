@@ -9,6 +9,7 @@ import contextlib
 import errno
 import fcntl
 import itertools
+import math
 import os
 import socket
 import struct
@@ -64,7 +65,7 @@ class Proxy:
         self, path: Path, lacked: Container[str], fail: Callable[[str], None], ports: Ports | None
     ) -> None:
         self._lacked, self._fail, self._ports = lacked, fail, ports
-        self.lanes, self.any_changed = Lanes(), False
+        self.lanes, self.any_changed, self.lowest_limit_bps = Lanes(), False, math.inf
         self._namespaces: dict[int, Namespace] = {}
         self._interfaces: dict[Namespace, dict[int, _Interface]] = {}
         self._lock = threading.Lock()
@@ -174,6 +175,7 @@ class Proxy:
         finally:
             policers.delete_unused()
         self.any_changed |= request.action == messages.NEW_QDISC
+        self.lowest_limit_bps = min(self.lowest_limit_bps, request.limit_bps)
 
     def _fail_for(self, lack: str, namespace: Namespace, request: Request) -> None:
         self._fail(

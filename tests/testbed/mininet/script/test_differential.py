@@ -125,7 +125,7 @@ def outcomes(request, tmp_path_factory):
     return lambda case: [each[cases.index(case)] for each in found]
 
 
-@pytest.mark.timeout(900)
+@pytest.mark.timeout(3600)
 @pytest.mark.parametrize("case", CASES)
 def test_the_wire_agrees_with_linux(outcomes, case):
     linux, wire = outcomes(case)

@@ -93,6 +93,16 @@ host.cmd({work!r})
 
 
 @emulation
+def test_a_rate_that_the_switches_cannot_reach_fails_the_command(script):
+    done = script("""
+network()
+tc(s1, 'qdisc add DEV root tbf rate 30gbit burst 5000000 limit 15000000')
+mbps('-C reno', seconds=7)
+""")
+    assert done.returncode == 2 and "the slowest link, 30,000 Mbit/s" in done.stderr
+
+
+@emulation
 @untimed
 def test_the_death_of_the_switches_fails_the_command_without_a_traceback(script):
     done = script("network(); os.kill(int(subprocess.getoutput('pidof ovs-vswitchd')), 9); time.sleep(3)")
