@@ -22,7 +22,8 @@ static void update(pie_state *pie, const rb_discipline *settings) {
         step = fmin(step, 0.02);
     for (double below = 0.01; pie->chance < below && below > 5e-7; below /= 10)
         step /= 4;
-    pie->chance = fmin(fmax(pie->chance + step + (pie->wait_s > 0.25 ? 0.02 : 0), 0), 1);
+    /* Unlike the RFC, Linux lets the chance pass 1, and so takes longer to recover from a slow start. */
+    pie->chance = fmax(pie->chance + step + (pie->wait_s > 0.25 ? 0.02 : 0), 0);
     if (!pie->wait_s && !pie->old_wait_s)
         pie->chance *= 0.98;
     bool calm = !pie->chance && fmax(pie->wait_s, pie->old_wait_s) < settings->target_s / 2;
@@ -30,14 +31,18 @@ static void update(pie_state *pie, const rb_discipline *settings) {
     pie->old_wait_s = pie->wait_s;
 }
 
+/* Makes the updates that a timer would have made meanwhile. A thousand bring the chance to 0. */
+static void catch_up(pie_state *pie, const rb_discipline *settings, double now) {
+    pie->updated_at = fmax(pie->updated_at, now - 1000 * settings->interval_s);
+    for (; pie->updated_at + settings->interval_s <= now; pie->updated_at += settings->interval_s)
+        update(pie, settings);
+}
+
 static bool objects_on_entry(void *state, const rb_discipline *settings, rb_backlog queue, double now) {
     pie_state *pie = state;
     if (!queue.bytes)
         pie->wait_s = 0;
-    /* The updates that a timer would have made meanwhile. A thousand bring any chance to 0. */
-    pie->updated_at = fmax(pie->updated_at, now - 1000 * settings->interval_s);
-    for (; pie->updated_at + settings->interval_s <= now; pie->updated_at += settings->interval_s)
-        update(pie, settings);
+    catch_up(pie, settings, now);
     bool light = pie->wait_s < settings->target_s / 2 && pie->chance < 0.2;
     if (pie->burst_spent_s < BURST_S || light || queue.bytes < SMALL_QUEUE_BYTES)
         return false;
@@ -50,7 +55,9 @@ static bool objects_on_entry(void *state, const rb_discipline *settings, rb_back
 }
 
 static bool objects_at_head(void *state, const rb_discipline *settings, rb_backlog queue, double now) {
-    ((pie_state *)state)->wait_s = queue.bytes ? queue.waited_s : 0;
+    pie_state *pie = state;
+    catch_up(pie, settings, now);
+    pie->wait_s = queue.bytes ? queue.waited_s : 0;
     return false;
 }
 

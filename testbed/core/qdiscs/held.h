@@ -4,7 +4,7 @@
 
 typedef struct rb_held {
     struct rb_held *next, *previous;
-    double time; /* when it is due, in a delay line, and after that when it joined its queue */
+    double time; /* when it is due, in a delay line; then when it joined its queue, or the kernel's */
     uint32_t id; /* the kernel's number for it, once it has been handed back */
     uint32_t length;
     uint8_t bytes[];
@@ -14,6 +14,12 @@ typedef struct {
     rb_held *head, *tail;
     uint32_t packets, bytes;
 } rb_list;
+
+/* A frame leaves its queue this much earlier than it leaves the interface. */
+typedef struct {
+    double seconds;
+    uint32_t bytes; /* that leave the interface meanwhile */
+} rb_lead;
 
 static inline rb_held *rb_held_new(const uint8_t *bytes, uint32_t length) {
     rb_held *frame = rb_allocate(sizeof *frame + length);

@@ -23,11 +23,11 @@ rb_outlet rb_outlet_new(int fd, int ifindex) {
     setsockopt(fd, SOL_SOCKET, SO_TIMESTAMPING, &off, sizeof off);
     setsockopt(fd, SOL_SOCKET, SO_TIMESTAMPING, &on, sizeof on);
     rb_outlet outlet = {.fd = fd, .ifindex = ifindex};
-    rb_outlet_reap(&outlet);
+    rb_outlet_reap(&outlet, 0);
     return outlet;
 }
 
-int rb_outlet_send(rb_outlet *outlet, rb_held *frame) {
+int rb_outlet_send(rb_outlet *outlet, rb_held *frame, double now) {
     struct sockaddr_ll to = {.sll_family = AF_PACKET, .sll_ifindex = outlet->ifindex};
     memcpy(&to.sll_protocol, frame->bytes + 2 * ETH_ALEN, sizeof to.sll_protocol);
     if (sendto(outlet->fd, frame->bytes, frame->length, MSG_DONTWAIT, (struct sockaddr *)&to, sizeof to) <
@@ -36,23 +36,27 @@ int rb_outlet_send(rb_outlet *outlet, rb_held *frame) {
         return errno;
     }
     frame->id = outlet->next_id++;
+    frame->time = now;
     rb_list_insert(&outlet->waiting, outlet->waiting.tail, frame);
     return 0;
 }
 
 /* A frame's departure stands for the earlier ones' too, since reports can be lost. */
-static void read_report(rb_outlet *outlet, struct msghdr *report) {
+static void read_report(rb_outlet *outlet, struct msghdr *report, double now) {
     for (struct cmsghdr *part = CMSG_FIRSTHDR(report); part; part = CMSG_NXTHDR(report, part)) {
         if (part->cmsg_level != SOL_PACKET || part->cmsg_type != PACKET_TX_TIMESTAMP)
             continue;
         struct sock_extended_err about;
         memcpy(&about, CMSG_DATA(part), sizeof about);
-        while (outlet->waiting.head && (int32_t)(about.ee_data - outlet->waiting.head->id) >= 0)
+        while (outlet->waiting.head && (int32_t)(about.ee_data - outlet->waiting.head->id) >= 0) {
+            double waited_s = now - outlet->waiting.head->time;
+            outlet->lead = waited_s > 0 ? (rb_lead){waited_s, outlet->waiting.bytes} : (rb_lead){0};
             free(rb_list_take(&outlet->waiting));
+        }
     }
 }
 
-uint32_t rb_outlet_reap(rb_outlet *outlet) {
+uint32_t rb_outlet_reap(rb_outlet *outlet, double now) {
     uint32_t before = outlet->waiting.packets;
     _Alignas(struct cmsghdr) uint8_t room[REPORTS][REPORT_BYTES];
     struct mmsghdr reports[REPORTS];
@@ -61,7 +65,7 @@ uint32_t rb_outlet_reap(rb_outlet *outlet) {
             reports[at].msg_hdr = (struct msghdr){.msg_control = room[at], .msg_controllen = REPORT_BYTES};
         count = recvmmsg(outlet->fd, reports, REPORTS, MSG_ERRQUEUE | MSG_DONTWAIT, NULL);
         for (int at = 0; at < count; at++)
-            read_report(outlet, &reports[at].msg_hdr);
+            read_report(outlet, &reports[at].msg_hdr, now);
     }
     /* Frames that the kernel flushes, or diverts again further down, are never reported. */
     int charged_bytes;

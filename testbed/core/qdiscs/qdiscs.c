@@ -90,7 +90,7 @@ static uint32_t window(const qdisc *own) {
 }
 
 static void reap(qdisc *own, double now) {
-    uint32_t departed = rb_outlet_reap(&own->outlet);
+    uint32_t departed = rb_outlet_reap(&own->outlet, now);
     if (departed) {
         own->recent = own->recent * exp(fmin(0, own->departed_s - now) / (LEAD_S / 2)) + departed;
         own->departed_s = now;
@@ -98,8 +98,8 @@ static void reap(qdisc *own, double now) {
 }
 
 /* False if the kernel can take no more for now. */
-static bool hand_back(qdisc *own, rb_held *frame) {
-    int error = rb_outlet_send(&own->outlet, frame);
+static bool hand_back(qdisc *own, rb_held *frame, double now) {
+    int error = rb_outlet_send(&own->outlet, frame, now);
     own->refused = error == EAGAIN ? frame : NULL;
     if (error && error != EAGAIN)
         free(frame);
@@ -114,12 +114,12 @@ static void enqueue(rb_qdiscs *qdiscs, int number, rb_held *frame, bool is_copy,
 static void pump(rb_qdiscs *qdiscs, int number, double now) {
     qdisc *own = qdiscs->all[number];
     while (own->outlet.waiting.packets < window(own)) {
-        rb_held *frame = own->refused ? own->refused : rb_queues_take(own->queues, now);
+        rb_held *frame = own->refused ? own->refused : rb_queues_take(own->queues, own->outlet.lead, now);
         if (!frame)
             break;
         if (inner_of(qdiscs, own) && !own->refused)
             enqueue(qdiscs, own->settings.inner, frame, false, now);
-        else if (hand_back(own, frame))
+        else if (hand_back(own, frame, now))
             reap(own, now);
         else
             break;

@@ -118,22 +118,23 @@ static rb_held *take_from(rb_queues *queues, flow *own) {
 }
 
 /* The flow's first frame that the discipline lets through. */
-static rb_held *take_kept(rb_queues *queues, flow *own, double now) {
+static rb_held *take_kept(rb_queues *queues, flow *own, rb_lead lead, double now) {
     for (rb_held *frame; (frame = take_from(queues, own)); free(frame)) {
-        rb_backlog backlog = {.bytes = queues->bytes, .waited_s = now - frame->time};
+        rb_backlog backlog = {.bytes = queues->bytes + lead.bytes,
+                              .waited_s = now + lead.seconds - frame->time};
         if (!turns_away(queues, own, queues->questions->objects_at_head, frame, backlog, now))
             return frame;
     }
     return NULL;
 }
 
-rb_held *rb_queues_take(rb_queues *queues, double now) {
+rb_held *rb_queues_take(rb_queues *queues, rb_lead lead, double now) {
     for (;;) {
         int age = queues->first_turn[NEW] ? NEW : OLD;
         flow *own = queues->first_turn[age];
         if (!own)
             return NULL;
-        rb_held *frame = own->deficit > 0 ? take_kept(queues, own, now) : NULL;
+        rb_held *frame = own->deficit > 0 ? take_kept(queues, own, lead, now) : NULL;
         if (frame) {
             own->deficit -= frame->length;
             return frame;

@@ -14,6 +14,7 @@ uint32_t rb_queues_bytes(const rb_queues *queues);
 bool rb_queues_admit(rb_queues *queues, rb_held *frame, uint32_t backlog_bytes, double idle_s, double now);
 /* Takes the frame over. With `first` it goes to the head of its queue. */
 void rb_queues_add(rb_queues *queues, rb_held *frame, bool first, double now);
-rb_held *rb_queues_take(rb_queues *queues, double now); /* NULL if none is left */
+/* NULL if none is left. The discipline judges the frame as it will be after the lead, as Linux's would. */
+rb_held *rb_queues_take(rb_queues *queues, rb_lead lead, double now);
 void rb_queues_drop_from_longest(rb_queues *queues);
 void rb_queues_clear(rb_queues *queues);

@@ -102,6 +102,7 @@ def effects(count=2000):
 def loaded(seconds=24):
     """Reno's rate, and the median delay of small datagrams beside it once the queue has settled."""
     received, done = [], threading.Event()
+    time.sleep(0.6)  # Linux's PIE does nothing in its first half second.
     with socket_at(receiver, socket.SOCK_STREAM) as server, socket_at(sender, socket.SOCK_STREAM) as out:
         server.bind(("", 0))
         server.listen()
@@ -129,6 +130,11 @@ def loaded(seconds=24):
                 thread.join()
             out.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
     return {"delay_ms": statistics.median(delays), "rate_mbps": rate}
+
+
+def loaded_long():
+    """Linux's PIE takes over 20 s to recover from Reno's slow start."""
+    return loaded(50)
 
 
 def tree(node, device):

@@ -33,7 +33,7 @@ EFFECTS = [
     "delay 20ms 8ms rate 20mbit",
     "delay 50ms limit 40",
 ]
-QUEUES = ["netem limit 50", RED, "codel", "fq_codel", "pie", "sfq", "fq"]
+QUEUES = ["netem limit 50", RED, "codel", "fq_codel", "sfq", "fq"]
 CLASSES = [
     [
         "qdisc add DEV root handle 1: prio",
@@ -99,6 +99,7 @@ CASES = [
     *(case(f"classes {at}", each, "by_class", True) for at, each in enumerate(CLASSES)),
     *(case(words, [f"qdisc add DEV root netem {words}"], "effects", False) for words in EFFECTS),
     *(case(words[:8], [*HTB, f"qdisc add DEV parent 1:1 {words}"], "loaded", False) for words in QUEUES),
+    case("pie", [*HTB, "qdisc add DEV parent 1:1 pie"], "loaded_long", False),
 ]
 TOLERANCES = {
     "delay_and_rate": {"delay_ms": {"abs": 0.5}, "rate_mbps": {"rel": 0.03}},
@@ -107,6 +108,7 @@ TOLERANCES = {
     # The wire commits one frame ahead, which takes 2.4 ms at 5 Mbit/s.
     "loaded": {"delay_ms": {"abs": 3, "rel": 0.25}, "rate_mbps": {"rel": 0.05}},
 }
+TOLERANCES["loaded_long"] = TOLERANCES["loaded"]
 SHARE = {"abs": 0.06}
 """Three standard deviations of the difference between two runs, for the burstiest loss."""
 
