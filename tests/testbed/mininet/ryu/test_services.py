@@ -114,7 +114,7 @@ os.system('ovs-vsctl set-manager ptcp:6640')
 until(lambda: rest('/vtep/speakers', {'dpid': 1, 'as_number': 65000, 'router_id': '127.0.0.1'}))
 rest('/vtep/networks', {'vni': 10})
 client = {'port': 's1-eth1', 'mac': '00:00:00:00:00:01', 'ip': '10.0.0.1'}
-assert rest('/vtep/networks/10/clients', client)['10']['next_hop'] == '127.0.0.1'
+assert rest('/vtep/networks/10/clients', client)['10']['EvpnClient']['next_hop'] == '127.0.0.1'
 until(lambda: 'write_metadata:0xa' in net['s1'].dpctl('dump-flows -O OpenFlow13'))
 """,
     "topology.dumper topology.switches": "network(); until(lambda: 'EventSwitchEnter<dpid=1' in log())",

@@ -181,6 +181,23 @@ def test_the_users_own_programs_are_not_hidden(figures, stand_in):
 
 @emulation
 @untimed
+def test_an_app_for_os_ken_runs_in_the_users_environment_if_that_has_one(
+    script, write_file, tmp_path, monkeypatch
+):
+    """Faucet needs the os-ken that it was installed with."""
+    (programs := tmp_path / "env/bin").mkdir(parents=True)
+    (programs / "osken-manager").touch()
+    (programs / "python").write_text(f'#!/bin/sh\nOWNER=user exec {sys.executable} "$@"\n')
+    (programs / "python").chmod(0o755)
+    monkeypatch.setenv("VIRTUAL_ENV", str(programs.parent))
+    app = "import os\nfrom os_ken.base.app_manager import OSKenApp\nclass App(OSKenApp):\n"
+    app += "    print('owner:', os.environ.get('OWNER'))\n"
+    done = script("", "--ryu-app", write_file(app, "app.py"))
+    assert done.returncode == 0 and "owner: user" in done.stdout + done.stderr
+
+
+@emulation
+@untimed
 def test_only_the_port_that_is_named_is_relayed(script):
     with socket.create_server(("127.0.0.1", 0)) as named, socket.create_server(("127.0.0.1", 0)) as other:
         port, closed = named.getsockname()[1], other.getsockname()[1]

@@ -31,9 +31,9 @@ s1.cmd('ovs-vsctl set port s1-eth2 qos=@q -- --id=@q create qos type={kind} othe
        'queues:0=@a queues:3=@b -- --id=@a create queue other-config:max-rate=8000000',
        '-- --id=@b create queue other-config:max-rate=2000000')
 s1.cmd('ovs-ofctl add-flow s1 tcp,tp_dst=5002,actions=set_queue:3,normal')
-show(plain=mbps('-C reno'), by_port=mbps('-C reno', 5002))
+show(plain=mbps('-C reno -w 64k'), by_port=mbps('-C reno -w 64k', 5002))
 s1.cmd('ovs-ofctl del-flows s1 tcp; ovs-ofctl add-flow s1 priority=9,in_port=1,actions=enqueue:2:3')
-show(by_arrival=mbps('-C reno'))
+show(by_arrival=mbps('-C reno -w 64k'))
 show(counted=int(re.search(r'queue 3: bytes=(\\d+)', s1.cmd('ovs-ofctl queue-stats s1'))[1]) > 8e5)
 assert not s1.cmd('tc filter show dev s1-eth2')
 """)
@@ -95,7 +95,7 @@ until(lambda: 'success' in rest('POST', 'qos/queue/%s', queues))
 match = {'nw_dst': '10.0.0.2', 'nw_proto': 'TCP', 'tp_dst': '5002'}
 rest('POST', 'qos/rules/%s', {'match': match, 'actions': {'queue': '1'}})
 s1.dpctl('add-flow', '-O OpenFlow13 table=1,actions=normal')
-show(default=mbps('-C reno'), chosen=mbps('-C reno', 5002))
+show(default=mbps('-C reno -w 64k'), chosen=mbps('-C reno -w 64k', 5002))
 """
     found = figures(body, "--ryu-app=ryu.app.rest_qos", "--ryu-app=ryu.app.rest_conf_switch")
     assert found == approx({"default": 0.96, "chosen": 4.75}, rel=0.1)
