@@ -127,7 +127,7 @@ def outcomes(request, tmp_path_factory):
     return lambda case: [each[cases.index(case)] for each in found]
 
 
-@pytest.mark.timeout(3600)
+@pytest.mark.timeout(0)  # The first case runs them all, and the clock of a guest under QEMU leaps.
 @pytest.mark.parametrize("case", CASES)
 def test_the_wire_agrees_with_linux(outcomes, case):
     linux, wire = outcomes(case)
