@@ -72,9 +72,8 @@ def adapt() -> None:
 def _spare_the_machine() -> None:
     from mininet import clean, net, node, nodelib, util
 
-    util.fixLimits = net.fixLimits = lambda: (
-        None
-    )  # It raises the machine's sysctls; `sysctls.py` does its work.
+    # Mininet's fixLimits would raise the machine's sysctls. `sysctls.py` does its work.
+    util.fixLimits = net.fixLimits = lambda: None
     # A NAT between namespaces would list its interface in the machine's /etc/network/interfaces.
     nodelib.open = lambda path, mode="r": open(os.devnull, mode)  # noqa: PTH123, SIM115
 
