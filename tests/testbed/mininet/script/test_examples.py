@@ -61,7 +61,9 @@ def test_intfoptions_measures_its_rate_loss_and_delay(finished):
 
 def test_simpleperf_loses_a_tenth_on_each_link_within_its_cpu_limits(finished):
     text = finished("simpleperf").stdout
-    assert 7 < float(re.search(r"Results: \['10M', '([\d.]+) Mbits", text)[1]) < 8.5  # 9.7 x 0.9 x 0.9
+    # iperf offers 10.49 Mbit/s, and netem loses frames before they wait for the link's rate.
+    rate = float(re.search(r"Results: \['10M', '([\d.]+) Mbits", text)[1])
+    assert rate == pytest.approx(10.49 * 0.9 * 0.9, abs=0.45)
     assert finished("simpleperf").returncode == 0, text
 
 
