@@ -54,7 +54,7 @@ def findings() -> list[Finding]:
     found = _needs(KINDS["ovs"].programs)
     if find_program("iperf3"):
         found += _iperf_findings()
-    found += _ryu_finding(), *_comforts()
+    found += _ryu_finding(), *_optional_rights()
     if all(finding.ok for finding in found if finding.needed):
         modules = "install the kernel's extra modules (Ubuntu: linux-modules-extra-$(uname -r))"
         fault, chosen = back_ends.netem_fault(back_ends.DEMANDING), back_ends.choose_back_ends("auto")
@@ -151,16 +151,16 @@ def _needs(for_switches: dict[str, str]) -> list[Finding]:
     return found
 
 
-def _comforts() -> list[Finding]:
+def _optional_rights() -> list[Finding]:
     """What emulation can do without, and an ordinary user often lacks."""
     has_tun = userspace_datapath() == "netdev"
     tun = "ask for /dev/net/tun to be opened to you, or use sudo. Only scripts that use these need it"
-    is_prompt = works("chrt --fifo 1 true")
-    prompt = "use sudo. Or do nothing, since a run that was disturbed says so, and is retried more slowly"
+    has_priority = works("chrt --fifo 1 true")
+    fix = "use sudo. Or do nothing, since a run that was disturbed says so, and is retried more slowly"
     return [
         _finding("/dev/net/tun", has_tun, "for VLANs and a switch's own interface", tun, needed=False),
         _finding(
-            "real-time priority", is_prompt, "keeps links punctual on a busy machine", prompt, needed=False
+            "real-time priority", has_priority, "keeps links punctual on a busy machine", fix, needed=False
         ),
     ]
 

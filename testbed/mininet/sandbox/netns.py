@@ -72,9 +72,13 @@ def quieten() -> None:
     """Prepare the current namespace: no IPv6 chatter, no reverse-path filter, and a loopback."""
     for group in ("all", "default"):
         Path(f"/proc/sys/net/ipv4/conf/{group}/rp_filter").write_text("0")
-        with contextlib.suppress(FileNotFoundError):
-            Path(f"/proc/sys/net/ipv6/conf/{group}/disable_ipv6").write_text("1")
+        stop_ipv6(group)
     set_up("lo")
+
+
+def stop_ipv6(interface: str) -> None:
+    with contextlib.suppress(FileNotFoundError):  # The kernel has no IPv6.
+        Path(f"/proc/sys/net/ipv6/conf/{interface}/disable_ipv6").write_text("1")
 
 
 def set_ttl(ttl: int) -> None:

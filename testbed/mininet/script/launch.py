@@ -43,8 +43,10 @@ from routebed.testbed.mininet.script.tc.proxy import Proxy
 from routebed.testbed.scenario import Backend
 
 _REVIEW_S = 0.2
-_FAST_BPS, _REACHED = 150e6, 0.8
-"""A full process with slower ports is serving many switches, which would share a kernel's processors too."""
+_FAST_BPS = 150e6
+"""If ovs-vswitchd is saturated at a lower rate, many switches share it, which would slow Linux's own too."""
+_REACHED = 0.8
+"""A port has reached a rate limit once it sends this share of it."""
 
 
 @dataclass(frozen=True)

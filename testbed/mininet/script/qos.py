@@ -28,14 +28,13 @@ _AT_INGRESS = (0xFFFF0000, 0xFFFFFFF2)
 
 
 def _make_macvlan(name: str, port: str) -> None:
-    """It gets all that the port receives, but sends nothing, and gives nothing to the sandbox's own IP."""
+    """The macvlan gets all that the port receives. It sends nothing, and the sandbox's IP ignores it."""
     try:
         command(["ip", "link", "add", "link", port, "name", name, "type", "macvlan", "mode", "passthru"])
     except RunError:
         raise UnsupportedError("an ingress filter on a switch's port, which needs macvlan") from None
-    for setting in f"ipv4/conf/{name}/rp_filter", f"ipv6/conf/{name}/disable_ipv6":
-        with contextlib.suppress(FileNotFoundError):
-            Path("/proc/sys/net", setting).write_text("1")
+    Path(f"/proc/sys/net/ipv4/conf/{name}/rp_filter").write_text("1")
+    netns.stop_ipv6(name)
     command(["ip", "link", "set", "dev", name, "arp", "off", "promisc", "on", "up"])
 
 

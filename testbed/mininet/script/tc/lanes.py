@@ -58,8 +58,7 @@ class Lanes:
         name = f"rbq{number}"
         links.cable({number: (name, None, namespace)}, self._home, links.MTU)
         with netns.enter(namespace):
-            with contextlib.suppress(FileNotFoundError):
-                Path(f"/proc/sys/net/ipv6/conf/{name}/disable_ipv6").write_text("1")
+            netns.stop_ipv6(name)
             netns.set_up(name, arp=False)
             outlet = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
             ifindex = socket.if_nametoindex(name)
