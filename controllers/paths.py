@@ -1,6 +1,6 @@
 """Shortest paths, with ties broken the same way on every node."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import lru_cache
 from heapq import heappop, heappush
 from math import inf, isclose
@@ -37,6 +37,52 @@ def dijkstra(
                 if neighbour not in done and (more := price(edge)) < inf:
                     heappush(frontier, (total + more, length + len(step), neighbour, path + step))
     return found
+
+
+class PathFinder:
+    """Finds loop-free paths from a source. A path is its channels, in order."""
+
+    def __init__(self, topology: Topology) -> None:
+        self.topology = topology
+        self.costs = [port.cost for port in topology.channels]
+        self._ways_out: Ways = [
+            [(port.channel, port.neighbour, (port.channel,)) for port in ports.values()]
+            for ports in topology.ports
+        ]
+
+    def cheapest(
+        self, source: int, destination: int, price: Callable[[int], float], avoid: Collection[int] = ()
+    ) -> Path:
+        """It never crosses a node twice, and is empty if there is none."""
+        return dijkstra(self._ways_out, price, source, destination, avoid).get(destination, (inf, ()))[1]
+
+    def _turn_off(self, path: Path, at: int, barred: Collection[int]) -> Path:
+        """The shortest path that begins with `at` hops of this one, and then takes no barred channel."""
+        ports = [self.topology.channels[channel] for channel in path]
+        rest = self.cheapest(
+            ports[at].node,
+            ports[-1].neighbour,
+            lambda channel: inf if channel in barred else self.costs[channel],
+            [port.node for port in ports[:at]],
+        )
+        return path[:at] + rest if rest else ()
+
+    def rank_paths(self, source: int, destination: int, count: int, barred: frozenset[int]) -> list[Path]:
+        """That many of the cheapest paths that take no barred channel, by Yen's method."""
+        first = self.cheapest(source, destination, lambda c: inf if c in barred else self.costs[c])
+        found, candidates = [first] if first else [], set[Path]()
+        while 0 < len(found) < count:
+            last = found[-1]
+            for at in range(len(last)):
+                taken = {path[at] for path in found if path[:at] == last[:at]}
+                candidates.add(self._turn_off(last, at, taken | barred))
+            if not (candidates := candidates - {(), last}):
+                break
+            found.append(min(candidates, key=lambda path: (self.cost(path), len(path), path)))
+        return found
+
+    def cost(self, path: Path) -> float:
+        return sum(self.costs[channel] for channel in path)
 
 
 class Paths:

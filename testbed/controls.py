@@ -84,5 +84,8 @@ class Gmpls(LightpathSpec, Control):
     def simulate(self, simulator: Any) -> Controller:
         from routebed.testbed.gmpls.controller import GmplsController
         from routebed.testbed.sim.gmpls import SimulatedPlane
+        from routebed.testbed.sim.instant import InstantLightpaths
 
+        if self.signalling.method == "instant":
+            return InstantLightpaths(simulator, self)
         return GmplsController(SimulatedPlane(simulator, self))

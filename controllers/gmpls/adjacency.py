@@ -34,7 +34,7 @@ class Session:
         self._may_answer = True
         self._stream = b""
         self._held: list[bytes] = []
-        self._out = bytearray()
+        self._out = b""
         self.tick(now)
 
     @property
@@ -47,10 +47,10 @@ class Session:
 
     def outgoing(self) -> bytes:
         """The bytes to write, once."""
-        if self.established:
+        if self._held and self.established:
             self._out += b"".join(self._held)
             self._held.clear()
-        data, self._out = bytes(self._out), bytearray()
+        data, self._out = self._out, b""
         return data
 
     def send(self, message: Command) -> None:

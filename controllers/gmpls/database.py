@@ -16,10 +16,12 @@ class Database:
     def __init__(self) -> None:
         self.lsas: dict[Hop, Lsa] = {}
         self._born: dict[Hop, float] = {}
+        self._links: dict[Hop, TeLink] | None = None
 
     def install(self, now: float, lsa: Lsa) -> None:
         self.lsas[lsa.key] = lsa
         self._born[lsa.key] = now - lsa.age_s
+        self._links = None
 
     def lsa_to_send(self, now: float, key: Hop) -> Lsa:
         """An advertisement as it should be sent: older by its stay here, and by a second for the way."""
@@ -30,22 +32,29 @@ class Database:
         for key, born in self._born.items():
             if now - born >= MAX_AGE_S:
                 self.lsas[key] = self.lsas[key]._replace(age_s=MAX_AGE_S)
+                self._links = None
 
-    def links(self) -> list[TeLink]:
-        """The links that both ends advertise. A dead node cannot withdraw its own, but its neighbours do."""
-        live = {lsa.link.source: lsa.link for lsa in self.lsas.values() if lsa.link and lsa.age_s < MAX_AGE_S}
-        return [
-            link
-            for _, link in sorted(live.items())
-            if link.destination in live and live[link.destination].destination == link.source
-        ]
+    def links(self) -> dict[Hop, TeLink]:
+        """The links that both ends advertise, by their sending ports.
+
+        A dead node cannot withdraw its own, but its neighbours do.
+        """
+        if self._links is None:
+            lsas = self.lsas.values()
+            live = {lsa.link.source: lsa.link for lsa in lsas if lsa.link and lsa.age_s < MAX_AGE_S}
+            self._links = {
+                source: link
+                for source, link in sorted(live.items())
+                if link.destination in live and live[link.destination].destination == source
+            }
+        return self._links
 
     def route(self, source: int, destination: int) -> Route | None:
         """The cheapest route with one wavelength free all along; failing that the cheapest; else None.
 
         It lists each node but the destination, with the port by which to leave it.
         """
-        links, ways = self.links(), defaultdict[int, list[tuple[int, int, Path]]](list)
+        links, ways = [*self.links().values()], defaultdict[int, list[tuple[int, int, Path]]](list)
         for edge, link in enumerate(links):
             ways[link.source.node].append((edge, link.destination.node, (edge,)))
 

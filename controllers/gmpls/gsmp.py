@@ -3,8 +3,8 @@
 The RFC has no wavelength label, so a generic MPLS label holds the wavelength's index.
 """
 
-from dataclasses import dataclass, replace
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 from routebed.controllers.gmpls.wire import DecodeError, elements, pack, require, unpack
@@ -50,8 +50,7 @@ class End(NamedTuple):
     instance: int = 0
 
 
-@dataclass(frozen=True)
-class Adjacency:
+class Adjacency(NamedTuple):
     """A message of GSMP's adjacency protocol.
 
     `controller` is the sender's role. `fresh` asks the switch to clear its connections.
@@ -65,8 +64,7 @@ class Adjacency:
     fresh: bool = True
 
 
-@dataclass(frozen=True)
-class Branch:
+class Branch(NamedTuple):
     """A one-way cross-connect. `out_wavelength` is None unless it differs. `session` is the input port's."""
 
     in_port: int
@@ -76,8 +74,7 @@ class Branch:
     out_wavelength: int | None = None
 
 
-@dataclass(frozen=True)
-class AddBranch:
+class AddBranch(NamedTuple):
     transaction: int
     branch: Branch
     result: Result = Result.ACK_ALL
@@ -85,11 +82,10 @@ class AddBranch:
 
     def reply(self, code: int = 0) -> Self:
         """The switch's answer: success, or the failure `code`."""
-        return replace(self, result=Result.FAILURE if code else Result.SUCCESS, code=code)
+        return self._replace(result=Result.FAILURE if code else Result.SUCCESS, code=code)
 
 
-@dataclass(frozen=True)
-class DeleteBranches:
+class DeleteBranches(NamedTuple):
     """A request to break cross-connects, or its reply.
 
     `errors` is empty, or holds a failure code for each branch, 0 for those that were deleted.
@@ -104,12 +100,11 @@ class DeleteBranches:
     def reply(self, errors: tuple[int, ...] = ()) -> Self:
         """The switch's answer, given the outcome for each branch."""
         if any(errors):
-            return replace(self, result=Result.FAILURE, code=Failure.GENERAL, errors=tuple(errors))
-        return replace(self, branches=(), result=Result.SUCCESS, code=0, errors=())
+            return self._replace(result=Result.FAILURE, code=Failure.GENERAL, errors=tuple(errors))
+        return self._replace(branches=(), result=Result.SUCCESS, code=0, errors=())
 
 
-@dataclass(frozen=True)
-class Unsupported:
+class Unsupported(NamedTuple):
     """A message of some other type."""
 
     type: int
@@ -200,6 +195,7 @@ def decode(frame: bytes) -> Message:
     )
 
 
+@lru_cache(maxsize=4096)
 def _read_adjacency(data: bytes) -> Adjacency:
     timer, code, name, peer_name, port, peer_port, instance, peer_instance = unpack("2xBB6s6s4I", data)
     try:
@@ -211,6 +207,7 @@ def _read_adjacency(data: bytes) -> Adjacency:
     return Adjacency(step, sender, receiver, timer / 10, bool(code >> 7), instance >> 24 & 0xF != 2)
 
 
+@lru_cache(maxsize=4096)
 def _read_branch(session: int, in_port: int, out_port: int, *, labels: bytes) -> Branch:
     in_type, in_size, wavelength, out_type, out_size, out = unpack("HHIHHI", labels)
     # A flag would ask for multicast, stacking, both directions or replacement, which are not offered.

@@ -10,6 +10,7 @@ begin with it too, so that the ends of parallel links can each be given every da
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from math import inf, isclose
 from typing import NamedTuple
 
@@ -29,6 +30,8 @@ PORT = 701
 _RESEND_S, _LONGEST_RESEND_S, _PAUSE_S = 0.5, 2.0, 1.0
 _TESTS_PER_HELLO = 3
 _ALL_PORTS, _TEST_AS_PAYLOAD, _CAN_VERIFY, _IS_PORT, _REFUSED = 0x3, 0x8000, 0x2, 0x1, 0x1
+_PORT_IDS = Object.LOCAL_CCID, Object.LOCAL_LINK, Object.LOCAL_INTERFACE
+"""A message that names its sender's port begins with one of these."""
 _ANSWERS = {
     Kind.CONFIG_ACK: Kind.CONFIG,
     Kind.CONFIG_NACK: Kind.CONFIG,
@@ -79,15 +82,12 @@ class Lmp:
         self._testing: int | None = None  # The verify id of the Tests being sent.
         self._verified = False
         self._listening = 0, 0  # The neighbour's last BeginVerify, and the verify id that it was given.
-
-    @property
-    def deadline(self) -> float:
-        return min(self._timers.values(), default=inf)
+        self.deadline = now
 
     def tick(self, now: float) -> list[Send]:
-        while self.deadline <= now:
-            action = min(self._timers, key=self._timers.__getitem__)
-            del self._timers[action]
+        timers = self._timers
+        while timers and timers[action := min(timers, key=timers.__getitem__)] <= now:
+            del timers[action]
             action(now)
         return self._flush()
 
@@ -111,8 +111,8 @@ class Lmp:
         expected = self.neighbour.port if self.neighbour else self._remote_port
         if message.kind is Kind.LINK_SUMMARY:
             return bool(message.objects[Object.TE_LINK][1] == expected)
-        ids = (Object.LOCAL_CCID, Object.LOCAL_LINK, Object.LOCAL_INTERFACE)
-        return expected is None or all(message.number(i) == expected for i in ids if i in message.objects)
+        first, fields = next(iter(message.objects.items()))
+        return expected is None or first not in _PORT_IDS or fields[0] == expected
 
     # The control channel
 
@@ -281,11 +281,18 @@ class Lmp:
             self._resend_s = min(2 * self._resend_s, _LONGEST_RESEND_S)
 
     def _say(self, kind: Kind, *values: int | tuple[float, ...]) -> None:
-        self._out.append(Send(encode(build(kind, *values)), kind is Kind.TEST))
+        self._out.append(_datagram(kind, *values))
 
     def _flush(self) -> list[Send]:
+        self.deadline = min(self._timers.values()) if self._timers else inf
         out, self._out = self._out, []
         return out
+
+
+@lru_cache(maxsize=1024)
+def _datagram(kind: Kind, *values: int | tuple[float, ...]) -> Send:
+    """The links of a network count their Hellos in step, so most datagrams have been written before."""
+    return Send(encode(build(kind, *values)), kind is Kind.TEST)
 
 
 def _precedes(a: int, b: int) -> bool:

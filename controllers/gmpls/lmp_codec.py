@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from enum import Enum, IntEnum
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from routebed.controllers.gmpls.wire import DecodeError, elements, pack, require, unpack
@@ -102,6 +103,7 @@ def encode(message: Message) -> bytes:
     return pack("B2xBH2x", 0x10, message.kind, len(data) + 8) + data
 
 
+@lru_cache(maxsize=1024)
 def decode(data: bytes) -> Message:
     """Read one datagram, or raise DecodeError. Objects outside the layout are skipped."""
     version, number, length = unpack("B2xBH2x", data)

@@ -4,8 +4,6 @@ LMP finds and loses the neighbours, so there is no Hello, and a new neighbour is
 database. Every advertisement is repeated to each neighbour until that neighbour is known to hold it.
 """
 
-from math import inf
-
 from routebed.controllers.gmpls.database import Database
 from routebed.controllers.gmpls.ospf_codec import (
     FIRST_SEQUENCE,
@@ -40,15 +38,7 @@ class Ospf:
         self._held_until = {0: now}
         self._refresh_at = now + _REFRESH_S
         self._unacknowledged: dict[int, dict[Hop, float]] = {}  # By neighbour: when to send each.
-
-    @property
-    def deadline(self) -> float:
-        return min(
-            self._refresh_at,
-            *(self._held_until[port] for port in self._changed),
-            *(min(waiting.values(), default=inf) for waiting in self._unacknowledged.values()),
-            inf,
-        )
+        self.deadline = now
 
     def advertise(
         self, now: float, port: int, neighbour: int, neighbour_port: int, cost: float, free: frozenset[int]
@@ -100,13 +90,19 @@ class Ospf:
             self._refresh_at = now + _REFRESH_S
             self.database.expire(now)
             self._changed |= {0, *self._links}
+        self.deadline = self._refresh_at
         for port in sorted(self._changed):
             if now >= self._held_until[port]:
                 self._originate(now, port)
+            else:
+                self.deadline = min(self.deadline, self._held_until[port])
         packets = []
         for neighbour, waiting in self._unacknowledged.items():
+            if not waiting:
+                continue
             due = [key for key, time in waiting.items() if time <= now]
             waiting.update(dict.fromkeys(due, now + _RESEND_S))
+            self.deadline = min(self.deadline, min(waiting.values()))
             for at in range(0, len(due), _LSAS_PER_PACKET):
                 lsas = tuple(self.database.lsa_to_send(now, key) for key in due[at : at + _LSAS_PER_PACKET])
                 packets.append((neighbour, encode(Packet(self._node, False, lsas))))

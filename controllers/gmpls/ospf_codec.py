@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import accumulate
 from typing import NamedTuple
 
 from routebed.controllers.checksum import checksum
@@ -64,7 +66,7 @@ def _tlv(kind: int, value: bytes) -> bytes:
 
 
 def _fletcher(data: bytes) -> tuple[int, int]:
-    return sum(data) % 255, sum(byte * (len(data) - at) for at, byte in enumerate(data)) % 255
+    return sum(data) % 255, sum(accumulate(data)) % 255
 
 
 def originate(key: Hop, sequence: int, link: TeLink | None, wavelengths: int) -> Lsa:
@@ -112,9 +114,8 @@ def decode(data: bytes) -> Packet:
     require(area == authentication == 0, "only area 0 without authentication is read")
     require(checksum(data[:16] + data[24:]) == 0, "the checksum is wrong")
     if kind == _ACK:
-        return Packet(
-            node_of(router), True, tuple(_read_header(data[at : at + 20]) for at in range(24, length, 20))
-        )
+        headers = [data[at : at + 20] for at in range(24, length, 20)]
+        return Packet(node_of(router), True, tuple(_at_age(_read_header(one[2:]), one) for one in headers))
     lsas, at = [], 28
     for _ in range(unpack("I", data, 24)[0]):
         (size,) = unpack("18xH", data, at)
@@ -124,10 +125,16 @@ def decode(data: bytes) -> Packet:
     return Packet(node_of(router), False, tuple(lsas))
 
 
+def _at_age(lsa: Lsa, data: bytes) -> Lsa:
+    return Lsa(lsa.key, lsa.sequence, min(int.from_bytes(data[:2]), MAX_AGE_S), lsa.data, lsa.link)
+
+
+@lru_cache(maxsize=4096)
 def _read_header(data: bytes) -> Lsa:
-    age_s, _, kind, name, router, sequence, _, _ = unpack(_HEADER, data)
+    """From what follows the age."""
+    _, kind, name, router, sequence, _, _ = unpack(_HEADER[1:], data)
     require(kind == _AREA_OPAQUE and name >> 24 == _TRAFFIC_ENGINEERING, "not a TE advertisement")
-    return Lsa(Hop(node_of(router), name % 2**24), sequence, min(age_s, MAX_AGE_S), data[2:])
+    return Lsa(Hop(node_of(router), name % 2**24), sequence, 0, data)
 
 
 def _read_tlvs(data: bytes) -> Iterator[tuple[int, bytes]]:
@@ -140,9 +147,15 @@ def _read_tlvs(data: bytes) -> Iterator[tuple[int, bytes]]:
 
 
 def _read_lsa(data: bytes) -> Lsa:
+    return _at_age(_read_ageless(data[2:]), data)
+
+
+@lru_cache(maxsize=4096)
+def _read_ageless(data: bytes) -> Lsa:
+    """Flooding brings each advertisement to every node, and changes only its age."""
     lsa = _read_header(data)
-    require(_fletcher(lsa.data) == (0, 0), "an advertisement's checksum is wrong")
-    value = dict(_read_tlvs(data[20:])).get(_LINK)
+    require(_fletcher(data) == (0, 0), "an advertisement's checksum is wrong")
+    value = dict(_read_tlvs(data[18:])).get(_LINK)
     if value is None:
         return lsa
     fields = dict(_read_tlvs(value))

@@ -4,8 +4,8 @@ Hybrid reservation probes and reserves in both directions, which standard RSVP d
 here may carry a hop, a label, a label set and a route, each in its standard object.
 """
 
-from dataclasses import dataclass
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 from routebed.controllers.checksum import checksum
@@ -60,8 +60,7 @@ class Error(NamedTuple):
     removed: bool = False
 
 
-@dataclass(frozen=True, slots=True)
-class Message:
+class Message(NamedTuple):
     """A message from node `hop` about the data link on its `port`.
 
     `labels` is the set that a probe gathers. `label` is the wavelength being reserved. `route` is the way
@@ -116,18 +115,31 @@ _STATE_REMOVED, _FIXED_FILTER, _ETHERNET = 4, 0x0A, 33
 _INTERFACE_TLV, _PREFIX_HOP, _UNNUMBERED_HOP = 3, 1, 4
 
 
+_KINDS = {int(kind): kind for kind in Kind}
+_remembered = lru_cache(maxsize=4096)
+"""Most objects recur in message after message, so they are written and read only once."""
+
+
+@_remembered
 def _object(name: int, fields: str, *values: float | bytes) -> bytes:
     body = pack(fields, *values)
     return pack("HH", len(body) + 4, name) + body
 
 
+@_remembered
 def _token_bucket(name: int, service: int) -> bytes:
     return _object(name, "IBxHBxH3fII", 7, service, 6, 127, 5, 0, 0, BYTES_PER_SECOND, 0, 0)
 
 
+@_remembered
 def _route(name: int, hops: tuple[Hop, ...]) -> bytes:
     body = b"".join(pack("BB2xII", _UNNUMBERED_HOP, 12, router_id(node), port) for node, port in hops)
     return _object(name, f"{len(body)}s", body) if hops else b""
+
+
+@_remembered
+def _label_set(name: int, labels: frozenset[int]) -> bytes:
+    return _object(name, f"{len(labels) + 1}I", _ALLOW_LIST, *map(lambda_label, sorted(labels)))
 
 
 def encode(message: Message) -> bytes:
@@ -153,9 +165,7 @@ def _objects(message: Message) -> list[bytes]:
     if kind is Kind.PATH:
         parts.append(_object(_LABEL_REQUEST, "BBH", LAMBDA_ENCODING, LAMBDA_SWITCHING, _ETHERNET))
     if message.labels is not None:
-        labels = [lambda_label(wavelength) for wavelength in sorted(message.labels)]
-        name = _LABEL_SET if kind is Kind.PATH else _ACCEPTABLE_LABEL_SET
-        parts.append(_object(name, f"{len(labels) + 1}I", _ALLOW_LIST, *labels))
+        parts.append(_label_set(_LABEL_SET if kind is Kind.PATH else _ACCEPTABLE_LABEL_SET, message.labels))
     sender, recorded = (router_id(lsp.source), lsp.attempt), _route(_RECORD_ROUTE, message.recorded)
     name = _SUGGESTED_LABEL if kind is Kind.PATH else _LABEL
     label = b"" if message.label is None else _object(name, "I", lambda_label(message.label))
@@ -175,19 +185,17 @@ def decode(data: bytes) -> Message:
     require(version >> 4 == 1, "not RSVP version 1")
     require(length == len(data), "the length is not the datagram's")
     require(stated_checksum == 0 or checksum(data) == 0, "the checksum is wrong")
-    try:
-        kind = Kind(number)
-    except ValueError:
-        raise DecodeError(f"unknown message type {number}") from None
+    if (kind := _KINDS.get(number)) is None:
+        raise DecodeError(f"unknown message type {number}")
 
     found: dict[int, bytes] = {}
     labels = None
     for (_, name), body in elements(data[8:], "HH", 0):
-        require(name in _KNOWN or name >= _MUST_UNDERSTAND, "an object is unknown")
+        if name not in _KNOWN and name < _MUST_UNDERSTAND:
+            raise DecodeError("an object is unknown")
         found.setdefault(name, body)
         if name in (_LABEL_SET, _ACCEPTABLE_LABEL_SET):
-            require(unpack("I", body) == (_ALLOW_LIST,), "a label set is not a list of allowed labels")
-            labels = frozenset(map(wavelength_of, words(body[4:]))).union(labels or ())
+            labels = labels | _read_labels(body) if labels else _read_labels(body)
 
     def needed(*names: int) -> bytes:
         for name in names:
@@ -218,6 +226,7 @@ def decode(data: bytes) -> Message:
     )
 
 
+@_remembered
 def _read_hop(body: bytes) -> Hop:
     router, port = unpack("I4x", body)[0], 0
     for (kind, _), value in elements(body[8:], "HH", 1):
@@ -226,11 +235,18 @@ def _read_hop(body: bytes) -> Hop:
     return Hop(node_of(router), port)
 
 
+@_remembered
+def _read_labels(body: bytes) -> frozenset[int]:
+    require(unpack("I", body) == (_ALLOW_LIST,), "a label set is not a list of allowed labels")
+    return frozenset(map(wavelength_of, words(body[4:])))
+
+
 def _read_error(body: bytes) -> Error:
     router, flags, code, value = unpack("IBBH", body)
     return Error(node_of(router), code, value, bool(flags & _STATE_REMOVED))
 
 
+@_remembered
 def _read_route(body: bytes) -> tuple[Hop, ...]:
     hops = []
     for (kind, _), value in elements(body, "BB", 1):

@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import cache, lru_cache
 from ipaddress import IPv4Address
 from typing import Any, NamedTuple
 
@@ -39,11 +39,13 @@ def address(node: int) -> str:
     return str(IPv4Address(router_id(node)))
 
 
+@cache
 def lambda_label(wavelength: int) -> int:
     """The RFC 6205 label of channel 193.1 THz + `wavelength` x 100 GHz."""
     return _GRID_100_GHZ << 16 | wavelength & 0xFFFF
 
 
+@lru_cache(maxsize=1024)
 def wavelength_of(label: int) -> int:
     # The low nine bits of the upper half name a laser, and do not change the channel.
     require(label >> 25 == _GRID_100_GHZ >> 9, "a label is not on the 100 GHz grid")
@@ -79,10 +81,12 @@ def words(data: bytes) -> tuple[int, ...]:
 
 def elements(data: bytes, header: str, length_field: int) -> Iterator[tuple[tuple[int, ...], bytes]]:
     """The header fields and body of each element in a list whose lengths count the header too."""
-    size, offset = _layout(header).size, 0
-    while offset < len(data):
-        fields = unpack(header, data, offset)
-        end = offset + fields[length_field]
-        require(offset + size <= end <= len(data) and end % 4 == 0, "an element has a wrong length")
-        yield fields, data[offset + size : end]
-        offset = end
+    layout, offset, length = _layout(header), 0, len(data)
+    while offset < length:
+        if (start := offset + layout.size) > length:
+            raise DecodeError("the message ends too early")
+        fields = layout.unpack_from(data, offset)
+        offset += fields[length_field]
+        if not start <= offset <= length or offset % 4:
+            raise DecodeError("an element has a wrong length")
+        yield fields, data[start:offset]

@@ -7,8 +7,7 @@ are fixed. The signaller reserves wavelengths, and each of its decisions becomes
 from __future__ import annotations
 
 import random
-from collections.abc import Mapping
-from enum import Enum
+from enum import StrEnum
 from itertools import count
 from math import inf
 from typing import NamedTuple
@@ -21,25 +20,16 @@ from routebed.controllers.gmpls.wire import DecodeError, Hop
 from routebed.controllers.lightpath import signals
 from routebed.controllers.lightpath.oxc import TRANSCEIVERS
 from routebed.controllers.lightpath.reservations import Hold
+from routebed.controllers.lightpath.routes import Routes
 from routebed.controllers.lightpath.settings import Signalling
-from routebed.controllers.lightpath.signaller import Changed, Send, Signaller, Switch
+from routebed.controllers.lightpath.signaller import Changed, Request, Send, Signaller, Switch
 from routebed.controllers.lightpath.signals import Key, Route, Signal
-from routebed.controllers.paths import configured_paths
-from routebed.topologies.model import HOST_PORT, Port, Topology
+from routebed.topologies.model import HOST_PORT
 
 _ADVERTISE_AFTER_S = 0.02  # so that flooding does not hold up the set-up that caused it
 
-FixedRoutes = Mapping[tuple[int, int], tuple[int, ...]]
-"""For a sender and a receiver, the channels between them. Other pairs take the cheapest path."""
 
-
-def fixed_route(topology: Topology, routes: FixedRoutes, source: int, destination: int) -> list[Port]:
-    if channels := routes.get((source, destination)):
-        return [topology.channels[channel] for channel in channels]
-    return configured_paths(topology).route(source, destination)
-
-
-class Protocol(Enum):
+class Protocol(StrEnum):
     RSVP = "rsvp"
     LMP = "lmp"
     OSPF = "ospf"
@@ -74,42 +64,41 @@ Action = Datagram | Heard | Switched | Changed
 class Node:
     """The control plane of one optical node.
 
-    After each call, read `actions()` and write `session.outgoing()` to the OXC.
+    After each call, read `actions()` and write `session.outgoing()` to the OXC. Flooding every change of the
+    free wavelengths is most of a busy network's work, so only `computed` routing turns `floods_changes` on.
     """
 
     def __init__(
-        self,
-        topology: Topology,
-        node: int,
-        settings: Signalling,
-        rng: random.Random,
-        now: float,
-        routes: FixedRoutes,
+        self, routes: Routes, node: int, settings: Signalling, rng: random.Random, now: float
     ) -> None:
-        self.index = node
-        self.signaller = Signaller(topology, node, settings, rng, self._route)
+        self.index, topology = node, routes.topology
+        self.floods_changes = settings.routing == "computed"
+        self.signaller = Signaller(topology, node, settings, rng, self._find_routes)
         self.session = Session(node, controller=True, now=now)
         self.ospf = Ospf(node, settings.wavelengths, now)
         self._ports = topology.ports[node]
         self.lmp = {
-            number: lmp.Lmp(node, number, settings.wavelengths, now, remote_port=port.neighbour_port)
+            number: lmp.Lmp(
+                node, number, settings.wavelengths, now, settings.hello, settings.dead_s, port.neighbour_port
+            )
             for number, port in self._ports.items()
         }
-        self.branches: dict[Key, Branch] = {}
-        """What the OXC has been told to connect."""
+        self.branches: dict[Key, tuple[Branch, ...]] = {}
+        """What the OXC has been told to connect: a lightpath's way there, and then any way back."""
         self._topology, self._settings, self._routes = topology, settings, routes
         self._advertised: dict[int, frozenset[int]] = {}  # by port, for the links that are up
         self._advertise_at = inf
-        self._asked: dict[int, Switched] = {}
+        self._lmp_at = now if self.lmp else inf
+        self._asked: dict[int, tuple[Switched, bool]] = {}  # each with whether it is its lightpath's last
         self._transactions = count(1)
         self._transceivers = count()
+        self._sending: set[int] = set()  # the labels of the transceivers in use
         self._actions: list[Action] = []
 
     @property
     def ready(self) -> bool:
         """Whether the OXC answers, and every link of the network is up and known here."""
-        links = self.ospf.database.links()
-        return self.session.established and len(list(links)) == len(self._topology.channels)
+        return self.session.established and len(self.ospf.database.links()) == len(self._topology.channels)
 
     @property
     def switching(self) -> bool:
@@ -118,9 +107,12 @@ class Node:
 
     @property
     def deadline(self) -> float:
-        links = (link.deadline for link in self.lmp.values())
         return min(
-            self.signaller.deadline, self.session.deadline, self.ospf.deadline, self._advertise_at, *links
+            self.signaller.deadline,
+            self.session.deadline,
+            self.ospf.deadline,
+            self._advertise_at,
+            self._lmp_at,
         )
 
     def tick(self, now: float) -> None:
@@ -153,16 +145,20 @@ class Node:
     def receive_gsmp(self, now: float, chunk: bytes) -> None:
         """Take bytes from the OXC. DecodeError means that the stream's framing is lost."""
         for reply in self.session.receive(now, chunk):
-            if asked := self._asked.pop(reply.transaction, None):
-                self._actions.append(asked)
+            if reply.transaction in self._asked:
+                asked, is_last = self._asked.pop(reply.transaction)
+                if is_last:
+                    self._actions.append(asked)
                 if asked.on and reply.result is Result.FAILURE:
                     self.signaller.abandon(asked.key)
 
     def command(self, now: float, key: Key, on: bool) -> None:
-        """Tell the OXC to make or break a lightpath's cross-connect."""
-        transaction, branch = next(self._transactions) % 2**24, self.branches[key]
-        self._asked[transaction] = Switched(key, on, now)
-        self.session.send(AddBranch(transaction, branch) if on else DeleteBranches(transaction, (branch,)))
+        """Tell the OXC to make or break a lightpath's cross-connects. GSMP adds one direction at a time."""
+        branches = self.branches[key]
+        for branch in branches if on else branches[-1:]:
+            transaction = next(self._transactions) % 2**24
+            self._asked[transaction] = Switched(key, on, now), branch is branches[-1]
+            self.session.send(AddBranch(transaction, branch) if on else DeleteBranches(transaction, branches))
 
     def actions(self, now: float) -> list[Action]:
         for action in self.signaller.actions():
@@ -175,7 +171,7 @@ class Node:
             else:
                 self._actions.append(action)
         free = self.signaller.reservations.free_out
-        if any(told != free[port] for port, told in self._advertised.items()):
+        if self.floods_changes and any(told != free[port] for port, told in self._advertised.items()):
             self._advertise_at = min(self._advertise_at, now + _ADVERTISE_AFTER_S)
         actions, self._actions = self._actions, []
         return actions
@@ -183,14 +179,19 @@ class Node:
     def _switch(self, now: float, hold: Hold, on: bool) -> None:
         key = hold.signal.key
         if on:
-            label, out_label = hold.wavelength, 0 if hold.out_port == HOST_PORT else hold.wavelength
-            if hold.in_port == HOST_PORT:
-                label = self._transceiver(hold.signal.route[-1].node)
-            out = None if out_label == label else out_label
-            self.branches[key] = Branch(hold.in_port, hold.out_port, label, out_wavelength=out)
+            route = hold.signal.route
+            self.branches[key] = (self._branch(hold.in_port, hold.out_port, hold.wavelength, route[-1].node),)
+            if self._settings.two_way:
+                back = self._branch(hold.out_port, hold.in_port, hold.wavelength, route[0].node)
+                self.branches[key] += (back,)
         self.command(now, key, on)
         if not on:
-            del self.branches[key]
+            self._sending -= {each.wavelength for each in self.branches.pop(key) if each.in_port == HOST_PORT}
+
+    def _branch(self, in_port: int, out_port: int, wavelength: int, destination: int) -> Branch:
+        label = self._transceiver(destination) if in_port == HOST_PORT else wavelength
+        out_label = 0 if out_port == HOST_PORT else wavelength
+        return Branch(in_port, out_port, label, out_wavelength=None if out_label == label else out_label)
 
     def _transceiver(self, destination: int) -> int:
         """The label of a free transceiver for `destination`.
@@ -198,24 +199,28 @@ class Node:
         Transceivers are taken in rotation, so that new data cannot slip through a cross-connect that is still
         being deleted.
         """
-        used = {branch.wavelength for branch in self.branches.values() if branch.in_port == HOST_PORT}
         for _ in range(TRANSCEIVERS):
             label = destination * TRANSCEIVERS + next(self._transceivers) % TRANSCEIVERS
-            if label not in used:
+            if label not in self._sending:
                 break
+        self._sending.add(label)
         return label  # if all are in use the OXC refuses this one, and the lightpath is given up
 
-    def _route(self, destination: int) -> Route | None:
-        if self._settings.routing == "computed":
-            hops = self.ospf.database.route(self.index, destination)
+    def _find_routes(self, request: Request) -> list[Route]:
+        database, destination = self.ospf.database, request.destination
+        if request.routes:
+            routes = list(request.routes)
+        elif self._settings.routing == "computed":
+            hops = database.route(self.index, destination)
+            routes = [(*hops, Hop(destination, HOST_PORT))] if hops else []
         else:
-            ports = fixed_route(self._topology, self._routes, self.index, destination)
-            hops = tuple(Hop(port.node, port.number) for port in ports)
-        if not hops or hops[0].port not in self._advertised:
-            return None
-        return (*hops, Hop(destination, HOST_PORT))
+            routes = [*map(self._routes.hops, self._routes.between(self.index, destination))]
+        if len(routes) > 1:  # A signal sent towards a cut would be lost, and would hold up the next route.
+            routes = [route for route in routes if all(map(database.links().__contains__, route[:-1]))]
+        return [route for route in routes if route[0].port in self._advertised]
 
     def _after_lmp(self, now: float, port: int, sends: list[lmp.Send]) -> None:
+        self._lmp_at = min([link.deadline for link in self.lmp.values()])
         for data, on_fibre in sends:
             self._actions.append(Datagram(port, Protocol.TEST if on_fibre else Protocol.LMP, data))
         if self.lmp[port].up == (port in self._advertised):

@@ -9,6 +9,7 @@ from __future__ import annotations
 import random
 from bisect import insort
 from math import inf
+from operator import itemgetter
 from typing import NamedTuple
 
 from routebed.controllers.gmpls.adjacency import Session
@@ -64,6 +65,9 @@ class Oxc:
         self.session = Session(node, controller=False, now=now)
         self.lead_s = 0.0
         self.connections: dict[tuple[int, int], Branch] = {}
+        self._senders: dict[
+            tuple[int, int], Branch
+        ] = {}  # the same, by the port and label that they leave by
         self._labels = dict.fromkeys(topology.ports[node], wavelengths)
         self._labels[HOST_PORT] = len(topology.nodes) * TRANSCEIVERS
         self._timing, self._rng = timing, rng
@@ -74,6 +78,10 @@ class Oxc:
     @property
     def deadline(self) -> float:
         return min(self.session.deadline, self._plan[0][0] if self._plan else inf)
+
+    def next_change(self, now: float) -> float:
+        """No gate moves before this time. Until a request has come, one may move at any moment."""
+        return next((time for time, item in self._plan if isinstance(item, Gate)), now)
 
     def receive(self, now: float, chunk: bytes) -> None:
         """Take bytes from the controller. DecodeError means that the stream's framing is lost."""
@@ -121,16 +129,14 @@ class Oxc:
         if branch.wavelength >= self._labels[branch.in_port] or held != branch:
             return Failure.BAD_INPUT_LABEL
         converts = HOST_PORT not in (branch.in_port, out_port) and out_label != branch.wavelength
-        taken = out_port != HOST_PORT and any(
-            output(other) == (out_port, out_label) for other in self.connections.values() if other != branch
-        )
+        taken = out_port != HOST_PORT and self._senders.get((out_port, out_label), branch) != branch
         return Failure.BAD_OUTPUT_LABEL if out_label >= self._labels[out_port] or converts or taken else 0
 
     def _add(self, start: float, branch: Branch) -> float:
         """Plan a new connection's light. Returns the time until the reply."""
         if (branch.in_port, branch.wavelength) in self.connections:
             return 0.0
-        self.connections[branch.in_port, branch.wavelength] = branch
+        self.connections[branch.in_port, branch.wavelength] = self._senders[output(branch)] = branch
         timing, before = self._timing, self._uses.get(_fibre_side(branch))
         light_s, busy_s, extra_s = timing.add, timing.add_ack, 0.0
         if before and start - before.dark < _LINK_DOWN_S:
@@ -154,6 +160,7 @@ class Oxc:
         if output(held) != output(branch):
             return Failure.NO_SUCH_BRANCH
         del self.connections[branch.in_port, branch.wavelength]
+        self._senders.pop(output(held), None)
         self._uses[_fibre_side(held)] = self._uses[_fibre_side(held)]._replace(dark=dark)
         # A relock or a stall may have planned changes for later than this.
         self._plan = [
@@ -173,7 +180,7 @@ class Oxc:
         return max(time - self.lead_s, self._idle_at)
 
     def _schedule(self, time: float, item: Gate | Command) -> None:
-        insort(self._plan, (time, item), key=lambda entry: entry[0])
+        insort(self._plan, (time, item), key=itemgetter(0))
 
 
 def _fibre_side(branch: Branch) -> tuple[bool, int, int]:

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from heapq import heappop, heappush
 from math import inf
 
+from routebed.controllers.gmpls import rsvp
+from routebed.controllers.lightpath.settings import Signalling
 from routebed.controllers.lightpath.signals import Key, Signal
 from routebed.topologies.model import HOST_PORT
 
@@ -36,17 +38,16 @@ class _Memory:
 class Reservations:
     """One node's holds, and the wavelengths that they leave free. `on_free` is called as a hold ends."""
 
-    def __init__(
-        self, ports: Iterable[int], wavelengths: int, lifetime_s: float, on_free: Callable[[Hold], None]
-    ) -> None:
-        self._all = frozenset(range(wavelengths))
+    def __init__(self, ports: Iterable[int], settings: Signalling, on_free: Callable[[Hold], None]) -> None:
+        self._all = frozenset(range(settings.wavelengths))
         self.free_in = dict.fromkeys(ports, self._all)
-        self.free_out = dict(self.free_in)
+        # A two-way lightpath takes its wavelength in both directions of a fibre, so they share one record.
+        self.free_out = self.free_in if settings.two_way else dict(self.free_in)
         self.holds: dict[Key, Hold] = {}
-        self._lifetime_s = lifetime_s
+        self._lifetime_s = rsvp.lifetime(settings.refresh)
         self._on_free = on_free
         self._memory: dict[Key, _Memory] = {}
-        self._expiries: list[tuple[float, Key]] = []
+        self._expiries: list[tuple[float, Key]] = []  # one for each memory, which may since have been renewed
 
     @property
     def deadline(self) -> float:
@@ -76,8 +77,7 @@ class Reservations:
         self.renew(since, hold.signal.key)
 
     def renew(self, since: float, key: Key) -> None:
-        self._memory[key].expires = expires = since + self._lifetime_s
-        heappush(self._expiries, (expires, key))
+        self._memory[key].expires = since + self._lifetime_s
 
     def free(self, key: Key) -> None:
         if hold := self.holds.pop(key, None):
@@ -87,12 +87,11 @@ class Reservations:
     def expire(self, now: float) -> None:
         while self.deadline <= now:
             _, key = heappop(self._expiries)
-            if memory := self._memory.get(key):
-                if memory.expires <= now:
-                    del self._memory[key]
-                    self.free(key)
-                elif key not in self.holds:
-                    heappush(self._expiries, (memory.expires, key))
+            if (expires := self._memory[key].expires) <= now:
+                del self._memory[key]
+                self.free(key)
+            else:
+                heappush(self._expiries, (expires, key))
 
     def _flip(self, hold: Hold) -> None:
         for free, port in (self.free_in, hold.in_port), (self.free_out, hold.out_port):

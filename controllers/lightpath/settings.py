@@ -1,13 +1,13 @@
 """What can be set about signalling and about the OXC. The OXC's defaults are the report's measurements."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, model_validator
 
 from routebed.basics.units import Fraction, Time
 from routebed.controllers.api import Parameters
 
-MethodName = Literal["forward", "backward", "hybrid", "adaptive"]
+MethodName = Literal["forward", "backward", "hybrid", "adaptive", "instant"]
 METHODS: dict[str, str] = {
     "forward": "Lightpaths: the sender picks a wavelength and reserves it towards the receiver",
     "backward": "Lightpaths: a probe gathers the free wavelengths, and the receiver reserves one",
@@ -42,18 +42,38 @@ class Timing(Settings):
 
 class Signalling(Settings):
     method: MethodName = "hybrid"
-    """How wavelengths are reserved."""
+    """How wavelengths are reserved. `instant` has no signalling and no OXC delay, and is only simulated."""
     wavelengths: int = Field(default=8, ge=1, le=256)
     """On each direction of each link."""
+    assignment: Literal["random", "first-fit"] = "random"
+    """Which of the free wavelengths is taken: any one, or the lowest."""
+    paths: int = Field(default=1, ge=1, le=100)
+    """The cheapest routes that a request tries, in order, until one has a free wavelength."""
+    metric: Literal["cost", "delay"] = "cost"
+    """What makes a route cheap: its links' costs, or their delays, which follow their lengths."""
+    two_way: bool = False
+    """A lightpath also takes its wavelength on the way back, and carries light in both directions."""
     retries: int | None = Field(default=None, ge=0)
-    """Rounds after the first, before a request is blocked. By default it tries until it succeeds."""
+    """How often a failed request starts again before it is blocked. By default it tries until it succeeds."""
     pause: Positive = 5e-3
     """The least time between the starts of two rounds, when the first found no wavelength free."""
     refresh: Positive = 1.0
     """The period of refreshes, and the wait for a lost answer. State expires after 5.25 periods."""
+    hello: Annotated[Time, Field(ge=0.01, le=10)] = 0.15
+    """The period of LMP's Hellos. A neighbour is lost after 3.3 periods of silence."""
     routing: Literal["fixed", "computed"] = "fixed"
     """`computed` takes each round's route from the OSPF-TE database: the cheapest with a free wavelength."""
     threshold: Fraction = 0.4
     """`adaptive` is hybrid while its probes find less than this share of wavelengths taken, else backward."""
     oxc: Timing = Timing()
     """The timing of every OXC."""
+
+    @property
+    def dead_s(self) -> float:
+        return self.hello * 10 / 3
+
+    @model_validator(mode="after")
+    def _routes_have_one_source(self) -> Self:
+        if self.paths > 1 and self.routing == "computed":
+            raise ValueError("`routing: computed` finds its own route for each round; leave out `paths`")
+        return self

@@ -8,13 +8,12 @@ sent the last answered signal, so it gives a lightpath up before any other node'
 from __future__ import annotations
 
 import random
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from heapq import heappop, heappush
 from math import inf
 from typing import Literal, NamedTuple
 
-from routebed.controllers.gmpls import rsvp
 from routebed.controllers.lightpath.reservations import Hold, Reservations
 from routebed.controllers.lightpath.rules import RULES, Do, On, Role
 from routebed.controllers.lightpath.settings import Signalling
@@ -38,12 +37,20 @@ class Switch(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class Request:
-    """A lightpath as its sender knows it. `attempts` counts each time that either end sought a wavelength."""
+    """A lightpath as its sender knows it. `attempts` counts each time that either end sought a wavelength.
+
+    It may bring its own `routes`, and may accept `only` one wavelength.
+    """
 
     number: int
     destination: int
+    routes: tuple[Route, ...] = ()
+    only: int | None = None
     state: Literal["pending", "up", "blocked", "released", "lost"] = "pending"
     rounds: int = 0
+    retries: int = 0
+    passed_over: int = 0  # routes that have failed since the request last started
+    has_next_route: bool = False
     attempts: int = 0
     wavelength: int | None = None
     last: Signal | None = None  # the latest signal that the sender started
@@ -71,7 +78,7 @@ class _Place(NamedTuple):
 class Signaller:
     """The reservation protocol at one node.
 
-    `find_route` gives a round's route, or None if there is none. Read `actions()` after each call.
+    `find_routes` gives the routes that a request can try now. Read `actions()` after each call.
     """
 
     def __init__(
@@ -80,7 +87,7 @@ class Signaller:
         node: int,
         settings: Signalling,
         rng: random.Random,
-        find_route: Callable[[int], Route | None],
+        find_routes: Callable[[Request], Sequence[Route]],
     ) -> None:
         self.node = node
         self.requests: dict[int, Request] = {}
@@ -89,9 +96,8 @@ class Signaller:
         self._ports = topology.ports[node]
         self._settings = settings
         self._rng = rng
-        self._find_route = find_route
-        lifetime_s = rsvp.lifetime(settings.refresh)
-        self.reservations = Reservations(self._ports, settings.wavelengths, lifetime_s, self._on_free)
+        self._find_routes = find_routes
+        self.reservations = Reservations(self._ports, settings, self._on_free)
         self._towards = {(port.neighbour, port.neighbour_port): port.number for port in self._ports.values()}
         self._timers: list[tuple[float, int]] = []
         self._actions: list[Action] = []
@@ -151,7 +157,7 @@ class Signaller:
             return
         available = self._usable_wavelengths(signal.key, place)
         if signal.free is not None:
-            signal = replace(signal, free=signal.free & available)
+            signal = signal._replace(free=signal.free & available)
         if place.role is Role.SENDER and signal.kind not in (Kind.RLS, Kind.REFRESH):
             self._note_answer(signal)
         self._apply(now, signal, place, _event(signal, available))
@@ -181,20 +187,18 @@ class Signaller:
                 case Do.CHOOSE:
                     signal = self._choose(since, signal, place)
                 case Do.TO_NACK:
-                    signal = replace(signal, kind=Kind.NACK)
+                    signal = signal._replace(kind=Kind.NACK)
                 case Do.TO_ACK:
-                    signal = replace(signal, kind=Kind.ACK, free=None)
+                    signal = signal._replace(kind=Kind.ACK, free=None)
                 case Do.TURN if signal.downstream:
-                    signal = replace(
-                        signal, step=signal.step + 1, downstream=False, seen=len(signal.free or ())
+                    signal = signal._replace(
+                        step=signal.step + 1, downstream=False, seen=len(signal.free or ())
                     )
                     self.reservations.is_new(now, key, signal.step)
                 case Do.ADD_PROBE:
-                    signal = replace(
-                        signal, free=self.reservations.free_wavelengths(place.in_port, place.out_port)
-                    )
+                    signal = signal._replace(free=self._free_wavelengths(request, place))
                 case Do.DROP_PROBE:
-                    signal = replace(signal, free=None)
+                    signal = signal._replace(free=None)
                 case Do.BEGIN if request:
                     request.state, request.wavelength = "up", signal.wavelength
                     self._actions.append(Changed(request))
@@ -204,8 +208,12 @@ class Signaller:
 
     def _choose(self, since: float, signal: Signal, place: _Place) -> Signal:
         if not signal.free:
-            return replace(signal, kind=Kind.PROBE if signal.downstream else Kind.NACK, wavelength=None)
-        signal = replace(signal, kind=Kind.RESV, wavelength=self._rng.choice(sorted(signal.free)))
+            return signal._replace(kind=Kind.PROBE if signal.downstream else Kind.NACK, wavelength=None)
+        candidates = sorted(signal.free)
+        if self._settings.assignment == "first-fit":
+            # Requests that clashed over the lowest would clash again, so each retry draws from one more.
+            candidates = candidates[: 1 + signal.spread]
+        signal = signal._replace(kind=Kind.RESV, wavelength=self._rng.choice(candidates))
         self._reserve(since, signal, place)
         return signal
 
@@ -213,8 +221,12 @@ class Signaller:
         assert signal.wavelength is not None
         self.reservations.reserve(since, Hold(signal, place.in_port, place.out_port, signal.wavelength))
 
+    def _free_wavelengths(self, request: Request | None, place: _Place) -> frozenset[int]:
+        free = self.reservations.free_wavelengths(place.in_port, place.out_port)
+        return free if request is None or request.only is None else free & {request.only}
+
     def _usable_wavelengths(self, key: Key, place: _Place) -> frozenset[int]:
-        available = self.reservations.free_wavelengths(place.in_port, place.out_port)
+        available = self._free_wavelengths(self.requests.get(key[1]) if key[0] == self.node else None, place)
         # What an earlier step of this request still holds here is the request's to use again.
         hold = self.reservations.holds.get(key)
         if hold and (hold.in_port, hold.out_port) == (place.in_port, place.out_port):
@@ -241,7 +253,7 @@ class Signaller:
     def _send_release(self, signal: Signal, step: int, downstream: bool) -> None:
         place = self._place(signal.route)
         if place and (port := place.out_port if downstream else place.in_port) != HOST_PORT:
-            release = replace(signal, kind=Kind.RLS, step=step, downstream=downstream, free=None)
+            release = signal._replace(kind=Kind.RLS, step=step, downstream=downstream, free=None)
             self._actions.append(Send(port, release))
 
     def _on_free(self, hold: Hold) -> None:
@@ -286,23 +298,25 @@ class Signaller:
         request.rounds += 1
         request.attempts += 1
         request.started = now
-        route = self._find_route(request.destination)
-        if not route or not self.reservations.free_wavelengths(HOST_PORT, route[0].port):
+        routes = self._find_routes(request)[request.passed_over :]
+        request.has_next_route = len(routes) > 1
+        place = _Place(Role.SENDER, HOST_PORT, routes[0][0].port) if routes else None
+        if not (place and self._free_wavelengths(request, place)):
             self._retry(now, request, None)
             return
+        route = routes[0]
         step = request.last.step + 2 if request.last else 0
         free = answer.free if answer and answer.route == route else None
-        signal = Signal(Kind.PROBE, self._method(request.destination), request.number, route, step, True)
+        method = self._method(request.destination)
+        signal = Signal(Kind.PROBE, method, request.number, route, step, True, spread=request.retries)
         request.both_ways = signal.method is Method.HYBRID and bool(free)
         self._launch(now, request, signal)
-        self._apply(
-            now, replace(signal, free=free), _Place(Role.SENDER, HOST_PORT, route[0].port), On.REQUEST
-        )
+        self._apply(now, signal._replace(free=free), place, On.REQUEST)
 
     def _refresh(self, now: float, request: Request) -> None:
         assert request.last
         last = request.last
-        signal = replace(last, kind=Kind.REFRESH, step=last.step + 2, wavelength=request.wavelength)
+        signal = last._replace(kind=Kind.REFRESH, step=last.step + 2, wavelength=request.wavelength)
         request.started = now
         self._launch(now, request, signal)
         self._actions.append(Send(last.route[0].port, signal))
@@ -313,12 +327,20 @@ class Signaller:
         self._wait(request, now + self._settings.refresh)
 
     def _retry(self, now: float, request: Request, answer: Signal | None) -> None:
-        retries = self._settings.retries
-        if retries is not None and request.rounds > retries:
+        """After a clash the same route is tried again. A route with no free wavelength is passed over."""
+        is_spent = request.retries == self._settings.retries
+        is_full = not answer or self._looks_full(request, answer)
+        if request.has_next_route and (is_full or is_spent):
+            request.passed_over += 1
+            self._start_round(now, request)
+        elif is_spent:
             self._end(request, "blocked")
-        elif answer and not self._looks_full(request, answer):
+        elif not is_full:
+            request.retries += 1
             self._start_round(now, request, answer)
         else:
+            request.retries += 1
+            request.passed_over = 0
             # No wavelength is free, so pause. On a short round trip, retrying at once would flood the route.
             self._wait(request, max(now, request.started + self._settings.pause))
 
@@ -335,7 +357,7 @@ class Signaller:
         """Free whatever the request may have reserved, here and beyond."""
         if request.last and (request.unanswered or request.wavelength is not None):
             self._send_release(
-                replace(request.last, wavelength=request.wavelength), request.last.step + 1, True
+                request.last._replace(wavelength=request.wavelength), request.last.step + 1, True
             )
         request.unanswered = False
         self.reservations.free((self.node, request.number))

@@ -8,11 +8,11 @@
     RLS        PathTear                     ResvTear
     REFRESH    Path                         Resv
 
-A private object holds what RSVP has no place for: the signal, the method, the step and the count `seen`.
+A private object holds what RSVP has no place for: the signal, the method, the step, `seen` and `spread`.
 """
 
-from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 from routebed.controllers.gmpls import rsvp
 from routebed.controllers.gmpls.wire import Hop, require
@@ -38,14 +38,14 @@ class Method(IntEnum):
     HYBRID = 3
 
 
-@dataclass(frozen=True, slots=True)
-class Signal:
+class Signal(NamedTuple):
     """One message of the reservation protocol.
 
     `step` counts a request's trips: even ones go downstream, and each is answered by the next.
 
     An RLS goes either way, and frees what its step or an earlier one reserved. `free` is a PROBE's set of
-    candidates. `seen` tells the sender how many candidates its own PROBE ended with.
+    candidates. `seen` tells the sender how many candidates its own PROBE ended with. Under first fit,
+    the wavelength is drawn from the lowest candidate and the `spread` next ones.
     """
 
     kind: Kind
@@ -57,6 +57,7 @@ class Signal:
     wavelength: int | None = None
     free: frozenset[int] | None = None
     seen: int = 0
+    spread: int = 0
 
     @property
     def key(self) -> Key:
@@ -109,7 +110,7 @@ def encode(signal: Signal, node: int, port: int, refresh_s: float) -> bytes:
         label=signal.wavelength,
         refresh_s=refresh_s,
         error=error,
-        private=(signal.kind, signal.method, signal.step, signal.seen),
+        private=(signal.kind, signal.method, signal.step, signal.spread << 16 & 0xFFFF_0000 | signal.seen),
     )
     return rsvp.encode(message)
 
@@ -118,7 +119,7 @@ def decode(data: bytes) -> Signal:
     """Read one datagram, or raise DecodeError."""
     message = rsvp.decode(data)
     require(len(message.private) == 4, "not a lightpath signal")
-    number, method, step, seen = message.private
+    number, method, step, counts = message.private
     require((number, message.kind) in _CARRIED and method in _METHODS, "the signal is unknown")
     kind, downstream = _CARRIED[number, message.kind]
     require(step < _LAST_STEP and (kind is Kind.RLS or step % 2 != downstream), "the step is out of turn")
@@ -135,5 +136,6 @@ def decode(data: bytes) -> Signal:
         downstream,
         message.label,
         message.labels,
-        seen,
+        counts & 0xFFFF,
+        counts >> 16,
     )

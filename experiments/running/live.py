@@ -36,6 +36,8 @@ def live_scenario(
     topology: Topology, name: str, parameters: Mapping[str, Any], flag: str, **settings: Any
 ) -> Scenario:
     """A network under the control of that name. `flag` is how the user gave the parameters."""
+    if name == "instant":
+        raise InputError(f"`instant` sends no packets, so it is only simulated; use {', '.join(METHODS)}")
     if name in METHODS:
         given = {**parameters, "method": name}
         for key in [key for key in given if key.startswith("oxc.")]:

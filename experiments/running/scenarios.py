@@ -133,6 +133,8 @@ class Builder:
         }
         if settings.lightpaths is not None:
             with place_errors_at("lightpaths"):
+                if settings.lightpaths.method == "instant" and self._engine != "sim":
+                    raise InputError(lightpaths.NOT_EMULATED)
                 return settings.lightpaths.scenario(common)
         shapes = all_shapes(topology, events)
         if any(shape.ecn and not shape.discipline for shape in shapes):

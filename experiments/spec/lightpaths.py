@@ -19,9 +19,10 @@ from routebed.testbed.gmpls.tables import TABLES
 from routebed.testbed.scenario import MIN_SIZE_BYTES, Flow, Scenario
 from routebed.topologies.model import Topology
 
-__all__ = ["HOSTS_AS_NODES", "METHODS", "TABLES", "Lightpaths"]
+__all__ = ["HOSTS_AS_NODES", "METHODS", "NOT_EMULATED", "TABLES", "Lightpaths"]
 
 HOSTS_AS_NODES = "lightpaths join nodes, so each host became a node with a cross-connect of its own"
+NOT_EMULATED = "`instant` sends no packets, so it is only simulated; use --engine sim, or write `engine: sim`"
 _MOST_REQUESTS = 1_000_000
 _DRAIN_HOLDINGS, _LEAST_DRAIN_S = 5, 2.0
 _TCP_BIN_S = 0.1

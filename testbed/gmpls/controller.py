@@ -74,5 +74,5 @@ class GmplsController(Controller):
     def _count_messages(self) -> None:
         counted, sizes = sorted(self.plane.packets.items()), self.plane.bytes
         self._messages = [
-            {"protocol": name, "packets": count, "bytes": sizes[name]} for name, count in counted
+            {"protocol": str(name), "packets": count, "bytes": sizes[name]} for name, count in counted
         ]

@@ -12,6 +12,7 @@ from routebed.basics.errors import RunError
 from routebed.controllers.gmpls.wire import DecodeError, address
 from routebed.controllers.lightpath.node import Action, Datagram, Node, Protocol
 from routebed.controllers.lightpath.oxc import TRANSCEIVERS, Gate, Oxc, output
+from routebed.controllers.lightpath.routes import Routes
 from routebed.testbed.engine import Engine
 from routebed.testbed.gmpls.spec import OXC_LINK, LightpathSpec
 from routebed.testbed.result import Result
@@ -41,6 +42,7 @@ class ControlPlane(ABC):
 
     def __init__(self, engine: Engine, spec: LightpathSpec) -> None:
         self.engine, self.spec, self.topology = engine, spec, engine.graph.topology
+        self.routes = Routes(self.topology, spec.signalling, spec.routes)
         self.stopped: set[int] = set()
         """Nodes that have died. Their OXCs keep what is connected."""
         self.watchers: list[Callable[[float, int, Action], None]] = []
@@ -72,8 +74,11 @@ class ControlPlane(ABC):
         """Write to the stream between a node and its OXC, for `on_gsmp`."""
 
     @abstractmethod
-    def emit(self, node: int, label: int, request: int) -> None:
-        """Send a probe from a host's transceiver, for `on_probe`."""
+    def emit(self, node: int, label: int, request: int) -> float:
+        """Send a probe from a host's transceiver, for `on_probe`.
+
+        It gives a time before which a further probe could not be the first to arrive, or 0 if it cannot tell.
+        """
 
     @abstractmethod
     def gate(self, node: int, gate: Gate) -> None: ...
@@ -98,9 +103,9 @@ class ControlPlane(ABC):
         """Start the nodes, and advance until each is ready for requests."""
         topology, settings, now = self.topology, self.spec.signalling, self.engine.now()
         indexes = range(len(topology.nodes))
-        self.nodes = [
-            Node(topology, i, settings, self.rng(f"node {i}"), now, self.spec.routes) for i in indexes
-        ]
+        self.nodes = [Node(self.routes, i, settings, self.rng(f"node {i}"), now) for i in indexes]
+        for node in self.nodes:  # The prompt's `table` and a capture both show the free wavelengths.
+            node.floods_changes |= self.engine.scenario.is_live or bool(self.engine.scenario.pcap)
         self.oxcs = [
             Oxc(topology, i, settings.wavelengths, settings.oxc, self.rng(f"oxc {i}"), now) for i in indexes
         ]
@@ -114,7 +119,7 @@ class ControlPlane(ABC):
 
     def on_datagram(self, node: int, port: int, protocol: Protocol, data: bytes) -> None:
         if node not in self.stopped:
-            self._count(protocol.value, data)
+            self._count(protocol, data)
             self.nodes[node].receive(self.engine.now(), port, protocol, data)
             self.flush(node)
 
@@ -169,7 +174,7 @@ class ControlPlane(ABC):
             lines.append(
                 f"  connects {end(branch.in_port, branch.wavelength)}{target} to {end(*output(branch))}"
             )
-        for known in node.ospf.database.links():
+        for known in node.ospf.database.links().values():
             ends = f"s{known.source.node + 1} > s{known.destination.node + 1}"
             lines.append(f"  database: {ends}, free: {show(known.free)}")
         return "\n".join(lines)

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from heapq import merge
-from math import inf
+from math import ceil, inf
 
 from routebed.basics.text import show_count
 from routebed.controllers.lightpath.node import Action, Datagram, Heard, Switched
 from routebed.controllers.lightpath.signaller import Changed, Request
 from routebed.controllers.lightpath.signals import Kind, Signal
 from routebed.testbed.gmpls.plane import PROBE_BYTES, ControlPlane
-from routebed.testbed.gmpls.spec import Stream
+from routebed.testbed.gmpls.spec import Stream, arrivals
 from routebed.testbed.result import Row
 
 PACKET_INTERVAL_S = 0.2e-3
@@ -75,12 +73,7 @@ class Requests:
         plane.on_probe = self._on_probe
 
     def generate(self, streams: tuple[Stream, ...], start: float, stop: float) -> None:
-        """Schedule the streams' requests. Each has its own seed, so all methods meet the same requests."""
-
-        def arrivals(index: int, stream: Stream) -> Iterator[tuple[float, int, int, float]]:
-            rng, time = self._plane.rng(f"stream {index}"), start
-            while stream.per_s and (time := time + rng.expovariate(stream.per_s)) < stop:
-                yield time, stream.source, stream.destination, rng.expovariate(1 / stream.holding_s)
+        """Schedule the streams' requests."""
 
         def arrive(*request: int) -> None:
             if request:
@@ -88,7 +81,7 @@ class Requests:
             if following := next(merged, None):
                 self._plane.at(following[0], arrive, *following[1:])
 
-        merged = merge(*(arrivals(index, stream) for index, stream in enumerate(streams)))
+        merged = arrivals(streams, self._plane.engine.scenario.seed, start, stop)
         arrive()
 
     def make(self, source: int, destination: int, holding_s: float = inf) -> Record:
@@ -152,8 +145,8 @@ class Requests:
         request = record.request
         if request.state == "up":
             record.signalled = now
-            if branch := self._plane.nodes[record.source].branches.get((record.source, request.number)):
-                self._emit(record, branch.wavelength, now, now)
+            if branches := self._plane.nodes[record.source].branches.get((record.source, request.number)):
+                self._emit(record, branches[0].wavelength, now, now)
             return
         record.ended = now
         if request.state == "lost" or record.outcome == "pending":
@@ -166,8 +159,9 @@ class Requests:
             self._settle(record, "dark")
             self.release(record)
             return
-        self._plane.emit(record.source, label, record.request.number)
+        useless_until = self._plane.emit(record.source, label, record.request.number)
         time = max(time + self._interval_s(record, time - began), self._plane.engine.now())
+        time += PACKET_INTERVAL_S * max(ceil((useless_until - time) / PACKET_INTERVAL_S), 0)
         self._plane.at(time, self._emit, record, label, time, began)
 
     def _interval_s(self, record: Record, elapsed_s: float) -> float:

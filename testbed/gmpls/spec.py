@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from heapq import merge
+from random import Random
 
 from routebed.basics.errors import InputError
-from routebed.controllers.lightpath.node import FixedRoutes, fixed_route
 from routebed.controllers.lightpath.oxc import MOST_NODES
+from routebed.controllers.lightpath.routes import FixedRoutes, Routes
 from routebed.controllers.lightpath.settings import Signalling
+from routebed.controllers.paths import Path
 from routebed.testbed.scenario import Flow, Scenario
 from routebed.topologies.model import Link, Shape
 
 OXC_LINK = Shape(delay_s=0.079e-3, queue_packets=None)
 """The link between a node and its OXC. Its delay is half the round trip in Ohashi's report."""
-_LONGEST_ROUND_TRIP_S = 0.4
+_ROUND_TRIP_OF_DEAD = 0.8  # the longest round trip of a control link, as a part of the silence that LMP bears
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,21 @@ class Stream:
     destination: int
     per_s: float
     holding_s: float = 1.0
+
+
+Arrival = tuple[float, int, int, float]
+"""A request's time, its two ends, and how long its lightpath is held."""
+
+
+def arrivals(streams: Sequence[Stream], seed: int, start_s: float, stop_s: float) -> Iterator[Arrival]:
+    """In order of time. Each stream has its own seed, so all methods meet the same requests."""
+
+    def own(index: int, stream: Stream) -> Iterator[Arrival]:
+        draw, time_s = Random(f"{seed} stream {index}").expovariate, start_s
+        while stream.per_s and (time_s := time_s + draw(stream.per_s)) < stop_s:
+            yield time_s, stream.source, stream.destination, draw(1 / stream.holding_s)
+
+    return merge(*(own(index, stream) for index, stream in enumerate(streams)))
 
 
 @dataclass(frozen=True)
@@ -57,31 +76,40 @@ class LightpathSpec:
         round_trip_s = own_s if self.round_trip_s is None else self.round_trip_s
         return Shape(delay_s=round_trip_s / 2, loss=self.control_loss, queue_packets=None)
 
-    def check(self, scenario: Scenario) -> None:
-        """Raise InputError for what could never work."""
-        topology, switching = scenario.topology, self.switching
-        names = [node.name for node in topology.nodes]
-        if len(names) > MOST_NODES:
+    def check_network(self, routes: Routes, paths: Iterable[Path]) -> None:
+        """Raise InputError if signalling could not work on these fibres, or along one of these paths."""
+        topology, settings = routes.topology, self.signalling
+        if len(topology.nodes) > MOST_NODES:
             raise InputError(f"lightpaths take up to {MOST_NODES} nodes; use a smaller network")
         round_trips_s = [2 * self.control_shape(link).delay_s for link in topology.links]
-        if (slowest_s := max(round_trips_s, default=0)) >= _LONGEST_ROUND_TRIP_S:
+        if (slowest_s := max(round_trips_s, default=0)) >= _ROUND_TRIP_OF_DEAD * settings.dead_s:
             raise InputError(
                 f"a control link's round trip is {slowest_s * 1e3:g} ms, and LMP would lose its neighbour; "
-                f"make `round_trip` less than {_LONGEST_ROUND_TRIP_S * 1e3:g}ms"
+                f"make it less than {_ROUND_TRIP_OF_DEAD * settings.dead_s * 1e3:g}ms, or `hello` longer"
             )
+        for path in paths:
+            if (round_trip_s := sum(round_trips_s[channel // 2] for channel in path)) >= settings.refresh:
+                source, *_, destination = routes.names(path)
+                raise InputError(
+                    f"an answer from {destination} to {source} takes {round_trip_s * 1e3:g} ms,"
+                    " and would count as lost; make `refresh` longer than that"
+                )
+
+    def check(self, scenario: Scenario) -> None:
+        """Raise InputError for what could never work."""
+        switching, routes = self.switching, Routes(scenario.topology, self.signalling, self.routes)
+        if self.signalling.method == "instant":
+            if switching or self.signalling.routing == "computed":
+                key = "switching" if switching else "routing: computed"
+                raise InputError(f"`{key}` needs signalling, and `instant` has none; use another method")
+            return
         flows: list[Stream | Flow] = [*self.streams, *scenario.flows]
-        for flow in flows:
-            route = fixed_route(topology, self.routes, flow.source, flow.destination)
-            if (round_trip_s := sum(round_trips_s[port.link] for port in route)) >= self.signalling.refresh:
-                raise InputError(
-                    f"an answer from {names[flow.destination]} to {names[flow.source]} takes "
-                    f"{round_trip_s * 1e3:g} ms, and would count as lost; make `refresh` longer than that"
-                )
-            nodes = flow.source, *(port.neighbour for port in route)
-            is_fixed = isinstance(flow, Flow) and self.signalling.routing == "fixed"
-            if switching and is_fixed and switching.at not in nodes:
-                raise InputError(
-                    f"the lightpath does not cross {names[switching.at]}; make `at` a node on it"
-                )
+        self.check_network(
+            routes, (path for one in flows for path in routes.between(one.source, one.destination))
+        )
+        if switching and self.signalling.routing == "fixed":
+            [flow], name = scenario.flows, scenario.topology.nodes[switching.at].name
+            if name not in routes.names(routes.between(flow.source, flow.destination)[0]):
+                raise InputError(f"the lightpath does not cross {name}; make `at` a node on it")
         if switching and switching.hold_s + switching.dark_s >= scenario.duration_s:
             raise InputError("the run ends before the first switching does; make `duration` longer")

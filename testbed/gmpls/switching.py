@@ -32,7 +32,7 @@ class Switcher:
         if self._key not in plane.nodes[switching.at].branches:
             name, path = plane.name(switching.at), ">".join(requests.show(records[0]).route)
             raise RunError(f"{name} is not on the route {path}; switch at one of its nodes")
-        self.branch = plane.nodes[switching.at].branches[self._key]
+        self.branch = plane.nodes[switching.at].branches[self._key][0]
         engine.advance(engine.now() + 0.05)  # until every OXC has answered
 
     def begin(self) -> None:

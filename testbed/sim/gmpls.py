@@ -30,7 +30,7 @@ _GSMP, _PROBE = len(_PROTOCOLS), len(_PROTOCOLS) + 1
 class SimulatedPlane(ControlPlane):
     def __init__(self, simulator: Simulator, spec: LightpathSpec) -> None:
         super().__init__(simulator, spec)
-        self._simulator = simulator
+        self._simulator, self._heads = simulator, simulator.graph.heads()
         self.entries: list[dict[int, tuple[int, int]]] = [{} for _ in self.topology.nodes]
         """For each OXC, the channel and the new state of each state that it passes on."""
         self._capture = Capture(array("d"), [])
@@ -48,9 +48,20 @@ class SimulatedPlane(ControlPlane):
             self._tap(node, data)
         self._send(_GSMP, self.gsmp_channel(node) + (not to_oxc), data)
 
-    def emit(self, node: int, label: int, request: int) -> None:
-        probe = PROBE.pack(request, self.engine.now()).ljust(PROBE_BYTES - HEADER_BYTES)
-        self._send(_PROBE, self.engine.graph.uplink(node), probe, state=_TRANSCEIVER + label)
+    def emit(self, node: int, label: int, request: int) -> float:
+        graph, now, state = self.engine.graph, self.engine.now(), _TRANSCEIVER + label
+        if state not in self.entries[node]:
+            return self.oxcs[node].next_change(now)
+        probe = PROBE.pack(request, now).ljust(PROBE_BYTES - HEADER_BYTES)
+        self._send(_PROBE, graph.uplink(node), probe, state=state)
+        # If every gate is open and no fibre loses frames, this probe will arrive.
+        arrives_s = now
+        while node >= 0 and (way := self.entries[node].get(state)):
+            (channel, state), shape = way, graph.channels[way[0]].shape
+            if shape.loss:
+                break
+            node, arrives_s = self._heads[channel], arrives_s + shape.delay_s
+        return arrives_s if node < 0 else 0.0
 
     def gate(self, node: int, gate: Gate) -> None:
         ports, entries, branch = self.topology.ports[node], self.entries[node], gate.branch

@@ -64,7 +64,8 @@ class Simulator(Engine):
         lib.rb_sim_begin(self.core, self._flows, len(self._flows))
 
     def now(self) -> float:
-        return float(lib.rb_sim_now(self.core))
+        now: float = lib.rb_sim_now(self.core)
+        return now
 
     def advance(self, until_s: float, done: Condition | None = None) -> None:
         self._run(until_s, done)
@@ -78,6 +79,7 @@ class Simulator(Engine):
 
     def apply(self, event: Event) -> None:
         if isinstance(event, Reshape):
+            self.graph.channels[event.channel].shape = event.shape
             lib.rb_sim_shape(self.core, event.channel, core.shape(event.shape))
         elif isinstance(event, Follow):
             lib.rb_sim_follow(self.core, event.channel, event.times_s, len(event.times_s))

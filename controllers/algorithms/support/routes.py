@@ -3,29 +3,23 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
-from math import inf
 
 from pydantic import Field
 
 from routebed.basics.units import Time
 from routebed.controllers.algorithms.support.text_tables import columns
 from routebed.controllers.api import Parameters, Route, SetEntry
-from routebed.controllers.paths import Path, Ways, dijkstra
+from routebed.controllers.paths import Path, PathFinder
 from routebed.topologies.model import Topology
 
 
-class Router:
+class Router(PathFinder):
     """Finds paths, and remembers those by configured cost. Nodes would find the same, so they share one."""
 
     def __init__(self, topology: Topology) -> None:
-        self.topology = topology
-        self.costs = [port.cost for port in topology.channels]
-        self._ways_out: Ways = [
-            [(port.channel, port.neighbour, (port.channel,)) for port in ports.values()]
-            for ports in topology.ports
-        ]
+        super().__init__(topology)
         between = defaultdict(list)
         for port in topology.channels:
             between[port.node, port.neighbour].append(port.channel)
@@ -33,32 +27,15 @@ class Router:
         self._backups: dict[Path, tuple[Route, ...]] = {}
         self._shortest: dict[tuple[int, int, int, frozenset[int]], list[Path]] = {}
 
-    def cheapest(
-        self, source: int, destination: int, price: Callable[[int], float], avoid: Collection[int] = ()
-    ) -> Path:
-        """It never crosses a node twice, and is empty if there is none."""
-        return dijkstra(self._ways_out, price, source, destination, avoid).get(destination, (inf, ()))[1]
-
-    def _turn_off(self, path: Path, at: int, barred: Collection[int]) -> Path:
-        """The shortest path that begins with `at` hops of this one, and then takes no barred channel."""
-        ports = [self.topology.channels[channel] for channel in path]
-        rest = self.cheapest(
-            ports[at].node,
-            ports[-1].neighbour,
-            lambda channel: inf if channel in barred else self.costs[channel],
-            [port.node for port in ports[:at]],
-        )
-        return path[:at] + rest if rest else ()
-
     def shortest(self, source: int, destination: int, count: int, down: frozenset[int]) -> list[Path]:
         """That many paths of least configured cost, without the channels that are `down`.
 
         Parallel links can make them all copies of one route, so that many different routes are added.
         """
         if (key := (source, destination, count, down)) not in self._shortest:
-            paths = self._rank_paths(source, destination, count, down)
+            paths = self.rank_paths(source, destination, count, down)
             if spare := self._spare_channels(source + destination, down):
-                paths += self._rank_paths(source, destination, count, down | spare)
+                paths += self.rank_paths(source, destination, count, down | spare)
             self._shortest[key] = list(dict.fromkeys(paths))
         return self._shortest[key]
 
@@ -69,23 +46,6 @@ class Router:
             if up := [channel for channel in bundle if channel not in down]:
                 spare |= set(up) - {up[turn % len(up)]}
         return spare
-
-    def _rank_paths(self, source: int, destination: int, count: int, barred: frozenset[int]) -> list[Path]:
-        """By Yen's method."""
-        first = self.cheapest(source, destination, lambda c: inf if c in barred else self.costs[c])
-        found, candidates = [first] if first else [], set[Path]()
-        while 0 < len(found) < count:
-            last = found[-1]
-            for at in range(len(last)):
-                taken = {path[at] for path in found if path[:at] == last[:at]}
-                candidates.add(self._turn_off(last, at, taken | barred))
-            if not (candidates := candidates - {(), last}):
-                break
-            found.append(min(candidates, key=lambda path: (self.cost(path), len(path), path)))
-        return found
-
-    def cost(self, path: Path) -> float:
-        return sum(self.costs[channel] for channel in path)
 
     def route(self, path: Path, weight: float) -> Route:
         """It has a backup at each hop where one can go on without returning to a node that it has crossed."""

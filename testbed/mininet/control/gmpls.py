@@ -94,10 +94,11 @@ class EmulatedPlane(ControlPlane):
     def write(self, node: int, to_oxc: bool, data: bytes) -> None:
         self._streams[node, not to_oxc].sendall(data)
 
-    def emit(self, node: int, label: int, request: int) -> None:
+    def emit(self, node: int, label: int, request: int) -> float:
         head = frames.destination_field(label).to_bytes(6) + (node + 1).to_bytes(6) + _PROBE_TYPE
         with contextlib.suppress(OSError):  # The host's own link is down.
             self._hosts[node].send((head + PROBE.pack(request, self.engine.now())).ljust(PROBE_BYTES))
+        return 0.0
 
     def gate(self, node: int, gate: Gate) -> None:
         self._oxcs.move(node, gate, self._loop.to_real(gate.due), gate.lead_s * self._loop.time_scale)

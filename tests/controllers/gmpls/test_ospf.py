@@ -7,7 +7,9 @@ from routebed.controllers.gmpls.wire import Hop
 
 def views(ring):
     """What each node believes is free on each port."""
-    return [{link.source: link.free for link in node.database.links()} for node in ring.machines.values()]
+    return [
+        {link.source: link.free for link in node.database.links().values()} for node in ring.machines.values()
+    ]
 
 
 def all_free(size=5):

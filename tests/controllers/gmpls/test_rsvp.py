@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -15,6 +13,7 @@ messages = st.builds(
     lsp=st.builds(Lsp, word, word, word, short),
     hop=word,
     port=word,
+    refresh_s=st.just(30.0),
     route=hops,
     recorded=hops,
     labels=st.none() | st.frozensets(wavelength),
@@ -62,7 +61,7 @@ def test_a_deny_list_is_not_mistaken_for_an_allow_list():
 @pytest.mark.parametrize("kind", [Kind.RESV, Kind.PATH_ERR, Kind.RESV_ERR])
 def test_a_required_object_must_be_there(kind):
     with pytest.raises(DecodeError, match="lacks"):
-        decode(encode(replace(PATH, kind=kind)))
+        decode(encode(PATH._replace(kind=kind)))
 
 
 def test_a_changed_bit_fails_the_checksum():

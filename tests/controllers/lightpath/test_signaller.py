@@ -3,7 +3,6 @@
 import random
 from collections import Counter
 from contextlib import suppress
-from dataclasses import replace
 
 import pytest
 from hypothesis import given, settings
@@ -11,18 +10,17 @@ from hypothesis import strategies as st
 
 from routebed.controllers.gmpls.wire import DecodeError, Hop
 from routebed.controllers.lightpath import signals
-from routebed.controllers.lightpath.node import fixed_route
+from routebed.controllers.lightpath.routes import Routes
 from routebed.controllers.lightpath.settings import METHODS, Signalling
 from routebed.controllers.lightpath.signaller import Request, Send, Signaller, Switch
 from routebed.controllers.lightpath.signals import Kind, Method
-from routebed.topologies.model import HOST_PORT
 
 LIFETIME_S = 5.25
 
 
 class World:
     def __init__(self, topology, seed=0, **chosen):
-        self.topology, self.now = topology, 0.0
+        self.topology, self.now, self.routes = topology, 0.0, Routes(topology, Signalling(**chosen))
         self.nodes = [
             Signaller(topology, node, Signalling(**chosen), random.Random(seed + node), self.router(node))
             for node in range(len(topology.nodes))
@@ -31,11 +29,7 @@ class World:
         self.connected = [set() for _ in self.nodes]
 
     def router(self, node):
-        def route(destination):
-            ports = fixed_route(self.topology, {}, node, destination)
-            return (*(Hop(port.node, port.number) for port in ports), Hop(destination, HOST_PORT))
-
-        return route
+        return lambda request: [*map(self.routes.hops, self.routes.between(node, request.destination))]
 
     def collect(self):
         for node in self.nodes:
@@ -326,7 +320,7 @@ def test_signals_that_make_no_sense_are_survived(numbered_network, rng, method):
             "free": rng.choice([None, frozenset(), frozenset({1, 99})]),
             "route": (signal.route[0], Hop(1, rng.randrange(5)), Hop(rng.choice([2, 9]), 1)),
         }
-        signal = replace(signal, **dict(rng.sample(sorted(wrong.items()), 2)))
+        signal = signal._replace(**dict(rng.sample(sorted(wrong.items()), 2)))
         with suppress(DecodeError, KeyError, ValueError):  # some of these have no form on the wire
             world.flying[0] = port, signals.decode(signals.encode(signal, port.node, port.number, 1))
         world.deliver()

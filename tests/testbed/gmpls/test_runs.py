@@ -66,7 +66,7 @@ def test_set_up_takes_a_round_trip_a_switching_and_the_way_there(
     assert first["signalling_s"] == pytest.approx(0.020)
     assert 0 <= first["setup_s"] - (0.020 + 0.000079 + 0.006878 + 0.010) <= PACKET_INTERVAL_S
     assert [row["arrived_s"] for row in tables["signals"] if row["name"] == "data"] == [first["setup_s"]]
-    assert {row["protocol"] for row in tables["messages"]} == {"rsvp", "lmp", "ospf", "gsmp"}
+    assert {row["protocol"] for row in tables["messages"]} == {"rsvp", "lmp", "gsmp"}
 
 
 @pytest.mark.parametrize("method", ["forward", "hybrid"])
@@ -91,7 +91,7 @@ def test_data_does_not_flood_a_slow_fibre(started, numbered_network):
     plane, requests = started(replace(numbered_network(2), links=(Link(0, 1, Shape(rate_bps=4800)),)))
     wait(plane, 2)  # LMP's Test messages are still in the fibre's queue.
     sent, emit = [], plane.emit
-    plane.emit = lambda *packet: (sent.append(packet), emit(*packet))
+    plane.emit = lambda *packet: sent.append(packet) or emit(*packet)
     record = requests.make(0, 1)
     wait(plane, 1)
     assert record.lit - record.time == pytest.approx(0.107, abs=0.001)
