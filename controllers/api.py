@@ -186,6 +186,7 @@ class PortCounters:
     """Bytes since the start, as the link charges them, and the queue now with the frame being sent.
 
     What was offered has been sent, dropped, or is still in the queue. Random loss counts as sent.
+    `rate_bps` is the link's rate now, or None if it has no limit.
     """
 
     offered_bytes: int
@@ -193,6 +194,7 @@ class PortCounters:
     dropped_bytes: int
     queue_packets: int
     queue_bytes: int
+    rate_bps: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -28,6 +28,7 @@ class _Nodes(Protocol):
     """What a Runtime offers."""
 
     timers: Timers
+    stopped: bool
 
     def act(self, node: int, now: float, actions: Actions | None) -> None: ...
 
@@ -61,7 +62,7 @@ class Centre:
 
     def _act(self, now: float, actions: Actions | None, at_once: bool = False) -> None:
         orders: dict[int, list[Action]] = {}
-        for node, order in self._orders(now, actions):
+        for node, order in () if self._nodes.stopped else self._orders(now, actions):
             orders.setdefault(node, []).append(order)
         for node, own in orders.items():
             if at_once:

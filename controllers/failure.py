@@ -5,10 +5,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from routebed.basics.errors import InputError, RunError
-from routebed.controllers import central, runtime
 
-HOOK_CALLERS = runtime.__name__, central.__name__
-"""The modules that call an algorithm's hooks."""
+HOOK_CALLERS = {
+    f"{__package__}.runtime": "algorithm",
+    f"{__package__}.central": "algorithm",
+    f"{__package__}.optical.runtime": "optical policy",
+}
+"""The modules that call hooks, and whose hooks those are."""
 
 
 @contextmanager
@@ -20,10 +23,10 @@ def explain_failures() -> Iterator[None]:
         raise
     except (Exception, SystemExit) as error:
         frames = cursor = error.__traceback__
+        culprit = "controller"
         while cursor:
-            if cursor.tb_frame.f_globals.get("__name__") in HOOK_CALLERS:
-                frames = cursor.tb_next
+            if (module := cursor.tb_frame.f_globals.get("__name__")) in HOOK_CALLERS:
+                frames, culprit = cursor.tb_next, HOOK_CALLERS[module]
             cursor = cursor.tb_next
         text = "".join(traceback.format_exception(type(error), error, frames)).rstrip()
-        culprit = "controller" if frames is error.__traceback__ else "algorithm"
         raise RunError(f"the {culprit} failed:\n{text}") from None

@@ -1,4 +1,4 @@
-"""Finds an algorithm by its name, its entry point or its file."""
+"""Finds an algorithm or an optical policy by its name, its entry point or its file."""
 
 from __future__ import annotations
 
@@ -13,12 +13,12 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from importlib.metadata import entry_points
 from types import ModuleType
-from typing import Any, Self
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from routebed.basics.errors import InputError
 from routebed.controllers.api import PERIOD, Algorithm, CentralAlgorithm, Parameters
+from routebed.controllers.optical.api import OpticalPolicy
 
-ENTRY_POINTS = "routebed.algorithms"
 BUILT_IN = {
     "static": "shortest:Static",
     "ecmp": "shortest:Ecmp",
@@ -38,26 +38,37 @@ BUILT_IN = {
     "texcp": "texcp:Texcp",
     "toll": "toll:Toll",
 }
-Kind = type[Algorithm] | type[CentralAlgorithm]
-_BASES = Algorithm, CentralAlgorithm
+Kind = TypeVar("Kind", bound=type[Algorithm] | type[CentralAlgorithm] | type[OpticalPolicy])
 
 
 def names() -> list[str]:
     """Every algorithm that has a name: ours, then those of installed packages."""
-    return [*BUILT_IN, *sorted(entry_points(group=ENTRY_POINTS).names - BUILT_IN.keys())]
+    return AlgorithmSpec.names()
 
 
 @dataclass(frozen=True)
-class AlgorithmSpec:
-    """An algorithm and its settings, in a form that can be sent to another process or machine.
+class Spec(Generic[Kind]):
+    """A class of ours or of a user's, and its settings, in a form that can be sent to another process or machine.
 
     `settings` are as the user wrote them, units included. `source` is the text of a user's file.
     """
+
+    noun: ClassVar[str]
+    bases: ClassVar[tuple[type, ...]]
+    built_in: ClassVar[dict[str, str]]
+    """For each name, a module of `package` and a class in it."""
+    package: ClassVar[str]
+    group: ClassVar[str]
+    """Of the entry points."""
 
     name: str
     settings: Mapping[str, Any] = field(default_factory=dict)
     compress: float = 1.0
     source: str | None = None
+
+    @classmethod
+    def names(cls) -> list[str]:
+        return [*cls.built_in, *sorted(entry_points(group=cls.group).names - cls.built_in.keys())]
 
     @classmethod
     def find(cls, name: str, settings: Mapping[str, Any] | None = None, compress: float = 1) -> Self:
@@ -68,7 +79,7 @@ class AlgorithmSpec:
                 with tokenize.open(name) as file:
                     source = file.read()
             except OSError as error:
-                raise InputError(f"{name}: {error.strerror}; give the path of your algorithm") from None
+                raise InputError(f"{name}: {error.strerror}; give the path of your {cls.noun}") from None
             except (SyntaxError, UnicodeError):
                 raise InputError(f"{name}: Python cannot decode this file; save it as UTF-8") from None
         spec = cls(name, dict(settings or {}), compress, source)
@@ -76,19 +87,23 @@ class AlgorithmSpec:
         return spec
 
     def load(self) -> Kind:
+        found: Kind
         if self.source is not None:
-            return _from_source(self.name, self.source)
-        if self.name in BUILT_IN:
-            module, _, attribute = BUILT_IN[self.name].partition(":")
-            found = getattr(importlib.import_module(f"{__package__}.algorithms.{module}"), attribute)
-        elif points := entry_points(group=ENTRY_POINTS, name=self.name):
+            found = _from_source(self.name, self.source, self.bases)
+        elif self.name in self.built_in:
+            module, _, attribute = self.built_in[self.name].partition(":")
+            found = getattr(importlib.import_module(f"{self.package}.{module}"), attribute)
+        elif points := entry_points(group=self.group, name=self.name):
             found = next(iter(points)).load()
         else:
-            nearest = get_close_matches(self.name.lower(), names(), n=1)
-            remedy = f"did you mean {nearest[0]!r}?" if nearest else f"use {', '.join(names())} or FILE.py"
-            raise InputError(f"there is no algorithm {self.name!r}; {remedy}")
-        if not (isinstance(found, type) and issubclass(found, _BASES)):
-            raise InputError(f"the entry point {self.name!r} must name a subclass of routebed.Algorithm")
+            nearest = get_close_matches(self.name.lower(), self.names(), n=1)
+            remedy = (
+                f"did you mean {nearest[0]!r}?" if nearest else f"use {', '.join(self.names())} or FILE.py"
+            )
+            raise InputError(f"there is no {self.noun} {self.name!r}; {remedy}")
+        if not (isinstance(found, type) and issubclass(found, self.bases)):
+            base = self.bases[0].__name__
+            raise InputError(f"the entry point {self.name!r} must name a subclass of routebed.{base}")
         return found
 
     def parameters(self) -> Parameters:
@@ -99,7 +114,18 @@ class AlgorithmSpec:
         return params.model_copy(update={name: getattr(params, name) / self.compress for name in periods})
 
 
-def _from_source(path: str, source: str) -> Kind:
+class AlgorithmSpec(Spec[type[Algorithm] | type[CentralAlgorithm]]):
+    noun, bases, built_in = "algorithm", (Algorithm, CentralAlgorithm), BUILT_IN
+    package, group = f"{__package__}.algorithms", "routebed.algorithms"
+
+
+class PolicySpec(Spec[type[OpticalPolicy]]):
+    noun, bases = "optical policy", (OpticalPolicy,)
+    built_in: ClassVar = {"fixed": "fixed:Fixed", "restore": "restore:Restore", "adapt": "adapt:Adapt"}
+    package, group = f"{__package__}.optical.policies", "routebed.policies"
+
+
+def _from_source(path: str, source: str, bases: tuple[type, ...]) -> Any:
     name = "routebed_user_" + hashlib.sha256(f"{path}\0{source}".encode()).hexdigest()[:16]
     if name not in sys.modules:
         # Tracebacks then quote the text that ran, even on a machine that lacks the file.
@@ -115,14 +141,16 @@ def _from_source(path: str, source: str) -> Kind:
             frames = error.__traceback__ and error.__traceback__.tb_next
             own = "".join(traceback.format_exception(type(error), error, frames))
             raise InputError(f"{path} failed to load:\n{own.rstrip()}") from None
-    classes = [
+    classes: list[Any] = [
         value
         for value in vars(sys.modules[name]).values()
-        if isinstance(value, type) and issubclass(value, _BASES) and value.__module__ == name
+        if isinstance(value, type) and issubclass(value, bases) and value.__module__ == name
     ]
     leaves = [kind for kind in classes if not any(kind in other.__mro__[1:] for other in classes)]
     if len(leaves) != 1:
-        raise InputError(f"{path} defines {len(leaves)} subclasses of routebed.Algorithm; define exactly one")
-    if issubclass(leaves[0], CentralAlgorithm) and "control_delay" not in leaves[0].parameters.model_fields:
-        raise InputError(f"{path}: a central algorithm's parameters must subclass routebed.CentralParameters")
+        base = bases[0].__name__
+        raise InputError(f"{path} defines {len(leaves)} subclasses of routebed.{base}; define exactly one")
+    is_central = issubclass(leaves[0], CentralAlgorithm | OpticalPolicy)
+    if is_central and "control_delay" not in leaves[0].parameters.model_fields:
+        raise InputError(f"{path}: its parameters must subclass routebed.CentralParameters")
     return leaves[0]

@@ -120,6 +120,10 @@ class Plane:
         """Call the Runtime's `counted` soon, but not from here. It is asked only if that `reads_counters`."""
 
 
+def follows_ports(spec: AlgorithmSpec) -> bool:
+    return spec.load().on_port not in (Algorithm.on_port, CentralAlgorithm.on_port)
+
+
 def reads_counters(spec: AlgorithmSpec) -> bool:
     """Counting costs time, so engines count only for an algorithm with an `on_counters` of its own."""
     return spec.load().on_counters not in (Algorithm.on_counters, CentralAlgorithm.on_counters)
@@ -160,6 +164,8 @@ class Runtime:
         self.picks_queues = False
         """Whether any has taken the shortest. The switch's turns between ports are no `entry_changes`."""
         self.keeps_flowlets = False
+        self.stopped = False
+        """Once it is set, nothing that a hook yields is carried out."""
         self.entry_changes = 0
         """How often an entry of a switch was installed, removed, or replaced by one that differs."""
         self.entries: list[dict[tuple[int, int], Entry]] = [{} for _ in self.nodes]
@@ -213,8 +219,9 @@ class Runtime:
             self.act(node, now, actions)
 
     def port(self, now: float, node: int, port: int, up: bool) -> None:
-        (self._down[node].discard if up else self._down[node].add)(port)
-        self.act(node, now, self.nodes[node].on_port(now, port, up))
+        if up == (port in self._down[node]):
+            self._down[node] ^= {port}
+            self.act(node, now, self.nodes[node].on_port(now, port, up))
 
     def queue(self, now: float, node: int, port: int, packets: int) -> None:
         if actions := self.nodes[node].on_queue(now, port, packets):
@@ -255,7 +262,7 @@ class Runtime:
         return self._plane.queue_length(node, port)
 
     def act(self, node: int, now: float, actions: Actions | None) -> None:
-        for action in actions or ():
+        for action in () if self.stopped else actions or ():
             if isinstance(action, Send):
                 self._send(node, now, action)
             elif isinstance(action, (SetEntry, SetShortestQueue)):

@@ -42,7 +42,3 @@ class Timers:
                 for watcher in self.watchers:
                     watcher(timer, now)
                 call(now)
-
-    def clear(self) -> None:
-        self._heap.clear()
-        self._named.clear()

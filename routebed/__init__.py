@@ -30,6 +30,9 @@ if TYPE_CHECKING:
         SetShortestQueue,
         SetTimer,
     )
+    from routebed.controllers.optical.api import Light, OpticalActions, OpticalPolicy, Release
+    from routebed.controllers.optical.design import IpLink
+    from routebed.controllers.optical.network import Lightpath, OpticalNetwork
     from routebed.experiments.running.live import emulate
     from routebed.experiments.running.runner import run_experiment
     from routebed.experiments.store.results import Results
@@ -50,9 +53,15 @@ __all__ = [
     "Fraction",
     "Host",
     "InputError",
+    "IpLink",
+    "Light",
+    "Lightpath",
     "Link",
     "Message",
     "Node",
+    "OpticalActions",
+    "OpticalNetwork",
+    "OpticalPolicy",
     "Packet",
     "Parameters",
     "Period",
@@ -61,6 +70,7 @@ __all__ = [
     "Rate",
     "ReadCounters",
     "Red",
+    "Release",
     "Results",
     "Route",
     "RunError",
@@ -82,6 +92,8 @@ _HOMES = (
     "topologies.model",
     "basics.units",
     "controllers.api",
+    "controllers.optical.design",
+    "controllers.optical.api",
     "topologies.load",
     "experiments.store.results",
     "experiments.running.runner",

@@ -37,6 +37,9 @@ class Controller:
     def on_link(self, link: int, up: bool) -> None:
         """The simulator has changed a link. Real switches report that themselves."""
 
+    def on_fibre(self, change: Any) -> None:
+        """Carry out a `SetLink` or a `Reshape` of a fibre. Only the scenario's `optical` is asked to."""
+
     def on_growth(self) -> None:
         """The engine's graph has gained a host or a link."""
 
@@ -46,6 +49,10 @@ class Controller:
     def describe(self, node: int) -> str:
         """What the prompt's `table` shows. If that is nothing, it shows the switch's own rules."""
         return ""
+
+    def describe_link(self, link: int) -> list[str]:
+        """What a link of the graph runs over, for a trace."""
+        return []
 
     def busy(self) -> bool:
         """Whether there is work for which a run should go on after its duration."""
@@ -83,6 +90,10 @@ class Control:
     def needs_wire(self, topology: Topology, seed: int, netem_by_name: bool) -> str:
         """What it asks of the links that netem's do not offer, or nothing."""
         return ""
+
+    def follows_ports(self) -> bool:
+        """Whether it is known to route well where a dark link, once it is lit, closes a new loop."""
+        return False
 
     def describe_state(self, state: int) -> str:
         """What the number in a frame's destination address means, for a trace."""

@@ -7,10 +7,11 @@ from typing import Any
 from routebed.basics.errors import InputError
 from routebed.controllers.api import STATES
 from routebed.controllers.registry import AlgorithmSpec
+from routebed.controllers.runtime import follows_ports
 from routebed.controllers.ryu_apps import NOT_SIMULATED, RyuApps
 from routebed.controllers.trial import start_alone
 from routebed.testbed.control import Control, Controller
-from routebed.testbed.gmpls.spec import LightpathSpec
+from routebed.testbed.gmpls.spec import LightpathSpec, OpticalSpec
 from routebed.topologies.model import Topology
 
 
@@ -28,6 +29,9 @@ class Routing(AlgorithmSpec, Control):
         # netem's queues are polled, which will do for whoever asks for netem by name.
         follows_queues = runtime.limits_queues or runtime.reads_queues or runtime.watches_queues
         return "exact queue lengths" if follows_queues and not netem_by_name else ""
+
+    def follows_ports(self) -> bool:
+        return follows_ports(self)
 
     def describe_state(self, state: int) -> str:
         return f"{'label' if state >= STATES else 'state'} {state}" if state else ""
@@ -77,15 +81,45 @@ class Gmpls(LightpathSpec, Control):
 
     def emulate(self, emulator: Any) -> Controller:
         from routebed.testbed.gmpls.controller import GmplsController
-        from routebed.testbed.mininet.control.gmpls import EmulatedPlane
+        from routebed.testbed.mininet.control.circuits import EmulatedCircuits
 
-        return GmplsController(EmulatedPlane(emulator, self))
+        return GmplsController(EmulatedCircuits(emulator, self))
 
     def simulate(self, simulator: Any) -> Controller:
         from routebed.testbed.gmpls.controller import GmplsController
-        from routebed.testbed.sim.gmpls import SimulatedPlane
+        from routebed.testbed.sim.circuits import SimulatedCircuits
         from routebed.testbed.sim.instant import InstantLightpaths
 
         if self.signalling.method == "instant":
             return InstantLightpaths(simulator, self)
-        return GmplsController(SimulatedPlane(simulator, self))
+        return GmplsController(SimulatedCircuits(simulator, self))
+
+
+class Optical(OpticalSpec, Control):
+    """A scenario's `optical`: GMPLS and a policy, under whatever controls the packet switches."""
+
+    title = "the optical layer"
+    greeting = "The links are bundles of lightpaths, which `lightpaths` lists, and `link` cuts a fibre"
+
+    def needs_wire(self, topology: Topology, seed: int, netem_by_name: bool) -> str:
+        return "" if netem_by_name else "changes as quick as an OXC's"
+
+    def identity(self) -> object:
+        fibres, policy = self.design.fibres, replace(self.policy, name=Path(self.policy.name).name)
+        return replace(
+            self, design=replace(self.design, fibres=replace(fibres, name="", notes=())), policy=policy
+        )
+
+    def emulate(self, emulator: Any) -> Controller:
+        from routebed.testbed.gmpls.layer import OpticalLayer
+        from routebed.testbed.mininet.control.gmpls import EmulatedPlane
+
+        return OpticalLayer(EmulatedPlane(emulator, self.before_start, self.design.fibres), self)
+
+    def simulate(self, simulator: Any) -> Controller:
+        from routebed.testbed.gmpls.layer import OpticalLayer
+        from routebed.testbed.sim.gmpls import SimulatedPlane
+
+        simulator.config["start"] = -self.set_up_s
+        simulator.count_host_bytes()
+        return OpticalLayer(SimulatedPlane(simulator, self.before_start, self.design.fibres), self)

@@ -34,6 +34,10 @@ class Engine(ABC):
     """Logs and captures go into `folder`. An exception from `progress`, which is called often, ends a run."""
 
     controller: Controller
+    optical = Controller()
+    """What lights the links. It is made before the `controller`, since it adds to the graph."""
+    host_bytes: Any
+    """As in an rb_sim_config. It is kept for an algorithm that reads counters, and for a policy."""
 
     def __init__(self, scenario: Scenario, folder: Path, progress: Progress) -> None:
         self.scenario, self.folder, self.progress = scenario, folder, progress
@@ -52,9 +56,10 @@ class Engine(ABC):
         engine = cls(scenario, folder, progress)
         with engine.closing:
             engine._build()
-            engine.controller.attach()
+            engine._attach()
             engine._begin()
             engine.controller.begin()
+            engine.optical.begin()
             yield engine
 
     @cached_property
@@ -66,7 +71,11 @@ class Engine(ABC):
 
     @abstractmethod
     def _build(self) -> None:
-        """Make the controller, and then the network of the graph as the controller has left it."""
+        """Make the controllers, and then the network of the graph as they have left it."""
+
+    @abstractmethod
+    def _attach(self) -> None:
+        """Let both controllers meet the network."""
 
     @abstractmethod
     def _begin(self) -> None:

@@ -41,6 +41,7 @@ def play(kind: type[Engine], scenario: Scenario, folder: Path, progress: Progres
         _reach(engine, end_s)
         result = engine.finish()
         engine.controller.finish(result)
+        engine.optical.finish(result)
         return result
 
 

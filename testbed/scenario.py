@@ -127,7 +127,15 @@ class StopController:
     at_s: float
 
 
-Event = Reshape | Follow | SetLink | StopController
+@dataclass(frozen=True)
+class OnFibre:
+    """Where IP links are lightpaths: a change whose link or channel is a fibre's."""
+
+    at_s: float
+    change: Reshape | SetLink
+
+
+Event = Reshape | Follow | SetLink | StopController | OnFibre
 
 
 def check_switches(switches: str) -> None:
@@ -145,7 +153,8 @@ def refuse_netem(what: str) -> InputError:
 
 def all_shapes(topology: Topology, events: Iterable[Event]) -> list[Shape]:
     """Every shape that a link has at some time."""
-    later = (event.shape for event in events if isinstance(event, Reshape))
+    changes = (event.change if isinstance(event, OnFibre) else event for event in events)
+    later = (change.shape for change in changes if isinstance(change, Reshape))
     return [*(port.shape for port in topology.flattened.channels), *later]
 
 
@@ -166,6 +175,8 @@ class Scenario:
 
     topology: Topology
     control: Control = field(default_factory=Control)
+    optical: Control | None = None
+    """What lights the topology's links, if they are bundles of lightpaths."""
     duration_s: float = math.inf
     seed: int = 1
     flows: tuple[Flow, ...] = ()

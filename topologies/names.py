@@ -25,16 +25,18 @@ def name_nodes(topology: Topology) -> Names:
     taken = {node.name for node in topology.flattened.nodes if keeps and _USABLE.fullmatch(node.name)}
 
     def choose(name: str, usual: str, is_own: bool) -> str:
-        if is_own and _USABLE.fullmatch(name):
-            return name
-        while usual in taken:
-            usual += "_"
-        return usual
+        return name if is_own and _USABLE.fullmatch(name) else unused_name(usual, taken)
 
     return Names(
         [choose(name, f"s{number}", keeps) for number, name in enumerate(own[0], 1)],
         [choose(name, f"h{number}", bool(topology.hosts)) for number, name in enumerate(own[1], 1)],
     )
+
+
+def unused_name(usual: str, taken: Container[str]) -> str:
+    while usual in taken:
+        usual += "_"
+    return usual
 
 
 def name_hosts_by_switch(topology: Topology, names: Sequence[str]) -> list[list[str]]:

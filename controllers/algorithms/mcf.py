@@ -7,6 +7,7 @@ finds the one with the shortest paths.
 
 import random
 from itertools import pairwise
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,7 @@ class Mcf(CentralAlgorithm):
         super().__init__(topology, params, rng)
         self._router = shared_router(topology)
         self._rates = [Rates() for _ in topology.nodes]
+        self._capacity_bps = capacities_bps(topology)
         self._down: frozenset[int] = frozenset()
         self._splits: list[dict[int, dict[Path, float]]] = [{} for _ in topology.nodes]
 
@@ -74,6 +76,8 @@ class Mcf(CentralAlgorithm):
     def on_counters(self, now: float, counters: tuple[Counters, ...]) -> Actions:
         for rates, own in zip(self._rates, counters, strict=True):
             rates.update(own)
+            for number, port in self.topology.ports[own.node].items():
+                self._capacity_bps[port.channel] = own.ports[number].rate_bps or inf
         return self._plan()
 
     def on_port(self, now: float, node: int, port: int, up: bool) -> Actions:
@@ -107,7 +111,7 @@ class Mcf(CentralAlgorithm):
         self, demands: dict[Pair, float], paths: dict[Pair, list[Path]]
     ) -> dict[Pair, dict[Path, float]]:
         """Each pair's paths, with their shares in whole percent."""
-        channels, capacity = self.topology.channels, capacities_bps(self.topology)
+        channels, capacity = self.topology.channels, self._capacity_bps
         medium = [port.channel & ~1 if port.shape.half_duplex else port.channel for port in channels]
         options = [(row, pair, path) for row, pair in enumerate(demands) for path in paths[pair]]
         cells = [

@@ -53,7 +53,7 @@ class Lmp:
     """LMP for one port.
 
     `alive` means that Hellos pass both ways, and `up` that the fibre is verified and agreed too. While the
-    link is not up, `problem` says why.
+    link is not up, `problem` says why. The Test messages are left out unless it `verifies`.
     """
 
     def __init__(
@@ -65,12 +65,13 @@ class Lmp:
         hello_s: float = 0.15,
         dead_s: float = 0.5,
         remote_port: int | None = None,
+        verifies: bool = True,
     ) -> None:
         self.alive = self.up = False
         self.neighbour: Hop | None = None
         self.problem: str | None = None
         self._node, self._port, self._wavelengths = node, port, wavelengths
-        self._remote_port = remote_port
+        self._remote_port, self._verifies = remote_port, verifies
         hello_ms = min(max(round(hello_s * 1000), 1), 0xFFFE)
         self._intervals_ms = hello_ms, min(max(round(dead_s * 1000), hello_ms + 1), 0xFFFF)
         self._count = 0
@@ -105,6 +106,13 @@ class Lmp:
                 self._on_hello(now, *message.objects[Object.HELLO])
             elif self.neighbour:
                 self._on_request(now, message, self.neighbour)
+        return self._flush()
+
+    def on_light(self, now: float, is_lit: bool) -> list[Send]:
+        """The port's detector has lost the fibre's light, or has found it again. Neither waits for a timer."""
+        if self.alive != is_lit:
+            self._lose(now)
+            self.problem = None if is_lit else "no light"
         return self._flush()
 
     def _is_ours(self, message: Message) -> bool:
@@ -172,8 +180,18 @@ class Lmp:
     # Verifying and agreeing the link
 
     def _verify(self, now: float) -> None:
+        if not self._verifies:
+            self._summarise(now)
+            return
         fields = _ALL_PORTS, self._test_ms, 1, LAMBDA_ENCODING, _TEST_AS_PAYLOAD, BYTES_PER_SECOND, 0
         self._ask(now, Kind.BEGIN_VERIFY, self._port, self._new_id(), fields)
+
+    def _summarise(self, now: float) -> None:
+        assert self.neighbour
+        ports = self._port, self.neighbour.port
+        rates = BYTES_PER_SECOND, BYTES_PER_SECOND * self._wavelengths
+        fibre = _IS_PORT, *ports, 1, 12, LAMBDA_SWITCHING, LAMBDA_ENCODING, *rates
+        self._ask(now, Kind.LINK_SUMMARY, self._new_id(), (_CAN_VERIFY, *ports), fibre)
 
     def _test(self, now: float) -> None:
         if self._testing is not None:
@@ -210,10 +228,7 @@ class Lmp:
             self._timers[self._end_tests] = now + 2 * self._dead_s
             self._test(now)
         elif kind is Kind.END_VERIFY_ACK and self._verified and self.neighbour:
-            ports = self._port, self.neighbour.port
-            rates = BYTES_PER_SECOND, BYTES_PER_SECOND * self._wavelengths
-            fibre = _IS_PORT, *ports, 1, 12, LAMBDA_SWITCHING, LAMBDA_ENCODING, *rates
-            self._ask(now, Kind.LINK_SUMMARY, self._new_id(), (_CAN_VERIFY, *ports), fibre)
+            self._summarise(now)
         elif kind is Kind.END_VERIFY_ACK:
             self._retry(now, self._verify, "no Test message crossed the fibre")
         elif kind is Kind.LINK_SUMMARY_ACK:

@@ -58,7 +58,14 @@ class Switched(NamedTuple):
     sent: float
 
 
-Action = Datagram | Heard | Switched | Changed
+class LinkChanged(NamedTuple):
+    """LMP has brought the link of a port up, or has lost it."""
+
+    port: int
+    up: bool
+
+
+Action = Datagram | Heard | Switched | Changed | LinkChanged
 
 
 class Node:
@@ -69,7 +76,7 @@ class Node:
     """
 
     def __init__(
-        self, routes: Routes, node: int, settings: Signalling, rng: random.Random, now: float
+        self, routes: Routes, node: int, settings: Signalling, rng: random.Random, now: float, verifies: bool
     ) -> None:
         self.index, topology = node, routes.topology
         self.floods_changes = settings.routing == "computed"
@@ -79,7 +86,14 @@ class Node:
         self._ports = topology.ports[node]
         self.lmp = {
             number: lmp.Lmp(
-                node, number, settings.wavelengths, now, settings.hello, settings.dead_s, port.neighbour_port
+                node,
+                number,
+                settings.wavelengths,
+                now,
+                settings.hello,
+                settings.dead_s,
+                port.neighbour_port,
+                verifies,
             )
             for number, port in self._ports.items()
         }
@@ -100,10 +114,9 @@ class Node:
         """Whether the OXC answers, and every link of the network is up and known here."""
         return self.session.established and len(self.ospf.database.links()) == len(self._topology.channels)
 
-    @property
-    def switching(self) -> bool:
-        """Whether the OXC has a command that it has not answered."""
-        return bool(self._asked)
+    def is_switching(self, key: Key | None = None) -> bool:
+        """Whether the OXC has yet to answer a command for that request, or for any."""
+        return any(key in (None, asked.key) for asked, _ in self._asked.values())
 
     @property
     def deadline(self) -> float:
@@ -141,6 +154,9 @@ class Node:
                 return
             self._actions.append(Heard(port, signal))
             self.signaller.receive(now, port, signal)
+
+    def on_light(self, now: float, port: int, is_lit: bool) -> None:
+        self._after_lmp(now, port, self.lmp[port].on_light(now, is_lit))
 
     def receive_gsmp(self, now: float, chunk: bytes) -> None:
         """Take bytes from the OXC. DecodeError means that the stream's framing is lost."""
@@ -225,6 +241,7 @@ class Node:
             self._actions.append(Datagram(port, Protocol.TEST if on_fibre else Protocol.LMP, data))
         if self.lmp[port].up == (port in self._advertised):
             return
+        self._actions.append(LinkChanged(port, self.lmp[port].up))
         if self.lmp[port].up:
             self._advertise(now, port)
             return

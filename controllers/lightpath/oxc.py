@@ -27,7 +27,7 @@ _LINK_DOWN_S = 0.5
 _RELOCK_S = (0.6, 0.95)
 _COLD_ACK_S = 6.2e-3
 _SETTLE_S = 0.4
-_STALL_S, _SILENCE_AFTER_S, _SILENCE_S = 0.03, (0.2, 0.6), 1.1
+STALL_S, _SILENCE_AFTER_S, _SILENCE_S = 0.03, (0.2, 0.6), 1.1
 
 
 class Gate(NamedTuple):
@@ -145,7 +145,7 @@ class Oxc:
         elif timing.relock:
             light_s, busy_s = self._rng.uniform(*_RELOCK_S), _COLD_ACK_S
         if self._rng.random() < timing.stall:
-            extra_s += _STALL_S
+            extra_s += STALL_S
             silence = start + light_s + extra_s + self._rng.uniform(*_SILENCE_AFTER_S)
             self._gate(silence, branch, False)
             self._gate(silence + _SILENCE_S, branch, True)

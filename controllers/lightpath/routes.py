@@ -34,6 +34,9 @@ class Routes:
             )
         return self._known[key]
 
+    def cheapest(self, source: int, destination: int) -> Path:
+        return self._finder.cheapest(source, destination, self._finder.costs.__getitem__)
+
     def hops(self, path: Path) -> Route:
         """A path as signals carry it."""
         ports = [self.topology.channels[channel] for channel in path]

@@ -14,6 +14,7 @@ METHODS: dict[str, str] = {
     "hybrid": "Lightpaths: probes and reserves in both directions, twice in a round trip",
     "adaptive": "Lightpaths: hybrid or backward, by the load that the sender's probes saw",
 }
+MOST_WAVELENGTHS = 256
 Positive = Annotated[Time, Field(gt=0)]
 
 
@@ -43,7 +44,7 @@ class Timing(Settings):
 class Signalling(Settings):
     method: MethodName = "hybrid"
     """How wavelengths are reserved. `instant` has no signalling and no OXC delay, and is only simulated."""
-    wavelengths: int = Field(default=8, ge=1, le=256)
+    wavelengths: int = Field(default=8, ge=1, le=MOST_WAVELENGTHS)
     """On each direction of each link."""
     assignment: Literal["random", "first-fit"] = "random"
     """Which of the free wavelengths is taken: any one, or the lowest."""

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from routebed.basics.errors import InputError
-from routebed.experiments.compare import workload
+from routebed.experiments.compare import optical, workload
 from routebed.experiments.compare.failures import cut_into_phases, parse_failures
 from routebed.experiments.compare.optimum import optimum
 from routebed.experiments.compare.optimum.progress import in_turn
@@ -44,7 +44,7 @@ class Case:
     def __init__(self, wanted: Comparison, source: str, demands: Path | None) -> None:
         self._wanted = wanted
         self._transfers = parse_sizes(wanted.sizes) if wanted.sizes else None
-        network = load_topology(source)
+        network = optical.ip_network(load_topology(source), wanted)
         check_connected(network, source)
         self.failures = parse_failures(network.flattened, wanted.failures)
         last_s = self.failures[-1][0] if self.failures else 0
@@ -105,9 +105,7 @@ class Case:
             }
         duration_s = DEFAULT_DURATION_S if trial and self._playback else self.duration_s
         return {
-            "topology": escape_dollars(topology_data(network)),
-            "sweep": {"method": {escape_dollars(name): own for name, own in methods.items()}},
-            "algorithm": "$method",
+            **self._methods(network, methods, trial),
             "traffic": [STEADY_TRAFFIC] if trial else self._traffic(network),
             "warmup": "$(settle)s",
             "duration": f"$(settle + {duration_s!r})s",
@@ -122,6 +120,29 @@ class Case:
                 else {"record": ["link_series"], "phases": [f"{each.start_s!r}s" for each in self.phases[1:]]}
             ),
             **({"bin": f"{step_s}s"} if step_s else {}),
+        }
+
+    def _methods(
+        self, network: Topology, methods: Mapping[str, dict[str, float]], trial: bool
+    ) -> dict[str, Any]:
+        """The keys that say what runs, and on what. A `trial` has no optical layer."""
+        wanted = self._wanted
+        if trial or not wanted.policies:
+            sweep = {escape_dollars(name): own for name, own in methods.items()}
+            return {
+                "topology": escape_dollars(topology_data(network)),
+                "sweep": {"method": sweep},
+                "algorithm": "$method",
+            }
+        rows = {
+            escape_dollars(row): methods[name] | escape_dollars({"routing": name, "policy": policy})
+            for row, (name, policy) in wanted.rows().items()
+        }
+        return {
+            "topology": escape_dollars(topology_data(optical.fibres_under(network, wanted))),
+            "sweep": {"method": rows},
+            "algorithm": "$routing",
+            "optical": {**escape_dollars(wanted.optical), "policy": "$policy"},
         }
 
     def _traffic(self, network: Topology) -> list[dict[str, Any]]:

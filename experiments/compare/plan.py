@@ -11,7 +11,7 @@ from routebed.basics.yaml_reader import Document
 from routebed.controllers.api import DEFAULT_SETTLING_S, CentralAlgorithm
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.ryu_apps import NOT_SIMULATED, PREFIX, RyuApps
-from routebed.experiments.compare import workload
+from routebed.experiments.compare import optical, workload
 from routebed.experiments.compare.case import Case, escape_dollars
 from routebed.experiments.compare.effort import Effort, native_scale, try_out
 from routebed.experiments.compare.optimum.progress import in_turn
@@ -35,6 +35,7 @@ class _Planner:
         self._wanted, self._seed, self._links = wanted, seed, links
         # A Ryu app cannot be simulated, and is taken to need what shortest paths do.
         self._stand_ins = {name: "static" if name.startswith(PREFIX) else name for name in wanted.algorithms}
+        least_s = max(DEFAULT_SETTLING_S, optical.check_policies(wanted))
         self.cases = [Case(wanted, *each) for each in in_turn("the load of network", wanted.networks())]
         idle: dict[str, Any] = {"topology": "ring:3", "algorithm": "$method", "duration": "1s"}
         specs = self._try(
@@ -43,9 +44,10 @@ class _Planner:
         self._warmups_s, self._central = dict[str, float](), list[str]()
         for name, scenario in specs.items():
             spec = cast(AlgorithmSpec, scenario.control)
-            needed_s = max(DEFAULT_SETTLING_S, spec.load().settling_s(spec.parameters()))
+            needed_s = max(least_s, spec.load().settling_s(spec.parameters()))
             self._warmups_s[name] = needed_s if wanted.warmup_s is None else wanted.warmup_s
-            self._central += [name] * issubclass(spec.load(), CentralAlgorithm)
+            if issubclass(spec.load(), CentralAlgorithm):
+                self._central += [row for row, (own, _) in wanted.rows().items() if own == name]
 
     def efforts(self, case: Case, factor: float) -> dict[str, Effort]:
         methods = {
@@ -78,7 +80,7 @@ class _Planner:
             for note in *network.notes, *bound_notes(targets[name]), *self._notes(factor, slowed):
                 told.setdefault(note, []).append(name)
         first = self.cases[0]
-        sheet = Sheet(targets, bool(wanted.step_s), bool(wanted.sizes), self._central)
+        sheet = Sheet(targets, bool(wanted.step_s), bool(wanted.sizes), self._central, bool(wanted.policies))
         subject = f"{len(parts)} networks" if several else first.network.name
         data = {
             "title": f"Routing methods on {subject}",
@@ -95,7 +97,7 @@ class _Planner:
         return 1 if self._links == "netem" else min(factor, 1)
 
     def _notes(self, factor: float, slowdowns: _Slowdowns) -> list[str]:
-        notes = []
+        notes = [optical.NOTE] if self._wanted.policies else []
         if factor != self._control_scale(factor):
             why = "it cannot be scaled up" if factor > 1 else "netem cannot scale it"
             notes.append(f"control traffic does not take its real share of the links, since {why}")

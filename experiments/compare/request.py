@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ class Comparison:
     """Failures are `LINK@TIME`, with the time counted from the end of the warm-up.
 
     Without `warmup_s` each method gets as long as it needs. With `step_s` the demands are a series. With
-    `sizes` they are TCP transfers.
+    `sizes` they are TCP transfers. With `policies` the links are fibres, and `optical` has the rest of that section.
     """
 
     topologies: Sequence[str]
@@ -33,6 +33,14 @@ class Comparison:
     unit_bps: float | None = None
     sizes: str | None = None
     congestion: str | None = None
+    policies: Sequence[str] = ()
+    optical: Mapping[str, Any] = field(default_factory=dict)
+
+    def rows(self) -> dict[str, tuple[str, str | None]]:
+        """The algorithm and the optical policy of each row, by its name."""
+        if not self.policies:
+            return {name: (name, None) for name in self.algorithms}
+        return {f"{name} + {policy}": (name, policy) for name in self.algorithms for policy in self.policies}
 
     def networks(self) -> list[tuple[str, Path | None]]:
         """Each network with its file of demands, in whose path `{name}` is the network file's name."""

@@ -55,8 +55,8 @@ def _mean(column: str) -> str:
 _PHASES = (
     "SELECT point, part, method, step, start_s, length_s, best, best_use, lost, peak_offered AS peak,"
     " max_utilisation AS busiest, iif(fits, offered_bps, most_bps) AS possible_bps,"
-    " iif(fits, throughput_bps, min(throughput_bps, most_bps)) AS carried_bps,"
-    f" iif(peak_offered < best AND lost > cut_off, iif(lost > cut_off + {_MUCH_LOSS}, NULL, 0),"
+    " iif(fits OR {can_beat}, throughput_bps, min(throughput_bps, most_bps)) AS carried_bps,"
+    f" iif(NOT {{can_beat}} AND peak_offered < best AND lost > cut_off, iif(lost > cut_off + {_MUCH_LOSS}, NULL, 0),"
     " peak_offered - best) AS above"
     " FROM (SELECT *, 1.0 * dropped / sent AS lost, row_number() OVER (PARTITION BY point ORDER BY time_s)"
     " AS number FROM phase_totals) JOIN optima USING (part, number)"
@@ -68,13 +68,15 @@ _MEANS = ", ".join(f"{_mean(name)} AS {name}" for name in ("peak", "busiest", "b
 class Sheet:
     """What a comparison shows. `targets` are by part, and all parts have the same phases.
 
-    The `central` methods' messages cross no link, so their control traffic is left empty.
+    The `central` methods' messages cross no link, so their control traffic is left empty. With an `optical`
+    layer a method can carry more than the optimum, which has only the planned links.
     """
 
     targets: Mapping[str, Sequence[Target]]
     in_steps: bool = False
     tcp: bool = False
     central: Collection[str] = ()
+    optical: bool = False
 
     @property
     def _phases(self) -> list[Phase]:
@@ -97,7 +99,7 @@ class Sheet:
         )
         views = {
             "optima": _values("part number step start_s length_s best best_use most_bps fits cut_off", rows),
-            "phases": _PHASES,
+            "phases": _PHASES.format(can_beat=int(self.optical)),
         }
         if self.in_steps:
             views["steps"] = f"SELECT point, method, step, {_MEANS} FROM phases GROUP BY point, step"

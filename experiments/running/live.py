@@ -7,14 +7,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
 from routebed.basics.errors import InputError
 from routebed.basics.yaml_reader import validate_settings
 from routebed.controllers.lightpath.settings import Signalling
 from routebed.controllers.ryu_apps import PREFIX, method_name
-from routebed.experiments.running.scenarios import with_parameters
+from routebed.experiments.running.scenarios import Builder, with_parameters
 from routebed.experiments.spec.lightpaths import HOSTS_AS_NODES, METHODS
+from routebed.experiments.spec.optical import OpticalSection
+from routebed.experiments.spec.overrides import nest
+from routebed.experiments.spec.settings import validate_at
 from routebed.experiments.spec.variables import Misplaced
 from routebed.testbed.controls import Gmpls, Routing, Ryu
 from routebed.testbed.mininet import doctor
@@ -25,6 +29,7 @@ from routebed.testbed.mininet.sandbox.launch import Sandbox
 from routebed.testbed.scenario import Backend, Scenario, SwitchesName, check_switches
 from routebed.topologies.load import load_topology
 from routebed.topologies.model import Topology
+from routebed.topologies.parts import check_connected
 
 if TYPE_CHECKING:
     from mininet.topo import Topo
@@ -33,19 +38,37 @@ _CONTROL_LAYERS = {"nrei": "routebed.controllers.algorithms.probe_layout:Probe"}
 
 
 def live_scenario(
-    topology: Topology, name: str, parameters: Mapping[str, Any], flag: str, **settings: Any
+    topology: Topology,
+    name: str,
+    parameters: Mapping[str, Any],
+    flag: str,
+    optical: Mapping[str, Any] | None = None,
+    **settings: Any,
 ) -> Scenario:
     """A network under the control of that name. `flag` is how the user gave the parameters."""
+    if optical is None:
+        return _plain_scenario(topology, name, parameters, flag, **settings)
+    if name in METHODS:
+        raise InputError(f"an optical policy goes with a routing algorithm; write {name} as its `method`")
+    scenario = _plain_scenario(topology, name, parameters, flag, **settings)
+    check_connected(topology, topology.name)
+    builder = Builder(lambda file: Path(), "mininet", scenario.links, (), scenario.switches)
+    try:
+        section = validate_at(OpticalSection, nest(optical), ("optical",))
+        layer = builder.optical_layer(section, topology, scenario.control)
+    except Misplaced as fault:
+        raise InputError(f"{'.'.join(map(str, fault.place))}: {fault}") from None
+    network = replace(layer.design.topology, notes=(*topology.notes, *builder.inputs.notes))
+    return replace(scenario, topology=network, optical=layer)
+
+
+def _plain_scenario(
+    topology: Topology, name: str, parameters: Mapping[str, Any], flag: str, **settings: Any
+) -> Scenario:
     if name == "instant":
         raise InputError(f"`instant` sends no packets, so it is only simulated; use {', '.join(METHODS)}")
     if name in METHODS:
-        given = {**parameters, "method": name}
-        for key in [key for key in given if key.startswith("oxc.")]:
-            timing = given.get("oxc")
-            given["oxc"] = {
-                **(timing if isinstance(timing, dict) else {}),
-                key.removeprefix("oxc."): given.pop(key),
-            }
+        given = nest({**parameters, "method": name})
         control = Gmpls(signalling=validate_settings(Signalling, given, flag))
         notes = (*topology.notes, HOSTS_AS_NODES) if topology.hosts else topology.notes
         control.check(
@@ -77,6 +100,7 @@ def emulate(
     seed: int = 1,
     ryu_app: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = None,
     ryu_options: Sequence[str] = (),
+    optical: str | os.PathLike[str] | Mapping[str, Any] | None = None,
 ) -> Iterator[LiveNetwork]:
     """A running network with its routes in place. Nothing of it outlives the block, or the caller."""
     name = os.fspath(algorithm)
@@ -90,8 +114,9 @@ def emulate(
     apps = [given] if isinstance(given, str | os.PathLike) else given
     options = [ryu_options] if isinstance(ryu_options, str) else ryu_options
     name = method_name(apps, options) or name
+    section = {"policy": os.fspath(optical)} if isinstance(optical, str | os.PathLike) else optical
     scenario = live_scenario(
-        network, name, parameters or {}, "the parameter", links=links, switches=switches, seed=seed
+        network, name, parameters or {}, "the parameter", section, links=links, switches=switches, seed=seed
     )
     notes = doctor.prepare(scenario)
     with Sandbox(partial(serve, scenario)) as sandbox:

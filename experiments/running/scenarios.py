@@ -4,22 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
+from functools import partial
 from importlib.util import decode_source
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from routebed.basics.errors import InputError
 from routebed.basics.yaml_reader import Document, Place
-from routebed.controllers import registry
+from routebed.controllers.registry import PolicySpec, Spec
 from routebed.controllers.ryu_apps import NOT_SIMULATED, PREFIX
-from routebed.experiments.running import link_changes
+from routebed.experiments.running import link_changes, optical
 from routebed.experiments.running.flows import FlowBuilder
 from routebed.experiments.running.inputs import Inputs, place_errors_at
 from routebed.experiments.spec import lightpaths
+from routebed.experiments.spec.optical import OpticalSection
 from routebed.experiments.spec.settings import Settings, validate_at
 from routebed.experiments.spec.variables import Misplaced, suggest
 from routebed.testbed.control import Control
-from routebed.testbed.controls import Routing, Ryu
+from routebed.testbed.controls import Optical, Routing, Ryu
+from routebed.testbed.gmpls.tables import LAYER_TABLES
 from routebed.testbed.scenario import Backend, EngineName, Scenario, SwitchesName, all_shapes
 from routebed.testbed.tables import TABLES
 from routebed.topologies.file import topology_from
@@ -29,14 +32,18 @@ from routebed.topologies.model import Topology
 from routebed.topologies.names import links_called
 from routebed.topologies.parts import LARGEST, check_connected
 
+S = TypeVar("S", bound=Spec[Any])
+
 
 def tables_of(part: Mapping[str, Any]) -> Mapping[str, Mapping[str, str]]:
     """The tables that a part's points write."""
-    return lightpaths.TABLES if "lightpaths" in part else TABLES
+    if "lightpaths" in part:
+        return lightpaths.TABLES
+    return TABLES | LAYER_TABLES if part.get("optical") else TABLES
 
 
-def with_parameters(spec: Routing, parameters: Mapping[str, Any], name: str, compress: float = 1) -> Routing:
-    """`spec` with the parameters that are for all algorithms, and those under `name`."""
+def with_parameters(spec: S, parameters: Mapping[str, Any], name: str, compress: float = 1) -> S:
+    """`spec` with the parameters that are for all of its kind, and those under `name`."""
     model = spec.load().parameters
     own = {*model.model_fields, *(info.alias for info in model.model_fields.values())}
     places: dict[str, Place] = {}
@@ -44,8 +51,8 @@ def with_parameters(spec: Routing, parameters: Mapping[str, Any], name: str, com
     for key, value in parameters.items():
         if key in own or not isinstance(value, dict | None):
             settings[key] = value
-        elif not key.endswith(".py") and key not in registry.BUILT_IN and key not in registry.names():
-            raise Misplaced((key,), f"there is no algorithm {key!r}; {suggest(key, registry.names())}")
+        elif not key.endswith(".py") and key not in spec.built_in and key not in spec.names():
+            raise Misplaced((key,), f"there is no {spec.noun} {key!r}; {suggest(key, spec.names())}")
     for key in dict.fromkeys([Path(name).name, name]):
         if key not in own and isinstance(parameters.get(key), dict):
             settings |= parameters[key]
@@ -119,6 +126,12 @@ class Builder:
             topology = self._without_hosts(topology)
         compress = settings.compress
         events = tuple(link_changes.events(settings, topology.flattened, seed, self.inputs))
+        control = Control() if settings.lightpaths else self._algorithm(settings)
+        layer = None
+        if settings.optical:
+            layer = self.optical_layer(settings.optical, topology, control, compress)
+            with place_errors_at("events"):
+                topology, events = layer.design.topology, tuple(optical.on_fibres(events, layer))
         common: dict[str, Any] = {
             "topology": topology,
             "duration_s": settings.duration / compress,
@@ -142,7 +155,8 @@ class Builder:
         marking = any(shape.ecn and shape.discipline for shape in shapes)
         return Scenario(
             **common,
-            control=self._algorithm(settings),
+            control=control,
+            optical=layer,
             flows=FlowBuilder(settings, topology, self.inputs, self._engine, marking).build(seed),
             control_scale=settings.control_scale,
             drain_s=settings.drain,
@@ -150,10 +164,23 @@ class Builder:
             phases_s=tuple(common["warmup_s"] + at / compress for at in settings.phases),
         )
 
+    def optical_layer(
+        self, section: OpticalSection, fibres: Topology, control: Control, compress: float = 1
+    ) -> Optical:
+        policy = self._find(PolicySpec, section.policy, ("optical", "policy"))
+        policy = _placed_parameters(policy, section.parameters, section.policy, compress, "optical")
+        wants_bypasses = policy.load().lights_bypasses
+        if wants_bypasses and section.reach is None and not control.follows_ports():
+            self.inputs.note(optical.NO_BYPASSES)
+        has_bypasses = wants_bypasses and control.follows_ports()
+        make = partial(optical.plan_layer, section, fibres, policy, has_bypasses)
+        return self.inputs.once(make, "optical", section, id(fibres), compress, has_bypasses)
+
     def identity(self, scenario: Scenario) -> list[object]:
         """What makes `setup` the run that it is, in a form whose `repr` is the same in every process."""
         values = {field.name: getattr(scenario, field.name) for field in fields(scenario)}
         values["control"] = scenario.control.identity()
+        values["optical"] = scenario.optical and scenario.optical.identity()
         values["topology"] = scenario.topology.nodes, scenario.topology.links, scenario.topology.hosts
         return [sorted(value) if isinstance(value, set | frozenset) else value for value in values.values()]
 
@@ -199,15 +226,25 @@ class Builder:
             ]:
                 self.inputs.note(f"a Ryu app has no parameters, so {', '.join(shared)} did not reach it")
             return apps
-        with place_errors_at("algorithm"):
-            spec: Routing = self.inputs.once(
-                lambda: Routing.find(str(self.inputs.file(name)) if name.endswith(".py") else name),
-                "algorithm",
+        spec = self._find(Routing, name, ("algorithm",))
+        return _placed_parameters(spec, settings.parameters, name, settings.compress)
+
+    def _find(self, kind: type[S], name: str, place: Place) -> S:
+        with place_errors_at(*place):
+            spec = self.inputs.once(
+                lambda: kind.find(str(self.inputs.file(name)) if name.endswith(".py") else name),
+                kind.noun,
                 name,
             )
         if spec.source is not None:
             self.sources[spec.name] = spec.source
-        try:
-            return with_parameters(spec, settings.parameters, name, settings.compress)
-        except Misplaced as fault:
-            raise Misplaced(("parameters", *fault.place), str(fault)) from None
+        return spec
+
+
+def _placed_parameters(
+    spec: S, parameters: Mapping[str, Any], name: str, compress: float, *section: str
+) -> S:
+    try:
+        return with_parameters(spec, parameters, name, compress)
+    except Misplaced as fault:
+        raise Misplaced((*section, "parameters", *fault.place), str(fault)) from None

@@ -19,7 +19,7 @@ from routebed.testbed.gmpls.tables import TABLES
 from routebed.testbed.scenario import MIN_SIZE_BYTES, Flow, Scenario
 from routebed.topologies.model import Topology
 
-__all__ = ["HOSTS_AS_NODES", "METHODS", "NOT_EMULATED", "TABLES", "Lightpaths"]
+__all__ = ["HOSTS_AS_NODES", "METHODS", "NOT_EMULATED", "TABLES", "Lightpaths", "path_through"]
 
 HOSTS_AS_NODES = "lightpaths join nodes, so each host became a node with a cross-connect of its own"
 NOT_EMULATED = "`instant` sends no packets, so it is only simulated; use --engine sim, or write `engine: sim`"
@@ -110,7 +110,10 @@ class Lightpaths(Signalling):
             ),
             streams=streams,
             switching=switching,
-            routes=dict(_route(topology, names) for names in self.routes),
+            routes={
+                (topology.index(names[0]), topology.index(names[-1])): path_through(topology, names)
+                for names in self.routes
+            },
             round_trip_s=self.round_trip,
             control_loss=self.control_loss,
             trace=self.trace,
@@ -120,7 +123,7 @@ class Lightpaths(Signalling):
         return scenario
 
 
-def _route(topology: Topology, names: list[str]) -> tuple[tuple[int, int], tuple[int, ...]]:
+def path_through(topology: Topology, names: list[str]) -> tuple[int, ...]:
     nodes = [topology.index(name) for name in names]
     if len(set(nodes)) < len(nodes):
         raise InputError(f"the route {'>'.join(names)} comes to a node twice; take out the loop")
@@ -133,4 +136,4 @@ def _route(topology: Topology, names: list[str]) -> tuple[tuple[int, int], tuple
                 f"the route {'>'.join(names)} needs a link between {ends}; name every node on it"
             )
         channels.append(min(ports, key=lambda port: port.cost).channel)
-    return (nodes[0], nodes[-1]), tuple(channels)
+    return tuple(channels)

@@ -8,7 +8,7 @@ from __future__ import annotations
 import copy
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from routebed.basics.numerals import drop_spelling
@@ -18,7 +18,7 @@ from routebed.experiments.spec.variables import NAME, Misplaced, suggest, tidy
 Data = dict[str, Any]
 MAX_POINTS = 100_000
 RESERVED = ("point", "part", "repeat", "seed", "status")
-_MERGED = ("parameters", "lightpaths")
+_MERGED = ("parameters", "lightpaths", "optical")
 
 
 def mapping(value: Any, place: Place) -> Data:
@@ -38,6 +38,16 @@ def _merge(below: Any, above: Any) -> Any:
         else:
             merged[key] = _merge(merged.get(key), value)
     return merged
+
+
+def nest(settings: Mapping[str, Any]) -> Data:
+    """Settings with keys like `oxc.add`, as mappings within mappings."""
+    nested: Data = {}
+    for key, value in settings.items():
+        for step in reversed(str(key).split(".")):
+            value = {step: value}
+        nested = _merge(nested, value)
+    return nested
 
 
 def _is_bundles(axis: Any) -> bool:

@@ -10,6 +10,7 @@ from routebed.basics.numerals import drop_spelling
 from routebed.basics.units import Time
 from routebed.basics.yaml_reader import Place, Section, explain
 from routebed.experiments.spec.lightpaths import Lightpaths
+from routebed.experiments.spec.optical import OpticalSection
 from routebed.experiments.spec.outputs import as_list
 from routebed.experiments.spec.traffic import Traffic
 from routebed.experiments.spec.variables import Misplaced, suggest
@@ -107,6 +108,8 @@ class Settings(Section):
     """The flows"""
     lightpaths: Lightpaths | None = None
     """Sets up lightpaths, in place of `algorithm` and `traffic`"""
+    optical: OpticalSection | None = None
+    """Makes the topology's links fibres, and [routes over lightpaths](optical.md) on them"""
     events: list[Event] = Field([])
     """What happens during the run"""
     duration: Annotated[Time, Field(gt=0, le=MAX_DURATION_S)]
@@ -141,6 +144,8 @@ class Settings(Section):
                 raise ValueError(
                     "`lightpaths` takes the place of `algorithm`, `parameters` and `traffic`; remove them"
                 )
+            if self.optical:
+                raise ValueError("`optical` goes beside `algorithm`, and not beside `lightpaths`; remove one")
         elif not self.algorithm:
             raise ValueError("`algorithm` is missing; `routebed list` names them")
         if self.warmup >= self.duration:

@@ -57,6 +57,13 @@ def compare(
     ] = "all",
     ryu_app: options.RyuApp = None,
     ryu_option: options.RyuOption = None,
+    optical: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="POLICY",
+            help="Make the links fibres, and run each algorithm over lightpaths under this policy. May be repeated.",
+        ),
+    ] = None,
     demands: Annotated[
         list[Path] | None,
         typer.Option(
@@ -111,7 +118,9 @@ def compare(
     settings: Annotated[
         list[str] | None,
         typer.Option(
-            "--set", metavar="ALGORITHM.KEY=VALUE", help="Set a parameter, or time_scale. May be repeated."
+            "--set",
+            metavar="ALGORITHM.KEY=VALUE",
+            help="Set a parameter, time_scale or optical.KEY. May be repeated.",
         ),
     ] = None,
     engine: options.Engine = options.EngineName.mininet,
@@ -135,6 +144,7 @@ def compare(
     from routebed.experiments.compare.plan import plan_comparison
     from routebed.experiments.compare.request import Comparison
     from routebed.experiments.compare.transfers import DEFAULT_SIZES
+    from routebed.experiments.spec.overrides import nest
 
     typed = [name.strip() for name in algorithms.split(",") if name.strip()]
     if not typed:
@@ -150,6 +160,7 @@ def compare(
         raise InputError("--sizes and --congestion are for TCP; add --traffic tcp")
     source = context.get_parameter_source("warmup")
     own_warmup = source is not None and source.name != "DEFAULT"
+    given, section = options.split_optical(settings, bool(optical))
     wanted = Comparison(
         topology,
         list(names),
@@ -159,17 +170,20 @@ def compare(
         fail or (),
         None if duration is None else _seconds("--duration", duration, 0.1),
         _factor("--scale", scale),
-        options.pairs(settings),
+        given,
         _seconds("--step", step, 0.01) if step else None,
         _unit(unit) if unit else None,
         (sizes or DEFAULT_SIZES) if traffic == "tcp" else None,
         congestion,
+        list(dict.fromkeys(optical or ())),
+        nest(section),
     )
     plan = plan_comparison(wanted, engine.value, seed, links.value, switches.value if switches else None)
     flags: dict[str, Sequence[object]] = {
         "--algorithms": [algorithms],
         "--ryu-app": ryu_app or [],
         "--ryu-option": ryu_option or [],
+        "--optical": optical or [],
         "--demands": demands or [],
         "--step": [step],
         "--unit": [unit],

@@ -38,4 +38,5 @@ def list_all() -> None:
     say(f"Topologies: {', '.join(networks())}")
     say(f"Generators: {'  '.join(map(usage, GENERATORS))}")
     say(f"Algorithms: {', '.join(registry.names())}")
+    say(f"Optical policies: {', '.join(registry.PolicySpec.names())}")
     say(f"Signalling: {', '.join(METHODS)}")

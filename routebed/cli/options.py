@@ -86,3 +86,18 @@ def pairs(settings: list[str] | None) -> list[tuple[str, Any]]:
             raise InputError(f"--set {setting}: write it as KEY=VALUE, such as --set repeats=3")
         found.append((key.strip(), parse_yaml(text, f"--set {key}").data))
     return found
+
+
+def split_optical(
+    settings: list[str] | None, is_optical: bool
+) -> tuple[list[tuple[str, Any]], dict[str, Any]]:
+    """The `--set` pairs that are not for the optical layer, and the keys of those that are."""
+    others, section = [], {}
+    for key, value in pairs(settings):
+        if not key.startswith("optical."):
+            others.append((key, value))
+        elif not is_optical or key == "optical.policy":
+            raise InputError(f"--set {key}: name the policy with --optical, like --optical restore")
+        else:
+            section[key.removeprefix("optical.")] = value
+    return others, section

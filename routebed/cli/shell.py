@@ -19,10 +19,20 @@ def shell(
     switches: options.Switches = options.SwitchesName.ovs,
     settings: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Set a parameter of the algorithm. May be repeated."),
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Set a parameter of the algorithm, or optical.KEY. May be repeated.",
+        ),
     ] = None,
     ryu_app: options.RyuApp = None,
     ryu_option: options.RyuOption = None,
+    optical: Annotated[
+        str | None,
+        typer.Option(
+            metavar="POLICY", help="Make the links fibres, and route over lightpaths under this policy."
+        ),
+    ] = None,
 ) -> None:
     """Open Mininet's prompt on a network.
 
@@ -35,13 +45,20 @@ def shell(
     from routebed.testbed.mininet.prompt.commands import open_prompt
     from routebed.topologies.load import load_topology
 
-    if ryu_app and (algorithm or settings):
+    given, section = options.split_optical(settings, bool(optical))
+    if ryu_app and (algorithm or given):
         raise InputError("a Ryu app does the routing itself; leave out --algorithm and --set")
     algorithm = method_name(ryu_app or (), ryu_option or ()) or algorithm
-    parameters = dict(options.pairs(settings))
+    layer = section | {"policy": optical} if optical else None
     network = load_topology(topology)
     scenario = live_scenario(
-        network, algorithm or "static", parameters, "--set", links=links.value, switches=switches.value
+        network,
+        algorithm or "static",
+        dict(given),
+        "--set",
+        layer,
+        links=links.value,
+        switches=switches.value,
     )
     for text in scenario.topology.notes:
         note(f"Note: {text}")

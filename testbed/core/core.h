@@ -68,6 +68,7 @@ typedef struct {
     double busy_s;                       /* time spent sending */
     double queue_area;                   /* queue length, integrated over time */
     double data_queue_s;                 /* time in the queue, with sending, summed over data frames */
+    double rate_bps;                     /* the rate now, or 0 for no limit */
     int32_t level;                       /* the queue's length now */
     bool up;
 } rb_counters;

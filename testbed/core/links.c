@@ -253,6 +253,7 @@ void rb_links_shape(rb_links *links, int channel, rb_shape shape, double now) {
         state->discipline = bytes ? rb_allocate(bytes) : NULL;
     }
     state->shape = shape;
+    state->counters.rate_bps = shape.rate_bps;
     if (head) {
         rb_calendar_cancel(&links->calendar, channel);
         start_sending(links, channel, now, fmax(part, 0));

@@ -89,7 +89,7 @@ static void finish(rb_sim *sim, sim_packet *packet, enum rb_fate fate) {
 }
 
 static RB_APART void notify(rb_sim *sim, notice news) {
-    if (sim->muted)
+    if (sim->muted && news.kind != RB_SIGNAL)
         return;
     RB_MAKE_ROOM(sim->notices, sim->notice_count, sim->notice_room);
     news.event.now = sim->now;
@@ -133,11 +133,11 @@ static RB_APART RB_INLINE_CALLS void cross_access_link(rb_sim *sim, int channel,
 }
 
 static bool has_hosts(const rb_sim *sim) {
-    return RB_RARELY(sim->config.channels > sim->config.link_channels);
+    return RB_RARELY(sim->config.has_hosts);
 }
 
-static void deliver(rb_sim *sim, int channel, sim_packet *packet) {
-    if (!packet->head.control || sim->muted) {
+static void deliver(rb_sim *sim, int channel, sim_packet *packet, enum rb_stop kind) {
+    if (!packet->head.control || (sim->muted && kind != RB_SIGNAL)) {
         finish(sim, packet, RB_DELIVERED);
         return;
     }
@@ -147,7 +147,7 @@ static void deliver(rb_sim *sim, int channel, sim_packet *packet) {
         .payload = packet->payload,
         .payload_bytes = packet->head.frame_bytes - sim->config.header_bytes,
     };
-    notify(sim, (notice){.kind = RB_MESSAGE, .event = event, .message = packet});
+    notify(sim, (notice){.kind = kind, .event = event, .message = packet});
 }
 
 static void arrive_at_node(rb_sim *sim, int node, int in_channel, sim_packet *packet) {
@@ -160,7 +160,7 @@ static void arrive_at_node(rb_sim *sim, int node, int in_channel, sim_packet *pa
         int host = sim->flows[packet->record.flow].destination;
         cross_access_link(sim, channel_from_host(sim, host) + 1, packet);
     } else {
-        deliver(sim, in_channel, packet);
+        deliver(sim, in_channel, packet, RB_MESSAGE);
     }
 }
 
@@ -168,7 +168,7 @@ static RB_INLINE_CALLS void on_arrived(void *context, int channel, rb_packet *he
     rb_sim *sim = context;
     int node = sim->config.heads[channel];
     if (RB_RARELY(node < 0))
-        deliver(sim, channel, (sim_packet *)head);
+        deliver(sim, channel, (sim_packet *)head, RB_SIGNAL);
     else
         arrive_at_node(sim, node, channel < sim->config.link_channels ? channel : -1, (sim_packet *)head);
 }
@@ -273,6 +273,7 @@ enum rb_stop rb_sim_run(rb_sim *sim, double until, rb_event *event) {
 rb_sim *rb_sim_new(rb_sim_config config) {
     rb_sim *sim = rb_allocate(sizeof *sim);
     sim->config = config;
+    sim->now = config.start;
     rb_hooks hooks = {
         .context = sim,
         .arrived = on_arrived,

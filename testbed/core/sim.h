@@ -7,6 +7,7 @@ enum rb_stop {
     RB_MESSAGE, /* a message, a queue's change or a packet for the algorithm: see the rb_event */
     RB_QUEUE,
     RB_PACKET,
+    RB_SIGNAL,  /* a message at the end of a channel that leads to no switch */
     RB_PAUSED,  /* after a batch of work, so that the log can be taken and signals heard */
     RB_DRAINED, /* the flows have stopped, and no data packet is on its way */
     RB_STUCK,   /* messages keep coming while no time passes */
@@ -24,14 +25,15 @@ typedef struct {
 } rb_event;
 
 typedef struct {
-    /* The links are those of topologies/graph.py. If there are only the `link_channels`, flows run between
-     * switches. Otherwise their ends are hosts, numbered from `first_host`. */
+    /* The links are those of topologies/graph.py. With `has_hosts` the ends of flows are hosts, numbered from
+     * `first_host`. Otherwise they are switches. */
     int32_t nodes, channels, link_channels, first_host, header_bytes, ttl;
     const int32_t *heads; /* the switch that each channel leads to, or -1; it must outlive the simulator */
     uint64_t seed;
+    double start; /* the time at which the clock starts */
     double control_scale;
     uint64_t *host_bytes; /* NULL, or for each node and then each destination, what its hosts have sent */
-    bool watch_queues;
+    bool has_hosts, watch_queues;
     bool
         circuits; /* a flow's packets have the destination -1, and start with their receiver as their state */
 } rb_sim_config;

@@ -1,17 +1,17 @@
 """The course of a run with lightpaths, the same on every engine."""
 
 from routebed.basics.errors import InputError, RunError
+from routebed.controllers.optical.network import Lightpath
 from routebed.testbed.control import Controller
 from routebed.testbed.gmpls import switching
-from routebed.testbed.gmpls.plane import ControlPlane
-from routebed.testbed.gmpls.requests import Lightpath, Requests
-from routebed.testbed.result import Result, Row
+from routebed.testbed.gmpls.circuits import CircuitPlane
+from routebed.testbed.gmpls.requests import Requests
+from routebed.testbed.result import Result
 
 
 class GmplsController(Controller):
-    def __init__(self, plane: ControlPlane) -> None:
+    def __init__(self, plane: CircuitPlane) -> None:
         self.plane, self.requests, self._engine = plane, Requests(plane), plane.engine
-        self._messages: list[Row] = []
 
     def attach(self) -> None:
         self.plane.start()
@@ -24,9 +24,7 @@ class GmplsController(Controller):
             self._switcher.begin()
         self.requests.counted_from = origin_s + scenario.warmup_s
         self.requests.generate(plane.spec.streams, origin_s, origin_s + scenario.duration_s)
-        for counter in plane.packets, plane.bytes:
-            plane.at(self.requests.counted_from, counter.clear)
-        plane.at(origin_s + scenario.duration_s, self._count_messages)
+        plane.count_messages(self.requests.counted_from, origin_s + scenario.duration_s)
 
     def describe(self, node: int) -> str:
         return self.plane.describe(node)
@@ -39,8 +37,8 @@ class GmplsController(Controller):
         self.plane.stopped.update(range(len(self.plane.nodes)))
 
     def finish(self, result: Result) -> None:
-        capture, origin_s, tcp = self.plane.finish(result), self._engine.origin_s, result.tables["tcp"]
-        result.tables = {**self.requests.tables(origin_s), "messages": self._messages}
+        capture, origin_s, tcp = self.plane.finish(), self._engine.origin_s, result.tables["tcp"]
+        result.tables = {**self.requests.tables(origin_s), "messages": self.plane.messages}
         if self._switcher:
             if not capture.data:
                 raise RunError(f"no packet came through the lightpath; see {self._engine.folder}")
@@ -64,15 +62,7 @@ class GmplsController(Controller):
         self.requests.release(record)
 
     def holds(self, number: int) -> bool:
-        """Whether a living node or its OXC has yet to let go of a lightpath."""
-        nodes = [node for node in self.plane.nodes if node.index not in self.plane.stopped]
-        return any(node.switching or number in (own for _, own in node.branches) for node in nodes)
+        return self.plane.holds(number)
 
     def crash(self, node: int) -> None:
         self.plane.stopped.add(node)
-
-    def _count_messages(self) -> None:
-        counted, sizes = sorted(self.plane.packets.items()), self.plane.bytes
-        self._messages = [
-            {"protocol": str(name), "packets": count, "bytes": sizes[name]} for name, count in counted
-        ]

@@ -1,12 +1,11 @@
 """Every signalling node and OXC of a network. A subclass for each engine carries their packets."""
 
 import random
-import struct
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, MutableSequence
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, ClassVar
 
 from routebed.basics.errors import RunError
 from routebed.controllers.gmpls.wire import DecodeError, address
@@ -15,21 +14,13 @@ from routebed.controllers.lightpath.oxc import TRANSCEIVERS, Gate, Oxc, output
 from routebed.controllers.lightpath.routes import Routes
 from routebed.testbed.engine import Engine
 from routebed.testbed.gmpls.spec import OXC_LINK, LightpathSpec
-from routebed.testbed.result import Result
+from routebed.testbed.result import Row
 from routebed.topologies.graph import Channel
-from routebed.topologies.model import HOST_PORT, Port
+from routebed.topologies.model import HOST_PORT, Port, Topology
+from routebed.topologies.names import unused_name
 
 NODE_ADDRESS, OXC_ADDRESS = "192.168.0.1", "192.168.0.2"
-PROBE, PROBE_BYTES = struct.Struct("!Id"), 60
-"""A probe is a data frame that finds out whether a lightpath is lit. It holds its request and a time."""
 _PATIENCE_S, _POLL_S = 60.0, 0.02
-
-
-class Capture(NamedTuple):
-    """When packets were seen during a `Switching`: data at the receiver, and GSMP at the node."""
-
-    data: MutableSequence[float]
-    gsmp: list[tuple[float, bytes]]
 
 
 class ControlPlane(ABC):
@@ -37,32 +28,39 @@ class ControlPlane(ABC):
     answers from `x<i>`. `watchers` hear of what each node does.
     """
 
-    on_probe: Callable[[int, int, float, float], None]
-    """Takes the host's node, the request's number, and the times at which the probe was sent and arrived."""
+    on_gate: Callable[[int, Gate], None]
+    """Moves a gate of a node's OXC."""
+    carries_tests: ClassVar[bool] = False
+    """Whether the fibres are links of the graph, over which LMP can send its Test messages."""
 
-    def __init__(self, engine: Engine, spec: LightpathSpec) -> None:
-        self.engine, self.spec, self.topology = engine, spec, engine.graph.topology
-        self.routes = Routes(self.topology, spec.signalling, spec.routes)
+    def __init__(self, engine: Engine, spec: LightpathSpec, fibres: Topology) -> None:
+        self.engine, self.spec, self.topology, graph = engine, spec, fibres, engine.graph
+        self.routes = Routes(fibres, spec.signalling, spec.routes)
         self.stopped: set[int] = set()
         """Nodes that have died. Their OXCs keep what is connected."""
         self.watchers: list[Callable[[float, int, Action], None]] = []
-        self.packets, self.bytes = Counter[str](), Counter[str]()
-        for index, fibre in enumerate(self.topology.links):
+        self.messages: list[Row] = []
+        self._packets, self._bytes = Counter[str](), Counter[str]()
+        taken, numbers = {*graph.switches, *graph.hosts}, range(1, len(fibres.nodes) + 1)
+        self.node_names, self.oxc_names = (
+            [unused_name(f"{kind}{n}", taken) for n in numbers] for kind in "cx"
+        )
+        for index, fibre in enumerate(fibres.links):
             near, far = (
                 Channel(
-                    f"c{end.node + 1}",
+                    self.node_names[end.node],
                     f"ctl{end.number}",
                     spec.control_shape(fibre),
                     None,
                     address(end.node) + "/24",
                 )
-                for end in self.topology.channels[2 * index : 2 * index + 2]
+                for end in fibres.channels[2 * index : 2 * index + 2]
             )
-            engine.graph.add_control_link(near, far, beside=index)
-        for number in range(1, len(self.topology.nodes) + 1):
-            engine.graph.add_control_link(
-                Channel(f"c{number}", "oxc", OXC_LINK, None, f"{NODE_ADDRESS}/24"),
-                Channel(f"x{number}", "gsmp", OXC_LINK, None, f"{OXC_ADDRESS}/24"),
+            graph.add_control_link(near, far, beside=index if self.carries_tests else None)
+        for node, oxc in zip(self.node_names, self.oxc_names, strict=True):
+            graph.add_control_link(
+                Channel(node, "oxc", OXC_LINK, None, f"{NODE_ADDRESS}/24"),
+                Channel(oxc, "gsmp", OXC_LINK, None, f"{OXC_ADDRESS}/24"),
             )
 
     @abstractmethod
@@ -73,18 +71,21 @@ class ControlPlane(ABC):
     def write(self, node: int, to_oxc: bool, data: bytes) -> None:
         """Write to the stream between a node and its OXC, for `on_gsmp`."""
 
-    @abstractmethod
-    def emit(self, node: int, label: int, request: int) -> float:
-        """Send a probe from a host's transceiver, for `on_probe`.
+    def judge(self) -> None:  # noqa: B027
+        """At the end of a run, check that the machine kept the nodes' times."""
 
-        It gives a time before which a further probe could not be the first to arrive, or 0 if it cannot tell.
-        """
+    def count_messages(self, start_s: float, end_s: float) -> None:
+        """Have `messages` hold the table of that span."""
 
-    @abstractmethod
-    def gate(self, node: int, gate: Gate) -> None: ...
+        def tabulate() -> None:
+            self.messages += (
+                {"protocol": str(name), "packets": count, "bytes": self._bytes[name]}
+                for name, count in sorted(self._packets.items())
+            )
 
-    @abstractmethod
-    def finish(self, result: Result) -> Capture: ...
+        for counter in self._packets, self._bytes:
+            self.at(start_s, counter.clear)
+        self.at(end_s, tabulate)
 
     def control_channel(self, fibre: Port) -> int:
         return 2 * self.engine.graph.first_control + fibre.channel
@@ -103,7 +104,9 @@ class ControlPlane(ABC):
         """Start the nodes, and advance until each is ready for requests."""
         topology, settings, now = self.topology, self.spec.signalling, self.engine.now()
         indexes = range(len(topology.nodes))
-        self.nodes = [Node(self.routes, i, settings, self.rng(f"node {i}"), now) for i in indexes]
+        self.nodes = [
+            Node(self.routes, i, settings, self.rng(f"node {i}"), now, self.carries_tests) for i in indexes
+        ]
         for node in self.nodes:  # The prompt's `table` and a capture both show the free wavelengths.
             node.floods_changes |= self.engine.scenario.is_live or bool(self.engine.scenario.pcap)
         self.oxcs = [
@@ -149,6 +152,11 @@ class ControlPlane(ABC):
             for watcher in self.watchers:
                 watcher(now, index, action)
 
+    def holds(self, number: int) -> bool:
+        """Whether a living node or its OXC has yet to let go of a lightpath."""
+        nodes = [node for node in self.nodes if node.index not in self.stopped]
+        return any(node.is_switching() or number in (own for _, own in node.branches) for node in nodes)
+
     def name(self, node: int) -> str:
         return self.topology.nodes[node].name
 
@@ -187,7 +195,7 @@ class ControlPlane(ABC):
     def _tick_oxc(self, index: int, now: float) -> None:
         oxc = self.oxcs[index]
         for gate in oxc.tick(now):
-            self.gate(index, gate)
+            self.on_gate(index, gate)
         if data := oxc.session.outgoing():
             self.write(index, False, data)
         self._schedule_tick(oxc, self._tick_oxc, index)
@@ -197,8 +205,8 @@ class ControlPlane(ABC):
             self.engine.timers.set(max(deadline, self.engine.now()), partial(tick, index), machine)
 
     def _count(self, protocol: str, data: bytes) -> None:
-        self.packets[protocol] += 1
-        self.bytes[protocol] += len(data)
+        self._packets[protocol] += 1
+        self._bytes[protocol] += len(data)
 
     def _problem(self) -> str:
         for node in self.nodes:

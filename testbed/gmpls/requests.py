@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from math import ceil, inf
 
-from routebed.basics.text import show_count
 from routebed.controllers.lightpath.node import Action, Datagram, Heard, Switched
 from routebed.controllers.lightpath.signaller import Changed, Request
 from routebed.controllers.lightpath.signals import Kind, Signal
-from routebed.testbed.gmpls.plane import PROBE_BYTES, ControlPlane
+from routebed.controllers.optical.network import Lightpath
+from routebed.testbed.gmpls.circuits import PROBE_BYTES, CircuitPlane
 from routebed.testbed.gmpls.spec import Stream, arrivals
 from routebed.testbed.result import Row
 
@@ -36,35 +36,13 @@ class Record:
     sent: dict[object, float] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class Lightpath:
-    """A request as a user sees it. `state` is `up`, or else its outcome, and nodes go by their labels."""
-
-    number: int
-    source: str
-    destination: str
-    state: str
-    route: tuple[str, ...]
-    wavelength: int | None
-    setup_s: float | None
-    attempts: int
-
-    def __str__(self) -> str:
-        text = (
-            f"{self.number}: {'>'.join(self.route) or f'{self.source} to {self.destination}'}: {self.state}"
-        )
-        if self.state == "up" and self.setup_s:
-            text += f" on wavelength {self.wavelength}, set up in {self.setup_s * 1e3:.1f} ms"
-        return f"{text}, {show_count(self.attempts, 'attempt')}"
-
-
 class Requests:
     """A run's requests for lightpaths, and what became of each.
 
     The spec's first `trace` requests from the time `counted_from` have their signals recorded.
     """
 
-    def __init__(self, plane: ControlPlane) -> None:
+    def __init__(self, plane: CircuitPlane) -> None:
         self.records: dict[int, Record] = {}
         self.waiting = 0
         self.counted_from = 0.0
@@ -126,7 +104,9 @@ class Requests:
             if record := self.records.get(action.key[1]):
                 name = "Add Branch" if action.on else "Delete Branches"
                 self._note(record, name, node, node, action.sent, now)
-        elif action.signal and action.signal.kind is not Kind.REFRESH:
+        elif (
+            isinstance(action, Datagram | Heard) and action.signal and action.signal.kind is not Kind.REFRESH
+        ):
             self._on_signal(now, node, action, action.signal)
 
     def _on_signal(self, now: float, node: int, action: Datagram | Heard, signal: Signal) -> None:

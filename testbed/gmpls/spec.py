@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from heapq import merge
+from math import ceil
 from random import Random
 
 from routebed.basics.errors import InputError
-from routebed.controllers.lightpath.oxc import MOST_NODES
+from routebed.controllers.lightpath.oxc import MOST_NODES, STALL_S
 from routebed.controllers.lightpath.routes import FixedRoutes, Routes
 from routebed.controllers.lightpath.settings import Signalling
+from routebed.controllers.optical.design import Design
 from routebed.controllers.paths import Path
+from routebed.controllers.registry import PolicySpec
 from routebed.testbed.scenario import Flow, Scenario
 from routebed.topologies.model import Link, Shape
 
@@ -113,3 +117,40 @@ class LightpathSpec:
                 raise InputError(f"the lightpath does not cross {name}; make `at` a node on it")
         if switching and switching.hold_s + switching.dark_s >= scenario.duration_s:
             raise InputError("the run ends before the first switching does; make `duration` longer")
+
+
+@dataclass(frozen=True, kw_only=True)
+class OpticalSpec:
+    """IP links over lightpaths. The nodes at a fibre's ends notice a cut or a repair after `detection_s`."""
+
+    design: Design
+    policy: PolicySpec
+    gmpls: LightpathSpec
+    detection_s: float
+
+    @property
+    def before_start(self) -> LightpathSpec:
+        """The planned lightpaths are set up with no loss on the control links."""
+        return replace(self.gmpls, control_loss=0)
+
+    @property
+    def set_up_s(self) -> float:
+        """More than it takes to bring the control network up, and to light the planned lightpaths."""
+        fibres, oxc, crossing = self.design.fibres, self.gmpls.signalling.oxc, Counter[int]()
+        for link in self.design.links:
+            crossing.update(
+                dict.fromkeys([link.a, *(fibres.channels[c].neighbour for c in link.home)], link.lightpaths)
+            )
+        delays_s = [port.shape.delay_s for port in fibres.channels]
+        switching_s = (
+            2
+            * max(crossing.values(), default=0)
+            * (max(oxc.add, oxc.add_ack) + (STALL_S if oxc.stall else 0))
+        )
+        return ceil(
+            1
+            + 2 * bool(oxc.relock or oxc.stall)
+            + 10 * max(delays_s, default=0)
+            + 2 * sum(delays_s)
+            + switching_s
+        )

@@ -9,7 +9,7 @@ from itertools import pairwise
 from routebed.basics.errors import RunError
 from routebed.controllers.gmpls import gsmp
 from routebed.controllers.lightpath.node import Action, Switched
-from routebed.testbed.gmpls.plane import Capture, ControlPlane
+from routebed.testbed.gmpls.circuits import Capture, CircuitPlane
 from routebed.testbed.gmpls.requests import Requests, between
 from routebed.testbed.gmpls.spec import Switching
 from routebed.testbed.result import Row
@@ -21,7 +21,7 @@ _LAST_S = 0.1  # traffic must outlast the last switching, or its end could not b
 class Switcher:
     """Sets up a lightpath each way between the flow's ends, since TCP needs answers."""
 
-    def __init__(self, plane: ControlPlane, requests: Requests, switching: Switching) -> None:
+    def __init__(self, plane: CircuitPlane, requests: Requests, switching: Switching) -> None:
         self._plane, self._switching = plane, switching
         engine, [flow] = plane.engine, plane.engine.scenario.flows
         records = requests.make(flow.source, flow.destination), requests.make(flow.destination, flow.source)

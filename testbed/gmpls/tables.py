@@ -45,3 +45,39 @@ TABLES: dict[str, dict[str, str]] = {
     },
     "tcp": tables.TABLES["tcp"],
 }
+
+_CHANGE = "when it changed; each has a row at 0 too"
+LAYER_TABLES: dict[str, dict[str, str]] = {
+    "fibres": {
+        "time_s": _CHANGE,
+        "fibre": "its index among the topology's links",
+        "source": "its first end",
+        "destination": "its second end",
+        "up": "0 if it is cut, else 1",
+    },
+    "lightpaths": {
+        "time_s": "when it came into this state; the planned ones are `up` at 0",
+        "lightpath": "its number",
+        "link": "the index of its IP link",
+        "source": "that link's first end, which signals",
+        "destination": "its second end",
+        "state": "`pending`, `up`, `blocked`, `lost` or `released`",
+        "path": "the nodes of its route, or of the last that it tried, joined by >",
+        "fibres": "the indexes of that route's fibres, joined by spaces",
+        "wavelength": "the one it got, from 0",
+        "setup_s": "from the order's arrival at its first end until it was up",
+        "attempts": "times that either end sought a wavelength",
+        "replaces": "the lightpath from which it takes over",
+    },
+    "ip_links": {
+        "time_s": _CHANGE,
+        "link": "the IP link's index, as in the tables `links` and `link_series`",
+        "source": "its first end",
+        "destination": "its second end",
+        "lit": "the lightpaths that carry its frames; it is down while there are none",
+        "rate_bps": "the sum of their rates, from the first end; empty if that has no limit",
+        "delay_s": "the delay of the longest",
+    },
+    "messages": TABLES["messages"],
+}
+"""What a routing run has too, if its IP links are lightpaths."""

@@ -74,6 +74,7 @@ class Meter:
             self._paths = PathTable(scenario, self._edges_s, self._traffic.sums.flows)
         self._link_samples = [ffi.new("rb_counters[]", len(self._channels))]
         self._phase_samples = dict.fromkeys(self._phase_edges_s, self._link_samples[0])
+        self.offered = OfferedLoad(scenario)
         self._weights: list[Row] = []
         self._destinations = scenario.destinations
         self._tcp: TcpTables | None = None
@@ -205,13 +206,13 @@ class Meter:
         }
 
     def _phase_totals(self) -> list[Row]:
-        offered, rows = OfferedLoad(self._scenario), self._traffic.phases()
+        rows = self._traffic.phases()
         phases = pairwise(self._phase_samples.items())
         for row, ((start_s, before), (end_s, after)) in zip(rows, phases, strict=True):
             channels = zip(self._channels, before, after, strict=True)
             used = (_load(*channel, end_s - start_s)["utilisation"] for channel in channels)
             row["max_utilisation"] = max((each for each in used if each is not None), default=None)
-            row["peak_offered"] = offered.peak(start_s, end_s, before, after)
+            row["peak_offered"] = self.offered.peak(start_s, end_s, before, after)
         return rows
 
     def _link_series(self) -> list[Row]:

@@ -21,8 +21,12 @@ class OfferedLoad:
         self._rates_bps = [[port.shape.rate_bps or math.inf] for port in self._channels]
         for event in sorted(scenario.events, key=lambda event: event.at_s):
             if isinstance(event, Reshape):
-                self._times_s[event.channel].append(event.at_s)
-                self._rates_bps[event.channel].append(event.shape.rate_bps or math.inf)
+                self.note(event)
+
+    def note(self, event: Reshape) -> None:
+        """A channel's changes must come in order of time."""
+        self._times_s[event.channel].append(event.at_s)
+        self._rates_bps[event.channel].append(event.shape.rate_bps or math.inf)
 
     def peak(self, start_s: float, end_s: float, before: Any, after: Any) -> float | None:
         """The highest load on any link, from the channels' rb_counters at those two times.

@@ -13,7 +13,7 @@ from routebed.testbed.mininet.sandbox.loop import Loop
 from routebed.testbed.mininet.switches.kinds import KINDS
 from routebed.testbed.mininet.traffic.senders import Senders
 from routebed.testbed.result import Result
-from routebed.testbed.scenario import Event, Follow, Reshape, SetLink
+from routebed.testbed.scenario import Event, Follow, OnFibre, Reshape, SetLink
 from routebed.topologies.model import Host, Link
 
 _LEAD_S, _TICK_S, _NEAR_S = 0.1, 0.2, 0.02
@@ -29,12 +29,25 @@ class Emulator(Engine):
         self.loop = Loop(scenario.time_scale, self.timers)
         self.switch_kind = KINDS[scenario.switches]
         self.southbound: Southbound | None = None
+        if scenario.optical:
+            self.optical = scenario.optical.emulate(self)
         self.controller = scenario.control.emulate(self)
-        self.network = Network(scenario, self.graph, self.folder, self.switch_kind, self.southbound)
+        southbound = self.southbound or self.make_southbound(counts_hosts=False)
+        self.host_bytes = southbound.host_bytes
+        self.network = Network(scenario, self.graph, self.folder, self.switch_kind, southbound)
         self.closing.callback(self.network.close)
         self._senders.attach(self.network)
         self._ticked_s = time.monotonic()
         self._lags_s: list[float] = []
+
+    def make_southbound(self, counts_hosts: bool) -> Southbound:
+        counting_nodes = len(self.graph.switches) if counts_hosts or self.scenario.optical else 0
+        return Southbound(2 * self.graph.size, counting_nodes)
+
+    def _attach(self) -> None:
+        """Signalling starts last, since its nodes would lose each other while a controller holds the loop up."""
+        self.controller.attach()
+        self.optical.attach()
 
     def _begin(self) -> None:
         priority.set_nice(priority.MEASURING)
@@ -83,12 +96,14 @@ class Emulator(Engine):
             self.network.wire.follow(event)
         elif isinstance(event, SetLink):
             self.network.set_link(event.link, event.up)
+        elif isinstance(event, OnFibre):
+            self.optical.on_fibre(event.change)
         else:
             self.controller.stop()
 
     def grow(self, part: Host | Link) -> None:
         """Add a host, or a link between two switches, to a live network."""
-        if self.scenario.control.switches_circuits:
+        if self.scenario.control.switches_circuits or (self.scenario.optical and isinstance(part, Link)):
             raise InputError("a network of lightpaths cannot grow; change the topology, and start again")
         self.network.add(self.graph.add_host(part) if isinstance(part, Host) else self.graph.add_link(part))
         self.controller.on_growth()

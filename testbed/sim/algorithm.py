@@ -23,14 +23,12 @@ class SimulatedRouting(Controller, Plane):
         self._simulator, topology = simulator, simulator.graph.topology
         self._ports, self._channels = topology.ports, topology.channels
         self._compiler = Compiler(topology)
-        self._stopped = False
         self._messages = self._notices = 0
         simulator.closing.enter_context(watch_hooks(spec))
         self._runtime = runtime = Runtime(topology, spec, simulator.scenario.seed, self, simulator.timers)
-        self._host_bytes = (
-            ffi.new("uint64_t[]", len(self._ports) ** 2) if runtime.reads_counters else ffi.NULL
-        )
-        simulator.config |= {"host_bytes": self._host_bytes, "watch_queues": runtime.watches_queues}
+        if runtime.reads_counters:
+            simulator.count_host_bytes()
+        simulator.config["watch_queues"] = runtime.watches_queues
         simulator.handlers |= {
             lib.RB_MESSAGE: self._on_message,
             lib.RB_QUEUE: self._on_queue,
@@ -44,17 +42,18 @@ class SimulatedRouting(Controller, Plane):
             simulator.step = partial(lib.rb_echo_run, ffi.new("rb_echo *", rule))
         with explain_failures():
             self._runtime.start()
+            for link in sorted(simulator.graph.down):
+                self.on_link(link, False)
 
     def on_link(self, link: int, up: bool) -> None:
-        for port in () if self._stopped else self._channels[2 * link : 2 * link + 2]:
+        for port in () if self._runtime.stopped else self._channels[2 * link : 2 * link + 2]:
             self._runtime.port(self._simulator.now(), port.node, port.number, up)
 
     def routes(self) -> Iterable[Split]:
         return self._runtime.shares()
 
     def stop(self) -> None:
-        self._stopped = True
-        self._simulator.timers.clear()
+        self._runtime.stopped = True
         lib.rb_sim_mute(self._core)
 
     def finish(self, result: Result) -> None:
@@ -87,7 +86,9 @@ class SimulatedRouting(Controller, Plane):
     def read_counters(self, node: int) -> None:
         def answer(now: float) -> None:
             links = {n: lib.rb_sim_channel(self._core, port.channel) for n, port in self._ports[node].items()}
-            self._runtime.counted(now, node_counters(node, now, links, self._host_bytes, len(self._ports)))
+            self._runtime.counted(
+                now, node_counters(node, now, links, self._simulator.host_bytes, len(self._ports))
+            )
 
         self._simulator.timers.set(self._simulator.now(), answer)
 

@@ -14,7 +14,7 @@ from routebed.testbed import core
 from routebed.testbed.core import ffi, lib
 from routebed.testbed.engine import Condition, Engine, Observation
 from routebed.testbed.result import Result
-from routebed.testbed.scenario import HEADER_BYTES, NO_TCP, Event, Follow, Reshape, SetLink
+from routebed.testbed.scenario import HEADER_BYTES, NO_TCP, Event, Follow, OnFibre, Reshape, SetLink
 
 
 class Simulator(Engine):
@@ -37,7 +37,7 @@ class Simulator(Engine):
         self.config: dict[str, Any] = {
             "nodes": len(topology.nodes),
             # The access links of implied hosts take no time, so packets skip them.
-            "channels": len(topology.flattened.channels),
+            "has_hosts": bool(topology.hosts),
             "link_channels": len(topology.channels),
             "first_host": topology.first_host,
             "header_bytes": HEADER_BYTES,
@@ -49,7 +49,13 @@ class Simulator(Engine):
         self.take_log = self.meter.take
         self._event, self._reported = ffi.new("rb_event *"), 0.0
         with explain_failures():
+            if scenario.optical:
+                self.optical = scenario.optical.simulate(self)
             self.controller = scenario.control.simulate(self)
+        has_control_links = self.graph.size > self.graph.first_control
+        self.config["channels"] = (
+            2 * self.graph.size if has_control_links else len(topology.flattened.channels)
+        )
         self.config["heads"] = ffi.new("int32_t[]", self.graph.heads())
         self.core = lib.rb_sim_new(ffi.new("rb_sim_config *", self.config)[0])
         self.closing.callback(lib.rb_sim_free, self.core)
@@ -57,6 +63,20 @@ class Simulator(Engine):
         self._counters = ffi.new("rb_counters[]", self.config["channels"])
         for channel in range(len(self._counters)):
             lib.rb_sim_shape(self.core, channel, core.shape(self.graph.channels[channel].shape))
+        for link in self.graph.down:
+            lib.rb_sim_set_up(self.core, link, False)
+
+    def count_host_bytes(self) -> None:
+        self.host_bytes = self.config["host_bytes"] = ffi.new("uint64_t[]", self.config["nodes"] ** 2)
+
+    def _attach(self) -> None:
+        """Lightpaths are set up before time 0, since that is when an algorithm starts."""
+        if self.scenario.optical:
+            self.optical.attach()
+            if self.now() > 0:
+                raise RunError("the planned lightpaths took too long to set up; shorten the OXC's delays")
+            self.advance(0.0)
+        self.controller.attach()
 
     def _begin(self) -> None:
         self.origin_s = self.now()
@@ -88,6 +108,8 @@ class Simulator(Engine):
                 lib.rb_sim_set_up(self.core, link, event.up)
                 with explain_failures():
                     self.controller.on_link(link, event.up)
+        elif isinstance(event, OnFibre):
+            self.optical.on_fibre(event.change)
         else:
             self.controller.stop()
 

@@ -1,7 +1,8 @@
 """What `toll` and `texcp` share: once a round, each node floods the utilisation of its ports.
 
 The nodes take their turns one after another. A bulletin can also tell what its node has just added to other
-links, or taken off them. None is acknowledged, since the next one replaces it.
+links, or taken off them, and the rate of a link that no longer has the configured one.
+None is acknowledged, since the next one replaces it.
 """
 
 from __future__ import annotations
@@ -31,7 +32,9 @@ from routebed.topologies.model import Topology
 _HEAD = Struct("!II")  # the node, and the bulletin's number
 _PORT = Struct("!e")  # a utilisation, for each port in turn; infinite if the port is down
 _MOVE = Struct("!Ie")  # a channel, and the change in its utilisation
-_LARGEST = 60_000
+_RATE = 1 << 31
+"""A move of this channel plus c is no move: it gives c's present rate, as a part of the configured one."""
+_SMALLEST, _LARGEST = 1e-4, 60_000
 
 
 class BulletinParameters(RouteParameters):
@@ -52,6 +55,7 @@ class Bulletins(Algorithm):
         super().__init__(node, topology, params, rng)
         self.router = shared_router(topology)
         self.capacity_bps = capacities_bps(topology)
+        self._configured_bps = self.capacity_bps.copy()
         self.load = [0.0] * len(topology.channels)
         self.down: frozenset[int] = frozenset()
         self.rates = Rates()
@@ -93,6 +97,7 @@ class Bulletins(Algorithm):
         self.rates.update(counters)
         if self.rates.ports:
             for number, port in self.ports.items():
+                self.capacity_bps[port.channel] = counters.ports[number].rate_bps or inf
                 self.load[port.channel] = self.rates.ports[number].bps / self.capacity_bps[port.channel]
             moves = self.balance()
             self._add(now, moves)
@@ -112,7 +117,12 @@ class Bulletins(Algorithm):
         yield from self._flood(message.payload, message.source, node)
         ports = self.topology.ports[node].values()
         end = _HEAD.size + _PORT.size * len(ports)
-        self._add(now, dict(_MOVE.iter_unpack(message.payload[end:])))
+        moves = dict(_MOVE.iter_unpack(message.payload[end:]))
+        for port in ports:
+            self.capacity_bps[port.channel] = (
+                moves.pop(_RATE + port.channel, 1) * self._configured_bps[port.channel]
+            )
+        self._add(now, moves)
         before = set(self._dead)
         for port, (load,) in zip(ports, _PORT.iter_unpack(message.payload[_HEAD.size : end]), strict=True):
             (self._dead.add if load == inf else self._dead.discard)(port.channel)
@@ -134,6 +144,10 @@ class Bulletins(Algorithm):
         own = [port.channel for port in self.ports.values()]
         payload = _HEAD.pack(self.node, self._numbers[self.node])
         payload += b"".join(_PORT.pack(inf if c in self._dead else _clip(self.load[c])) for c in own)
+        for channel in own:
+            if self.capacity_bps[channel] != self._configured_bps[channel] < inf:
+                part = max(self.capacity_bps[channel] / self._configured_bps[channel], _SMALLEST)
+                payload += _MOVE.pack(_RATE + channel, _clip(part))
         largest = sorted((c for c in moves if moves[c] and c not in own), key=lambda c: -abs(moves[c]))
         room = (MAX_PAYLOAD - len(payload)) // _MOVE.size
         return self._flood(payload + b"".join(_MOVE.pack(c, _clip(moves[c])) for c in largest[:room]))

@@ -140,10 +140,6 @@ void rb_fabric_switch(rb_fabric *fabric, wire_packet *packet, int channel, int n
         out = packet->to->channel;
     } else if (packet->to) {
         fabric->now = now;
-        const rb_wire_config *config = fabric->config;
-        if (config->host_bytes && channel >= config->link_channels)
-            config->host_bytes[(size_t)node * config->nodes + packet->header.destination] +=
-                packet->head.frame_bytes;
         out = rb_switches_forward(fabric->switches, node, channel, &packet->header, now);
     }
     if (out < 0)

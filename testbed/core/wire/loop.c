@@ -46,12 +46,23 @@ static void release(rb_wire *wire, int channel, wire_packet *packet, double now)
         send_outbox(wire);
 }
 
+/* Counts a frame that a host has sent to its switch. */
+static RB_APART void count_for_host(rb_wire *wire, const wire_packet *packet, int node) {
+    rb_ip_fields ip;
+    const rb_address *to;
+    if (rb_frame_read_ip(packet->bytes, packet->head.frame_bytes, &ip) &&
+        (to = rb_find_address(&wire->addresses, ip.destination_address)))
+        wire->config.host_bytes[(size_t)node * wire->config.nodes + to->node] += packet->head.frame_bytes;
+}
+
 static void on_arrived(void *context, int channel, rb_packet *head, double now) {
     rb_wire *wire = context;
     wire_packet *packet = (wire_packet *)head;
     int node = wire->config.heads[channel];
     if (RB_RARELY(head->ecn == RB_MARKED))
         rb_frame_mark(packet->bytes, head->frame_bytes);
+    if (wire->config.host_bytes && node >= 0 && channel >= wire->config.link_channels)
+        count_for_host(wire, packet, node);
     if (wire->fabric && node >= 0) {
         capture(wire, channel, packet, now);
         rb_fabric_switch(wire->fabric, packet, channel, node, now);

@@ -44,10 +44,10 @@ typedef struct {
     bool plain_ethernet; /* as under a Ryu app: addresses hold no state, and all but IPv4 is control */
     bool native;
     int32_t controller_fd; /* a stream socket to the controller, for the messages of southbound.h; or -1 */
+    uint64_t *host_bytes;  /* as in rb_sim_config */
     /* The rest is for native switches. */
-    bool traceable;       /* the controller is shown the packets whose TTL runs out */
-    rb_queue *queues;     /* for each channel, kept up to date */
-    uint64_t *host_bytes; /* as in rb_sim_config */
+    bool traceable;   /* the controller is shown the packets whose TTL runs out */
+    rb_queue *queues; /* for each channel, kept up to date */
     int32_t mark_shift;
     uint64_t state_address;  /* the destination of a frame between switches, with no state or mark */
     uint64_t switch_address; /* the source of a frame from a switch */

@@ -18,7 +18,6 @@ from routebed.testbed.control import Controller, Split
 from routebed.testbed.counters import counter_rows
 from routebed.testbed.mininet.control import queries
 from routebed.testbed.mininet.emulator import Emulator
-from routebed.testbed.mininet.network.southbound import Southbound
 from routebed.testbed.mininet.readings import Share
 from routebed.testbed.mininet.sandbox.loop import Loop
 from routebed.testbed.mininet.sandbox.worker import Worker
@@ -37,8 +36,7 @@ class EmulatedRouting(Controller):
                 yield _Service(loop, emulator.switch_kind.load_plane()(scenario, spec, southbound, asking))
 
         self._emulator, self._graph, scenario = emulator, emulator.graph, emulator.scenario
-        counting_nodes = len(self._graph.switches) if reads_counters(spec) else 0
-        emulator.southbound = southbound = Southbound(2 * self._graph.size, counting_nodes)
+        emulator.southbound = southbound = emulator.make_southbound(reads_counters(spec))
         # This process keeps `asking` open too, so that the controller's death is met in one place: `check`.
         self._asking, self._answering = asking, _ = multiprocessing.Pipe()
         obituary = "the controller {}; the switches kept forwarding by their last rules"
@@ -52,7 +50,8 @@ class EmulatedRouting(Controller):
             self._answering, partial(answer_counters, self._answering, network.links.counters)
         )
         switches = {switch.name: switch.pid for switch in network.switches.nodes}
-        network.links.stamp(self._worker.call("attach", switches, network.links is network.wire))
+        on_wire = network.links is network.wire
+        network.links.stamp(self._worker.call("attach", switches, on_wire, self._graph.down))
 
     def begin(self) -> None:
         self._worker.call("begin", self._emulator.loop.to_real(self._emulator.origin_s))
@@ -123,9 +122,9 @@ class _Service:
         # All nodes start at once, which holds up their first timers. Only those that meet traffic are judged.
         self._traffic_s = min((flow.start_s for flow in plane.scenario.flows), default=0.0)
 
-    def attach(self, switches: dict[str, int], on_wire: bool) -> list[int]:
+    def attach(self, switches: dict[str, int], on_wire: bool, down: set[int]) -> list[int]:
         self._plane.connect(switches, on_wire)
-        self._start(self._plane.scenario.topology)
+        self._start(self._plane.scenario.topology, down)
         return self._plane.tags
 
     def begin(self, zero_s: float) -> None:
@@ -142,9 +141,7 @@ class _Service:
     def restart(self, topology: Topology, down: set[int], zero_s: float) -> None:
         self._plane.forget()
         self._loop.timers = Timers()
-        self._start(topology)
-        for port in (port for port in topology.channels if port.link in down):
-            self._plane.on_port(0.0, port.node, port.number, False)
+        self._start(topology, down)
         self.begin(zero_s)
 
     def query(self, question: Callable[..., Any], *arguments: Any) -> Any:
@@ -160,10 +157,12 @@ class _Service:
             plane.queue_lags_s,
         )
 
-    def _start(self, topology: Topology) -> None:
+    def _start(self, topology: Topology, down: set[int]) -> None:
         # The first entries can be millions of objects. A search among them for garbage would stall a run.
         gc.disable()
         self._plane.start(topology, self._loop.timers)
+        for port in (port for port in topology.channels if port.link in down):
+            self._plane.on_port(0.0, port.node, port.number, False)
         gc.freeze()
         gc.enable()
 

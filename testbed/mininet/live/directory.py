@@ -1,9 +1,11 @@
 """Finds the nodes and links that a user names."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from routebed.basics.errors import InputError
 from routebed.basics.text import show_some, suggest_nearest
+from routebed.testbed.gmpls.spec import OpticalSpec
 from routebed.testbed.mininet.network.builder import Network
 
 
@@ -14,6 +16,8 @@ class Directory:
         self._net, self._graph, self._interfaces = network.net, network.graph, network.interfaces
         labels = (node.name for node in self._graph.topology.flattened.nodes)
         self._labelled = dict(zip(labels, [*self._graph.switches, *self._graph.hosts], strict=False))
+        layer = network.scenario.optical
+        self._design = layer.design if isinstance(layer, OpticalSpec) else None
         self._hosts_are_implied = not self._graph.topology.hosts
 
     def names(self) -> list[str]:
@@ -64,6 +68,35 @@ class Directory:
         found = leading(*(name if name is None or name in names else self.node(name) for name in (near, far)))
         if not found and far and self._hosts_are_implied and {near, far}.isdisjoint(names):
             found = leading(*(self._net[self._graph.switches[self.switch(name)]] for name in (near, far)))
+        if not found and far and self._design and {near, far}.isdisjoint(names):
+            # The control link of a fibre stands in for it, where no IP link joins its ends.
+            fibres = self._fibres_between(self.switch(near), self.switch(far))
+            found = [2 * self._graph.first_control + channel for channel in fibres]
         if not found:
             raise InputError(f"no link joins {near} and {far}; `links` lists the links")
         return found
+
+    def fibres(self, channels: Sequence[int]) -> list[int]:
+        """The channels of the fibres that a user means by these, or nothing if they are not over fibres."""
+        if not (design := self._design):
+            return []
+        found, ports, first = [], design.topology.channels, 2 * self._graph.first_control
+        for channel in channels:
+            if first <= channel < first + len(design.fibres.channels):
+                found.append(channel - first)
+            elif channel < len(ports):
+                port, home = ports[channel], design.links[channel // 2].home
+                own = (
+                    [home[0] ^ channel % 2]
+                    if len(home) == 1
+                    else self._fibres_between(port.node, port.neighbour)
+                )
+                if not own:
+                    ends = " and ".join(self._graph.switches[end] for end in (port.node, port.neighbour))
+                    raise InputError(f"no fibre joins {ends}; name the ends of one that `lightpaths` shows")
+                found += own
+        return list(dict.fromkeys(found))
+
+    def _fibres_between(self, near: int, far: int) -> list[int]:
+        ports = self._design.fibres.ports[near] if self._design else {}
+        return [port.channel for port in ports.values() if port.neighbour == far]

@@ -11,7 +11,7 @@ from typing import Any, cast
 
 from routebed.basics.errors import InputError, RunError
 from routebed.basics.units import parse_rate
-from routebed.testbed.gmpls.requests import Lightpath
+from routebed.controllers.optical.network import Lightpath
 from routebed.testbed.mininet.live.ping import Ping, ping_command, read_ping
 from routebed.testbed.mininet.live.remote import Remote
 from routebed.testbed.mininet.readings import Completed, Iperf, LinkCounters, Share, Verdict

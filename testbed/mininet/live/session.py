@@ -10,22 +10,22 @@ from typing import Any, Self
 
 from routebed.basics.errors import InputError, RunError
 from routebed.basics.yaml_reader import validate_settings
+from routebed.controllers.optical.network import Lightpath
 from routebed.controllers.ttl import check_reach
-from routebed.testbed.gmpls.requests import Lightpath
 from routebed.testbed.mininet.emulator import Emulator
 from routebed.testbed.mininet.fidelity import Fidelity
 from routebed.testbed.mininet.live.directory import Directory
 from routebed.testbed.mininet.live.iperf import run_iperf
 from routebed.testbed.mininet.readings import Iperf, LinkCounters, Verdict
 from routebed.testbed.mininet.sandbox.mounts import RUN_FOLDER
-from routebed.testbed.scenario import Event, Reshape, Scenario, SetLink
+from routebed.testbed.scenario import Event, OnFibre, Reshape, Scenario, SetLink
 from routebed.topologies.file import LinkFields, RoutedLinkFields
 from routebed.topologies.hosts import parse_address, parse_mac
 from routebed.topologies.model import UNSHAPED, Host, Link, Shape
 from routebed.topologies.names import check_new_name
 
 _ROUTES_S, _SIGNALLING_S = 20.0, 2.0
-_ABOUT_LIGHTPATHS = "lightpaths", "set_up", "release", "holds", "crash"
+_ABOUT_LIGHTPATHS = "lightpaths", "set_up", "release", "holds"
 
 
 def _poll(done: Callable[[], object], patience_s: float) -> bool:
@@ -71,26 +71,43 @@ class Session:
         self.emulator.check()
 
     def ask(self, method: str, *arguments: Any) -> Any:
-        """Call a method of the controller. Beside those of `Controller`, each kind has its own."""
-        if not hasattr(self.emulator.controller, method):
+        """Call a method of the controller or, if it lacks it, of the optical layer.
+
+        Beside those of `Controller`, each kind has its own.
+        """
+        owners = [each for each in (self.emulator.controller, self.emulator.optical) if hasattr(each, method)]
+        if not owners:
             what, remedy = method, self.network.switches.inspection
-            if method in _ABOUT_LIGHTPATHS:
+            if method == "crash":
                 what, remedy = (
-                    "lightpaths",
+                    "node to crash",
                     "start with a signalling method, such as hybrid, as the algorithm",
                 )
+            elif method in _ABOUT_LIGHTPATHS:
+                what, remedy = "lightpaths", "start with an optical policy, or with hybrid as the algorithm"
             raise InputError(f"{self.emulator.scenario.control.title} has no {what}; {remedy}")
         with self.emulator.loop.paused():
-            return getattr(self.emulator.controller, method)(*arguments)
+            return getattr(owners[0], method)(*arguments)
 
     def set_links(self, channels: Sequence[int], up: bool) -> None:
-        self._apply(*(SetLink(0, channel // 2, up) for channel in channels))
+        if fibres := self.find.fibres(channels):
+            self._apply(*(OnFibre(0, SetLink(0, channel // 2, up)) for channel in fibres))
+        else:
+            self._apply(*(SetLink(0, channel // 2, up) for channel in channels))
 
     def change(self, channels: Sequence[int], given: Mapping[str, Any], one_way: bool) -> None:
         if (change := validate_settings(LinkFields, given)).duplex:
             raise InputError("`duplex` cannot change while the network runs; set it in the topology file")
+        if not given:
+            return
         both = [*channels, *(each ^ 1 for each in channels if not one_way)]
-        self._apply(*(Reshape(0, channel, change.apply(self.shape(channel))) for channel in both))
+        if fibres := self.find.fibres(both):
+            shapes = self.ask("fibre_shapes")
+            self._apply(
+                *(OnFibre(0, Reshape(0, channel, change.apply(shapes[channel]))) for channel in fibres)
+            )
+        else:
+            self._apply(*(Reshape(0, channel, change.apply(self.shape(channel))) for channel in both))
 
     def shape(self, channel: int) -> Shape:
         return self.graph.channels[channel].shape

@@ -54,6 +54,9 @@ def trace(session: Session, source: str, destination: str) -> Iterator[str]:
                         network.scenario.control.describe_state(seen.state),
                     )
                     yield f"{at}{place} {', '.join(filter(None, way))}"
+                    with session.emulator.loop.paused():
+                        beneath = session.emulator.optical.describe_link(seen.channel // 2)
+                    yield from (f"{' ' * len(at)}  over {line}" for line in beneath)
                 elif arrives.node is not far:
                     yield at + place
             if sink.fileno() in descriptors:

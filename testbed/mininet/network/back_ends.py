@@ -60,9 +60,9 @@ def back_ends_for(scenario: Scenario, wires_datapath: str = "") -> BackEnds:
     """As `choose_back_ends`, but with the wire if the switches are part of it or netem will not do."""
     chosen = BackEnds("wire", wires_datapath) if wires_datapath else choose_back_ends(scenario.links)
     by_name = scenario.links == "netem"
-    if chosen.links == "wire" or not (
-        what := scenario.needs_wire or scenario.control.needs_wire(scenario.topology, scenario.seed, by_name)
-    ):
+    controls = filter(None, (scenario.control, scenario.optical))
+    needs = (each.needs_wire(scenario.topology, scenario.seed, by_name) for each in controls)
+    if chosen.links == "wire" or not (what := scenario.needs_wire or next(filter(None, needs), "")):
         return chosen
     if by_name:
         raise refuse_netem(what)

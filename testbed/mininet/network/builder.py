@@ -49,6 +49,8 @@ class Network:
         self.switches.start()
         for number, channel in graph.channels.items():
             self.reshape(number, channel.shape)
+        for link in sorted(graph.down):
+            self._set_up(link, False)
         for link in scenario.pcap:
             self.capture(link, f"link{link}")
 
@@ -104,18 +106,21 @@ class Network:
         machine lost. Under plain Ethernet a switch's ports always go down, as a Ryu app sees the difference.
         """
         for each in self.graph.set_up(link, up):
-            for back_end in dict.fromkeys([self.wire, self.links]):
-                back_end.set_up(each, up)
-            for end in (self.interfaces[channel] for channel in (2 * each, 2 * each + 1)):
-                is_seen = self.scenario.control.plain_ethernet and end.node in self.switches.nodes
-                if end.is_real:
-                    with netns.enter(end.node.pid):
-                        if self.scenario.is_live or is_seen:
-                            netns.set_up(end.name, up)
-                        else:
-                            netns.set_dormant(end.name, not up)
-            if up and self.graph.first_access <= each < self.graph.first_control:
-                self._route([each - self.graph.first_access])  # Linux forgets a downed interface's routes.
+            self._set_up(each, up)
+
+    def _set_up(self, link: int, up: bool) -> None:
+        for back_end in dict.fromkeys([self.wire, self.links]):
+            back_end.set_up(link, up)
+        for end in (self.interfaces[channel] for channel in (2 * link, 2 * link + 1)):
+            is_seen = self.scenario.control.plain_ethernet and end.node in self.switches.nodes
+            if end.is_real:
+                with netns.enter(end.node.pid):
+                    if self.scenario.is_live or is_seen:
+                        netns.set_up(end.name, up)
+                    else:
+                        netns.set_dormant(end.name, not up)
+        if up and self.graph.first_access <= link < self.graph.first_control:
+            self._route([link - self.graph.first_access])  # Linux forgets a downed interface's routes.
 
     def _offer_ecn(self) -> None:
         """Have the hosts' programs ask for ECN. By default Linux only agrees to it."""

@@ -144,7 +144,7 @@ class Netem:
             self._poll()
             self._count_control()
             command(["tc", "-batch", "-"], lines=lines + tc.netem_lines(channel, shape, self._scale))
-            state.shape = shape
+            state.shape, state.counters.rate_bps = shape, shape.rate_bps or 0
             for emptied in sharers if new else ():
                 emptied.counters.lost += emptied.stats[0].held
                 emptied.stats[0] = Stats()

@@ -62,6 +62,7 @@ class Wire:
             "control_scale": scenario.control_scale,
             "plain_ethernet": scenario.control.plain_ethernet,
             "controller_fd": southbound.wire_end.fileno(),
+            "host_bytes": southbound.host_bytes,
             **settings,
         }
         # Unlike a plain argument, this sets the fields that are left out to 0.

@@ -40,7 +40,8 @@ def open_prompt(scenario: Scenario) -> int:
 
 
 def _greeting(session: Session) -> str:
-    graph, carried = session.graph, session.emulator.scenario.control.greeting
+    graph, scenario = session.graph, session.emulator.scenario
+    carried = ".\n".join(each.greeting for each in (scenario.control, scenario.optical) if each)
     labelled = zip([*graph.switches, *graph.hosts], graph.topology.flattened.nodes, strict=False)
     names = show_some((" ".join(dict.fromkeys([name, label.name])) for name, label in labelled), 12)
     return (
@@ -98,6 +99,9 @@ class Prompt(CommandLoop):
                 self.session.ask("describe", node)
                 or switches[node].dpctl("dump-flows").replace("\r", "").rstrip()
             )
+            with self.session.emulator.loop.paused():
+                if beneath := self.session.emulator.optical.describe(node):
+                    print(beneath)
 
     def do_trace(self, line: str) -> None:
         """Send one real packet, and show each link that it crosses.
@@ -138,6 +142,7 @@ class Prompt(CommandLoop):
 
     def do_setup(self, line: str) -> None:
         """Set up a lightpath from one host to another. It goes one way, and `both` adds the one back.
+        Under packet routing it goes both ways, and joins the IP link between the two switches.
         Usage: setup h1 h2 [both]"""
         if len(words := self.words(line)) < 2 or words[2:] not in ([], ["both"]):
             raise InputError("name two hosts, like `setup h1 h2` or `setup h1 h2 both`")
@@ -174,6 +179,7 @@ class Prompt(CommandLoop):
 
     def do_link(self, line: str) -> None:
         """Take the links between two nodes down, or bring them up. An interface picks one of several.
+        Where the links are lightpaths, it cuts or repairs the fibre between the two.
         Usage: link s1 s2 down|up, or link s1-eth2 down|up"""
         *ends, state = self.words(line) or [""]
         if len(ends) not in (1, 2) or state not in ("up", "down"):

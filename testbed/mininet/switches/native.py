@@ -53,7 +53,6 @@ class NativeSwitches(Switches):
             "native": True,
             "traceable": self.network.scenario.is_live,
             "queues": southbound.queues,
-            "host_bytes": southbound.host_bytes,
             "mark_shift": frames.STATE_MASK.bit_length(),
             "state_address": frames.destination_field(0),
             "switch_address": frames.source_field(),

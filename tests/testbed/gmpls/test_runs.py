@@ -13,7 +13,7 @@ from routebed.basics.errors import RunError
 from routebed.controllers.lightpath.node import Datagram, Protocol
 from routebed.controllers.lightpath.settings import METHODS, Signalling, Timing
 from routebed.testbed.gmpls import switching
-from routebed.testbed.gmpls.plane import Capture
+from routebed.testbed.gmpls.circuits import Capture
 from routebed.testbed.gmpls.requests import PACKET_INTERVAL_S
 from routebed.testbed.gmpls.spec import Stream, Switching
 from routebed.testbed.scenario import Flow, Reshape, SetLink
@@ -246,7 +246,8 @@ def test_light_that_never_returns_is_not_a_delay_of_zero(lightpaths, numbered_ne
         lightpaths(topology=numbered_network(2), duration_s=1, **switched), tmp_path
     ) as engine:
         engine.advance(engine.origin_s + 1)
-        capture, switcher = engine.controller.plane.finish(engine.finish()), engine.controller._switcher
+        engine.finish()
+        capture, switcher = engine.controller.plane.finish(), engine.controller._switcher
         dark = Capture([time for time in capture.data if time < engine.origin_s + 0.605], capture.gsmp)
     [row] = switching.rows(dark, switcher.branch, 0)
     assert row["last_packet_s"] == pytest.approx(0.0034, abs=2e-4)
