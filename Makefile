@@ -6,7 +6,7 @@ ARGS ?=
 BIN := .venv/bin
 # Under sudo, whatever a command makes in this folder goes to the calling user.
 AS_CALLER := tools/as-caller
-NUMBERS := 1 2 3 4 5 6 7 8
+NUMBERS := 1 2 3 4 5 6 7 8 9
 EXPERIMENTS := $(addprefix experiment-,$(NUMBERS))
 
 .PHONY: help install $(EXPERIMENTS) experiments cli test test-quick test-netem test-sanitized test-system-python lint fuzz benchmark lock
@@ -14,8 +14,8 @@ EXPERIMENTS := $(addprefix experiment-,$(NUMBERS))
 .SILENT:
 
 help:
-	echo 'sudo make experiment-N   run an experiment, N = 1..8 (ARGS="--profile paper" passes flags on)'
-	echo 'sudo make experiments    all eight'
+	echo 'sudo make experiment-N   run an experiment, N = 1..9 (ARGS="--profile paper" passes flags on)'
+	echo 'sudo make experiments    all nine'
 	echo 'sudo make cli            the Mininet prompt (TOPOLOGY=$(TOPOLOGY) ALGORITHM=$(ALGORITHM))'
 	echo 'sudo make install        only install; the command is then $(BIN)/routebed'
 	echo 'sudo make test           the tests; also test-quick, test-netem, test-sanitized, test-system-python, lint, fuzz and benchmark'

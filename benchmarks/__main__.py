@@ -4,7 +4,7 @@ import argparse
 import shutil
 import sys
 
-from benchmarks import links, load, optimum, scale, simulator, switches
+from benchmarks import lightpaths, links, load, optimum, scale, simulator, switches
 from routebed.basics.errors import InputError, RunError
 from routebed.testbed.mininet import doctor
 
@@ -17,6 +17,7 @@ BENCHMARKS = {
     "switches": (switches.speed, []),
     "memory": (switches.memory, []),
     "optimum": (optimum.speed, []),
+    "lightpaths": (lightpaths.speed, []),
     "sim": (simulator.speed, ["ns", "c++"]),
 }
 
@@ -37,7 +38,7 @@ def main() -> int:
     status = 0
     for name in names:
         try:
-            if name not in ("optimum", "sim"):
+            if name not in ("optimum", "lightpaths", "sim"):
                 doctor.require("wire")
             for figure in BENCHMARKS[name][0]():
                 print("|", " | ".join(figure.cells()), "|", flush=True)

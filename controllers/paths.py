@@ -45,7 +45,7 @@ class PathFinder:
     def __init__(self, topology: Topology) -> None:
         self.topology = topology
         self.costs = [port.cost for port in topology.channels]
-        self._ways_out: Ways = [
+        self.ways_out: Ways = [
             [(port.channel, port.neighbour, (port.channel,)) for port in ports.values()]
             for ports in topology.ports
         ]
@@ -54,7 +54,7 @@ class PathFinder:
         self, source: int, destination: int, price: Callable[[int], float], avoid: Collection[int] = ()
     ) -> Path:
         """It never crosses a node twice, and is empty if there is none."""
-        return dijkstra(self._ways_out, price, source, destination, avoid).get(destination, (inf, ()))[1]
+        return dijkstra(self.ways_out, price, source, destination, avoid).get(destination, (inf, ()))[1]
 
     def _turn_off(self, path: Path, at: int, barred: Collection[int]) -> Path:
         """The shortest path that begins with `at` hops of this one, and then takes no barred channel."""

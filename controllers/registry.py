@@ -1,4 +1,4 @@
-"""Finds an algorithm or an optical policy by its name, its entry point or its file."""
+"""Finds an algorithm by its name, its entry point or its file."""
 
 from __future__ import annotations
 
@@ -17,7 +17,6 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from routebed.basics.errors import InputError
 from routebed.controllers.api import PERIOD, Algorithm, CentralAlgorithm, Parameters
-from routebed.controllers.optical.api import OpticalPolicy
 
 BUILT_IN = {
     "static": "shortest:Static",
@@ -38,7 +37,7 @@ BUILT_IN = {
     "texcp": "texcp:Texcp",
     "toll": "toll:Toll",
 }
-Kind = TypeVar("Kind", bound=type[Algorithm] | type[CentralAlgorithm] | type[OpticalPolicy])
+Kind = TypeVar("Kind", bound=type[Any])
 
 
 def names() -> list[str]:
@@ -48,7 +47,7 @@ def names() -> list[str]:
 
 @dataclass(frozen=True)
 class Spec(Generic[Kind]):
-    """A class of ours or of a user's, and its settings, in a form that can be sent to another process or machine.
+    """A class of ours or a user's, and its settings, in a form that can be sent to another machine.
 
     `settings` are as the user wrote them, units included. `source` is the text of a user's file.
     """
@@ -109,7 +108,7 @@ class Spec(Generic[Kind]):
     def parameters(self) -> Parameters:
         """The checked settings, with periods compressed. Raises pydantic's ValidationError."""
         model = self.load().parameters
-        params = model.model_validate(self.settings)
+        params: Parameters = model.model_validate(self.settings)
         periods = [name for name, info in model.model_fields.items() if PERIOD in info.metadata]
         return params.model_copy(update={name: getattr(params, name) / self.compress for name in periods})
 
@@ -117,12 +116,6 @@ class Spec(Generic[Kind]):
 class AlgorithmSpec(Spec[type[Algorithm] | type[CentralAlgorithm]]):
     noun, bases, built_in = "algorithm", (Algorithm, CentralAlgorithm), BUILT_IN
     package, group = f"{__package__}.algorithms", "routebed.algorithms"
-
-
-class PolicySpec(Spec[type[OpticalPolicy]]):
-    noun, bases = "optical policy", (OpticalPolicy,)
-    built_in: ClassVar = {"fixed": "fixed:Fixed", "restore": "restore:Restore", "adapt": "adapt:Adapt"}
-    package, group = f"{__package__}.optical.policies", "routebed.policies"
 
 
 def _from_source(path: str, source: str, bases: tuple[type, ...]) -> Any:
@@ -150,7 +143,7 @@ def _from_source(path: str, source: str, bases: tuple[type, ...]) -> Any:
     if len(leaves) != 1:
         base = bases[0].__name__
         raise InputError(f"{path} defines {len(leaves)} subclasses of routebed.{base}; define exactly one")
-    is_central = issubclass(leaves[0], CentralAlgorithm | OpticalPolicy)
+    is_central = not issubclass(leaves[0], Algorithm)
     if is_central and "control_delay" not in leaves[0].parameters.model_fields:
         raise InputError(f"{path}: its parameters must subclass routebed.CentralParameters")
     return leaves[0]

@@ -154,11 +154,16 @@ def refusal(load):
 
 
 @pytest.fixture
-def public_files():
-    folder = Path(__file__).parents[2] / "shared" / "topology-files"
+def public_data():
+    folder = Path(__file__).parents[2] / "shared"
     if not folder.is_dir():
-        pytest.skip("the public topology files are not beside the repository")
+        pytest.skip("the public data is not beside the repository")
     return folder
+
+
+@pytest.fixture
+def public_files(public_data):
+    return public_data / "topology-files"
 
 
 @pytest.fixture

@@ -76,8 +76,8 @@ class Mcf(CentralAlgorithm):
     def on_counters(self, now: float, counters: tuple[Counters, ...]) -> Actions:
         for rates, own in zip(self._rates, counters, strict=True):
             rates.update(own)
-            for number, port in self.topology.ports[own.node].items():
-                self._capacity_bps[port.channel] = own.ports[number].rate_bps or inf
+            for number, port in own.ports.items():
+                self._capacity_bps[self.topology.ports[own.node][number].channel] = port.rate_bps or inf
         return self._plan()
 
     def on_port(self, now: float, node: int, port: int, up: bool) -> Actions:

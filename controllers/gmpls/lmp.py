@@ -109,7 +109,7 @@ class Lmp:
         return self._flush()
 
     def on_light(self, now: float, is_lit: bool) -> list[Send]:
-        """The port's detector has lost the fibre's light, or has found it again. Neither waits for a timer."""
+        """The port has lost the fibre's light, or has found it again. Neither waits for a timer."""
         if self.alive != is_lit:
             self._lose(now)
             self.problem = None if is_lit else "no light"

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from routebed.controllers.gmpls.wire import Hop
 from routebed.controllers.lightpath.settings import Signalling
 from routebed.controllers.lightpath.signals import Route
-from routebed.controllers.paths import Path, PathFinder
+from routebed.controllers.paths import Path, PathFinder, dijkstra
 from routebed.topologies.model import HOST_PORT, Topology
 
 FixedRoutes = Mapping[tuple[int, int], Path]
@@ -34,8 +34,10 @@ class Routes:
             )
         return self._known[key]
 
-    def cheapest(self, source: int, destination: int) -> Path:
-        return self._finder.cheapest(source, destination, self._finder.costs.__getitem__)
+    def cheapest(self, source: int) -> dict[int, Path]:
+        """The cheapest path to each node."""
+        found = dijkstra(self._finder.ways_out, self._finder.costs.__getitem__, source)
+        return {node: path for node, (_, path) in found.items()}
 
     def hops(self, path: Path) -> Route:
         """A path as signals carry it."""

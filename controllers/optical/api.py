@@ -1,7 +1,7 @@
 """What an optical policy is written against.
 
-A policy has one instance for the whole network. Like a routing algorithm it is pure logic: a hook gets an event
-and `now`, in seconds since the start, and yields actions. GMPLS signalling carries its orders out.
+A policy has one instance for the whole network. Like a routing algorithm it is pure logic: a hook gets an
+event and `now`, in seconds since the start, and yields actions. GMPLS signalling carries its orders out.
 """
 
 import random
@@ -19,8 +19,8 @@ class Light:
     """Set up one more two-way lightpath for an IP link. It takes a spare transceiver at each end.
 
     Without a `path` the network's `routes` are tried in order, and without a `wavelength` any will do.
-    If it `replaces` a lightpath it shares that one's transceivers, and takes over once it is lit. No packet is
-    lost by that, and if the new one is blocked the old one stays.
+    If it `replaces` a lightpath it shares that one's transceivers, and takes over once it is lit.
+    No packet is lost by that, and if the new one is blocked the old one stays.
     """
 
     link: int
@@ -58,7 +58,7 @@ class OpticalPolicy:
 
     @classmethod
     def settling_s(cls, params: Any) -> float:
-        """How long it needs under steady traffic before its lightpaths stay put. `compare` waits that long."""
+        """How long it needs under steady traffic until its lightpaths stay. `compare` waits that long."""
         return 0.0
 
     def on_start(self, now: float) -> OpticalActions:
@@ -70,7 +70,7 @@ class OpticalPolicy:
         return ()
 
     def on_fibre(self, now: float, fibre: int, up: bool) -> OpticalActions:
-        """A fibre has been cut or repaired. After a cut, `on_lightpath` tells of each lightpath that it took."""
+        """A fibre has been cut or repaired. `on_lightpath` then tells of each lightpath that a cut took."""
         return ()
 
     def on_lightpath(self, now: float, lightpath: Lightpath) -> OpticalActions:

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from itertools import combinations
 from math import inf
 from statistics import fmean
 
@@ -16,7 +15,7 @@ from routebed.controllers.lightpath.spectrum import Spectrum, lowest
 from routebed.controllers.paths import Path, Paths
 from routebed.topologies.model import Link, Shape, Topology
 
-MOST_LINKS = 5000
+MOST_LINKS, USUAL_BYPASSES = 5000, 250
 _LEAST_WAVELENGTHS, _WAVELENGTHS_PER_USED, _TRANSCEIVERS_PER_USED = 40, 4, 2
 _BYPASS_SURCHARGE = 1.001
 
@@ -38,7 +37,7 @@ class IpLink:
 
 @dataclass(frozen=True)
 class Design:
-    """`fibres` is the topology as written. `transceivers` are by node, and `wavelengths` are on each fibre."""
+    """`fibres` is the topology as written. `transceivers` are by node. Each fibre has `wavelengths`."""
 
     fibres: Topology
     links: tuple[IpLink, ...]
@@ -118,8 +117,8 @@ def lay_out(
     for node in nodes:
         if ending[node] > owned[node]:
             raise InputError(
-                f"{show_count(ending[node], 'lightpath')} would end at the node {fibres.nodes[node].name}, which has"
-                f" {show_count(owned[node], 'transceiver')}; raise `transceivers`, or plan fewer"
+                f"{show_count(ending[node], 'lightpath')} would end at the node {fibres.nodes[node].name},"
+                f" which has {show_count(owned[node], 'transceiver')}; raise `transceivers`, or plan fewer"
             )
     design = Design(fibres, _assign_wavelengths(fibres, links, wavelengths), owned, wavelengths)
     reached = _lit_paths(design).distances(0)
@@ -129,23 +128,28 @@ def lay_out(
     return design
 
 
-def with_bypasses(design: Design, routes: Routes, reach: int) -> Design:
+def with_bypasses(design: Design, routes: Routes, reach: int | None) -> Design:
     """Add a dark IP link between each two nodes that have none, and are at most `reach` fibres apart.
 
-    It costs a little more than the way over the lit links, so that no shortest path leads into the dark.
+    Without a `reach`, only the nearest pairs of a large network get one. A bypass costs a little more than the
+    way over the lit links, so that no shortest path leads into the dark.
     """
-    joined, links, lit = (
-        {frozenset((link.a, link.b)) for link in design.links},
-        [*design.links],
-        _lit_paths(design),
+    joined, lit = {frozenset((link.a, link.b)) for link in design.links}, _lit_paths(design)
+    homes = [
+        (a, b, home)
+        for a in range(len(design.fibres.nodes))
+        for b, home in sorted(routes.cheapest(a).items())
+        if a < b and {a, b} not in joined and (reach is None or len(home) <= reach)
+    ]
+    if reach is None:
+        homes = sorted(homes, key=lambda each: len(each[2]))[:USUAL_BYPASSES]
+    if len(design.links) + len(homes) > MOST_LINKS:
+        raise InputError(f"with its bypasses the network has over {MOST_LINKS:,} IP links; lower `reach`")
+    bypasses = (
+        IpLink(a, b, home, cost=_BYPASS_SURCHARGE * max(lit.distances(b)[a], lit.distances(a)[b]))
+        for a, b, home in homes
     )
-    for a, b in combinations(range(len(design.fibres.nodes)), 2) if reach else ():
-        if {a, b} not in joined and len(home := routes.cheapest(a, b)) <= reach:
-            cost = _BYPASS_SURCHARGE * max(lit.distances(b)[a], lit.distances(a)[b])
-            links.append(IpLink(a, b, home, cost=cost))
-        if len(links) > MOST_LINKS:
-            raise InputError(f"with its bypasses the network has over {MOST_LINKS:,} IP links; lower `reach`")
-    return replace(design, links=tuple(links))
+    return replace(design, links=(*design.links, *bypasses))
 
 
 def name_fibre(fibres: Topology, index: int) -> str:

@@ -12,8 +12,8 @@ from routebed.controllers.paths import Path
 class Lightpath:
     """A lightpath, or a request for one. Nodes go by their names.
 
-    `state` is `pending`, `up`, `blocked`, `lost` or `released`. Under packet routing it belongs to the IP link
-    with the index `link`, and `path` has the channels of its fibres from that link's first end.
+    `state` is `pending`, `up`, `blocked`, `lost` or `released`. Under packet routing it belongs to the
+    IP link with the index `link`, and `path` has the channels of its fibres from that link's first end.
     """
 
     number: int

@@ -12,8 +12,8 @@ from routebed.controllers.lightpath.routes import Routes
 from routebed.controllers.optical.api import Light, OpticalActions, Release
 from routebed.controllers.optical.design import Design
 from routebed.controllers.optical.network import Lightpath, OpticalNetwork
+from routebed.controllers.optical.registry import PolicySpec
 from routebed.controllers.paths import Path
-from routebed.controllers.registry import PolicySpec
 from routebed.controllers.timers import Timers
 
 _LEAST_WAIT_S = 1e-4

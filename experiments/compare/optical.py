@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from routebed.basics.errors import InputError
-from routebed.controllers.registry import PolicySpec
+from routebed.controllers.optical.registry import PolicySpec
 from routebed.experiments.compare.request import Comparison
 from routebed.experiments.running.scenarios import with_parameters
 from routebed.experiments.spec.optical import OpticalSection

@@ -17,7 +17,8 @@ class Comparison:
     """Failures are `LINK@TIME`, with the time counted from the end of the warm-up.
 
     Without `warmup_s` each method gets as long as it needs. With `step_s` the demands are a series. With
-    `sizes` they are TCP transfers. With `policies` the links are fibres, and `optical` has the rest of that section.
+    `sizes` they are TCP transfers. With `policies` the links are fibres, and `optical` has the
+    rest of that section.
     """
 
     topologies: Sequence[str]

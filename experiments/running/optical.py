@@ -8,7 +8,7 @@ from dataclasses import replace
 from routebed.basics.errors import InputError
 from routebed.controllers.lightpath.routes import Routes
 from routebed.controllers.optical.design import MOST_LINKS, IpLink, lay_out, with_bypasses
-from routebed.controllers.registry import PolicySpec
+from routebed.controllers.optical.registry import PolicySpec
 from routebed.experiments.running.inputs import place_errors_at
 from routebed.experiments.spec.lightpaths import path_through
 from routebed.experiments.spec.optical import IpLinkEntry, OpticalSection
@@ -17,12 +17,13 @@ from routebed.testbed.gmpls.spec import LightpathSpec
 from routebed.testbed.scenario import Event, Follow, OnFibre, Reshape, SetLink
 from routebed.topologies.model import Topology
 
-_USUAL_REACH = 3
-NO_BYPASSES = "a Ryu app, or an algorithm that does not follow its ports, gets no bypasses unless `optical.reach` is set"
+NO_BYPASSES = (
+    "the policy lights no bypasses under a Ryu app, or under an algorithm that does not react to its ports"
+)
 
 
 def plan_layer(section: OpticalSection, fibres: Topology, policy: PolicySpec, has_bypasses: bool) -> Optical:
-    """Raises Misplaced, with a place that begins at `optical`. `has_bypasses` holds unless `reach` is given."""
+    """`has_bypasses` holds unless `reach` is given. Raises Misplaced, with a place under `optical`."""
     routes, links = Routes(fibres, section.signalling(1)), []
     for index, entry in enumerate(section.links[: MOST_LINKS + 1]):
         with place_errors_at("optical", "links", index):
@@ -45,8 +46,8 @@ def plan_layer(section: OpticalSection, fibres: Topology, policy: PolicySpec, ha
             signalling=section.signalling(design.wavelengths), control_loss=section.control_loss
         )
         gmpls.check_network(routes, (link.home for link in links))
-        usual_reach = _USUAL_REACH if has_bypasses else 0
-        design = with_bypasses(design, routes, usual_reach if section.reach is None else section.reach)
+        if section.reach or (has_bypasses and section.reach is None):
+            design = with_bypasses(design, routes, section.reach)
     return Optical(design=design, policy=policy, gmpls=gmpls, detection_s=section.detection)
 
 
@@ -55,13 +56,13 @@ def _ip_link(entry: IpLinkEntry, routes: Routes, usual: int) -> IpLink:
     if a == b:
         raise InputError("an IP link has the same node at both ends; give two different nodes")
     names = [entry.ends[0], *(entry.via or ()), entry.ends[1]]
-    home = routes.cheapest(a, b) if entry.via is None else path_through(routes.topology, names)
+    home = routes.cheapest(a)[b] if entry.via is None else path_through(routes.topology, names)
     count = len(entry.wavelengths) or (usual if entry.lightpaths is None else entry.lightpaths)
     return IpLink(a, b, home, count, tuple(entry.wavelengths), entry.cost)
 
 
 def on_fibres(events: Iterable[Event], layer: Optical) -> Iterator[Event]:
-    """Events that were written for the topology, as they are in the IP network. Hosts' links follow the others."""
+    """The topology's events as they are in the IP network, where the hosts' links have other indexes."""
     fibres = len(layer.design.fibres.links)
     shift = len(layer.design.links) - fibres
     for event in events:

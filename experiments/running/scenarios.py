@@ -11,7 +11,8 @@ from typing import Any, TypeVar
 
 from routebed.basics.errors import InputError
 from routebed.basics.yaml_reader import Document, Place
-from routebed.controllers.registry import PolicySpec, Spec
+from routebed.controllers.optical.registry import PolicySpec
+from routebed.controllers.registry import Spec
 from routebed.controllers.ryu_apps import NOT_SIMULATED, PREFIX
 from routebed.experiments.running import link_changes, optical
 from routebed.experiments.running.flows import FlowBuilder

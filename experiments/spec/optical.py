@@ -52,7 +52,7 @@ class OpticalSection(Section):
     transceivers: _Count | dict[Name, _Count] | None = None
     """At each node, or by the nodes' names; by default twice what a node starts with"""
     reach: Annotated[int, Field(ge=0)] | None = None
-    """The most fibres that a [bypass](#bypasses) may span; by default 3 where bypasses are of use, else 0"""
+    """The most fibres that a [bypass](#bypasses) may span. With 0 there are none"""
     detection: Time = 0.01
     """From a cut or a repair until the nodes at the fibre's ends notice it"""
     method: Literal["forward", "backward", "hybrid", "adaptive"] = "hybrid"

@@ -61,7 +61,7 @@ def compare(
         list[str] | None,
         typer.Option(
             metavar="POLICY",
-            help="Make the links fibres, and run each algorithm over lightpaths under this policy. May be repeated.",
+            help="Make the links fibres, and run each algorithm over this policy. May be repeated.",
         ),
     ] = None,
     demands: Annotated[

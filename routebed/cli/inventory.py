@@ -28,6 +28,7 @@ def list_all() -> None:
     """List the built-in experiments, topologies and algorithms."""
     from routebed.cli.terminal import print_table, say
     from routebed.controllers import registry
+    from routebed.controllers.optical.registry import PolicySpec
     from routebed.experiments.spec.catalogue import built_in
     from routebed.experiments.spec.experiment import Experiment
     from routebed.experiments.spec.lightpaths import METHODS
@@ -38,5 +39,5 @@ def list_all() -> None:
     say(f"Topologies: {', '.join(networks())}")
     say(f"Generators: {'  '.join(map(usage, GENERATORS))}")
     say(f"Algorithms: {', '.join(registry.names())}")
-    say(f"Optical policies: {', '.join(registry.PolicySpec.names())}")
+    say(f"Optical policies: {', '.join(PolicySpec.names())}")
     say(f"Signalling: {', '.join(METHODS)}")

@@ -25,7 +25,7 @@ class _Member:
 class Bundles:
     """A lightpath is lit while its fibres are whole, and every OXC on it passes light both ways.
 
-    `on_change` hears of each lightpath that is lit or darkened. One that is on standby adds nothing to its link.
+    `on_change` hears of each lightpath that is lit or darkened. One on standby adds nothing to its link.
     """
 
     def __init__(self, design: Design, on_change: Callable[[int], None]) -> None:

@@ -1,6 +1,6 @@
 """The optical layer under a packet network, the same on every engine.
 
-A policy's orders become GMPLS requests. What those light, and what cuts darken, changes the engine's IP links.
+A policy's orders become GMPLS requests. What those light, and what cuts darken, changes the IP links.
 """
 
 from collections.abc import Sequence

@@ -14,8 +14,8 @@ from routebed.controllers.lightpath.oxc import MOST_NODES, STALL_S
 from routebed.controllers.lightpath.routes import FixedRoutes, Routes
 from routebed.controllers.lightpath.settings import Signalling
 from routebed.controllers.optical.design import Design
+from routebed.controllers.optical.registry import PolicySpec
 from routebed.controllers.paths import Path
-from routebed.controllers.registry import PolicySpec
 from routebed.testbed.scenario import Flow, Scenario
 from routebed.topologies.model import Link, Shape
 

@@ -45,7 +45,7 @@ class Emulator(Engine):
         return Southbound(2 * self.graph.size, counting_nodes)
 
     def _attach(self) -> None:
-        """Signalling starts last, since its nodes would lose each other while a controller holds the loop up."""
+        """Signalling starts last, or its nodes would lose each other while a controller holds up the loop."""
         self.controller.attach()
         self.optical.attach()
 

@@ -62,6 +62,7 @@ class Bulletins(Algorithm):
         self.splits: dict[int, dict[Path, Any]] = {n: {} for n in range(len(topology.nodes)) if n != node}
         self._shared = [port.shape.half_duplex for port in topology.channels]
         self._dead: set[int] = set()  # as told by each channel's own node
+        self._no_carrier: set[int] = set()
         self._numbers = [0] * len(topology.nodes)
         self._due_s = 0.0
 
@@ -96,8 +97,8 @@ class Bulletins(Algorithm):
     def on_counters(self, now: float, counters: Counters) -> Actions:
         self.rates.update(counters)
         if self.rates.ports:
+            yield from self._follow_rates(counters)
             for number, port in self.ports.items():
-                self.capacity_bps[port.channel] = counters.ports[number].rate_bps or inf
                 self.load[port.channel] = self.rates.ports[number].bps / self.capacity_bps[port.channel]
             moves = self.balance()
             self._add(now, moves)
@@ -105,7 +106,9 @@ class Bulletins(Algorithm):
             yield from self._set_entries()
 
     def on_port(self, now: float, port: int, up: bool) -> Actions:
-        (self._dead.discard if up else self._dead.add)(self.ports[port].channel)
+        channel = self.ports[port].channel
+        (self._no_carrier.discard if up else self._no_carrier.add)(channel)
+        (self._dead.discard if up else self._dead.add)(channel)
         yield from self._announce({})
         yield from self._follow_links()
 
@@ -133,6 +136,16 @@ class Bulletins(Algorithm):
     def describe(self) -> str:
         return self.router.describe(self.splits)
 
+    def _follow_rates(self, counters: Counters) -> Actions:
+        """A link that has all but stopped counts as down, or mere bulletins would make it the busiest."""
+        for number, port in self.ports.items():
+            if (configured_bps := self._configured_bps[port.channel]) < inf:
+                part = min((counters.ports[number].rate_bps or inf) / configured_bps, _LARGEST)
+                self.capacity_bps[port.channel] = configured_bps * max(part, _SMALLEST)
+                is_dead = part < _SMALLEST or port.channel in self._no_carrier
+                (self._dead.add if is_dead else self._dead.discard)(port.channel)
+        return self._follow_links()
+
     def _add(self, now: float, moves: Mapping[int, float]) -> None:
         for channel, change in moves.items():
             self.load[channel] += change
@@ -145,9 +158,10 @@ class Bulletins(Algorithm):
         payload = _HEAD.pack(self.node, self._numbers[self.node])
         payload += b"".join(_PORT.pack(inf if c in self._dead else _clip(self.load[c])) for c in own)
         for channel in own:
-            if self.capacity_bps[channel] != self._configured_bps[channel] < inf:
-                part = max(self.capacity_bps[channel] / self._configured_bps[channel], _SMALLEST)
-                payload += _MOVE.pack(_RATE + channel, _clip(part))
+            if self.capacity_bps[channel] != self._configured_bps[channel]:
+                payload += _MOVE.pack(
+                    _RATE + channel, self.capacity_bps[channel] / self._configured_bps[channel]
+                )
         largest = sorted((c for c in moves if moves[c] and c not in own), key=lambda c: -abs(moves[c]))
         room = (MAX_PAYLOAD - len(payload)) // _MOVE.size
         return self._flood(payload + b"".join(_MOVE.pack(c, _clip(moves[c])) for c in largest[:room]))

@@ -3,8 +3,8 @@
 A link's strain rises with the fourth power of its utilisation. Each period adapt makes the moves that lower
 the network's strain most. A planned link always keeps a lightpath, so the network is never disconnected.
 
-It builds on Gençata and Mukherjee's *Virtual-Topology Adaptation for WDM Mesh Networks Under Dynamic Traffic*,
-which also changes a few lightpaths at a time by the measured loads.
+Changing a few lightpaths at a time, by the measured loads, is the idea of Gençata and Mukherjee's
+*Virtual-Topology Adaptation for WDM Mesh Networks Under Dynamic Traffic*.
 """
 
 import random
@@ -23,7 +23,7 @@ from routebed.controllers.optical.policies.restore import Restore, RestoreParame
 
 _CANDIDATES = 12
 _PERIODS_AFTER_GIVING, _PERIODS_IN_THE_DARK = 2, 10
-"""How long a link that gave a lightpath away gets none. A bypass that went dark may be one that routing ignores."""
+"""How long a link that gave a lightpath away gets none. Routing may ignore a bypass that went dark."""
 _PERIODS_TO_SETTLE = 10
 
 

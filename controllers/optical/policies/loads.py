@@ -21,8 +21,8 @@ _FULL = 0.9
 class Loads:
     """`lit` counts each link's lightpaths. The others are by channel.
 
-    `offered_bps` is a channel's load, and `unit_bps` the rate of one of its lightpaths. A bypass has a `detour`
-    over the planned links, and `through_bps` is the demand that follows the whole of that detour.
+    `offered_bps` is a channel's load, and `unit_bps` the rate of one of its lightpaths. A bypass has a
+    `detour` over the planned links, and `through_bps` is the demand that follows the whole of that detour.
     """
 
     network: OpticalNetwork

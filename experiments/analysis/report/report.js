@@ -27,23 +27,26 @@ function reading(lane, channel) {
   const [load, bps, queue] = ["utilisation", "throughput_bps", "queue_packets"].map(value);
   const down = value("up") === 0;
   const text = down ? "down" : load !== null ? `${Math.round(100 * load)}%` : bps !== null ? rate(bps) : "-";
-  return { name: lane.dataset.name, load, bps, queue, down, text };
+  // A bypass with no lightpath has not failed, so it is left out.
+  const dark = scene.optical ? isDarkBypass(scene.optical, channel >> 1, slider.valueAsNumber) : false;
+  return { name: lane.dataset.name, dark, load, bps, queue, down, text };
 }
 
 function drawLoad() {
   const readings = lanes.map(reading);
   const peak = Math.max(1, ...readings.map((each) => each.bps));
-  readings.forEach(({ name, load, bps, down, text }, channel) => {
+  readings.forEach(({ name, dark, load, bps, down, text }, channel) => {
     const lane = lanes[channel];
     lane.style.stroke = load === null ? "" : colour(load);
     lane.style.strokeWidth = map.dataset.scale * (1.6 + 4.4 * Math.min(load ?? bps / peak, 1));
     lane.classList.toggle("down", down);
+    lane.classList.toggle("dark", dark);
     lane.firstChild.textContent = `${name}: ${text}${load !== null && bps !== null ? `, ${rate(bps)}` : ""}`;
   });
   const measure = readings.some((each) => each.load === null && each.bps) ? "bps" : "load";
   readings.sort((a, b) => b.down - a.down || b[measure] - a[measure]);
   element("busiest").replaceChildren();
-  for (const { name, text, queue } of readings.slice(0, BUSIEST_ROWS)) {
+  for (const { name, text, queue } of readings.filter((each) => !each.dark).slice(0, BUSIEST_ROWS)) {
     const row = element("busiest").insertRow();
     Object.assign(row.insertCell(), { textContent: name, title: name });
     for (const textContent of [text, queue?.toFixed(1) ?? "-"]) {
@@ -77,6 +80,7 @@ function draw() {
   element("span").textContent = scene.load.up ? `At ${clock}` : "Mean of the run";
   drawLoad();
   drawWeights();
+  if (scene.optical) drawOptical(scene.optical, slider.valueAsNumber, map);
 }
 
 function choose() {
@@ -89,6 +93,7 @@ function choose() {
   element("destination").selectedIndex = crowded() ? 0 : 1;
   element("towards").hidden = !scene.weights.length;
   element("readings").hidden = !scene.load.utilisation;
+  element("optical").hidden = !scene.optical;
   element("player").hidden = scene.times.length < 2;
   const last = Math.max(scene.times.length - 1, 0);
   slider.max = last;

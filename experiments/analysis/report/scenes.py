@@ -12,6 +12,7 @@ from math import ceil
 from statistics import fmean
 from typing import Any
 
+from routebed.experiments.analysis.report import lightpaths
 from routebed.experiments.analysis.report.layout import Map, lay_out
 from routebed.experiments.store.results import Results, describe, point_file
 from routebed.topologies.model import Topology
@@ -69,7 +70,7 @@ def _tables(results: Results, point: Row) -> dict[str, list[Row]]:
     return {
         table["table"]: [dict(zip(table["columns"], row, strict=True)) for row in table["rows"]]
         for table in map(json.loads, lines)
-        if table["table"] in ("links", "link_series", "weights", "series")
+        if table["table"] in ("links", "link_series", "weights", "series", *lightpaths.TABLES)
     }
 
 
@@ -77,7 +78,7 @@ def _scene(topology: Topology, tables: dict[str, list[Row]], budget: int) -> Sce
     """`load` maps each measure to its values by frame and channel. Without `link_series` it has one frame."""
     series, weights = tables.get("link_series", []), tables.get("weights", [])
     # A bin in which no node had a route has no weights, so the totals give the bins as well.
-    timed = [*series, *weights, *tables.get("series", [])] if series or weights else []
+    timed = [*series, *weights, *tables.get("series", [])] if series or weights or "fibres" in tables else []
     bins = sorted({row["time_s"] for row in timed})
     merged = max(1, ceil(len(bins) / min(MAX_FRAMES, max(10, budget // (len(topology.channels) + 1)))))
     frame_of = {time_s: index // merged for index, time_s in enumerate(bins)}
@@ -115,6 +116,7 @@ def _scene(topology: Topology, tables: dict[str, list[Row]], budget: int) -> Sce
     return {
         "times": times,
         "load": load,
+        "optical": lightpaths.optical_scene(topology, tables, times),
         "weights": [[name, _changes(frames)] for name, frames in shares.items()],
         "delivered_bps": [_merge(rows, "throughput_bps", fmean) for rows in totals],
     }

@@ -5,6 +5,7 @@ from typing import Any
 
 from routebed.basics.errors import InputError
 from routebed.basics.text import show_some, suggest_nearest
+from routebed.controllers.optical.design import Design
 from routebed.testbed.gmpls.spec import OpticalSpec
 from routebed.testbed.mininet.network.builder import Network
 
@@ -17,7 +18,7 @@ class Directory:
         labels = (node.name for node in self._graph.topology.flattened.nodes)
         self._labelled = dict(zip(labels, [*self._graph.switches, *self._graph.hosts], strict=False))
         layer = network.scenario.optical
-        self._design = layer.design if isinstance(layer, OpticalSpec) else None
+        self._design: Design | None = layer.design if isinstance(layer, OpticalSpec) else None
         self._hosts_are_implied = not self._graph.topology.hosts
 
     def names(self) -> list[str]:

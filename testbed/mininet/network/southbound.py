@@ -32,7 +32,7 @@ class Southbound:
 
     The controller sets `watch[channel]` to the queue length from which it wants to hear of changes, and calls
     `read_levels` when the descriptor `reader` is ready. Native switches send such changes as messages, and
-    keep an rb_queue for each channel in `queues`. The wire adds to `host_bytes`, if there are `counting_nodes`.
+    keep an rb_queue for each channel in `queues`. With `counting_nodes`, the wire adds to `host_bytes`.
     """
 
     def __init__(self, channels: int, counting_nodes: int = 0) -> None:

@@ -25,7 +25,7 @@ from routebed.experiments.running.plan import Plan
 from routebed.experiments.spec.experiment import Experiment
 from routebed.testbed import play
 from routebed.testbed.controls import Routing
-from routebed.testbed.scenario import Flow, Scenario, SetLink
+from routebed.testbed.scenario import STALLED_BPS, Flow, Reshape, Scenario, SetLink
 
 
 def network(rates):
@@ -197,7 +197,10 @@ class Havoc:
         return self.totals[key]
 
     def read_counters(self, node):
-        ports = {port: PortCounters(self.grow(node, port), 0, 0, 0, 0) for port in self.topology.ports[node]}
+        ports = {
+            number: PortCounters(self.grow(node, number), 0, 0, 0, 0, port.shape.rate_bps)
+            for number, port in self.topology.ports[node].items()
+        }
         hosts = {
             other: self.grow(node, other, 0) // 4
             for other in range(len(self.topology.nodes))
@@ -245,3 +248,22 @@ def test_no_packet_loops_whatever_messages_are_lost_or_late(seed, loss):
     havoc = Havoc(load_topology(f"waxman:8,14,seed={seed},rate=10Mbps"), random.Random(seed), loss)
     havoc.play(10)
     assert min(havoc.hops["last"], havoc.hops["other"]) > 20
+
+
+@pytest.mark.parametrize("method", ["toll", "mcf", "texcp"])
+@pytest.mark.parametrize(("rate_bps", "best"), [(STALLED_BPS, 1), (2.5e5, 0.8), (None, 0)])
+def test_a_link_is_used_at_the_rate_that_it_has_now(tmp_path, method, rate_bps, best):
+    """Three ways lead from a to b, and the direct one changes its rate."""
+    shape = Shape(1e6, 0.001, overhead_bytes=-42)
+    links = tuple(Link(*ends, shape, shape) for ends in [(0, 1), (0, 2), (2, 1), (0, 3), (3, 1)])
+    scenario = Scenario(
+        topology=Topology("three ways", tuple(map(Node, "abcd")), links),
+        control=Routing.find(method),
+        flows=(Flow(0, 1, 1.8e6),),
+        events=(Reshape(5, 0, replace(shape, rate_bps=rate_bps)),),
+        warmup_s=80,
+        duration_s=90,
+    )
+    totals = play.run(scenario, "sim", tmp_path).tables["totals"][0]
+    assert totals["loss"] == 0
+    assert totals["max_utilisation"] <= max(best + 0.05, 0.25)

@@ -288,3 +288,32 @@ def test_several_networks_give_each_methods_distance_over_all(command, write_fil
     assert [row[0] for row in distance["rows"]] == ["mcf", "static"]
     assert distance["rows"][1][1:3] == pytest.approx([100, 100], abs=1)
     assert (tmp_path / "out/figures/distance.png").exists()
+
+
+def test_each_algorithm_is_compared_over_each_policy(command, write_file, tmp_path):
+    """With two lightpaths a link has 2 Mbit/s, so the demand fits on the restored one."""
+    words = "--algorithms static --optical fixed --optical restore --set optical.lightpaths=2 --engine sim"
+    words += " --warmup 1s --duration 10s --fail c-a@0s --out out"
+    done = command("compare", write_file(TRIANGLE), *words.split())
+    assert done.status == 0, done.err
+    assert "the demands are a load of 0.4" in done.out + done.err
+    losses = {method: row["loss (%)"] for method, row in table(tmp_path / "out").items()}
+    assert losses == pytest.approx({"optimum": 0, "static + restore": 0.8, "static + fixed": 100}, abs=0.3)
+    assert "--optical restore" in " ".join(Results(tmp_path / "out").run["command"])
+
+
+@pytest.mark.parametrize(
+    ("words", "complaint"),
+    [
+        ("--set optical.wavelengths=4", "name the policy with --optical"),
+        ("--optical restore --set optical.lightpaths=many", "--set optical.lightpaths"),
+        ("--optical restore --set optical.parameters.wait=soon", "--set optical.parameters.wait"),
+        ("--optical restore --set optical.transceivers=1", "the node a, which has 1 transceiver"),
+        ("--optical nothing", "there is no optical policy 'nothing'"),
+    ],
+)
+def test_a_wrong_optical_layer_is_refused(command, write_file, words, complaint):
+    done = command(
+        "compare", write_file(TRIANGLE), "--algorithms", "static", "--engine", "sim", *words.split()
+    )
+    assert (done.status, complaint in " ".join(done.err.split())) == (2, True), done.err

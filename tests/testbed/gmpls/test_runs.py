@@ -252,3 +252,75 @@ def test_light_that_never_returns_is_not_a_delay_of_zero(lightpaths, numbered_ne
     [row] = switching.rows(dark, switcher.branch, 0)
     assert row["last_packet_s"] == pytest.approx(0.0034, abs=2e-4)
     assert (row["first_packet_s"], row["gap_s"]) == (None, None)
+
+
+@pytest.mark.parametrize("method", [*METHODS, "instant"])
+def test_first_fit_tries_each_path_in_order_and_then_blocks(lightpaths, numbered_network, simulate, method):
+    """Lightpaths are never released here, and each takes its wavelength in both directions."""
+    chosen = Signalling(
+        method=method, wavelengths=2, retries=0, paths=2, two_way=True, assignment="first-fit"
+    )
+    streams = Stream(0, 1, 0.5, 1e9), Stream(1, 0, 0.5, 1e9)
+    rows = simulate(
+        lightpaths(topology=numbered_network(4, SQUARE), duration_s=12, signalling=chosen, streams=streams)
+    )["requests"]
+    assert len({row["source"] for row in rows[:4]}) == 2
+    assert [(row["path"].count(">"), row["wavelength"]) for row in rows[:2]] == [(1, 0), (1, 1)]
+    assert (rows[2]["path"].count(">"), rows[2]["wavelength"]) == (3, 0)
+    assert rows[-1]["outcome"] == "blocked" and sum(row["outcome"] == "served" for row in rows) <= 4
+
+
+def test_with_no_delays_signalling_decides_as_instant_does(lightpaths, numbered_network, simulate):
+    def decisions(method):
+        chosen = Signalling(
+            method=method,
+            wavelengths=3,
+            retries=0,
+            paths=2,
+            two_way=True,
+            assignment="first-fit",
+            oxc=INSTANT,
+        )
+        streams = tuple(Stream(a, b, 0.04, 10) for a in range(4) for b in range(4) if a != b)
+        network = numbered_network(4, SQUARE, delay_s=1e-7)
+        rows = simulate(lightpaths(topology=network, duration_s=200, signalling=chosen, streams=streams))[
+            "requests"
+        ]
+        return [row["outcome"] == "served" and (row["path"], row["wavelength"]) for row in rows]
+
+    instant = decisions("instant")
+    assert 5 < instant.count(False) < len(instant) / 2
+    assert decisions("hybrid") == instant
+
+
+def test_instant_lightpaths_are_lost_to_a_cut_and_go_round_it(lightpaths, numbered_network, simulate):
+    scenario = lightpaths(
+        topology=numbered_network(4, SQUARE),
+        duration_s=20,
+        events=(SetLink(10, 0, False),),
+        signalling=Signalling(method="instant", wavelengths=100, paths=2),
+        streams=(Stream(0, 1, 2, 1e9),),
+    )
+    rows = simulate(scenario)["requests"]
+    seen = {(row["time_s"] < 10, row["outcome"], row["path"]) for row in rows}
+    assert seen == {(True, "lost", "1>2"), (False, "served", "1>4>3>2")}
+
+
+def test_first_fit_requests_that_cross_do_not_clash_for_ever(started, numbered_network):
+    plane, requests = started(numbered_network(3), method="backward", two_way=True, assignment="first-fit")
+    records = [requests.make(0, 2), requests.make(2, 0), requests.make(0, 1), requests.make(1, 0)]
+    wait(plane, 0.5)
+    assert {record.outcome for record in records} == {"served"}
+    assert len({record.request.wavelength for record in records}) == 4
+    assert max(record.request.rounds for record in records) > 1
+
+
+@pytest.mark.parametrize(("metric", "route"), [("cost", "1>2"), ("delay", "1>4>3>2")])
+def test_routes_are_cheap_by_cost_or_by_delay(started, numbered_network, metric, route):
+    network, long = numbered_network(4, SQUARE), Shape(delay_s=0.01)
+    plane, requests = started(
+        replace(network, links=(Link(0, 1, long, long), *network.links[1:])), metric=metric
+    )
+    record = requests.make(0, 1)
+    wait(plane, 0.1)
+    assert ">".join(requests.show(record).route) == route

@@ -33,6 +33,11 @@ addEventListener("load", async () => {
       widths: all(".lane").map((lane) => parseFloat(getComputedStyle(lane).strokeWidth)),
       dashed: all(".lane").map((lane) => getComputedStyle(lane).strokeDasharray !== "none"),
       weights: texts(".weight"),
+      fibres: texts(".fibre title"),
+      lightpaths: texts(".lightpath title"),
+      colours: all(".lightpath").map((each) => getComputedStyle(each).stroke),
+      listed: texts("#lit tr").length,
+      lanes: all(".lane").filter((lane) => getComputedStyle(lane).display !== "none").length,
     };
   };
   const seen = {
@@ -152,3 +157,22 @@ def test_failed_and_degraded_runs_say_so(odd_run, tmp_path):
     page = (folder / "report.html").read_text()
     assert "Points not run: 1" in page and "the wire was &lt;late&gt;" in page
     assert 'id="fidelity" class="badge degraded"' in page
+
+
+def test_the_map_shows_fibres_lightpaths_and_wavelengths_over_time(simulate, visit):
+    run = simulate(optical={"policy": "restore", "reach": 2})
+    kochi, script, image, sapporo = (node.name for node in Results(run).topology().nodes)
+    seen = visit(run)
+    before, after = seen["before"], seen["after"]
+    dash = " \N{EN DASH} "
+    assert (len(before["fibres"]), [each for each in after["fibres"] if "cut" in each]) == (
+        4,
+        [f"{kochi}{dash}{script}: cut"],
+    )
+    assert before["lightpaths"][0] == f"Lightpath 1, wavelength 0: {kochi}{dash}{script}"
+    assert after["lightpaths"] == [
+        *before["lightpaths"][1:],
+        f"Lightpath 5, wavelength 1: {dash.join([kochi, image, sapporo, script])}",
+    ]
+    assert (len(set(before["colours"])), len(set(after["colours"])), after["listed"]) == (1, 2, 4)
+    assert (after["lanes"], seen["injected"], seen["overflow"]) == (8, 0, False)
