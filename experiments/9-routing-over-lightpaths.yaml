@@ -152,6 +152,9 @@ claims:
       SELECT sum(together < (SELECT together FROM whole WHERE method = 'static')) FROM whole
       WHERE method IN ('nrei', 'alf', 'lbr', 'toll')
     range: [4, 4]
+    cause: >-
+      LBR and `adapt` chase each other. LBR moves traffic to other routes, and `adapt` follows it with transceivers from the
+      direct link. ALF and NREI gain little but a shorter outage, since they hardly leave a direct link that is full.
   - id: tcp-survives
     kind: extension
     text: With the optical layer alone, TCP's goodput in the phase of the cut is at least 80% of that before it

@@ -79,9 +79,9 @@ class Oxc:
     def deadline(self) -> float:
         return min(self.session.deadline, self._plan[0][0] if self._plan else inf)
 
-    def next_change(self, now: float) -> float:
-        """No gate moves before this time. Until a request has come, one may move at any moment."""
-        return next((time for time, item in self._plan if isinstance(item, Gate)), now)
+    def lit_at(self, branch: Branch) -> float:
+        """When light begins, or began, to pass one of the `connections`."""
+        return self._uses[_fibre_side(branch)].lit
 
     def receive(self, now: float, chunk: bytes) -> None:
         """Take bytes from the controller. DecodeError means that the stream's framing is lost."""

@@ -23,6 +23,7 @@ class Routes:
         self.topology, self._count, self._fixed = topology, settings.paths, fixed or {}
         self._finder = PathFinder(topology)
         self._known: dict[tuple[int, int, frozenset[int]], list[Path]] = {}
+        self._hops: dict[Path, Route] = {}
 
     def between(self, source: int, destination: int, cut: frozenset[int] = frozenset()) -> list[Path]:
         """The cheapest first, without the fibres that are `cut`."""
@@ -41,8 +42,13 @@ class Routes:
 
     def hops(self, path: Path) -> Route:
         """A path as signals carry it."""
-        ports = [self.topology.channels[channel] for channel in path]
-        return (*(Hop(port.node, port.number) for port in ports), Hop(ports[-1].neighbour, HOST_PORT))
+        if path not in self._hops:
+            ports = [self.topology.channels[channel] for channel in path]
+            self._hops[path] = (
+                *(Hop(port.node, port.number) for port in ports),
+                Hop(ports[-1].neighbour, HOST_PORT),
+            )
+        return self._hops[path]
 
     def path(self, route: Route) -> Path:
         return tuple(self.topology.ports[node][port].channel for node, port in route[:-1])

@@ -131,8 +131,8 @@ def lay_out(
 def with_bypasses(design: Design, routes: Routes, reach: int | None) -> Design:
     """Add a dark IP link between each two nodes that have none, and are at most `reach` fibres apart.
 
-    Without a `reach`, only the nearest pairs of a large network get one. A bypass costs a little more than the
-    way over the lit links, so that no shortest path leads into the dark.
+    Without a `reach`, only the nearest pairs of a large network get one. A bypass costs a little more than
+    the way over the lit links, so that no shortest path leads into the dark.
     """
     joined, lit = {frozenset((link.a, link.b)) for link in design.links}, _lit_paths(design)
     homes = [

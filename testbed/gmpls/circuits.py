@@ -19,7 +19,7 @@ class Capture(NamedTuple):
 
 
 class CircuitPlane(ControlPlane):
-    carries_tests = True
+    carries_frames = True
     on_probe: Callable[[int, int, float, float], None]
     """Takes the host's node, the request's number, and the times at which the probe was sent and arrived."""
 

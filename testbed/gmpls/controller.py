@@ -24,7 +24,7 @@ class GmplsController(Controller):
             self._switcher.begin()
         self.requests.counted_from = origin_s + scenario.warmup_s
         self.requests.generate(plane.spec.streams, origin_s, origin_s + scenario.duration_s)
-        plane.count_messages(self.requests.counted_from, origin_s + scenario.duration_s)
+        plane.measure(self.requests.counted_from, origin_s + scenario.duration_s)
 
     def describe(self, node: int) -> str:
         return self.plane.describe(node)

@@ -46,7 +46,7 @@ class OpticalLayer(Controller):
         self.plane, self._spec, self._engine = plane, spec, plane.engine
         self._design, engine = spec.design, plane.engine
         engine.graph.down |= {index for index, link in enumerate(spec.design.links) if not link.lightpaths}
-        if not engine.scenario.is_live:
+        if not engine.scenario.is_live:  # A live network advances in another thread, which is watched there.
             engine.closing.enter_context(watch_hooks(spec.policy))
         self.runtime = PolicyRuntime(
             spec.design, plane.routes, spec.policy, engine.scenario.seed, engine.timers, self
@@ -81,7 +81,7 @@ class OpticalLayer(Controller):
             self._history.lightpath(order.lightpath)
         for link in range(len(self._design.links)):
             self._shape_link(link)
-        self.plane.count_messages(origin_s + engine.scenario.warmup_s, origin_s + engine.scenario.duration_s)
+        self.plane.measure(origin_s + engine.scenario.warmup_s, origin_s + engine.scenario.duration_s)
         self.runtime.start(origin_s)
 
     def on_fibre(self, change: SetLink | Reshape) -> None:
@@ -143,6 +143,8 @@ class OpticalLayer(Controller):
 
     def set_up_lightpath(self, lightpath: Lightpath, paths: Sequence[Path]) -> None:
         link, now = self._design.links[lightpath.link], self._engine.now()
+        # A fibre may have been cut while the order was on its way.
+        paths = [path for path in paths if self._down.isdisjoint(channel // 2 for channel in path)]
         request = Request(
             lightpath.number, link.b, tuple(map(self.plane.routes.hops, paths)), lightpath.wavelength
         )

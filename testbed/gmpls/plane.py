@@ -30,8 +30,8 @@ class ControlPlane(ABC):
 
     on_gate: Callable[[int, Gate], None]
     """Moves a gate of a node's OXC."""
-    carries_tests: ClassVar[bool] = False
-    """Whether the fibres are links of the graph, over which LMP can send its Test messages."""
+    carries_frames: ClassVar[bool] = False
+    """Whether the fibres are links of the graph, which carry hosts' frames and LMP's Test messages."""
 
     def __init__(self, engine: Engine, spec: LightpathSpec, fibres: Topology) -> None:
         self.engine, self.spec, self.topology, graph = engine, spec, fibres, engine.graph
@@ -56,7 +56,7 @@ class ControlPlane(ABC):
                 )
                 for end in fibres.channels[2 * index : 2 * index + 2]
             )
-            graph.add_control_link(near, far, beside=index if self.carries_tests else None)
+            graph.add_control_link(near, far, beside=index if self.carries_frames else None)
         for node, oxc in zip(self.node_names, self.oxc_names, strict=True):
             graph.add_control_link(
                 Channel(node, "oxc", OXC_LINK, None, f"{NODE_ADDRESS}/24"),
@@ -74,8 +74,8 @@ class ControlPlane(ABC):
     def judge(self) -> None:  # noqa: B027
         """At the end of a run, check that the machine kept the nodes' times."""
 
-    def count_messages(self, start_s: float, end_s: float) -> None:
-        """Have `messages` hold the table of that span."""
+    def measure(self, start_s: float, end_s: float) -> None:
+        """Call it as the run begins. `messages` will then hold the table of that span."""
 
         def tabulate() -> None:
             self.messages += (
@@ -105,7 +105,7 @@ class ControlPlane(ABC):
         topology, settings, now = self.topology, self.spec.signalling, self.engine.now()
         indexes = range(len(topology.nodes))
         self.nodes = [
-            Node(self.routes, i, settings, self.rng(f"node {i}"), now, self.carries_tests) for i in indexes
+            Node(self.routes, i, settings, self.rng(f"node {i}"), now, self.carries_frames) for i in indexes
         ]
         for node in self.nodes:  # The prompt's `table` and a capture both show the free wavelengths.
             node.floods_changes |= self.engine.scenario.is_live or bool(self.engine.scenario.pcap)
@@ -163,27 +163,31 @@ class ControlPlane(ABC):
     def describe(self, index: int) -> str:
         """A node's links, its OXC's cross-connects and its OSPF-TE database."""
         node, ports = self.nodes[index], self.topology.ports[index]
+        names = self.engine.graph.switches
+        clients = self.engine.graph.hosts if self.carries_frames else names  # what the transceivers serve
 
         def show(wavelengths: frozenset[int]) -> str:
             return " ".join(map(str, sorted(wavelengths))) or "none"
 
         def end(port: int, label: int) -> str:
-            return (
-                f"h{index + 1}" if port == HOST_PORT else f"s{ports[port].neighbour + 1} wavelength {label}"
-            )
+            if port == HOST_PORT:
+                return clients[index]
+            return f"{names[ports[port].neighbour]} wavelength {label}"
 
-        lines = [f"s{index + 1} {self.name(index)}{' (crashed)' if index in self.stopped else ''}"]
+        lines = [f"{names[index]} {self.name(index)}{' (crashed)' if index in self.stopped else ''}"]
         for number, link in node.lmp.items():
             state = "up" if link.up else f"down ({link.problem or 'being verified'})"
             free = show(node.signaller.reservations.free_out[number])
-            lines.append(f"  link to s{ports[number].neighbour + 1}: {state}, free: {free}")
+            lines.append(f"  link to {names[ports[number].neighbour]}: {state}, free: {free}")
         for branch in self.oxcs[index].connections.values():
-            target = f" for h{branch.wavelength // TRANSCEIVERS + 1}" if branch.in_port == HOST_PORT else ""
+            target = (
+                f" for {clients[branch.wavelength // TRANSCEIVERS]}" if branch.in_port == HOST_PORT else ""
+            )
             lines.append(
                 f"  connects {end(branch.in_port, branch.wavelength)}{target} to {end(*output(branch))}"
             )
         for known in node.ospf.database.links().values():
-            ends = f"s{known.source.node + 1} > s{known.destination.node + 1}"
+            ends = f"{names[known.source.node]} > {names[known.destination.node]}"
             lines.append(f"  database: {ends}, free: {show(known.free)}")
         return "\n".join(lines)
 

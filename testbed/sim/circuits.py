@@ -5,6 +5,7 @@ frame's address says on Mininet, together with the port that the frame came in b
 """
 
 from array import array
+from math import inf
 from typing import Any
 
 from routebed.controllers.lightpath.oxc import MOST_NODES, TRANSCEIVERS, Gate, output
@@ -26,7 +27,7 @@ _PROBE = GSMP + 1
 class SimulatedCircuits(SimulatedPlane, CircuitPlane):
     def __init__(self, simulator: Simulator, spec: LightpathSpec) -> None:
         super().__init__(simulator, spec, simulator.graph.topology)
-        self.on_gate, self._heads = self._move_gate, simulator.graph.heads()
+        self.on_gate = self._move_gate
         self.entries: list[dict[int, tuple[int, int]]] = [{} for _ in self.topology.nodes]
         """For each OXC, the channel and the new state of each state that it passes on."""
         self._capture = Capture(array("d"), [])
@@ -45,19 +46,30 @@ class SimulatedCircuits(SimulatedPlane, CircuitPlane):
         super().on_gsmp(node, at_oxc, chunk, arrived)
 
     def emit(self, node: int, label: int, request: int) -> float:
-        graph, now, state = self.engine.graph, self.engine.now(), _TRANSCEIVER + label
-        if state not in self.entries[node]:
-            return self.oxcs[node].next_change(now)
+        now, state = self.engine.now(), _TRANSCEIVER + label
+        opens_s, crossing_s = self._foresee(node, label)
+        if opens_s > now:
+            return opens_s
         probe = PROBE.pack(request, now).ljust(PROBE_BYTES - HEADER_BYTES)
-        self._send(_PROBE, graph.uplink(node), probe, state=state)
-        # If every gate is open and no fibre loses frames, this probe will arrive.
-        arrives_s = now
-        while node >= 0 and (way := self.entries[node].get(state)):
-            (channel, state), shape = way, graph.channels[way[0]].shape
-            if shape.loss:
+        self._send(_PROBE, self.engine.graph.uplink(node), probe, state=state)
+        return now + crossing_s
+
+    def _foresee(self, node: int, label: int) -> tuple[float, float]:
+        """From when a probe finds every gate open as it gets there, and how long it then takes.
+
+        Both are 0 where that cannot be told: an OXC has yet to get its order, or a fibre has loss or jitter.
+        """
+        port, opens_s, crossing_s, channels = HOST_PORT, 0.0, 0.0, self.engine.graph.channels
+        while branch := self.oxcs[node].connections.get((port, label)):
+            opens_s = max(opens_s, self.oxcs[node].lit_at(branch) - crossing_s)
+            if branch.out_port == HOST_PORT:
+                return opens_s, crossing_s
+            fibre = self.topology.ports[node][branch.out_port]
+            if (shape := channels[fibre.channel].shape).loss or shape.jitter_s:
                 break
-            node, arrives_s = self._heads[channel], arrives_s + shape.delay_s
-        return arrives_s if node < 0 else 0.0
+            crossing_s += shape.delay_s + 8 * (PROBE_BYTES + shape.overhead_bytes) / (shape.rate_bps or inf)
+            node, port, label = fibre.neighbour, fibre.neighbour_port, output(branch)[1]
+        return 0, 0
 
     def _move_gate(self, node: int, gate: Gate) -> None:
         ports, entries, branch = self.topology.ports[node], self.entries[node], gate.branch

@@ -1,7 +1,10 @@
 """fixed: lightpaths stay where they were planned."""
 
+from routebed.controllers.api import SetTimer
 from routebed.controllers.optical.api import Light, OpticalActions, OpticalPolicy
 from routebed.controllers.optical.network import Lightpath
+
+_RETRY_S = 1.0  # Lost signals can also end or block a lightpath, and no repair follows those.
 
 
 class Fixed(OpticalPolicy):
@@ -12,7 +15,11 @@ class Fixed(OpticalPolicy):
             yield from self._relight(link)
 
     def on_lightpath(self, now: float, lightpath: Lightpath) -> OpticalActions:
-        return self._relight(lightpath.link) if lightpath.state == "lost" else ()
+        if lightpath.state != "up":
+            yield SetTimer(lightpath.link, _RETRY_S)
+
+    def on_timer(self, now: float, name: int) -> OpticalActions:
+        return self._relight(name)
 
     def _relight(self, index: int) -> OpticalActions:
         network, link = self.network, self.network.links[index]

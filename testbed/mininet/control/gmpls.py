@@ -46,9 +46,8 @@ class EmulatedPlane(ControlPlane):
         gc.freeze()  # A collection would walk every imported module, and hold up the loop.
         super().start()
 
-    def count_messages(self, start_s: float, end_s: float) -> None:
-        """The timers' lags are recorded from now on, too."""
-        super().count_messages(start_s, end_s)
+    def measure(self, start_s: float, end_s: float) -> None:
+        super().measure(start_s, end_s)
         self._lags_s = () if self.engine.scenario.is_live else self._loop.record_lags()
 
     def send(self, node: int, port: int, protocol: Protocol, data: bytes) -> None:

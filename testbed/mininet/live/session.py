@@ -4,7 +4,7 @@ import itertools
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from math import inf
 from typing import Any, Self
 
@@ -12,6 +12,8 @@ from routebed.basics.errors import InputError, RunError
 from routebed.basics.yaml_reader import validate_settings
 from routebed.controllers.optical.network import Lightpath
 from routebed.controllers.ttl import check_reach
+from routebed.controllers.watchdog import watch_hooks
+from routebed.testbed.gmpls.spec import OpticalSpec
 from routebed.testbed.mininet.emulator import Emulator
 from routebed.testbed.mininet.fidelity import Fidelity
 from routebed.testbed.mininet.live.directory import Directory
@@ -182,8 +184,10 @@ class Session:
         return Verdict(not result.degraded, result.degraded, result.engine)
 
     def _advance(self) -> None:
+        layer = self.emulator.scenario.optical
         try:
-            self.emulator.advance(inf, lambda: self._ending)
+            with watch_hooks(layer.policy) if isinstance(layer, OpticalSpec) else nullcontext():
+                self.emulator.advance(inf, lambda: self._ending)
         except Exception as error:
             self._failures.append(error)
 

@@ -127,5 +127,5 @@ def test_the_prompt_shows_both_layers(prompt, write_file):
     assert "1 received" in done.stdout, done.stdout + done.stderr
     assert re.search(r"a > c by port \d\n +over lightpath 3: a-c on wavelength 0\n", done.stdout)
     assert re.search(r"\d: b>c: up on wavelength \d", done.stdout) and "2: released" in done.stdout
-    assert "link to s1: down" in done.stdout
+    assert "link to a: down" in done.stdout
     assert (done.returncode, "there is no lightpath '99'" in done.stderr) == (2, True)
