@@ -71,9 +71,12 @@ class OpticalNetwork:
 
     def free_wavelengths(self, path: Path) -> set[int]:
         """Those that no lightpath is known to use on any fibre of the path."""
+        return set(range(self.wavelengths)) - {each.wavelength for each in self.crossing(path)}
+
+    def crossing(self, path: Path) -> list[Lightpath]:
+        """The lightpaths that are known to share a fibre with the path."""
         fibres = {channel // 2 for channel in path}
-        sharing = (each for each in self.lightpaths.values() if any(c // 2 in fibres for c in each.path))
-        return set(range(self.wavelengths)) - {each.wavelength for each in sharing}
+        return [each for each in self.lightpaths.values() if any(c // 2 in fibres for c in each.path)]
 
     def _holders(self) -> list[Lightpath]:
         return [each for each in self.lightpaths.values() if each.replaces not in self.lightpaths]

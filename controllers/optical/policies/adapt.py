@@ -10,13 +10,14 @@ Changing a few lightpaths at a time, by the measured loads, is the idea of Genç
 import random
 from collections import Counter
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 from pydantic import Field
 
 from routebed.basics.units import Fraction
 from routebed.controllers.api import Counters, Period, ReadCounters, SetTimer
-from routebed.controllers.optical.api import OpticalActions, Release
+from routebed.controllers.optical.api import Light, OpticalActions, Release
 from routebed.controllers.optical.network import OpticalNetwork
 from routebed.controllers.optical.policies.loads import Loads
 from routebed.controllers.optical.policies.restore import Restore, RestoreParameters
@@ -67,6 +68,11 @@ class Adapt(Restore):
         self._resting -= Counter(self._resting.keys())
         if not last or any(each.state == "pending" for each in self.network.lightpaths.values()):
             return
+        network = self.network
+        for index, link in enumerate(network.links):
+            if link.lightpaths and not network.on(index) and (orders := self._make_room(index)):
+                yield from orders
+                return
         loads = Loads.measure(self.network, last, counters)
         for _ in range(self.params.moves if loads.busiest() >= self.params.light else 0):
             after = min(self._moves(loads), key=Loads.strain, default=loads)
@@ -74,6 +80,24 @@ class Adapt(Restore):
                 return
             yield from self._carry_out(loads, after)
             loads = after
+
+    def _make_room(self, index: int) -> list[Light | Release]:
+        """Light a planned link that is dark, at the cost of as few lightpaths of others as can be."""
+        network, options = self.network, []
+        for path, wavelength in product(network.routes(index), range(network.wavelengths)):
+            in_the_way = [each for each in network.crossing(path) if each.wavelength == wavelength]
+            taken = Counter(each.link for each in in_the_way)
+            if all(
+                len(network.on(at)) - count >= min(network.links[at].lightpaths, 1)
+                for at, count in taken.items()
+            ):
+                options.append((in_the_way, Light(index, path, wavelength)))
+        if not (options and self._lacking(index)):
+            return []
+        in_the_way, light = min(options, key=lambda option: len(option[0]))
+        for each in in_the_way:
+            self.wanted[each.link] -= 1
+        return [*(Release(each.number) for each in in_the_way), light]
 
     def _carry_out(self, before: Loads, after: Loads) -> OpticalActions:
         changes = [new - old for old, new in zip(before.lit, after.lit, strict=True)]

@@ -150,6 +150,16 @@ def test_adapt_lights_a_bypass_for_traffic_that_passes_through(layered, simulate
     assert tables["totals"][0]["loss"] == 0
 
 
+def test_adapt_gives_up_what_it_added_so_that_a_cut_link_can_be_restored(layered, simulate):
+    """By the time of the cut, c-d has taken both wavelengths of the only other way from a to b."""
+    scenario = layered(
+        "adapt", optical={"wavelengths": 2}, cuts=[(0, 5)], flows=(Flow(2, 3, 9e5),), duration_s=12
+    )
+    tables = simulate(scenario)
+    assert [lit for lit, *_ in changes(tables, 2)[1][-2:]] == [2, 1]
+    assert [lit for lit, *_ in changes(tables, 0)[1]] == [1, 0, 1]
+
+
 def test_adapt_reads_no_matrix_from_the_file(layered, simulate, square):
     fibres = replace(square, demands=(Demand(0, 2, 5e6),))
     tables = simulate(layered("adapt", "toll", fibres, flows=(Flow(1, 2, 1e5),), duration_s=15))
@@ -219,6 +229,7 @@ def test_cuts_repairs_and_lost_signals_neither_share_a_wavelength_nor_leak(
             assert {number for _, number in node.signaller.reservations.holds} == crossing
             assert len(plane.oxcs[node.index].connections) == 2 * len(crossing)
 
+        layer.runtime._origin_s = None  # No hook is called from here on, or it would light them again.
         for number in list(known):
             layer.runtime.order(engine.now(), Release(number))
         engine.advance(engine.now() + 0.45)
