@@ -157,10 +157,10 @@ claims:
       direct link. ALF and NREI gain little but a shorter outage, since they hardly leave a direct link that is full.
   - id: tcp-survives
     kind: extension
-    text: With the optical layer alone, TCP's goodput in the phase of the cut is at least 80% of that before it
+    text: With the optical layer alone, TCP's goodput in the phase of the cut is at least 80% of that just before it
     query: >-
-      SELECT 100 * avg(kbps) FILTER (WHERE stage = 'cut') / avg(kbps) FILTER (WHERE stage = 'start')
-      FROM connection WHERE layers = 'optical layer alone'
+      SELECT 100 * avg(throughput_bps) FILTER (WHERE time_s >= phase) / avg(throughput_bps) FILTER (WHERE time_s < phase)
+      FROM tcp WHERE layers = 'optical layer alone' AND time_s >= phase / 2 AND time_s < 2 * phase
     unit: "%"
     range: [80, null]
     needs: {engine: mininet}

@@ -96,7 +96,8 @@ void rb_fabric_write_header(const rb_fabric *fabric, wire_packet *packet, int ch
     const rb_wire_config *config = fabric->config;
     const rb_header *header = &packet->header;
     bool between_switches = channel < config->link_channels;
-    if (!between_switches && channel % 2 == 0)
+    bool on_control_link = channel >= config->link_channels + 2 * config->hosts;
+    if (on_control_link || (!between_switches && channel % 2 == 0))
         return;
     uint64_t carried = config->state_address | (uint64_t)header->mark << config->mark_shift | header->state;
     rb_frame_set_destination(packet->bytes, between_switches ? carried : packet->to->mac);
