@@ -71,7 +71,7 @@ record: [link_series]
 parts:
   udp:
     sweep:
-      method: [static, sbr, nrei, lbr, toll]
+      method: [toll, static, nrei, sbr, lbr]
       policy: [fixed, adapt]
   # On Open vSwitch, a method that follows every change of a queue needs a slowed clock.
   alf:
@@ -91,9 +91,9 @@ parts:
 profiles:
   paper: {}
   quick:
-    variables: {phase: 8, gain: 1}
+    variables: {phase: 6, gain: 1}
     repeats: 1
-    parallel: 5
+    parallel: 3
     parts:
       alf: {parallel: 2}
 
