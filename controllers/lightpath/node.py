@@ -72,7 +72,8 @@ class Node:
     """The control plane of one optical node.
 
     After each call, read `actions()` and write `session.outgoing()` to the OXC. Flooding every change of the
-    free wavelengths is most of a busy network's work, so only `computed` routing turns `floods_changes` on.
+    free wavelengths is most of a busy network's work, so `floods_changes` is on only where something reads
+    them: under `computed` routing, at the prompt and in a capture.
     """
 
     def __init__(

@@ -18,7 +18,7 @@ from routebed.testbed.sim.gmpls import GSMP, NO_NODE, SimulatedPlane
 from routebed.testbed.sim.simulator import Simulator
 from routebed.topologies.model import HOST_PORT
 
-_TRANSCEIVER, _FIBRE, _WAVELENGTHS = MOST_NODES, 2 * MOST_NODES * TRANSCEIVERS, MOST_WAVELENGTHS
+_TRANSCEIVER, _FIBRE = MOST_NODES, 2 * MOST_NODES * TRANSCEIVERS
 """States below the first are those of IP packets, by their destination. Then come the transceivers' labels,
 and then the wavelengths of each fibre."""
 _PROBE = GSMP + 1
@@ -77,9 +77,9 @@ class SimulatedCircuits(SimulatedPlane, CircuitPlane):
         channel = self.engine.graph.uplink(node) + 1 if port == HOST_PORT else ports[port].channel
         state = _TRANSCEIVER + branch.wavelength
         if branch.in_port != HOST_PORT:
-            state = _FIBRE + (ports[branch.in_port].channel ^ 1) * _WAVELENGTHS + branch.wavelength
+            state = _FIBRE + (ports[branch.in_port].channel ^ 1) * MOST_WAVELENGTHS + branch.wavelength
         if gate.on:
-            entries[state] = channel, _FIBRE + channel * _WAVELENGTHS + wavelength
+            entries[state] = channel, _FIBRE + channel * MOST_WAVELENGTHS + wavelength
         else:
             entries.pop(state, None)
         self._set_entry(node, state, entries.get(state))

@@ -32,7 +32,7 @@ class Network:
         graph: Graph,
         folder: Path,
         kind: type[Switches],
-        southbound: Southbound | None,
+        southbound: Southbound,
     ) -> None:
         self.scenario, self.graph = scenario, graph
         self.back_ends = back_ends_for(scenario, kind.datapath)
@@ -42,7 +42,7 @@ class Network:
         self.interfaces: dict[int, Any] = {}
         self._offers_ecn = False
         self._make_nodes()
-        southbound, tap = southbound or Southbound(2 * graph.size), self.back_ends.links == "netem"
+        tap = self.back_ends.links == "netem"
         self.wire = Wire(scenario, graph, southbound, tap=tap, **self.switches.wire_settings(southbound))
         self.links: links.Links = Netem(scenario, graph, self.wire) if tap else self.wire
         self._connect(sorted(graph.channels))

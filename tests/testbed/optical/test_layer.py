@@ -139,7 +139,7 @@ def test_adapt_moves_transceivers_to_the_traffic_and_back(layered, simulate):
 
 
 def test_adapt_lights_a_bypass_for_traffic_that_passes_through(layered, simulate):
-    """b has no transceiver to spare, so the line can carry no more than before."""
+    """b has no transceiver to spare, so only a bypass from a to c can add capacity."""
     line = load_topology("grid:1,3,rate=1Mbps")
     optical = {"transceivers": 2}
     scenario = layered(
