@@ -65,6 +65,8 @@ typedef struct {
     uint64_t packets, bytes, control_packets, control_bytes, queue_drops, lost, marked;
     uint64_t spared_bytes;               /* of control frames, and not among the bytes above */
     uint64_t dropped_bytes, queue_bytes; /* of the frames that were never sent, and of those that wait now */
+    uint64_t lost_bytes;                 /* of the frames that were sent, and then lost at random */
+    double upstream_bytes;               /* a fluid's: what was bound for it, but was lost on earlier links */
     double busy_s;                       /* time spent sending */
     double queue_area;                   /* queue length, integrated over time */
     double data_queue_s;                 /* time in the queue, with sending, summed over data frames */

@@ -197,6 +197,7 @@ static void launch(rb_links *links, int channel, rb_packet *packet, double now) 
         state->counters.data_queue_s += now - packet->entered;
     }
     if (RB_RARELY(state->shape.loss > 0) && rb_random_uniform(&state->random) < state->shape.loss) {
+        state->counters.lost_bytes += bytes;
         drop(links, channel, packet, now, RB_LOST);
         return;
     }
