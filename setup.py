@@ -10,8 +10,9 @@ CORE = Path("routebed/testbed/core")
 CALLED_FROM_PYTHON = (
     "core.h",
     "switches.h",
-    "sim.h",
     "tally.h",
+    "fluid/fluid.h",
+    "sim.h",
     "qdiscs/settings.h",
     "wire/wire.h",
     "wire/southbound.h",

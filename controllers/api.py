@@ -1,7 +1,7 @@
 """What a routing algorithm is written against.
 
 One instance runs for each node. A hook gets an event and `now`, in seconds since the start, and yields
-actions. It touches no socket, clock or thread, so the same code runs on both engines.
+actions. It touches no socket, clock or thread, so the same code runs on every engine.
 
 A packet carries a `state`, 0 when its host sends it. A node looks up (destination, state) and forwards by
 the entry it finds, or drops the packet if there is none. The destination delivers it in any state.
@@ -185,8 +185,8 @@ class Packet:
 class PortCounters:
     """Bytes since the start, as the link charges them, and the queue now with the frame being sent.
 
-    What was offered has been sent, dropped, or is still in the queue. Random loss counts as sent.
-    `rate_bps` is the link's rate now, or None if it has no limit.
+    What was offered has been sent, dropped, or is still in the queue. `lost_bytes` are those of the sent ones
+    that the link lost at random. `rate_bps` is the link's rate now, or None if it has no limit.
     """
 
     offered_bytes: int
@@ -195,6 +195,7 @@ class PortCounters:
     queue_packets: int
     queue_bytes: int
     rate_bps: float | None = None
+    lost_bytes: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -229,6 +230,8 @@ class Algorithm:
     parameters: ClassVar[type[Parameters]] = Parameters
     reads_queues: ClassVar[bool] = False
     """Set this to use `queue_length` or `queue_area`. Real links report queues only when asked to."""
+    needs_packets: ClassVar[str] = ""
+    """Why the flow engine must refuse it, if it could not tell by itself: "times probes in the queues"."""
     hook_limit_s: ClassVar[float] = HOOK_LIMIT_S
     """The real seconds after which a hook that has not returned fails the run."""
     _queue_reader: QueueReader | None = None
@@ -304,8 +307,9 @@ class CentralAlgorithm:
     """
 
     parameters: ClassVar[type[CentralParameters]] = CentralParameters
+    needs_packets: ClassVar[str] = ""
     hook_limit_s: ClassVar[float] = HOOK_LIMIT_S
-    """As for `Algorithm`."""
+    """Both are as for `Algorithm`."""
 
     def __init__(self, topology: Topology, params: Any, rng: random.Random) -> None:
         self.topology = topology

@@ -32,4 +32,5 @@ class Echo:
 class Echoing(Algorithm):
     """An algorithm whose `on_message` gets every message but the requests that `echo` answers."""
 
+    needs_packets = "times its probes in the queues"
     echo: ClassVar[Echo]

@@ -1,7 +1,7 @@
-"""Runs one algorithm instance for each node, for either engine.
+"""Runs one algorithm instance for each node, for any engine.
 
 An engine reports events here, and gets entries and messages back through its `Plane`. Timers, source routes
-and weights are settled here, so that both engines see the same thing: whole-percent choices of ports.
+and weights are settled here, so that all engines see the same thing: whole-percent choices of ports.
 """
 
 from __future__ import annotations
@@ -63,6 +63,8 @@ class Entry:
     flowlet_gap_s: float | None = None
     slots: tuple[int, ...] = ()
     tcp_only: bool = False
+    is_nearly_even: bool = False
+    """Whether the weights were asked to be equal, and differ only as SHARES does not divide among them."""
 
     @property
     def depends_on_queues(self) -> bool:
@@ -147,6 +149,7 @@ class Runtime:
         self.reads_counters = reads_counters(spec)
         self._centre: Centre | None = None
         self.nodes: list[Algorithm]
+        declared_need = kind.needs_packets
         if issubclass(kind, CentralAlgorithm):
             self._centre = Centre(kind(topology, params, random.Random(f"{seed}/centre")), self)
             self.nodes = [*self._centre.agents]
@@ -164,6 +167,8 @@ class Runtime:
         self.picks_queues = False
         """Whether any has taken the shortest. The switch's turns between ports are no `entry_changes`."""
         self.keeps_flowlets = False
+        self._notifies = False
+        self._declared_need = declared_need
         self.stopped = False
         """Once it is set, nothing that a hook yields is carried out."""
         self.entry_changes = 0
@@ -180,6 +185,13 @@ class Runtime:
         self.timers = timers or Timers()
         self.timers.watchers.append(self._check_time_passes)
         self._instant_ends_s, self._last_serial = -math.inf, 0
+
+    @property
+    def needs_packets(self) -> str:
+        """What the algorithm has so far done that a fluid does not allow, or nothing."""
+        if self.reads_queues or self.watches_queues or self.limits_queues:
+            return "follows the queues"
+        return "hears of single packets" if self._notifies else self._declared_need
 
     def start(self) -> None:
         for node, algorithm in enumerate(self.nodes):
@@ -348,13 +360,18 @@ class Runtime:
             if isinstance(asked, Route):
                 first = self._labels.use(node, asked, action.destination, now)
                 self._labels.hold(node, asked)
+                self._notifies |= asked.notify
                 choice = Choice(first.port, share, first.state, backup=first.backup, notify=asked.notify)
             else:
                 choice = self._fill_in_states(node, asked, action.state, share)
             if share:
                 choices.append(choice)
         entry = Entry(
-            tuple(choices), action.per_flow, flowlet_gap_s=action.flowlet_gap_s, tcp_only=action.tcp_only
+            tuple(choices),
+            action.per_flow,
+            flowlet_gap_s=action.flowlet_gap_s,
+            tcp_only=action.tcp_only,
+            is_nearly_even=SHARES % len(choices) > 0 and len(set(weights) - {0}) == 1,
         )
         if not any(isinstance(asked, Route) for asked in action.choices):
             if len(self._settled) > 50_000:
@@ -393,6 +410,7 @@ class Runtime:
         if choice.bias and not biased:
             raise ValueError(f"{choice}: only the choices and detours of SetShortestQueue can have a bias")
         self.limits_queues |= choice.limit is not None
+        self._notifies |= choice.notify
         backup = choice.backup and self._fill_in_states(node, choice.backup, state)
         overflow = choice.overflow and self._fill_in_states(node, choice.overflow, state)
         kept = choice.notify, choice.notify_drop, choice.bias

@@ -46,6 +46,10 @@ class Controller:
     def routes(self) -> Iterable[Split]:
         return ()
 
+    def entry_changes(self) -> int | None:
+        """How often it has installed, changed or removed an entry of a switch, if that is known."""
+        return None
+
     def describe(self, node: int) -> str:
         """What the prompt's `table` shows. If that is nothing, it shows the switch's own rules."""
         return ""
@@ -91,9 +95,17 @@ class Control:
         """What it asks of the links that netem's do not offer, or nothing."""
         return ""
 
+    def needs_packets(self, topology: Topology, seed: int) -> str:
+        """Why it cannot route a fluid, or nothing."""
+        return ""
+
     def follows_ports(self) -> bool:
         """Whether it is known to route well where a dark link, once it is lit, closes a new loop."""
         return False
+
+    def fibres(self, topology: Topology) -> Topology:
+        """For a scenario's `optical`: the network that lies under the scenario's `topology`."""
+        return topology
 
     def describe_state(self, state: int) -> str:
         """What the number in a frame's destination address means, for a trace."""

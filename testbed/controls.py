@@ -30,6 +30,10 @@ class Routing(AlgorithmSpec, Control):
         follows_queues = runtime.limits_queues or runtime.reads_queues or runtime.watches_queues
         return "exact queue lengths" if follows_queues and not netem_by_name else ""
 
+    def needs_packets(self, topology: Topology, seed: int) -> str:
+        runtime = start_alone(topology, self, seed)
+        return f"{self.name} {runtime.needs_packets}" if runtime and runtime.needs_packets else ""
+
     def follows_ports(self) -> bool:
         return follows_ports(self)
 
@@ -103,6 +107,9 @@ class Optical(OpticalSpec, Control):
 
     def needs_wire(self, topology: Topology, seed: int, netem_by_name: bool) -> str:
         return "" if netem_by_name else "changes as quick as an OXC's"
+
+    def fibres(self, topology: Topology) -> Topology:
+        return self.design.fibres
 
     def identity(self) -> object:
         fibres, policy = self.design.fibres, replace(self.policy, name=Path(self.policy.name).name)

@@ -11,8 +11,9 @@ from routebed.topologies.model import Topology
 def port_counters(link: Any) -> PortCounters:
     """From an rb_counters."""
     offered = link.bytes + link.dropped_bytes + link.queue_bytes
+    queue = link.level, link.queue_bytes
     return PortCounters(
-        offered, link.bytes, link.dropped_bytes, link.level, link.queue_bytes, link.rate_bps or None
+        offered, link.bytes, link.dropped_bytes, *queue, link.rate_bps or None, link.lost_bytes
     )
 
 

@@ -28,6 +28,7 @@ class Observation(NamedTuple):
     """An rb_counters[] by channel."""
     routes: Iterable[Split]
     """Worked out only when it is read, which must be before the engine advances."""
+    entry_changes: int | None
 
 
 class Engine(ABC):

@@ -16,6 +16,10 @@ def run(
         from routebed.testbed.sim.simulator import Simulator
 
         return play(Simulator, scenario, folder, progress)
+    if engine == "flow":
+        from routebed.testbed.flow.engine import FlowEngine
+
+        return play(FlowEngine, scenario, folder, progress)
     from routebed.testbed.mininet import doctor
     from routebed.testbed.mininet.emulator import Emulator
     from routebed.testbed.mininet.sandbox.launch import call_in_sandbox

@@ -14,7 +14,7 @@ from routebed.basics.errors import InputError
 from routebed.testbed.control import Control
 from routebed.topologies.model import Shape, Topology
 
-EngineName = Literal["mininet", "sim"]
+EngineName = Literal["mininet", "sim", "flow"]
 Backend = Literal["auto", "netem", "wire"]
 SwitchesName = Literal["ovs", "native"]
 """What forwards real packets: Open vSwitch, or the wire itself."""
@@ -27,7 +27,7 @@ SEGMENT_BYTES = 76, 1448
 """The least and the most payload in a full TCP segment, by the kernel's limit and by the MTU."""
 STALLED_BPS = 1e-3
 """The rate of a link that sends nothing for now, but keeps its queue."""
-NO_TCP = "the simulator has no TCP; use --engine mininet, with --switches native for high rates"
+NO_TCP = "only real hosts have TCP; use --engine mininet, with --switches native for high rates"
 MIN_SIZE_BYTES = 16
 """A payload holds at least a timestamp and a sequence number."""
 MAX_FLOWS = 50_000
@@ -147,6 +147,10 @@ def refuse_native(cause: str) -> InputError:
     return InputError(f"--switches native: {cause}; use --switches ovs")
 
 
+def refuse_fluid(cause: str) -> InputError:
+    return InputError(f"{cause}, and the flow engine has no packets or queues; use --engine sim")
+
+
 def refuse_netem(what: str) -> InputError:
     return InputError(f"netem's links do not offer {what}; use --links wire")
 
@@ -203,6 +207,11 @@ class Scenario:
     @property
     def shapes(self) -> list[Shape]:
         return all_shapes(self.topology, self.events)
+
+    @property
+    def laid_out(self) -> Topology:
+        """The topology as it was written. With an `optical` layer its links are the fibres."""
+        return self.optical.fibres(self.topology) if self.optical else self.topology
 
     @property
     def needs_wire(self) -> str:

@@ -1,4 +1,4 @@
-"""The tables of a routing run: the same on both engines, and part of the result format.
+"""The tables of a routing run: the same on every engine, and part of the result format.
 
 A value that could not be measured is `None`, never 0. Nodes and hosts appear by name.
 Where a network has hosts of its own, their links count as links. Names end in their unit;
@@ -21,6 +21,7 @@ _TRAFFIC = {
     "delay_p99_s": "its 99th percentile, to 1%",
     "hops": "mean links crossed by delivered packets",
     "max_hops": "most links crossed by one",
+    "stretch": "the links that they crossed, over the fewest that join their ends while no link is down",
     "looped": "packets, delivered or not, that came to a node twice",
     "reordered": "packets that arrived after a later one of their flow",
     "gap_s": "the longest wait between two arrivals of one flow",
@@ -51,6 +52,7 @@ TABLES: dict[str, dict[str, str]] = {
         "control_bytes": "bytes of control messages, summed over the links",
         "control_packets": "control messages, summed over the links",
         "spared_bytes": "bytes of control messages that `control_scale` kept out of all other figures",
+        "entry_changes": "entries that the algorithm installed, changed or removed after the warm-up",
         "max_utilisation": "of the busiest link direction",
         "mean_utilisation": "over all link directions that have a rate",
         **_TCP,
@@ -97,6 +99,7 @@ TABLES: dict[str, dict[str, str]] = {
         "delivered": "packets that arrived in it",
         "throughput_bps": "their payload; TCP's is its goodput",
         "delay_s": "their mean one-way delay",
+        "entry_changes": "entries that the algorithm installed, changed or removed in it",
     },
     "tcp": {
         "flow": "a TCP flow's index",

@@ -25,7 +25,7 @@ RUNS = Path(__file__).with_name("runs")
 """results/reference/, of which an installed package has the summaries and the reruns."""
 _FALSE_ALARMS = 0.01  # for all of a run's values together
 _MOST_DEVIATIONS = 10  # Student's t for two repeats would let nearly anything pass
-_LEAST = {"sim": 0.02, "mininet": 0.05}
+_LEAST = {"flow": 0.02, "sim": 0.02, "mininet": 0.05}
 ASSUMED = 0.1
 """The noise of a value that nothing tells the noise of, as a part of that value."""
 
@@ -107,7 +107,7 @@ class Baseline:
         for engine in {"sim", summary["engine"]}:
             sources.append(_reference_spreads(summary["name"], engine, summary["profile"]))
         least = max(_LEAST.get(engine, 0) for engine in (self._engine, summary["engine"]))
-        repeatable = (self._engine, summary["engine"], self._seed) == ("sim", "sim", summary["seed"])
+        repeatable = self._engine == summary["engine"] != "mininet" and self._seed == summary["seed"]
         found = Comparison(skipped=[claim for claim, label in values if (claim, label) not in self._values])
         for (claim, label), before in self._values.items():
             spreads = [source[claim, label] for source in sources if (claim, label) in source]

@@ -48,7 +48,7 @@ class FlowBuilder:
         return tuple(flows)
 
     def _check_tcp(self, entry: Traffic, index: int) -> None:
-        if self.engine == "sim":
+        if self.engine != "mininet":
             key = "transfers" if entry.transfers else "protocol"
             raise Misplaced(("traffic", index, key), f"{NO_TCP}, or give this part `engine: mininet`")
         with place_errors_at("traffic", index, "congestion"):

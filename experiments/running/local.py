@@ -64,7 +64,7 @@ def _serve(job: Job, pipe: Connection, parent: int) -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     if os.getppid() != parent:
         return
-    if job.engine == "sim":  # No clock minds a long pause there, and frequent collections cost a tenth.
+    if job.engine != "mininet":  # No clock minds a long pause there, and frequent collections cost a tenth.
         gc.freeze()
         gc.set_threshold(_COLLECT_AFTER_OBJECTS)
     reported = 0.0

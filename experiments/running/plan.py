@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 from importlib.metadata import version
 from random import Random
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 from routebed.basics.errors import InputError
 from routebed.basics.numerals import Numeral, drop_spelling
@@ -53,8 +53,11 @@ def _scalar(value: Any) -> Scalar:
     return json.dumps(plain, ensure_ascii=False, default=str)
 
 
-def _packets(scenario: Scenario) -> float:
-    return scenario.duration_s * (100 + sum(flow.rate_bps / 8 / flow.size_bytes for flow in scenario.flows))
+def _cost(scenario: Scenario, engine: EngineName) -> float:
+    if engine == "mininet":
+        return START_S + scenario.duration_s * scenario.time_scale
+    work = (flow.rate_bps / 8 / flow.size_bytes if engine == "sim" else 1 for flow in scenario.flows)
+    return scenario.duration_s * (100 + sum(work))
 
 
 class Plan:
@@ -72,10 +75,10 @@ class Plan:
         pcap: Sequence[str] = (),
         switches: SwitchesName = "ovs",
     ) -> None:
-        if engine not in (None, "mininet", "sim"):
-            raise InputError(f"there is no engine {engine!r}; use mininet or sim")
+        if engine not in (None, *get_args(EngineName)):
+            raise InputError(f"there is no engine {engine!r}; use mininet, sim or flow")
         check_switches(switches)
-        if engine == "sim" and (pcap or links != "auto" or switches != "ovs"):
+        if engine in ("sim", "flow") and (pcap or links != "auto" or switches != "ovs"):
             raise InputError(
                 "--pcap, --links and --switches concern real packets; leave them out, or use --engine mininet"
             )
@@ -87,6 +90,7 @@ class Plan:
         self.facts: dict[int, Facts] = {}
         self.topologies: dict[Topology, int] = {}
         self.tables: dict[str, list[str]] = {"engine": ["name", "value"]}
+        self._other_engines: list[EngineName | None] = []
         self._nested: set[str] = set()
         self._tcp: list[Flow] = []
         self.notes = list(experiment.notes)
@@ -98,7 +102,7 @@ class Plan:
         """The columns that variables become. Queries may also name those of a part that is left out."""
         self._spell_out(engine)
         if not self.points:
-            other = "sim" if engine == "mininet" else "mininet"
+            other = self._other_engines[0]
             raise InputError(f"{experiment.path} has no part for the {engine} engine; use --engine {other}")
         self._refuse_idle_settings()
         self.notes += self.builder.inputs.notes
@@ -156,9 +160,10 @@ class Plan:
                     if engine and sweeping.engine not in (None, engine):
                         note = f"the part {name} needs the {sweeping.engine} engine, and is left out"
                         self.notes += [note] * (note not in self.notes)
+                        self._other_engines.append(sweeping.engine)
                         continue
                     for repeat in range(1, sweeping.repeats + 1):
-                        self._add(name, variables, repeat, sweeping.engine != "sim")
+                        self._add(name, variables, repeat, sweeping.engine in (None, "mininet"))
             except Misplaced as fault:
                 raise self.experiment.refusal(fault, name) from None
         self.variables = [
@@ -199,11 +204,7 @@ class Plan:
         tcp = [flow for flow in scenario.flows if flow.protocol == "tcp"]
         kinds = {flow.transfers is None: flow for flow in tcp}.values()
         self._tcp += tcp if len(self._tcp) <= MAX_LISTED_FLOWS else kinds
-        cost = (
-            _packets(scenario)
-            if self.engine == "sim"
-            else START_S + scenario.duration_s * scenario.time_scale
-        )
+        cost = _cost(scenario, self.engine)
         self.points.append(point)
         self.facts[number] = Facts(
             variables, settings.compress, scenario.time_scale, settings.parallel, cost, emulable
@@ -239,7 +240,7 @@ class Plan:
         """The points in groups, each with how many of them may run at once."""
         groups = defaultdict(list)
         for number in numbers:
-            usual = len(os.sched_getaffinity(0)) if self.engine == "sim" else self.facts[number].parallel
+            usual = self.facts[number].parallel if self.engine == "mininet" else len(os.sched_getaffinity(0))
             groups[jobs or usual].append(number)
         return iter(groups.items())
 

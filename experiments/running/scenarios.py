@@ -23,8 +23,9 @@ from routebed.experiments.spec.settings import Settings, validate_at
 from routebed.experiments.spec.variables import Misplaced, suggest
 from routebed.testbed.control import Control
 from routebed.testbed.controls import Optical, Routing, Ryu
+from routebed.testbed.flow.limits import check_scenario
 from routebed.testbed.gmpls.tables import LAYER_TABLES
-from routebed.testbed.scenario import Backend, EngineName, Scenario, SwitchesName, all_shapes
+from routebed.testbed.scenario import Backend, EngineName, Scenario, SwitchesName, all_shapes, refuse_fluid
 from routebed.testbed.tables import TABLES
 from routebed.topologies.file import topology_from
 from routebed.topologies.generators import GENERATORS
@@ -102,10 +103,19 @@ class Builder:
 
     def build(self, settings: Settings, seed: int) -> Scenario:
         scenario = self._build(settings, seed)
+        if self._engine == "flow":
+            self._check_fluid(scenario)
         if scenario.time_scale != 1 and (keeper := scenario.keeps_real_time):
             self.inputs.note(f"{keeper} keeps real time, so the points that have it ignore `time_scale`")
             return replace(scenario, time_scale=1)
         return scenario
+
+    def _check_fluid(self, scenario: Scenario) -> None:
+        with place_errors_at():
+            check_scenario(scenario)
+        ask = partial(scenario.control.needs_packets, scenario.topology, scenario.seed)
+        if need := self.inputs.once(ask, "needs packets", scenario.control):
+            raise Misplaced(("algorithm",), str(refuse_fluid(need)))
 
     def uncompress_apps(self, settings: Settings) -> Settings:
         """A Ryu app's timers cannot be shortened, so the timeline of its points is not shortened either."""
@@ -147,7 +157,7 @@ class Builder:
         }
         if settings.lightpaths is not None:
             with place_errors_at("lightpaths"):
-                if settings.lightpaths.method == "instant" and self._engine != "sim":
+                if settings.lightpaths.method == "instant" and self._engine == "mininet":
                     raise InputError(lightpaths.NOT_EMULATED)
                 return settings.lightpaths.scenario(common)
         shapes = all_shapes(topology, events)
@@ -209,7 +219,7 @@ class Builder:
         return topology.flattened
 
     def _find_ryu_apps(self, name: str) -> Ryu:
-        if self._engine == "sim":
+        if self._engine != "mininet":
             raise InputError(NOT_SIMULATED)
         apps = Ryu.find(name, lambda word: self.inputs.folder(name) / word)
         self.inputs.uses_files |= bool(apps.files)

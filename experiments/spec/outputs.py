@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, mo
 
 from routebed.basics.units import parse_fraction
 from routebed.basics.yaml_reader import Section
+from routebed.testbed.scenario import EngineName
 
 Kind = Literal["result", "calibration", "extension"]
 Ranking = list[Any]
@@ -53,7 +54,7 @@ def tiers(ranking: Ranking) -> list[list[str]]:
 
 
 class Needs(Section):
-    engine: Literal["mininet", "sim"] | None = None
+    engine: EngineName | None = None
     """The engine that can answer the claim"""
     profile: str | None = None
     """The profile that can"""
@@ -64,7 +65,7 @@ class Trial(Section):
     """The one thing to change, as `--set` pairs"""
     only: dict[str, Any] = Field({})
     """`--set` pairs that merely leave out points, to save time"""
-    engine: Literal["mininet", "sim"] = "sim"
+    engine: EngineName = "sim"
     """The engine to try it on"""
     profile: str = "quick"
     """The profile to try it in"""

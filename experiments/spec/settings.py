@@ -14,6 +14,7 @@ from routebed.experiments.spec.optical import OpticalSection
 from routebed.experiments.spec.outputs import as_list
 from routebed.experiments.spec.traffic import Traffic
 from routebed.experiments.spec.variables import Misplaced, suggest
+from routebed.testbed.scenario import EngineName
 from routebed.testbed.tables import OPTIONAL
 from routebed.topologies.file import Name, RoutedLinkFields, formats_up_to
 
@@ -164,7 +165,7 @@ class Sweeping(Section):
     """Variables that take several values; every combination is run"""
     repeats: Annotated[int, Field(ge=1)] = 1
     """Runs of each combination, each with its own seed"""
-    engine: Literal["mininet", "sim"] | None = None
+    engine: EngineName | None = None
     """The only engine that runs this part"""
 
 

@@ -12,9 +12,9 @@ _LATER_COLUMNS = {
     *("goodput_bps", "rtt_s", "retransmissions", "mean_window_bytes", "fairness", "protocol", "congestion"),
     *("finished", "unfinished", "completion_p50_s", "completion_p99_s", "slowdown_p50", "slowdown_p99"),
     *("size_bytes", "received_bytes", "completion_s", "ideal_s", "slowdown", "transfer_fairness"),
-    *("marked", "spared_bytes", "peak_offered"),
+    *("marked", "spared_bytes", "peak_offered", "stretch", "entry_changes"),
 }
-_LATER_TABLES = {"transfers", "phase_totals"}
+_LATER_TABLES = {"transfers", "phase_totals", "optimum"}
 """What results have gained since an experiment file of format 1 could first use these names for its own."""
 
 

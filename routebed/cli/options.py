@@ -12,6 +12,7 @@ from routebed.basics.errors import InputError
 class EngineName(StrEnum):
     mininet = "mininet"
     sim = "sim"
+    flow = "flow"
 
 
 class BackendName(StrEnum):
@@ -28,7 +29,9 @@ class SwitchesName(StrEnum):
 Experiment = Annotated[
     str, typer.Argument(metavar="N|FILE", help="A built-in experiment's number, or a file.")
 ]
-Engine = Annotated[EngineName, typer.Option(metavar="mininet|sim", help="Real packets, or virtual time.")]
+Engine = Annotated[
+    EngineName, typer.Option(metavar="mininet|sim|flow", help="Real packets, simulated packets, or a fluid.")
+]
 Links = Annotated[
     BackendName,
     typer.Option(metavar="auto|netem|wire", help="What shapes emulated links; auto prefers netem."),

@@ -66,7 +66,7 @@ typedef struct {
     uint64_t spared_bytes;               /* of control frames, and not among the bytes above */
     uint64_t dropped_bytes, queue_bytes; /* of the frames that were never sent, and of those that wait now */
     uint64_t lost_bytes;                 /* of the frames that were sent, and then lost at random */
-    double upstream_bytes;               /* a fluid's: what was bound for it, but was lost on earlier links */
+    double demand_bytes;                 /* of a fluid: what it would be offered if no link lost any */
     double busy_s;                       /* time spent sending */
     double queue_area;                   /* queue length, integrated over time */
     double data_queue_s;                 /* time in the queue, with sending, summed over data frames */
@@ -95,6 +95,7 @@ void rb_links_follow(rb_links *links, int channel, const double *times_s, size_t
 /* Only this part of the control frames loads the links. The rest wait their turn and meet full queues like
  * any, but take no time and no place. */
 void rb_links_scale_control(rb_links *links, double part);
+rb_shape rb_links_shape_of(const rb_links *links, int channel);
 void rb_links_set_up(rb_links *links, int channel, bool up, double now);
 void rb_links_offer(rb_links *links, int channel, rb_packet *packet, double now);
 double rb_links_next(const rb_links *links); /* the time of the next event, or infinity */

@@ -261,6 +261,10 @@ void rb_links_shape(rb_links *links, int channel, rb_shape shape, double now) {
     }
 }
 
+rb_shape rb_links_shape_of(const rb_links *links, int channel) {
+    return links->channels[channel].shape;
+}
+
 void rb_links_follow(rb_links *links, int channel, const double *times_s, size_t count, double origin,
                      double now) {
     channel_state *state = &links->channels[channel];

@@ -28,6 +28,7 @@ struct rb_sim {
     const rb_flow *flows;
     rb_links *links;
     rb_sources *sources;
+    rb_fluid *fluid; /* or NULL */
     rb_log *log;
     rb_switches *switches;
     sim_packet *newest;
@@ -295,6 +296,33 @@ void rb_sim_begin(rb_sim *sim, const rb_flow *flows, int count) {
     sim->flows = flows;
 }
 
+rb_fluid *rb_sim_pour(rb_sim *sim, const rb_flow *flows, int count, rb_tally *tally, double warmup_s,
+                      bool paths) {
+    rb_fluid_config config = {
+        .nodes = sim->config.nodes,
+        .channels = sim->config.channels,
+        .link_channels = sim->config.link_channels,
+        .first_host = sim->config.first_host,
+        .ttl = sim->config.ttl,
+        .flow_count = count,
+        .heads = sim->config.heads,
+        .flows = flows,
+        .links = sim->links,
+        .switches = sim->switches,
+        .host_bytes = sim->config.host_bytes,
+        .tally = tally,
+        .paths = paths ? sim->log : NULL,
+        .warmup_s = warmup_s,
+        .has_hosts = sim->config.has_hosts,
+    };
+    return sim->fluid = rb_fluid_new(config, sim->now);
+}
+
+static void warn_fluid(rb_sim *sim, int destination) {
+    if (sim->fluid)
+        rb_fluid_foresee(sim->fluid, destination, sim->now);
+}
+
 void rb_sim_drain(rb_sim *sim, double from) {
     sim->drain_from = from;
 }
@@ -308,6 +336,8 @@ static void free_packets(sim_packet *newest) {
 }
 
 void rb_sim_free(rb_sim *sim) {
+    if (sim->fluid)
+        rb_fluid_free(sim->fluid);
     free_packets(sim->newest);
     free_packets(sim->spare);
     rb_links_free(sim->links);
@@ -319,6 +349,7 @@ void rb_sim_free(rb_sim *sim) {
 }
 
 void rb_sim_set_entry(rb_sim *sim, int node, int destination, int state, const rb_entry *entry) {
+    warn_fluid(sim, destination);
     rb_switches_set_entry(sim->switches, node, destination, state, entry);
 }
 
@@ -335,6 +366,7 @@ void rb_sim_send(rb_sim *sim, int node, int destination, int channel, int state,
 }
 
 void rb_sim_shape(rb_sim *sim, int channel, rb_shape shape) {
+    warn_fluid(sim, -1);
     rb_links_shape(sim->links, channel, shape, sim->now);
 }
 
@@ -343,6 +375,7 @@ void rb_sim_follow(rb_sim *sim, int channel, const double *times_s, size_t count
 }
 
 void rb_sim_set_up(rb_sim *sim, int link, bool up) {
+    warn_fluid(sim, -1);
     for (int channel = 2 * link; channel < 2 * link + 2; channel++) {
         rb_switches_set_up(sim->switches, channel, up);
         rb_links_set_up(sim->links, channel, up, sim->now);
@@ -359,12 +392,15 @@ void rb_sim_mute(rb_sim *sim) {
 }
 
 rb_counters rb_sim_channel(const rb_sim *sim, int channel) {
-    return rb_links_counters(sim->links, channel, sim->now);
+    rb_counters counters = rb_links_counters(sim->links, channel, sim->now);
+    if (sim->fluid)
+        rb_fluid_count(sim->fluid, channel, &counters, sim->now);
+    return counters;
 }
 
 void rb_sim_counters(const rb_sim *sim, rb_counters *out) {
     for (int channel = 0; channel < sim->config.channels; channel++)
-        out[channel] = rb_links_counters(sim->links, channel, sim->now);
+        out[channel] = rb_sim_channel(sim, channel);
 }
 
 rb_log *rb_sim_log(const rb_sim *sim) {
@@ -385,7 +421,7 @@ bool rb_sim_forget_paths(rb_sim *sim) {
     uint32_t parent;
     int32_t channel;
     size_t needed = sim->data_packets * sim->config.ttl;
-    if (rb_log_count(sim->log) || needed > UINT32_MAX - MANY_PATHS)
+    if (sim->fluid || rb_log_count(sim->log) || needed > UINT32_MAX - MANY_PATHS)
         return false;
     if (!rb_log_paths(sim->log, MANY_PATHS + needed, &parent, &channel, 1))
         return false;

@@ -1,5 +1,6 @@
 /* The simulator's packet loop. It runs until the controller has something to hear, and then returns. */
 #pragma once
+#include "fluid/fluid.h"
 #include "switches.h"
 
 enum rb_stop {
@@ -42,6 +43,10 @@ typedef struct rb_sim rb_sim;
 rb_sim *rb_sim_new(rb_sim_config config);
 void rb_sim_free(rb_sim *sim);
 void rb_sim_begin(rb_sim *sim, const rb_flow *flows, int count); /* `flows` must outlive the simulator */
+/* In place of rb_sim_begin: the flows are a fluid, which the simulator owns. With `paths` it keeps its
+ * strands, and the simulator's log numbers their paths. */
+rb_fluid *rb_sim_pour(rb_sim *sim, const rb_flow *flows, int count, rb_tally *tally, double warmup_s,
+                      bool paths);
 void rb_sim_drain(rb_sim *sim, double from); /* from that time on, a run may end in RB_DRAINED */
 enum rb_stop rb_sim_run(rb_sim *sim, double until, rb_event *event); /* runs what is due before `until` */
 

@@ -20,10 +20,10 @@ static RB_APART void widen(rb_delays *delays, int step) {
         delays->first = step;
     if (step >= old.end)
         delays->end = step + 1;
-    delays->counts = rb_allocate((delays->end - delays->first) * sizeof(uint32_t));
+    delays->counts = rb_allocate((delays->end - delays->first) * sizeof(double));
     if (old.counts)
         memcpy(&delays->counts[old.first - delays->first], old.counts,
-               (old.end - old.first) * sizeof(uint32_t));
+               (old.end - old.first) * sizeof(double));
     free(old.counts);
 }
 
@@ -41,32 +41,34 @@ static void find_step(rb_delays *delays, double delay_s) {
         widen(delays, step);
 }
 
-void rb_delays_add(rb_delays *delays, double delay_s) {
+void rb_delays_add(rb_delays *delays, double delay_s, double packets) {
     /* A flow's next delay is often within the same 1%, and then needs no logarithm. */
     if (!delays->counts || delay_s < delays->low_s || delay_s > delays->high_s)
         find_step(delays, delay_s);
-    delays->counts[delays->latest - delays->first]++;
+    delays->counts[delays->latest - delays->first] += packets;
 }
 
 double rb_delays_quantile(const rb_delays *delays, int count, double part) {
-    uint64_t counts[STEPS] = {0};
-    uint64_t total = 0;
     double least_s = INFINITY;
     double most_s = -INFINITY;
     for (const rb_delays *one = delays; one < delays + count; one++) {
-        if (!one->counts)
-            continue;
-        least_s = fmin(least_s, one->least_s);
-        most_s = fmax(most_s, one->most_s);
-        for (int step = one->first; step < one->end; step++) {
-            counts[step] += one->counts[step - one->first];
-            total += one->counts[step - one->first];
-        }
+        least_s = one->counts ? fmin(least_s, one->least_s) : least_s;
+        most_s = one->counts ? fmax(most_s, one->most_s) : most_s;
     }
-    if (!total)
+    if (least_s > most_s)
         return NAN;
     int step = step_of(least_s);
-    for (uint64_t rank = ceil(part * total); rank > counts[step]; step++)
+    int last = step_of(most_s);
+    double counts[STEPS];
+    double total = 0;
+    memset(&counts[step], 0, (last + 1 - step) * sizeof(double));
+    for (const rb_delays *one = delays; one < delays + count; one++) {
+        for (int own = one->first; own < one->end; own++) {
+            counts[own] += one->counts[own - one->first];
+            total += one->counts[own - one->first];
+        }
+    }
+    for (double rank = part * total; step < last && rank > counts[step]; step++)
         rank -= counts[step];
     return fmin(fmax(LEAST_S * exp((step + 0.5) * STEP), least_s), most_s);
 }

@@ -4,14 +4,14 @@
 
 /* A histogram of delays in steps of 1%. It holds only the steps from the least delay to the most. */
 typedef struct {
-    uint32_t *counts;
+    double *counts;
     int32_t first, end;
     double least_s, most_s;
     /* The step of the latest delay, and a range of delays that it is known to hold. */
     int32_t latest;
     double low_s, high_s;
 } rb_delays;
-void rb_delays_add(rb_delays *delays, double delay_s);
+void rb_delays_add(rb_delays *delays, double delay_s, double packets);
 /* A quantile of `count` histograms together, or NaN if they are empty. */
 double rb_delays_quantile(const rb_delays *delays, int count, double part);
 

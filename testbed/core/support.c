@@ -99,3 +99,9 @@ RB_APART void rb_map_put(rb_map *map, uint64_t key, uint64_t value) {
     map->used += !cell->value;
     *cell = (rb_cell){.key = key, .value = value};
 }
+
+void rb_map_clear(rb_map *map) {
+    if (map->used)
+        memset(map->cells, 0, map->size * sizeof(rb_cell));
+    map->used = 0;
+}

@@ -35,7 +35,7 @@ typedef struct {
 rb_agenda rb_agenda_new(size_t slots);
 void rb_agenda_set(rb_agenda *agenda, size_t slot, double time);
 
-/* A hash table that only grows. All zeros is an empty one. A missing key has the value 0. */
+/* A hash table that never shrinks. All zeros is an empty one. A missing key has the value 0. */
 typedef struct {
     uint64_t key, value;
 } rb_cell;
@@ -45,3 +45,4 @@ typedef struct {
 } rb_map;
 uint64_t rb_map_get(const rb_map *map, uint64_t key);
 void rb_map_put(rb_map *map, uint64_t key, uint64_t value); /* the value is not 0 */
+void rb_map_clear(rb_map *map);

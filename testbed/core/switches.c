@@ -108,6 +108,13 @@ static const rb_choice *pick_by_queue(const rb_switches *switches, const rb_entr
     return detour;
 }
 
+const rb_choice *rb_switches_first_up(const rb_switches *switches, const rb_entry *entry,
+                                      const rb_choice *choice) {
+    while (choice && switches->ports[choice->channel].down)
+        choice = choice->backup < 0 ? NULL : &entry->choices[choice->backup];
+    return choice;
+}
+
 /* Follows a choice's backups and overflows to one that takes the packet. NULL drops it. */
 static const rb_choice *first_open(rb_switches *switches, const rb_entry *entry, const rb_choice *choice,
                                    int in_channel, const rb_header *header) {

@@ -37,6 +37,9 @@ void rb_switches_set_entry(rb_switches *switches, int node, int destination, int
                            const rb_entry *entry);
 /* The entry for a packet's destination and state at `node`, or NULL. */
 const rb_entry *rb_switches_entry(rb_switches *switches, int node, int destination, int state);
+/* The choice, or the first of its backups, whose port is up. NULL if there is none. */
+const rb_choice *rb_switches_first_up(const rb_switches *switches, const rb_entry *entry,
+                                      const rb_choice *choice);
 /* Whether an entry depends on queues and could not send a packet by `channel`, even if the queues were a
  * tenth longer or shorter than they are. A channel of -1 stands for dropping the packet. */
 bool rb_switches_queues_forbid(const rb_switches *switches, const rb_entry *entry, int channel);

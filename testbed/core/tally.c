@@ -18,6 +18,7 @@ typedef struct {
     double batch_shifted_s, batch_squares;
     size_t batch_count;
     rb_outages outages;
+    double dark_s, longest_dark_s; /* for how long none of a fluid has arrived */
 } flow_state;
 
 typedef struct {
@@ -29,6 +30,7 @@ struct rb_tally {
     rb_tally_config config;
     rb_sums sums;
     double bins_per_s;
+    int phase; /* of the latest fluid */
     flow_state *flows;
     rb_delays *delays;     /* by flow */
     double *batch_delay_s; /* by bin */
@@ -96,13 +98,19 @@ static void count_packet(rb_tally *tally, const rb_record *record, bool dropped)
         tally->sums.states[__builtin_ctz(states)]++;
 }
 
+/* The search starts from `phase`, which should be near. */
+static int phase_of(const rb_tally_config *config, double time_s, int phase) {
+    while (phase && time_s < config->phases_s[phase])
+        phase--;
+    while (phase + 1 < config->phase_count && time_s >= config->phases_s[phase + 1])
+        phase++;
+    return phase;
+}
+
 /* Returns the packet's phase, which is near the last one's, `phase`. */
 static int count_in_phase(rb_tally *tally, const rb_record *record, bool dropped, int phase) {
     const rb_tally_config *config = &tally->config;
-    while (phase && record->sent < config->phases_s[phase])
-        phase--;
-    while (phase + 1 < config->phase_count && record->sent >= config->phases_s[phase + 1])
-        phase++;
+    phase = phase_of(config, record->sent, phase);
     rb_phase_sums *sums = &tally->sums.phases[phase];
     sums->sent++;
     sums->dropped += dropped;
@@ -130,7 +138,7 @@ static void count_arrival(rb_tally *tally, const rb_record *record, double delay
     sums->max_hops = hops > sums->max_hops ? hops : sums->max_hops;
     flow->batch_shifted_s += shifted_s;
     flow->batch_squares += shifted_s * shifted_s;
-    rb_delays_add(&tally->delays[record->flow], delay_s);
+    rb_delays_add(&tally->delays[record->flow], delay_s, 1);
 }
 
 static arrival add_arrival(rb_tally *tally, const rb_record *record, bool counted, int sent_bin) {
@@ -212,6 +220,52 @@ RB_INLINE_CALLS void rb_tally_add(rb_tally *tally, const rb_log *log, const rb_r
     end_batch(tally, tally->arrivals, delivered);
 }
 
+void rb_tally_add_fluid(rb_tally *tally, int flow, double from_s, double to_s, double packets,
+                        const rb_outcome *outcome) {
+    double size_bytes = tally->config.flows[flow].size_bytes;
+    double delivered = packets * outcome->delivered;
+    double dropped = packets * outcome->dropped;
+    rb_bin_sums *bin = &tally->sums.bins[find_bin(tally, from_s)];
+    bin->sent += packets;
+    bin->dropped += dropped;
+    bin->delivered += delivered;
+    bin->bytes += delivered * size_bytes;
+    bin->delay_s += packets * outcome->delay_s;
+    rb_flow_sums *sums = &tally->sums.flows[flow];
+    sums->first_delay_s = 0;
+    if (from_s < tally->config.warmup_s)
+        return;
+    sums->sent += packets;
+    sums->delivered += delivered;
+    sums->dropped += dropped;
+    sums->switch_drops += packets * outcome->switch_drops;
+    sums->sent_bytes += packets * size_bytes;
+    sums->in_time_bytes += delivered * size_bytes;
+    sums->hops += packets * outcome->hops;
+    sums->max_hops = outcome->max_hops > sums->max_hops ? outcome->max_hops : sums->max_hops;
+    sums->shifted_s += packets * outcome->delay_s;
+    sums->squares += packets * outcome->squares;
+    tally->phase = phase_of(&tally->config, from_s, tally->phase);
+    rb_phase_sums *phase = &tally->sums.phases[tally->phase];
+    phase->sent += packets;
+    phase->dropped += dropped;
+    phase->sent_bytes += packets * size_bytes;
+    phase->in_time_bytes += delivered * size_bytes;
+    flow_state *state = &tally->flows[flow];
+    state->dark_s = delivered ? 0 : state->dark_s + (to_s - from_s);
+    state->longest_dark_s = fmax(state->longest_dark_s, state->dark_s);
+}
+
+void rb_tally_add_strand(rb_tally *tally, const rb_strand *strand) {
+    if (strand->sent < tally->config.warmup_s)
+        return;
+    tally->sums.flows[strand->flow].looped += strand->looped ? strand->packets : 0;
+    for (uint32_t states = strand->states & ~1u; states; states &= states - 1)
+        tally->sums.states[__builtin_ctz(states)] += strand->packets;
+    if (strand->fate == RB_DELIVERED)
+        rb_delays_add(&tally->delays[strand->flow], strand->ended - strand->sent, strand->packets);
+}
+
 rb_tally *rb_tally_new(rb_tally_config config) {
     rb_tally *tally = rb_allocate(sizeof *tally);
     size_t bins = config.bin_count + 1;
@@ -265,5 +319,6 @@ double rb_tally_quantile(const rb_tally *tally, int first, int count, double par
 double rb_tally_outage(rb_tally *tally, int flow) {
     rb_outages *outages = &tally->flows[flow].outages;
     rb_outages_join(outages);
-    return outages->any_lost ? outages->longest_s + tally->config.flows[flow].interval_s : 0;
+    return outages->any_lost ? outages->longest_s + tally->config.flows[flow].interval_s
+                             : tally->flows[flow].longest_dark_s;
 }

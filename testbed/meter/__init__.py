@@ -1,4 +1,4 @@
-"""Turns finished packets and link counters into the tables of `tables.py`, for both engines."""
+"""Turns finished packets and link counters into the tables of `tables.py`, for every engine."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
+from routebed.testbed.control import Split
 from routebed.testbed.core import ffi, lib
 from routebed.testbed.meter.offered import OfferedLoad
 from routebed.testbed.meter.tcp import TcpLog, TcpTables
@@ -44,13 +45,10 @@ def sample_times(scenario: Scenario) -> list[float]:
     return sorted({*_phase_edges(scenario), *_bin_edges(scenario)} - {0.0})
 
 
-def _load(port: Port, before: Any, after: Any, span_s: float) -> Row:
-    """How busy a channel was between two of its rb_counters."""
+def _utilisation(port: Port, before: Any, after: Any, span_s: float) -> float | None:
+    """Of a channel, between two of its rb_counters."""
     busy_s = after.busy_s - before.busy_s
-    return {
-        "utilisation": ratio(busy_s, span_s) if port.shape.rate_bps or busy_s > 0 else None,
-        "queue_packets": ratio(after.queue_area - before.queue_area, span_s),
-    }
+    return ratio(busy_s, span_s) if port.shape.rate_bps or busy_s > 0 else None
 
 
 class Meter:
@@ -59,14 +57,16 @@ class Meter:
     Call `take` whenever packets have finished, `sample` at each of `sample_times`, and `tables` at the end.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
+    def __init__(self, scenario: Scenario, is_fluid: bool = False) -> None:
+        self._scenario, self._is_fluid = scenario, is_fluid
         self._channels = scenario.topology.flattened.channels
         self._names = [node.name for node in scenario.topology.flattened.nodes]
         self._edges_s = _bin_edges(scenario)
         self._bin_ends = set(self._edges_s[1:])
         self._phase_edges_s = _phase_edges(scenario)
-        self._traffic = Traffic(scenario, self._edges_s, self._phase_edges_s)
+        self._traffic = Traffic(scenario, self._edges_s, self._phase_edges_s, is_fluid)
+        self.tally = self._traffic.tally
+        self._entry_changes: dict[float, int | None] = {0.0: 0}
         self._paths = None
         if "paths" in scenario.record:
             from routebed.testbed.meter.paths import PathTable
@@ -74,7 +74,7 @@ class Meter:
             self._paths = PathTable(scenario, self._edges_s, self._traffic.sums.flows)
         self._link_samples = [ffi.new("rb_counters[]", len(self._channels))]
         self._phase_samples = dict.fromkeys(self._phase_edges_s, self._link_samples[0])
-        self.offered = OfferedLoad(scenario)
+        self.offered = OfferedLoad(scenario, is_fluid)
         self._weights: list[Row] = []
         self._destinations = scenario.destinations
         self._tcp: TcpTables | None = None
@@ -84,20 +84,28 @@ class Meter:
         """Empty an rb_log. Every log given must number its paths alike, until `forget_paths`."""
         while count := min(lib.rb_log_count(log), _BATCH):
             records = lib.rb_log_lend(log, count)
-            lib.rb_tally_add(self._traffic.tally, log, records, count)
+            lib.rb_tally_add(self.tally, log, records, count)
             if self._paths:
                 self._paths.add(log, records, count)
+
+    def take_strands(self, log: Any, strands: Any, count: int) -> None:
+        """A fluid's rb_strand[], for the table `paths`. The fluid has told the tally of them itself."""
+        if self._paths and count:
+            self._paths.add_strands(log, strands, count)
 
     def take_tcp(self, log: TcpLog) -> None:
         self._tcp = TcpTables(self._scenario, log, self._edges_s, sample_times(self._scenario))
 
     def forget_paths(self) -> None:
         """The next log numbers its paths afresh."""
-        lib.rb_tally_forget_paths(self._traffic.tally)
+        lib.rb_tally_forget_paths(self.tally)
 
-    def sample(self, time_s: float, counters: Any, shares: Iterable[tuple[int, int, int, int]]) -> None:
+    def sample(
+        self, time_s: float, counters: Any, shares: Iterable[Split], entry_changes: int | None = None
+    ) -> None:
         """`counters` is an rb_counters[] by channel. `shares` is read only if weights are recorded."""
         scenario = self._scenario
+        self._entry_changes[time_s] = entry_changes
         if time_s in self._phase_samples:
             self._phase_samples[time_s] = self._copy(counters)
         if time_s not in self._bin_ends:
@@ -133,6 +141,9 @@ class Meter:
             "tcp": [],
             "transfers": [],
         }
+        tables["totals"][0]["entry_changes"] = self._changes(self._scenario.warmup_s, self._edges_s[-1])
+        for row, edges_s in zip(tables["series"], pairwise(self._edges_s), strict=True):
+            row["entry_changes"] = self._changes(*edges_s)
         for flow, row in zip(self._scenario.flows, tables["flows"], strict=True):
             row["protocol"] = flow.protocol
         if self._tcp:
@@ -142,7 +153,7 @@ class Meter:
         if "link_series" in self._scenario.record:
             tables["link_series"] = self._link_series()
         if self._paths:
-            tables["paths"] = self._paths.rows()
+            tables["paths"] = self._paths.rows(self._traffic.count)
         if "weights" in self._scenario.record:
             tables["weights"] = self._weights.copy()
         return tables
@@ -167,6 +178,16 @@ class Meter:
         for row in tables["tcp"]:
             add_goodput(bins[row["time_s"]], row["throughput_bps"])
 
+    def _changes(self, start_s: float, end_s: float) -> int | None:
+        before, after = self._entry_changes.get(start_s), self._entry_changes.get(end_s)
+        return None if before is None or after is None else after - before
+
+    def _load(self, port: Port, before: Any, after: Any, span_s: float) -> Row:
+        return {
+            "utilisation": _utilisation(port, before, after, span_s),
+            "queue_packets": None if self._is_fluid else ratio(after.queue_area - before.queue_area, span_s),
+        }
+
     def _describe(self, port: Port) -> Row:
         return {
             "link": port.link,
@@ -179,13 +200,13 @@ class Meter:
         rows: list[Row] = []
         for port, warm, final in zip(self._channels, first, last, strict=True):
             counts = {name: getattr(final, name) - getattr(warm, name) for name in _COUNTED}
-            data_frames = counts["packets"] - counts["control_packets"]
+            queued = 0 if self._is_fluid else counts["packets"] - counts["control_packets"]
             rows.append(
                 {
                     **self._describe(port),
                     **counts,
-                    **_load(port, warm, final, span_s),
-                    "queue_time_s": ratio(final.data_queue_s - warm.data_queue_s, data_frames),
+                    **self._load(port, warm, final, span_s),
+                    "queue_time_s": ratio(final.data_queue_s - warm.data_queue_s, queued),
                     "marked": final.marked - warm.marked if self._marking else None,
                 }
             )
@@ -210,7 +231,7 @@ class Meter:
         phases = pairwise(self._phase_samples.items())
         for row, ((start_s, before), (end_s, after)) in zip(rows, phases, strict=True):
             channels = zip(self._channels, before, after, strict=True)
-            used = (_load(*channel, end_s - start_s)["utilisation"] for channel in channels)
+            used = (_utilisation(*channel, end_s - start_s) for channel in channels)
             row["max_utilisation"] = max((each for each in used if each is not None), default=None)
             row["peak_offered"] = self.offered.peak(start_s, end_s, before, after)
         return rows
@@ -222,7 +243,7 @@ class Meter:
                 "time_s": start_s,
                 **self._describe(port),
                 "throughput_bps": 8 * (after.bytes - before.bytes) / (end_s - start_s),
-                **_load(port, before, after, end_s - start_s),
+                **self._load(port, before, after, end_s - start_s),
                 "up": int(after.up),
             }
             for (start_s, end_s), samples in bins

@@ -15,7 +15,8 @@ from routebed.testbed.scenario import Reshape, Scenario
 class OfferedLoad:
     """Knows the rate of each of a scenario's channels at any time."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, is_fluid: bool = False) -> None:
+        self._is_fluid = is_fluid
         self._channels = scenario.topology.flattened.channels
         self._times_s = [[-math.inf] for _ in self._channels]
         self._rates_bps = [[port.shape.rate_bps or math.inf] for port in self._channels]
@@ -37,9 +38,13 @@ class OfferedLoad:
         for port, old, new in zip(self._channels, before, after, strict=True):
             if (capacity_bits := self._capacity_bits(port.channel, start_s, end_s)) < math.inf:
                 medium = port.channel & ~1 if port.shape.half_duplex else port.channel
-                offered_bytes = port_counters(new).offered_bytes - port_counters(old).offered_bytes
+                offered_bytes = self._offered_bytes(new) - self._offered_bytes(old)
                 loads[medium] += 8 * max(offered_bytes, 0) / capacity_bits
         return max(loads.values(), default=None)
+
+    def _offered_bytes(self, counters: Any) -> float:
+        """A fluid's is the textbook figure, which what earlier links dropped does not reduce."""
+        return float(counters.demand_bytes if self._is_fluid else port_counters(counters).offered_bytes)
 
     def _capacity_bits(self, channel: int, start_s: float, end_s: float) -> float:
         times_s, rates_bps = self._times_s[channel], self._rates_bps[channel]

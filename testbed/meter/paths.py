@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ def _layout(struct: str) -> np.dtype[Any]:
 
 
 _RECORD = _layout("rb_record")
+_STRAND = _layout("rb_strand")
 _FLOW_SUMS = _layout("rb_flow_sums")
 
 
@@ -68,13 +69,20 @@ class PathTable:
     def add(self, log: Any, taken: Any, count: int) -> None:
         """`taken` is an rb_record[] from that rb_log."""
         records = np.frombuffer(ffi.buffer(taken, count * _RECORD.itemsize), _RECORD)
-        records = records[records["fate"] != lib.RB_IN_FLIGHT]
+        self._add(log, records[records["fate"] != lib.RB_IN_FLIGHT], 1)
+
+    def add_strands(self, log: Any, taken: Any, count: int) -> None:
+        """`taken` is an rb_strand[], whose paths that rb_log numbers."""
+        strands = np.frombuffer(ffi.buffer(taken, count * _STRAND.itemsize), _STRAND)
+        self._add(log, strands, strands["packets"][:, None])
+
+    def _add(self, log: Any, records: Array, packets: Array | int) -> None:
         flow, sent = records["flow"].astype(np.int64), records["sent"]
         delivered = records["fate"] == lib.RB_DELIVERED
         shifted = np.where(delivered, records["ended"] - sent - self._first_delay_s[flow], 0)
         bins = np.maximum(np.searchsorted(self._starts_s, sent, "right") - 1, 0)
         keys = bins << 32 | self._route_numbers(log, flow, records["path"])
-        self._sums.add(keys, np.column_stack((delivered, ~delivered, shifted, shifted**2)))
+        self._sums.add(keys, packets * np.column_stack((delivered, ~delivered, shifted, shifted**2)))
 
     def _route_numbers(self, log: Any, flow: Array, path: Array) -> Array:
         """A number for each pair of flow and nodes. Paths over parallel links share one."""
@@ -92,7 +100,7 @@ class PathTable:
             path = self._parent[0]
         return tuple(reversed(found))
 
-    def rows(self) -> list[Row]:
+    def rows(self, count: Callable[[float], float]) -> list[Row]:
         names = [node.name for node in self._topology.nodes]
         routes = [
             (flow, ">".join(names[node] for node in (self._flows[flow].source, *nodes)))
@@ -109,8 +117,8 @@ class PathTable:
                     "time_s": starts_s[key >> 32],
                     "flow": flow,
                     "path": path,
-                    "delivered": int(delivered),
-                    "dropped": int(dropped),
+                    "delivered": count(delivered),
+                    "dropped": count(dropped),
                     "delay_s": mean_s,
                     "delay_sd_s": sd_s,
                 }

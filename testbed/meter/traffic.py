@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
-from functools import reduce
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, reduce
 from itertools import pairwise
 from operator import add
 from typing import Any
 
+from routebed.controllers.paths import configured_paths
 from routebed.controllers.ttl import initial_ttl
 from routebed.testbed import core
 from routebed.testbed.core import ffi, lib
@@ -62,8 +63,11 @@ def _largest(values: Iterable[float]) -> float | None:
 class Traffic:
     """What became of the flows' packets."""
 
-    def __init__(self, scenario: Scenario, edges_s: Sequence[float], phase_edges_s: Sequence[float]) -> None:
-        self._scenario = scenario
+    def __init__(
+        self, scenario: Scenario, edges_s: Sequence[float], phase_edges_s: Sequence[float], is_fluid: bool
+    ) -> None:
+        self._scenario, self._is_fluid = scenario, is_fluid
+        self.count: Callable[[float], float] = float if is_fluid else int
         self._edges_s, self._phase_edges_s = edges_s, phase_edges_s
         topology = scenario.topology.flattened
         self._names = [node.name for node in topology.nodes]
@@ -83,6 +87,13 @@ class Traffic:
         self.tally = ffi.gc(lib.rb_tally_new(self._config), lib.rb_tally_free)
         self.sums = lib.rb_tally_sums(self.tally)
 
+    @cached_property
+    def _fewest_hops(self) -> list[float]:
+        """By flow. Over lightpaths they count fibres, so that a bypass gives a stretch below 1."""
+        scenario = self._scenario
+        paths = configured_paths(scenario.laid_out.flattened, by_hops=True)
+        return [paths.distances(flow.destination).get(flow.source, 0) for flow in scenario.flows]
+
     def total(self) -> Row:
         flows = range(len(self._scenario.flows))
         return self._row(flows, *_pool([self.sums.flows[index] for index in flows]))
@@ -101,7 +112,7 @@ class Traffic:
         scenario = self._scenario
         span_s = scenario.duration_s - scenario.warmup_s
         flows = [self.sums.flows[index] for index in indexes]
-        sent = delivered = dropped = offered_bits = carried_bits = hops = looped = reordered = 0
+        sent = delivered = dropped = offered_bits = carried_bits = hops = fewest = looped = reordered = 0
         for index, flow in zip(indexes, flows, strict=True):
             sent += flow.sent
             delivered += flow.delivered
@@ -109,6 +120,7 @@ class Traffic:
             offered_bits += 8 * flow.sent_bytes
             carried_bits += 8 * flow.in_time_bytes * (scenario.flows[index].protocol == "udp")
             hops += flow.hops
+            fewest += flow.delivered * self._fewest_hops[index]
             looped += flow.looped
             reordered += flow.reordered
 
@@ -117,10 +129,10 @@ class Traffic:
 
         outages_s = (lib.rb_tally_outage(self.tally, at) for at in indexes if self.sums.flows[at].sent)
         return {
-            "sent": sent,
-            "delivered": delivered,
-            "dropped": dropped,
-            "in_flight": sent - delivered - dropped,
+            "sent": self.count(sent),
+            "delivered": self.count(delivered),
+            "dropped": self.count(dropped),
+            "in_flight": 0 if self._is_fluid else int(sent - delivered - dropped),
             "loss": ratio(dropped, sent),
             "offered_bps": ratio(offered_bits, span_s),
             "throughput_bps": ratio(carried_bits, span_s),
@@ -130,22 +142,23 @@ class Traffic:
             "delay_p99_s": quantile(0.99),
             "hops": ratio(hops, delivered),
             "max_hops": max(flow.max_hops for flow in flows) if delivered else None,
-            "looped": looped,
-            "reordered": reordered,
+            "stretch": ratio(hops, fewest),
+            "looped": self.count(looped),
+            "reordered": None if self._is_fluid else int(reordered),
             "gap_s": _largest(flow.gap_s for flow in flows),
             "outage_s": _largest(outages_s),
         }
 
     def states(self) -> list[Row]:
-        return [{"state": state, "packets": count} for state, count in enumerate(self.sums.states) if count]
+        return [{"state": state, "packets": self.count(n)} for state, n in enumerate(self.sums.states) if n]
 
     def phases(self) -> list[Row]:
         phases = self.sums.phases[0 : len(self._phase_edges_s) - 1]
         return [
             {
                 "time_s": start_s,
-                "sent": sums.sent,
-                "dropped": sums.dropped,
+                "sent": self.count(sums.sent),
+                "dropped": self.count(sums.dropped),
                 "offered_bps": ratio(8 * sums.sent_bytes, end_s - start_s),
                 "throughput_bps": ratio(8 * sums.in_time_bytes, end_s - start_s),
             }
@@ -157,9 +170,9 @@ class Traffic:
         return [
             {
                 "time_s": start_s,
-                "sent": sums.sent,
-                "dropped": sums.dropped,
-                "delivered": sums.delivered,
+                "sent": self.count(sums.sent),
+                "dropped": self.count(sums.dropped),
+                "delivered": self.count(sums.delivered),
                 "throughput_bps": ratio(8 * sums.bytes, end_s - start_s),
                 "delay_s": ratio(sums.delay_s, sums.delivered),
             }

@@ -109,7 +109,9 @@ class Emulator(Engine):
         self.controller.on_growth()
 
     def observe(self) -> Observation:
-        return Observation(self.network.links.counters(), self.controller.routes())
+        return Observation(
+            self.network.links.counters(), self.controller.routes(), self.controller.entry_changes()
+        )
 
     def finish(self) -> Result:
         self.controller.stop()

@@ -1,4 +1,4 @@
-"""A routing algorithm in the simulator."""
+"""A routing algorithm in the simulator, and on the flow engine."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -14,6 +14,7 @@ from routebed.testbed.core import ffi, lib
 from routebed.testbed.core.entries import Compiler
 from routebed.testbed.counters import counter_rows, node_counters
 from routebed.testbed.result import Result
+from routebed.testbed.scenario import refuse_fluid
 from routebed.testbed.sim.simulator import Simulator
 from routebed.topologies.model import HOST_PORT
 
@@ -22,7 +23,7 @@ class SimulatedRouting(Controller, Plane):
     def __init__(self, simulator: Simulator, spec: AlgorithmSpec) -> None:
         self._simulator, topology = simulator, simulator.graph.topology
         self._ports, self._channels = topology.ports, topology.channels
-        self._compiler = Compiler(topology)
+        self._compiler, self._name = Compiler(topology, simulator.is_fluid), spec.name
         self._messages = self._notices = 0
         simulator.closing.enter_context(watch_hooks(spec))
         self._runtime = runtime = Runtime(topology, spec, simulator.scenario.seed, self, simulator.timers)
@@ -52,6 +53,9 @@ class SimulatedRouting(Controller, Plane):
     def routes(self) -> Iterable[Split]:
         return self._runtime.shares()
 
+    def entry_changes(self) -> int:
+        return self._runtime.entry_changes
+
     def stop(self) -> None:
         self._runtime.stopped = True
         lib.rb_sim_mute(self._core)
@@ -70,6 +74,8 @@ class SimulatedRouting(Controller, Plane):
         }
 
     def set_entry(self, node: int, destination: int, state: int, entry: Entry | None) -> None:
+        if self._simulator.is_fluid and (need := self._runtime.needs_packets):
+            raise refuse_fluid(f"{self._name} {need}")
         lib.rb_sim_set_entry(self._core, node, destination, state, self._compiler.compile(node, entry))
 
     def send(self, node: int, destination: int, port: int | None, state: int, payload: bytes) -> None:

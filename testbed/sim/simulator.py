@@ -23,6 +23,8 @@ class Simulator(Engine):
     It hears of packets through `handlers`, each of which gets the rb_event of one rb_stop.
     """
 
+    is_fluid = False
+
     def _build(self) -> None:
         scenario, topology = self.scenario, self.graph.topology
         if tcp := next((flow for flow in scenario.flows if flow.protocol == "tcp"), None):
@@ -32,7 +34,7 @@ class Simulator(Engine):
             raise InputError(f"the flow from {source} to {destination} is TCP, and {NO_TCP}")
         if scenario.pcap:
             raise InputError(
-                "the simulator has no real frames to capture; use `--engine mininet`, or drop `--pcap`"
+                "only Mininet has real frames to capture; use `--engine mininet`, or drop `--pcap`"
             )
         self.config: dict[str, Any] = {
             "nodes": len(topology.nodes),
@@ -43,7 +45,7 @@ class Simulator(Engine):
             "header_bytes": HEADER_BYTES,
             "ttl": initial_ttl(topology),
             "seed": scenario.seed % 2**64,
-            "control_scale": scenario.control_scale,
+            "control_scale": 0 if self.is_fluid else scenario.control_scale,
         }
         self.handlers: dict[int, Callable[[Any], None]] = {}
         self.take_log = self.meter.take
@@ -115,7 +117,7 @@ class Simulator(Engine):
 
     def observe(self) -> Observation:
         lib.rb_sim_counters(self.core, self._counters)
-        return Observation(self._counters, self.controller.routes())
+        return Observation(self._counters, self.controller.routes(), self.controller.entry_changes())
 
     def finish(self) -> Result:
         lib.rb_sim_finish(self.core)

@@ -11,7 +11,11 @@ from routebed.experiments.analysis.claims import show
 from routebed.experiments.store.results import Results
 from routebed.experiments.store.saving import saving
 
-ENGINES = {"mininet": "Mininet", "sim": "Simulator"}
+ENGINES = {
+    "mininet": "Mininet, on real packets",
+    "sim": "Simulator, in virtual time",
+    "flow": "Flow engine, with traffic as a fluid",
+}
 
 
 def write_report(folder: Path) -> None:

@@ -1,6 +1,7 @@
 """A routing algorithm on Mininet. It has a process of its own, so the switches and links go on without it."""
 
 import gc
+import mmap
 import multiprocessing
 from array import array
 from collections.abc import Callable, Iterator
@@ -33,12 +34,15 @@ class EmulatedRouting(Controller):
         @contextmanager
         def serve(loop: Loop) -> Iterator[_Service]:
             with explain_failures(), watch_hooks(spec):
-                yield _Service(loop, emulator.switch_kind.load_plane()(scenario, spec, southbound, asking))
+                plane = emulator.switch_kind.load_plane()(scenario, spec, southbound, asking)
+                yield _Service(loop, plane, self._changes)
 
         self._emulator, self._graph, scenario = emulator, emulator.graph, emulator.scenario
         emulator.southbound = southbound = emulator.make_southbound(reads_counters(spec))
         # This process keeps `asking` open too, so that the controller's death is met in one place: `check`.
         self._asking, self._answering = asking, _ = multiprocessing.Pipe()
+        # The count of entry changes is in shared memory, so that a sample never waits for a busy controller.
+        self._changes = memoryview(mmap.mmap(-1, 8)).cast("Q")
         obituary = "the controller {}; the switches kept forwarding by their last rules"
         self._worker = Worker("controller", obituary, serve, scenario.time_scale)
         southbound.controller_end.close()
@@ -75,6 +79,9 @@ class EmulatedRouting(Controller):
         if not self._worker.has_ended:
             self._splits = self._query(queries.splits, self._emulator.scenario.destinations)
         yield from self._splits
+
+    def entry_changes(self) -> int:
+        return self._changes[0]
 
     def describe(self, node: int) -> str:
         return str(self._query(queries.table, self._graph.switches, self._graph.hosts, node))
@@ -116,8 +123,8 @@ class EmulatedRouting(Controller):
 class _Service:
     """The controller's own end. Its methods run between two of the algorithm's events."""
 
-    def __init__(self, loop: Loop, plane: AlgorithmPlane) -> None:
-        self._loop, self._plane = loop, plane
+    def __init__(self, loop: Loop, plane: AlgorithmPlane, changes: memoryview) -> None:
+        self._loop, self._plane, self._changes = loop, plane, changes
         self._timer_lags_s, self._batch_s = array("d"), -1.0
         # All nodes start at once, which holds up their first timers. Only those that meet traffic are judged.
         self._traffic_s = min((flow.start_s for flow in plane.scenario.flows), default=0.0)
@@ -129,7 +136,7 @@ class _Service:
 
     def begin(self, zero_s: float) -> None:
         def listen(now: float) -> None:
-            self._loop.before_wait = self._plane.flush
+            self._loop.before_wait = self._flush
             for handle, read in self._plane.readers().items():
                 self._loop.watch(handle, read)
 
@@ -156,6 +163,10 @@ class _Service:
             plane.message_lags_s,
             plane.queue_lags_s,
         )
+
+    def _flush(self) -> None:
+        self._plane.flush()
+        self._changes[0] = self._plane.runtime.entry_changes
 
     def _start(self, topology: Topology, down: set[int]) -> None:
         # The first entries can be millions of objects. A search among them for garbage would stall a run.

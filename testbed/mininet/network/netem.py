@@ -79,6 +79,7 @@ class _Channel:
         # A qdisc counts the frames that it drops, but not their bytes. They get the mean size of those sent.
         mean_bytes = counters.bytes // max(counters.packets, 1)
         counters.dropped_bytes += (drops[0] + drops[1]) * mean_bytes
+        counters.lost_bytes += drops[2] * mean_bytes
         counters.queue_bytes = level * mean_bytes
         self.gone += drops[1] + drops[2] + sent[2]
 

@@ -1,0 +1,17 @@
+/* The steady state of the fluid under one set of rates, entries and links. */
+#pragma once
+#include "tree.h"
+
+typedef struct {
+    rb_shape shape;
+    bool up;
+    double packets_per_s, offered_bps;
+    double demand_bps;       /* what it would be offered if no link lost anything */
+    double sent;             /* the part of what it is offered that it sends */
+    double through;          /* the part that arrives, after random loss */
+    double gain, last_error; /* of the search for `sent` */
+} rb_pipe;
+
+/* Fills in the pipes, one for each channel, and every visit's outcome. `rates` are by flow, in packets. */
+void rb_balance(const rb_fluid_config *config, rb_tree *trees, size_t count, const double *rates,
+                rb_pipe *pipes);

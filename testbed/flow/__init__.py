@@ -1,0 +1,1 @@
+"""The flow engine: traffic as a fluid, in virtual time."""
