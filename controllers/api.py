@@ -187,6 +187,7 @@ class PortCounters:
 
     What was offered has been sent, dropped, or is still in the queue. `lost_bytes` are those of the sent ones
     that the link lost at random. `rate_bps` is the link's rate now, or None if it has no limit.
+    `busy_s` is the time that it has spent sending.
     """
 
     offered_bytes: int
@@ -196,6 +197,7 @@ class PortCounters:
     queue_bytes: int
     rate_bps: float | None = None
     lost_bytes: int = 0
+    busy_s: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,11 +5,12 @@ and routes that end alike share their entries. A route's entries stay while an e
 for as long as a packet could still be on it.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from routebed.controllers.api import STATES, Choice, Route
-from routebed.topologies.model import Port, Topology
+from routebed.controllers.shares import SHARES
+from routebed.topologies.model import Topology
 
 LABELS = 1 << 24
 _SLACK_S = 1.0
@@ -22,14 +23,17 @@ _Key = tuple[int, _Ways]
 """Ways from a node."""
 
 
-@dataclass
+@dataclass(slots=True)
 class _Label:
     number: int
     users: int = 0
 
 
 @dataclass
-class _Path:
+class Laid:
+    """A route whose entries are in place. `first` is the way out of its first node."""
+
+    key: _Key
     destination: int
     first: Choice
     linger_s: float
@@ -39,7 +43,10 @@ class _Path:
 
 def _ways(route: Route) -> _Ways:
     backups = (route.backup,) if isinstance(route.backup, Route) else route.backup or ()
-    return route.ports, *(way for backup in backups for way in _ways(backup))
+    ways = [route.ports]
+    for backup in backups:
+        ways += _ways(backup) if backup.backup else (backup.ports,)
+    return tuple(ways)
 
 
 class Labels:
@@ -50,71 +57,77 @@ class Labels:
 
     def __init__(self, topology: Topology, install: Install) -> None:
         self.unconfirmed = False
-        self._topology = topology
         self._install = install
+        self._steps = [
+            {number: (port.neighbour, port.shape.longest_crossing_s()) for number, port in ports.items()}
+            for ports in topology.ports
+        ]
         self._labels: dict[_Key, _Label] = {}
-        self._paths: dict[_Key, _Path] = {}
-        self._idle: dict[_Key, _Path] = {}  # those that no entry holds
+        self._paths: dict[_Key, Laid] = {}
+        self._idle: dict[int, Laid] = {}  # those that no entry holds, by id
         self._free: list[int] = []
         self._next = STATES
         self._swept = 0.0
 
-    def use(self, node: int, route: Route, destination: int, now: float) -> Choice:
-        """The way out of `node`, with the label as its state."""
+    def use(self, node: int, route: Route, destination: int, now: float) -> Laid:
         path = self._paths.get(key := (node, _ways(route)))
         if path is None or path.destination != destination:
-            crossed = [self._follow(node, ports, destination) for ports in key[1]]
-            linger_s = _SLACK_S + max(sum(port.shape.longest_crossing_s() for port in way) for way in crossed)
-            path = self._paths[key] = _Path(destination, self._lay(key, destination), linger_s)
+            linger_s = _SLACK_S + max([self._longest_s(node, ports, destination) for ports in key[1]])
+            path = self._paths[key] = Laid(key, destination, self._lay(key, destination), linger_s)
         path.used = now
         if not path.holders:
-            self._idle[key] = path
+            self._idle[id(path)] = path
         self._sweep(now)
-        return path.first
+        return path
 
-    def hold(self, node: int, route: Route) -> None:
-        self._paths[key := (node, _ways(route))].holders += 1
-        self._idle.pop(key, None)
+    def hold(self, path: Laid) -> None:
+        path.holders += 1
+        self._idle.pop(id(path), None)
 
-    def release(self, node: int, route: Route, now: float) -> None:
-        path = self._paths[key := (node, _ways(route))]
+    def release(self, path: Laid, now: float) -> None:
         path.holders -= 1
         if not path.holders:
-            self._idle[key] = path
+            self._idle[id(path)] = path
         path.used = now
         self._sweep(now)
 
-    def _follow(self, source: int, ports: tuple[int, ...], destination: int) -> list[Port]:
-        crossed: list[Port] = []
-        node = source
+    def _longest_s(self, source: int, ports: tuple[int, ...], destination: int) -> float:
+        """The longest that a packet can take over those ports."""
+        node, total_s = source, 0.0
         for number in ports:
-            if node == destination or number not in self._topology.ports[node]:
+            if node == destination or number not in self._steps[node]:
                 break
-            crossed.append(self._topology.ports[node][number])
-            node = crossed[-1].neighbour
-        if node != destination or len(crossed) != len(ports):
-            raise ValueError(f"the ports {ports} do not lead from node {source} to node {destination}")
-        return crossed
+            node, crossing_s = self._steps[node][number]
+            total_s += crossing_s
+        else:
+            if node == destination:
+                return total_s
+        raise ValueError(f"the ports {ports} do not lead from node {source} to node {destination}")
 
-    def _branches(self, key: _Key) -> Iterator[tuple[int, _Key | None]]:
+    def _branches(self, key: _Key) -> list[tuple[int, _Key | None]]:
         """Each port that the ways leave by, in their order, with what is left of them beyond it."""
         node, ways = key
-        for port in dict.fromkeys(way[0] for way in ways):
-            rest = tuple(way[1:] for way in ways if way[0] == port)
-            yield port, (self._topology.ports[node][port].neighbour, rest) if rest[0] else None
+        rests: dict[int, list[tuple[int, ...]]] = {}
+        for way in ways:
+            rests.setdefault(way[0], []).append(way[1:])
+        steps = self._steps[node]
+        return [(port, (steps[port][0], tuple(rest)) if rest[0] else None) for port, rest in rests.items()]
 
     def _lay(self, key: _Key, destination: int) -> Choice:
-        """The first step of the ways. Each call needs its `_lift`."""
+        """The first step of the ways, with all the weight. Each call needs its `_lift`."""
         first = None
-        for port, rest in reversed([*self._branches(key)]):
-            if rest and rest not in self._labels:
+        for port, rest in reversed(branches := self._branches(key)):
+            label = self._labels.get(rest) if rest else None
+            if rest and not label:
                 onward = self._lay(rest, destination)
-                self._labels[rest] = _Label(self._take())
-                self._install(rest[0], destination, self._labels[rest].number, onward)
+                label = self._labels[rest] = _Label(self._take())
+                self._install(rest[0], destination, label.number, onward)
                 self.unconfirmed = True
-            if rest:
-                self._labels[rest].users += 1
-            first = Choice(port, 1, self._labels[rest].number if rest else 0, backup=first)
+            if label:
+                label.users += 1
+            first = Choice(
+                port, SHARES if port == branches[0][0] else 1, label.number if label else 0, 0, first
+            )
         assert first
         return first
 
@@ -141,7 +154,7 @@ class Labels:
         if now - self._swept < _SLACK_S:
             return
         self._swept = now
-        for key, path in list(self._idle.items()):
+        for path in list(self._idle.values()):
             if now - path.used > path.linger_s:
-                del self._paths[key], self._idle[key]
-                self._lift(key, path.destination)
+                del self._paths[path.key], self._idle[id(path)]
+                self._lift(path.key, path.destination)

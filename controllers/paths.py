@@ -12,6 +12,10 @@ Ways = list[list[tuple[int, int, Path]]] | Mapping[int, list[tuple[int, int, Pat
 """For each node, its ways on: an edge's number, the node that it leads to, and what it adds to a path."""
 
 
+def way_back(path: Path) -> Path:
+    return tuple(channel ^ 1 for channel in reversed(path))
+
+
 def dijkstra(
     ways: Ways,
     price: Callable[[int], float],
@@ -56,13 +60,18 @@ class PathFinder:
         """It never crosses a node twice, and is empty if there is none."""
         return dijkstra(self.ways_out, price, source, destination, avoid).get(destination, (inf, ()))[1]
 
-    def _turn_off(self, path: Path, at: int, barred: Collection[int]) -> Path:
+    def costs_towards(self, destination: int) -> list[float]:
+        """Costs by channel that rank the paths to `destination` as the configured ones do."""
+        return self.costs
+
+    def turn_off(self, path: Path, at: int, barred: Collection[int]) -> Path:
         """The shortest path that begins with `at` hops of this one, and then takes no barred channel."""
         ports = [self.topology.channels[channel] for channel in path]
+        costs = self.costs_towards(ports[-1].neighbour)
         rest = self.cheapest(
             ports[at].node,
             ports[-1].neighbour,
-            lambda channel: inf if channel in barred else self.costs[channel],
+            lambda channel: inf if channel in barred else costs[channel],
             [port.node for port in ports[:at]],
         )
         return path[:at] + rest if rest else ()
@@ -75,7 +84,7 @@ class PathFinder:
             last = found[-1]
             for at in range(len(last)):
                 taken = {path[at] for path in found if path[:at] == last[:at]}
-                candidates.add(self._turn_off(last, at, taken | barred))
+                candidates.add(self.turn_off(last, at, taken | barred))
             if not (candidates := candidates - {(), last}):
                 break
             found.append(min(candidates, key=lambda path: (self.cost(path), len(path), path)))

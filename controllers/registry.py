@@ -26,6 +26,7 @@ BUILT_IN = {
     "sqb": "sqb:ShortestQueuePlusBias",
     "pu": "pu:PeriodicUpdating",
     "ospf": "ospf:Ospf",
+    "ospf-ecmp": "ospf:OspfEcmp",
     "lfa": "lfa:Lfa",
     "sbr-lp": "sbr:SbrLp",
     "sbr-hara": "sbr:SbrHara",
@@ -33,16 +34,14 @@ BUILT_IN = {
     "rip": "rip:Rip",
     "spf": "spf:Spf",
     "lbr": "lbr:Lbr",
+    "weights": "weights:Weights",
+    "segments": "segments:Segments",
+    "smore": "smore:Smore",
     "mcf": "mcf:Mcf",
     "texcp": "texcp:Texcp",
     "toll": "toll:Toll",
 }
 Kind = TypeVar("Kind", bound=type[Any])
-
-
-def names() -> list[str]:
-    """Every algorithm that has a name: ours, then those of installed packages."""
-    return AlgorithmSpec.names()
 
 
 @dataclass(frozen=True)

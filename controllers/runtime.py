@@ -35,14 +35,13 @@ from routebed.controllers.api import (
 )
 from routebed.controllers.central import Centre
 from routebed.controllers.echo import Echoing
-from routebed.controllers.labels import Labels
+from routebed.controllers.labels import Labels, Laid
 from routebed.controllers.queues import best_choices
 from routebed.controllers.registry import AlgorithmSpec
-from routebed.controllers.shares import apportion, reassign
+from routebed.controllers.shares import SHARES, apportion, reassign
 from routebed.controllers.timers import Timer, Timers
 from routebed.topologies.model import Topology
 
-SHARES = 100
 _LEAST_GAP_S, _MOST_GAP_S = 1e-6, 1e6
 _INSTANT_S, _MOST_TIMERS_AT_ONCE = 1e-3, 200_000
 
@@ -81,7 +80,7 @@ def _has_limit(choice: Choice | None) -> bool:
 
 def _keep_flows_in_place(before: Entry | None, entry: Entry) -> Entry:
     """`entry`, with as many slots as can be on the way that they had."""
-    if not before or before.by_queue or len(entry.choices) == 1:
+    if not before or before.by_queue:
         return entry
     ways = [(choice.port, choice.state) for choice in before.choices]
     slots = reassign(
@@ -180,6 +179,8 @@ class Runtime:
         self._down: list[set[int]] = [set() for _ in self.nodes]
         self._settled: dict[tuple[object, ...], Entry] = {}
         self._labels = Labels(topology, self._install_label)
+        self._held: defaultdict[tuple[int, int, int], list[Laid]] = defaultdict(list)
+        """The routes of each entry."""
         self._waiting: dict[tuple[int, int, int], Entry | None] = {}
         """Entries that wait until the labels that they use are in force."""
         self.timers = timers or Timers()
@@ -312,7 +313,7 @@ class Runtime:
             raise ValueError(f"a message of {len(send.payload)} bytes is over {MAX_PAYLOAD}: split it")
         via, state = send.via, 0
         if isinstance(via, Route):
-            state = self._labels.use(node, via, send.destination, now).state or 0
+            state = self._labels.use(node, via, send.destination, now).first.state or 0
             via = via.ports[0]
         elif via is not None:
             self._check_port(node, via)
@@ -327,24 +328,25 @@ class Runtime:
             return
         self._check_destination(node, action.destination)
         self._asked[key] = action
+        held = self._held.pop(key, ())
         if isinstance(action, SetShortestQueue):
             entry = self._settle_by_queue(node, action)
         else:
             entry = self._settle(node, now, action) if action.choices else None
-            if entry and (entry.per_flow or entry.flowlet_gap_s):
+            if entry and len(entry.choices) > 1 and (entry.per_flow or entry.flowlet_gap_s):
                 entry = _keep_flows_in_place(self.entries[node].get(key[1:]), entry)
         if self._labels.unconfirmed:
             self._waiting[key] = entry
         else:
             self._install(*key, entry)
-        for old in before.choices if before else ():
-            if isinstance(old, Route):
-                self._labels.release(node, old, now)
+        for old in held:
+            self._labels.release(old, now)
 
     def _settle(self, node: int, now: float, action: SetEntry) -> Entry:
         # The result is cached, because an algorithm with `on_queue` flips among a few entries.
         key = (node, action.state, action.choices, action.per_flow, action.flowlet_gap_s, action.tcp_only)
-        if known := self._settled.get(key):
+        has_routes = any(isinstance(asked, Route) for asked in action.choices)
+        if not has_routes and (known := self._settled.get(key)):
             return known
         weights = [choice.weight for choice in action.choices]
         if not (0 < sum(weights) < math.inf and min(weights) >= 0):
@@ -358,8 +360,9 @@ class Runtime:
         choices = []
         for asked, share in zip(action.choices, apportion(weights, SHARES), strict=True):
             if isinstance(asked, Route):
-                first = self._labels.use(node, asked, action.destination, now)
-                self._labels.hold(node, asked)
+                self._labels.hold(laid := self._labels.use(node, asked, action.destination, now))
+                self._held[node, action.destination, action.state].append(laid)
+                first = laid.first
                 self._notifies |= asked.notify
                 choice = Choice(first.port, share, first.state, backup=first.backup, notify=asked.notify)
             else:
@@ -373,7 +376,7 @@ class Runtime:
             tcp_only=action.tcp_only,
             is_nearly_even=SHARES % len(choices) > 0 and len(set(weights) - {0}) == 1,
         )
-        if not any(isinstance(asked, Route) for asked in action.choices):
+        if not has_routes:
             if len(self._settled) > 50_000:
                 self._settled.clear()
             self._settled[key] = entry
@@ -417,7 +420,7 @@ class Runtime:
         return Choice(choice.port, weight, new_state, choice.mark, backup, choice.limit, overflow, *kept)
 
     def _install_label(self, node: int, destination: int, label: int, step: Choice | None) -> None:
-        self._install(node, destination, label, Entry((replace(step, weight=SHARES),)) if step else None)
+        self._install(node, destination, label, Entry((step,)) if step else None)
 
     def _install(self, node: int, destination: int, state: int, entry: Entry | None) -> None:
         entries = self.entries[node]

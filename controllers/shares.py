@@ -2,6 +2,9 @@
 
 from collections.abc import Hashable, Sequence
 
+SHARES = 100
+"""The whole shares among which an entry divides its packets."""
+
 
 def apportion(weights: Sequence[float], total: int) -> list[int]:
     """Whole numbers in proportion to `weights` that sum to `total`, by largest remainder."""

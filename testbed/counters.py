@@ -11,10 +11,8 @@ from routebed.topologies.model import Topology
 def port_counters(link: Any) -> PortCounters:
     """From an rb_counters."""
     offered = link.bytes + link.dropped_bytes + link.queue_bytes
-    queue = link.level, link.queue_bytes
-    return PortCounters(
-        offered, link.bytes, link.dropped_bytes, *queue, link.rate_bps or None, link.lost_bytes
-    )
+    now = link.level, link.queue_bytes, link.rate_bps or None
+    return PortCounters(offered, link.bytes, link.dropped_bytes, *now, link.lost_bytes, link.busy_s)
 
 
 def node_counters(

@@ -30,6 +30,7 @@ from routebed.controllers.api import (
     SetEntry,
     SetTimer,
 )
+from routebed.controllers.paths import way_back
 from routebed.topologies.model import Topology
 
 PROBE, REPLY = 3, 4
@@ -166,10 +167,10 @@ class Lbr(LinkState):
         return columns(rows)
 
     def _probe(self, now: float, path: Path) -> bytes:
-        way_back = self._ports(tuple(channel ^ 1 for channel in reversed(path)))
+        back = self._ports(way_back(path))
         # The padding is port 0, which no link has.
-        slots = max(len(way_back), (self.params.probe_size - _HEAD.size) // 2)
-        ports = struct.pack(f"!{len(way_back)}H", *way_back).ljust(2 * slots, b"\0")
+        slots = max(len(back), (self.params.probe_size - _HEAD.size) // 2)
+        ports = struct.pack(f"!{len(back)}H", *back).ljust(2 * slots, b"\0")
         return _HEAD.pack(PROBE, self._probes, now) + ports
 
     def _evaluate(self, destination: int) -> Actions:

@@ -92,7 +92,7 @@ class Rip(Algorithm):
             yield from self._choose(now, offers)
 
     def describe(self) -> str:
-        return next_hop_table(self, "Hops", self._routes)
+        return next_hop_table(self, "Hops", ((node, *route) for node, route in self._routes.items()))
 
     def _choose(self, now: float, destinations: Iterable[int]) -> Actions:
         for destination in destinations:

@@ -53,4 +53,4 @@ class ShortestQueuePlusBias(HopLearner):
         return found
 
     def describe(self) -> str:
-        return next_hop_table(self, "Cost", self.routes())
+        return next_hop_table(self, "Cost", ((node, *route) for node, route in self.routes().items()))

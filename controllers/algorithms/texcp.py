@@ -8,6 +8,7 @@ docs/algorithms/toll.md says how this differs from the paper.
 from pydantic import Field
 
 from routebed.controllers.algorithms.support.bulletins import BulletinParameters, Bulletins
+from routebed.controllers.algorithms.support.quality import LOSSY, NEARLY_FULL
 
 
 class TexcpParameters(BulletinParameters):
@@ -35,10 +36,12 @@ class Texcp(Bulletins):
             self.splits[destination] = {path: share / sum(shares.values()) for path, share in shares.items()}
 
     def balance(self) -> dict[int, float]:
+        links = zip(self.uses(), self.loss, strict=True)
+        use = [max(own, NEARLY_FULL) if loss >= LOSSY else own for own, loss in links].__getitem__
         for destination, split in self.splits.items():
             if len(split) < 2 or not self.rates.demands[destination].bps:
                 continue
-            uses = {path: max(map(self.use, path)) for path in split}
+            uses = {path: max(map(use, path)) for path in split}
             mean = sum(share * uses[path] for path, share in split.items())
             shares = {
                 path: max(0, x + self.params.gain * x * (mean - uses[path])) for path, x in split.items()

@@ -10,7 +10,7 @@ from os_ken.ofproto import ofproto_v1_5 as ofp
 from routebed.basics.errors import RunError
 from routebed.controllers.openflow import frames, messages
 from routebed.controllers.openflow.connections import Connections
-from routebed.controllers.runtime import SHARES
+from routebed.controllers.shares import SHARES
 
 _BATCH = 64
 

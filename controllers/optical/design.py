@@ -12,7 +12,7 @@ from routebed.basics.text import show_count
 from routebed.controllers.lightpath.routes import Routes
 from routebed.controllers.lightpath.settings import MOST_WAVELENGTHS
 from routebed.controllers.lightpath.spectrum import Spectrum, lowest
-from routebed.controllers.paths import Path, Paths
+from routebed.controllers.paths import Path, Paths, way_back
 from routebed.topologies.model import Link, Shape, Topology
 
 MOST_LINKS, USUAL_BYPASSES = 5000, 250
@@ -58,10 +58,6 @@ class Design:
                 Link(link.a, link.b, forward, reverse, there, ports, None if back == there else back)
             )
         return replace(fibres, links=tuple(links))
-
-
-def way_back(path: Path) -> Path:
-    return tuple(channel ^ 1 for channel in reversed(path))
 
 
 def bundle_shape(shapes: Sequence[Shape], paths: Sequence[Path]) -> Shape:

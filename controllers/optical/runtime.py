@@ -1,4 +1,4 @@
-"""Runs an optical policy, with the control delay in each direction, for either engine."""
+"""Runs an optical policy, with the control delay in each direction, for any engine."""
 
 import random
 from collections.abc import Callable, Hashable, Sequence

@@ -38,6 +38,6 @@ def list_all() -> None:
     print_table("", ["Experiment", ""], [[number, Experiment(number).outputs.title] for number in built_in()])
     say(f"Topologies: {', '.join(networks())}")
     say(f"Generators: {'  '.join(map(usage, GENERATORS))}")
-    say(f"Algorithms: {', '.join(registry.names())}")
+    say(f"Algorithms: {', '.join(registry.AlgorithmSpec.names())}")
     say(f"Optical policies: {', '.join(PolicySpec.names())}")
     say(f"Signalling: {', '.join(METHODS)}")

@@ -7,7 +7,8 @@ from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
-from routebed.controllers.runtime import SHARES, Entry
+from routebed.controllers.runtime import Entry
+from routebed.controllers.shares import SHARES
 from routebed.testbed.core import INT32_MAX, ffi
 from routebed.topologies.model import Port, Topology
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from routebed.controllers.lightpath.oxc import Gate, output
-from routebed.controllers.optical.design import Design, bundle_shape, way_back
-from routebed.controllers.paths import Path
+from routebed.controllers.optical.design import Design, bundle_shape
+from routebed.controllers.paths import Path, way_back
 from routebed.topologies.model import HOST_PORT, Shape
 
 _GateName = tuple[int, int, int, int]

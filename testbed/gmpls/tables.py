@@ -1,4 +1,4 @@
-"""The tables of a run with lightpaths: the same on both engines, and part of the result format."""
+"""The tables of a run with lightpaths: the same on every engine, and part of the result format."""
 
 from routebed.testbed import tables
 

@@ -3,7 +3,8 @@
 import pytest
 
 from routebed.controllers.api import Choice
-from routebed.controllers.runtime import SHARES, Entry
+from routebed.controllers.runtime import Entry
+from routebed.controllers.shares import SHARES
 from routebed.testbed import core, play
 from routebed.testbed.control import Control, Controller
 from routebed.testbed.core.entries import Compiler

@@ -1,8 +1,8 @@
-"""What `toll` and `texcp` share: once a round, each node floods the utilisation of its ports.
+"""What `toll` and `texcp` share: the nodes take turns to measure their ports, and flood what has changed.
 
-The nodes take their turns one after another. A bulletin can also tell what its node has just added to other
-links, or taken off them, and the rate of a link that no longer has the configured one.
-None is acknowledged, since the next one replaces it.
+A bulletin has the utilisation of its node's ports. It can also tell what the node has just added to other
+links or taken off them, and a capacity or a loss that is no longer the configured one. None is acknowledged,
+since the next one replaces it.
 """
 
 from __future__ import annotations
@@ -10,13 +10,15 @@ from __future__ import annotations
 import random
 from collections.abc import Mapping
 from math import inf
-from struct import Struct
 from typing import Any, ClassVar
 
+import numpy as np
+
+from routebed.controllers.algorithms.support.bulletin_format import HEAD, LARGEST, decode, encode
+from routebed.controllers.algorithms.support.quality import LOSSY
 from routebed.controllers.algorithms.support.rates import Rates, capacities_bps
 from routebed.controllers.algorithms.support.routes import RouteParameters, shared_router
 from routebed.controllers.api import (
-    MAX_PAYLOAD,
     Actions,
     Algorithm,
     Counters,
@@ -29,12 +31,10 @@ from routebed.controllers.api import (
 from routebed.controllers.paths import Path
 from routebed.topologies.model import Topology
 
-_HEAD = Struct("!II")  # the node, and the bulletin's number
-_PORT = Struct("!e")  # a utilisation, for each port in turn; infinite if the port is down
-_MOVE = Struct("!Ie")  # a channel, and the change in its utilisation
-_RATE = 1 << 31
-"""A move of this channel plus c is no move: it gives c's present rate, as a part of the configured one."""
-_SMALLEST, _LARGEST = 1e-4, 60_000
+_RESOLUTION, _LOSS_RESOLUTION = 1e-3, 0.2
+"""A utilisation is news once it has changed by the first, and a loss once it has by that part of itself."""
+_MOST_SILENT_ROUNDS = 10
+_SMALLEST = 1e-4
 
 
 class BulletinParameters(RouteParameters):
@@ -43,7 +43,7 @@ class BulletinParameters(RouteParameters):
 
 
 class Bulletins(Algorithm):
-    """Keeps `load`, the utilisation offered to each channel, and the channels that are `down`.
+    """Keeps each channel's offered `load`, its `capacity_bps` and `loss`, and what is `down`.
 
     A subclass keeps `splits`, each destination's shares by path, and changes them in `balance` and `repair`.
     """
@@ -56,15 +56,19 @@ class Bulletins(Algorithm):
         self.router = shared_router(topology)
         self.capacity_bps = capacities_bps(topology)
         self._configured_bps = self.capacity_bps.copy()
-        self.load = [0.0] * len(topology.channels)
+        self.load = np.zeros(len(topology.channels))
+        self.loss = [port.shape.loss for port in topology.channels]
         self.down: frozenset[int] = frozenset()
-        self.rates = Rates()
+        self.rates = Rates(self.ports)
+        self._installed: dict[int, dict[Path, Any]] = {}
+        self._silent_rounds = 0
         self.splits: dict[int, dict[Path, Any]] = {n: {} for n in range(len(topology.nodes)) if n != node}
-        self._shared = [port.shape.half_duplex for port in topology.channels]
+        self._own = np.array([port.channel for port in self.ports.values()], int)
+        self._half_duplex = [port.channel for port in topology.channels if port.shape.half_duplex]
         self._dead: set[int] = set()  # as told by each channel's own node
         self._no_carrier: set[int] = set()
         self._numbers = [0] * len(topology.nodes)
-        self._due_s = 0.0
+        self._due_s, self._has_had_turn = 0.0, False
 
     @classmethod
     def settling_s(cls, params: Any) -> float:
@@ -78,9 +82,12 @@ class Bulletins(Algorithm):
         """Make `splits` fit the links that are up: at the start, and whenever those change."""
         raise NotImplementedError
 
-    def use(self, channel: int) -> float:
-        """Both directions of a half-duplex link load it."""
-        return self.load[channel] + self.load[channel ^ 1] if self._shared[channel] else self.load[channel]
+    def uses(self) -> list[float]:
+        """By channel. Both directions of a half-duplex link load it."""
+        uses: list[float] = self.load.tolist()
+        for channel in self._half_duplex:
+            uses[channel] += float(self.load[channel ^ 1])
+        return uses
 
     def on_start(self, now: float) -> Actions:
         self.repair()
@@ -97,12 +104,16 @@ class Bulletins(Algorithm):
     def on_counters(self, now: float, counters: Counters) -> Actions:
         self.rates.update(counters)
         if self.rates.ports:
-            yield from self._follow_rates(counters)
-            for number, port in self.ports.items():
-                self.load[port.channel] = self.rates.ports[number].bps / self.capacity_bps[port.channel]
-            moves = self.balance()
-            self._add(now, moves)
-            yield from self._announce(moves)
+            has_news = self._measure()
+            yield from self._follow_links()
+            # In the first round, the links of the nodes that have yet to take their turn would seem empty.
+            moves = self.balance() if self._has_had_turn else {}
+            self._has_had_turn = True
+            if moves := {channel: move for channel, move in moves.items() if abs(move) > _SMALLEST}:
+                self._add(now, list(moves), list(moves.values()))
+            self._silent_rounds += 1
+            if has_news or moves or self._silent_rounds >= _MOST_SILENT_ROUNDS:
+                yield from self._announce(moves)
             yield from self._set_entries()
 
     def on_port(self, now: float, port: int, up: bool) -> Actions:
@@ -113,58 +124,73 @@ class Bulletins(Algorithm):
         yield from self._follow_links()
 
     def on_message(self, now: float, message: Message) -> Actions:
-        node, number = _HEAD.unpack_from(message.payload)
+        node, number = HEAD.unpack_from(message.payload)
         if number <= self._numbers[node]:
-            return
+            return ()
         self._numbers[node] = number
-        yield from self._flood(message.payload, message.source, node)
-        ports = self.topology.ports[node].values()
-        end = _HEAD.size + _PORT.size * len(ports)
-        moves = dict(_MOVE.iter_unpack(message.payload[end:]))
-        for port in ports:
-            self.capacity_bps[port.channel] = (
-                moves.pop(_RATE + port.channel, 1) * self._configured_bps[port.channel]
-            )
-        self._add(now, moves)
-        before = set(self._dead)
-        for port, (load,) in zip(ports, _PORT.iter_unpack(message.payload[_HEAD.size : end]), strict=True):
-            (self._dead.add if load == inf else self._dead.discard)(port.channel)
-            self.load[port.channel] = 0 if load == inf else load
-        if self._dead != before:
-            yield from self._follow_links()
+        return self._take_bulletin(now, node, message)
 
     def describe(self) -> str:
         return self.router.describe(self.splits)
 
-    def _follow_rates(self, counters: Counters) -> Actions:
-        """A link that has all but stopped counts as down, or mere bulletins would make it the busiest."""
-        for number, port in self.ports.items():
-            if (configured_bps := self._configured_bps[port.channel]) < inf:
-                part = min((counters.ports[number].rate_bps or inf) / configured_bps, _LARGEST)
-                self.capacity_bps[port.channel] = configured_bps * max(part, _SMALLEST)
-                is_dead = part < _SMALLEST or port.channel in self._no_carrier
-                (self._dead.add if is_dead else self._dead.discard)(port.channel)
-        return self._follow_links()
+    def _take_bulletin(self, now: float, node: int, message: Message) -> Actions:
+        yield from self._flood(message.payload, message.source, node)
+        ports = self.topology.ports[node].values()
+        bulletin, has_turned = decode(message.payload, len(ports)), False
+        for port, load in zip(ports, bulletin.loads, strict=True):
+            channel = port.channel
+            self.capacity_bps[channel] = bulletin.rates.get(channel, 1) * self._configured_bps[channel]
+            self.loss[channel] = bulletin.losses.get(channel, port.shape.loss)
+            self.load[channel] = 0 if load == inf else load
+            if (load == inf) != (channel in self._dead):
+                self._dead ^= {channel}
+                has_turned = True
+        if len(bulletin.moved):
+            self._add(now, bulletin.moved, bulletin.moves)
+        if has_turned:
+            yield from self._follow_links()
 
-    def _add(self, now: float, moves: Mapping[int, float]) -> None:
-        for channel, change in moves.items():
-            self.load[channel] += change
-            if change and (port := self.topology.channels[channel]).node == self.node:
-                self.rates.expect(now, port.number, change * self.capacity_bps[channel])
+    def _measure(self) -> bool:
+        """Bring the figures of this node's own links up to date. Says whether the others should hear."""
+        has_news = False
+        for number, port in self.ports.items():
+            channel, link = port.channel, self.rates.links[number]
+            if (configured_bps := self._configured_bps[channel]) < inf:
+                part = link.capacity_bps / configured_bps
+                capacity_bps = configured_bps * min(max(part, _SMALLEST), LARGEST)
+                # A link that has all but stopped counts as down, or mere bulletins would make it the busiest.
+                is_dead = part < _SMALLEST or channel in self._no_carrier
+                has_news |= capacity_bps != self.capacity_bps[channel] or is_dead != (channel in self._dead)
+                self.capacity_bps[channel] = capacity_bps
+                (self._dead.add if is_dead else self._dead.discard)(channel)
+            load = self.rates.ports[number].bps / self.capacity_bps[channel]
+            if abs(load - self.load[channel]) > _RESOLUTION:
+                self.load[channel], has_news = load, True
+            if abs(link.loss - self.loss[channel]) > _LOSS_RESOLUTION * max(self.loss[channel], LOSSY / 10):
+                self.loss[channel], has_news = link.loss, True
+        return has_news
+
+    def _add(self, now: float, channels: Any, moves: Any) -> None:
+        before = self.load[self._own].tolist()
+        self.load[channels] += moves
+        for (number, port), old, new in zip(
+            self.ports.items(), before, self.load[self._own].tolist(), strict=True
+        ):
+            if new != old:
+                self.rates.expect(now, number, (new - old) * self.capacity_bps[port.channel])
 
     def _announce(self, moves: Mapping[int, float]) -> Actions:
         self._numbers[self.node] += 1
-        own = [port.channel for port in self.ports.values()]
-        payload = _HEAD.pack(self.node, self._numbers[self.node])
-        payload += b"".join(_PORT.pack(inf if c in self._dead else _clip(self.load[c])) for c in own)
-        for channel in own:
-            if self.capacity_bps[channel] != self._configured_bps[channel]:
-                payload += _MOVE.pack(
-                    _RATE + channel, self.capacity_bps[channel] / self._configured_bps[channel]
-                )
-        largest = sorted((c for c in moves if moves[c] and c not in own), key=lambda c: -abs(moves[c]))
-        room = (MAX_PAYLOAD - len(payload)) // _MOVE.size
-        return self._flood(payload + b"".join(_MOVE.pack(c, _clip(moves[c])) for c in largest[:room]))
+        self._silent_rounds = 0
+        own, configured = self._own.tolist(), self._configured_bps
+        payload = encode(
+            HEAD.pack(self.node, self._numbers[self.node]),
+            [inf if c in self._dead else self.load[c] for c in own],
+            {c: self.capacity_bps[c] / configured[c] for c in own if self.capacity_bps[c] != configured[c]},
+            {c: self.loss[c] for c in own if self.loss[c] != self.topology.channels[c].shape.loss},
+            {c: move for c, move in moves.items() if c not in own},
+        )
+        return self._flood(payload)
 
     def _flood(self, payload: bytes, *informed: int) -> Actions:
         told = set(informed)
@@ -181,9 +207,6 @@ class Bulletins(Algorithm):
 
     def _set_entries(self) -> Actions:
         for destination, split in self.splits.items():
-            yield self.params.entry(self.router, destination, split)
-
-
-def _clip(value: float) -> float:
-    """To what half precision holds."""
-    return min(max(value, -_LARGEST), _LARGEST)
+            if split != self._installed.get(destination):
+                self._installed[destination] = split.copy()
+                yield self.params.entry(self.router, destination, split)

@@ -1,4 +1,4 @@
-"""What `ospf`, `spf` and `lbr` share: neighbours, reliable flooding and the route calculation's timing.
+"""What `ospf`, `ospf-ecmp`, `spf` and `lbr` share: neighbours, reliable flooding and the route calculation.
 
 Each link direction has one record, (channel, sequence number, cost), which only its sending node writes.
 A direction that is down costs infinity, and a link is used only while both of its directions are up.
@@ -6,6 +6,7 @@ The run begins converged: every node holds record 0 of every channel.
 """
 
 import random
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from math import inf, isclose
@@ -73,7 +74,8 @@ class LinkState(Algorithm):
         self._unacknowledged: dict[int, set[int]] = {port: set() for port in self.ports}
         self._calculation_due = False
         self._calculated = -inf
-        self._routes: dict[int, tuple[int, float]] = {}
+        self._next_ports: dict[int, list[int]] = {}
+        self._costs: dict[int, float] = {}
 
     def initial_cost(self, port: Port) -> float:
         """The cost of a link direction at the start, and when it comes back up."""
@@ -139,20 +141,30 @@ class LinkState(Algorithm):
             (channel, cost) for channel, (_, cost) in self.database.items() if channel // 2 not in down
         )
         distances = _outward_paths(self.topology, costs).distances
-        self._routes = {}
+        self._costs, next_ports = distances(self.node), defaultdict(list)
         for port in self.ports.values():
             if port.link not in down:
+                first = self.database[port.channel][1]
                 for destination, onward in distances(port.neighbour).items():
-                    cost = self.database[port.channel][1] + onward
-                    if destination != self.node and isclose(cost, distances(self.node)[destination]):
-                        self._routes.setdefault(destination, (port.number, cost))
+                    if destination != self.node and isclose(first + onward, self._costs[destination]):
+                        next_ports[destination].append(port.number)
         for destination in range(len(self.topology.nodes)):
-            if destination != self.node:
-                route = self._routes.get(destination)
-                yield SetEntry(destination, (Choice(route[0]),) if route else ())
+            if destination != self.node and next_ports[destination] != self._next_ports.get(destination):
+                self._next_ports[destination] = next_ports[destination]
+                yield self.entry(destination, next_ports[destination])
+
+    def entry(self, destination: int, ports: list[int]) -> SetEntry:
+        """`ports` begin the least-cost paths."""
+        return SetEntry(destination, tuple(map(Choice, ports[:1])))
 
     def describe(self) -> str:
-        return next_hop_table(self, "Cost", self._routes)
+        routes = [
+            (destination, choice.port, self._costs[destination])
+            for destination, ports in self._next_ports.items()
+            for choice in self.entry(destination, ports).choices
+            if isinstance(choice, Choice)
+        ]
+        return next_hop_table(self, "Cost", routes)
 
     def _set_adjacent(self, now: float, port: int, up: bool) -> Actions:
         if up and self.params.detect != "carrier":

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Mapping
 from math import inf, sqrt
 
+from routebed.controllers.algorithms.support.quality import Quality
 from routebed.controllers.api import Counters
-from routebed.topologies.model import Topology
+from routebed.topologies.model import Port, Topology
 
 _FRAME_BITS = 8 * 1000
 _LEAST_GAIN = 0.15
@@ -37,9 +39,10 @@ class Estimate:
 
 
 class Rates:
-    """What one node's hosts send to each destination, and what is offered to each of its ports."""
+    """What one node's hosts send to each destination, what is offered to its ports, and their `links`."""
 
-    def __init__(self) -> None:
+    def __init__(self, ports: Mapping[int, Port]) -> None:
+        self.links = {number: Quality(port.shape) for number, port in ports.items()}
         self.demands: defaultdict[int, Estimate] = defaultdict(Estimate)
         self.ports: defaultdict[int, Estimate] = defaultdict(Estimate)
         self._last: Counters | None = None
@@ -56,6 +59,8 @@ class Rates:
             return
         for node, size_bytes in counters.host_bytes.items():
             self.demands[node].update(max(0, 8 * (size_bytes - last.host_bytes[node])) / span_s, span_s)
+        for number, port in counters.ports.items():
+            self.links[number].update(last.ports[number], port, span_s)
         bits = {
             n: 8.0 * (port.offered_bytes - last.ports[n].offered_bytes) for n, port in counters.ports.items()
         }
