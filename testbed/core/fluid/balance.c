@@ -4,7 +4,7 @@
 
 #include "balance.h"
 
-#define TOLERANCE 1e-12
+#define TOLERANCE 1e-10
 #define MOST_ROUNDS 1000
 
 static void offer(const rb_fluid_config *config, rb_tree *tree, const double *rates, rb_pipe *pipes) {
@@ -42,15 +42,15 @@ static bool adjust(rb_pipe *pipe, const rb_pipe *opposite) {
         load += load_of(opposite);
     double fits = load > 1 + TOLERANCE ? 1 / load : 1;
     double error = log(fits / pipe->sent);
-    if (!pipe->up || fabs(error) <= TOLERANCE)
+    if (!pipe->up || fabs(error) <= (fits < 1 ? TOLERANCE : 0))
         return false;
     pipe->gain = error * pipe->last_error < 0 ? pipe->gain / 2 : fmin(1, 1.2 * pipe->gain);
     pipe->last_error = error;
-    pipe->sent = pipe->gain == 1 ? fits : pipe->sent * exp(pipe->gain * error);
+    pipe->sent = pipe->gain == 1 || fabs(error) <= TOLERANCE ? fits : pipe->sent * exp(pipe->gain * error);
     return true;
 }
 
-static void find_outcomes(rb_tree *tree, const rb_pipe *pipes) {
+void rb_find_outcomes(rb_tree *tree, const rb_pipe *pipes) {
     for (size_t index = tree->visit_count; index--;) {
         rb_visit *visit = &tree->visits[index];
         rb_outcome own = {.dropped = visit->blocked, .switch_drops = visit->blocked};
@@ -75,11 +75,12 @@ static void find_outcomes(rb_tree *tree, const rb_pipe *pipes) {
 }
 
 void rb_balance(const rb_fluid_config *config, rb_tree *trees, size_t count, const double *rates,
-                rb_pipe *pipes) {
+                const rb_pipe *before, rb_pipe *pipes) {
     for (int channel = 0; channel < config->channels; channel++) {
+        double sent = before[channel].up ? before[channel].sent : 1;
         bool up = rb_links_counters(config->links, channel, 0).up;
-        pipes[channel] =
-            (rb_pipe){.shape = rb_links_shape_of(config->links, channel), .up = up, .sent = up, .gain = 1};
+        pipes[channel] = (rb_pipe){
+            .shape = rb_links_shape_of(config->links, channel), .up = up, .sent = up * sent, .gain = 1};
     }
     for (int round = 0;; round++) {
         for (rb_pipe *pipe = pipes; pipe < pipes + config->channels; pipe++) {
@@ -94,6 +95,4 @@ void rb_balance(const rb_fluid_config *config, rb_tree *trees, size_t count, con
         if (!moved)
             break;
     }
-    for (size_t at = 0; at < count; at++)
-        find_outcomes(&trees[at], pipes);
 }

@@ -12,6 +12,9 @@ typedef struct {
     double gain, last_error; /* of the search for `sent` */
 } rb_pipe;
 
-/* Fills in the pipes, one for each channel, and every visit's outcome. `rates` are by flow, in packets. */
+/* Fills in the pipes, one for each channel. The search starts from those `before`. `rates` are by flow, in
+ * packets a second. */
 void rb_balance(const rb_fluid_config *config, rb_tree *trees, size_t count, const double *rates,
-                rb_pipe *pipes);
+                const rb_pipe *before, rb_pipe *pipes);
+/* Fills in the outcome of each visit. */
+void rb_find_outcomes(rb_tree *tree, const rb_pipe *pipes);

@@ -25,7 +25,7 @@ struct rb_fluid {
     bool *rerouted; /* by destination switch */
     bool balanced;
     rb_map seen;
-    rb_pipe *pipes;
+    rb_pipe *pipes, *spare_pipes;
     channel_sums *sums;
     uint8_t *crossings; /* by switch, how often the strand that is being followed has come to it */
     rb_strand *strands;
@@ -52,35 +52,12 @@ static void plant_trees(rb_fluid *fluid) {
                sorted[end]->size_bytes == sorted[first]->size_bytes)
             end++;
         fluid->trees[fluid->tree_count++] = (rb_tree){
+            .counted = fluid->now,
             .flows = &sorted[first],
             .flow_count = end - first,
             .starts = rb_allocate((end - first) * sizeof(uint32_t)),
         };
     }
-}
-
-static void change_rate(rb_fluid *fluid, size_t index) {
-    const rb_flow *flow = &fluid->config.flows[index];
-    int step = fluid->steps[index]++;
-    int count = flow->step_count ? flow->step_count : 1;
-    double rate = 0, next = INFINITY;
-    if (step < count) {
-        rate = flow->step_count ? flow->steps[step].packets_per_s : 1 / flow->interval_s;
-        next = step + 1 < count ? flow->steps[step + 1].at_s : flow->stop_s;
-    }
-    fluid->balanced &= rate == fluid->rates[index];
-    fluid->rates[index] = rate;
-    rb_agenda_set(&fluid->changes, index, next);
-}
-
-static void balance(rb_fluid *fluid) {
-    const rb_fluid_config *config = &fluid->config;
-    for (rb_tree *tree = fluid->trees; tree < fluid->trees + fluid->tree_count; tree++)
-        if (fluid->rerouted[rb_switch_of(config, tree->flows[0]->destination)])
-            rb_tree_grow(tree, config, &fluid->seen);
-    memset(fluid->rerouted, false, config->nodes);
-    rb_balance(config, fluid->trees, fluid->tree_count, fluid->rates, fluid->pipes);
-    fluid->balanced = true;
 }
 
 static void end_strand(rb_fluid *fluid, rb_strand strand, double part, enum rb_fate fate) {
@@ -131,32 +108,75 @@ static void follow(rb_fluid *fluid, const rb_tree *tree, const rb_visit *visit, 
         fluid->crossings[visit->place]--;
 }
 
-static void book_host_bytes(rb_fluid *fluid, size_t index, double packets) {
+/* Tells the tally of a tree's fluid up to now. That is put off until its fate is about to change. */
+static void count_tree(rb_fluid *fluid, rb_tree *tree) {
     const rb_fluid_config *config = &fluid->config;
-    const rb_flow *flow = &config->flows[index];
-    size_t from = rb_switch_of(config, flow->source), to = rb_switch_of(config, flow->destination);
-    if (config->has_hosts)
-        packets *= fluid->pipes[rb_uplink(config, flow->source)].through;
-    double bytes = fluid->unbooked[index] + packets * flow->size_bytes;
-    config->host_bytes[from * config->nodes + to] += (uint64_t)round(fmax(bytes, 0));
-    fluid->unbooked[index] = bytes - round(fmax(bytes, 0));
-}
-
-static void pour_tree(rb_fluid *fluid, const rb_tree *tree, double until) {
-    const rb_fluid_config *config = &fluid->config;
+    double from = tree->counted;
+    if (from == fluid->now)
+        return;
+    tree->counted = fluid->now;
+    rb_find_outcomes(tree, fluid->pipes);
     for (size_t at = 0; at < tree->flow_count; at++) {
         size_t index = tree->flows[at] - config->flows;
-        double packets = fluid->rates[index] * (until - fluid->now);
+        double packets = fluid->rates[index] * (fluid->now - from);
         if (!packets)
             continue;
         const rb_visit *start = &tree->visits[tree->starts[at]];
-        rb_tally_add_fluid(config->tally, index, fluid->now, until, packets, &start->outcome);
-        if (config->host_bytes)
-            book_host_bytes(fluid, index, packets);
-        rb_strand strand = {.sent = fluid->now, .ended = fluid->now, .packets = packets, .flow = index};
-        if (config->paths || fluid->now >= config->warmup_s)
+        rb_tally_add_fluid(config->tally, index, from, fluid->now, packets, &start->outcome);
+        rb_strand strand = {.sent = from, .ended = from, .packets = packets, .flow = index};
+        if (config->paths || from >= config->warmup_s)
             follow(fluid, tree, start, strand, 1);
     }
+}
+
+static void count_trees(rb_fluid *fluid) {
+    for (size_t at = 0; at < fluid->tree_count; at++)
+        count_tree(fluid, &fluid->trees[at]);
+}
+
+static void change_rate(rb_fluid *fluid, size_t index) {
+    const rb_flow *flow = &fluid->config.flows[index];
+    int step = fluid->steps[index]++;
+    int count = flow->step_count ? flow->step_count : 1;
+    double rate = 0, next = INFINITY;
+    if (step < count) {
+        rate = flow->step_count ? flow->steps[step].packets_per_s : 1 / flow->interval_s;
+        next = step + 1 < count ? flow->steps[step + 1].at_s : flow->stop_s;
+    }
+    fluid->balanced &= rate == fluid->rates[index];
+    fluid->rates[index] = rate;
+    rb_agenda_set(&fluid->changes, index, next);
+}
+
+static void balance(rb_fluid *fluid) {
+    const rb_fluid_config *config = &fluid->config;
+    for (rb_tree *tree = fluid->trees; tree < fluid->trees + fluid->tree_count; tree++) {
+        if (fluid->rerouted[rb_switch_of(config, tree->flows[0]->destination)]) {
+            count_tree(fluid, tree);
+            rb_tree_grow(tree, config, &fluid->seen);
+        }
+    }
+    memset(fluid->rerouted, false, config->nodes);
+    rb_pipe *before = fluid->pipes, *next = fluid->spare_pipes;
+    rb_balance(config, fluid->trees, fluid->tree_count, fluid->rates, before, next);
+    bool same_losses = true;
+    for (int channel = 0; channel < config->channels; channel++)
+        same_losses &= next[channel].through == before[channel].through;
+    if (!same_losses)
+        count_trees(fluid);
+    fluid->pipes = next;
+    fluid->spare_pipes = before;
+    fluid->balanced = true;
+}
+
+static void book_host_bytes(rb_fluid *fluid, size_t index, double span_s) {
+    const rb_fluid_config *config = &fluid->config;
+    const rb_flow *flow = &config->flows[index];
+    size_t from = rb_switch_of(config, flow->source), to = rb_switch_of(config, flow->destination);
+    double through = config->has_hosts ? fluid->pipes[rb_uplink(config, flow->source)].through : 1;
+    double bytes = fluid->unbooked[index] + fluid->rates[index] * span_s * through * flow->size_bytes;
+    config->host_bytes[from * config->nodes + to] += (uint64_t)bytes;
+    fluid->unbooked[index] = bytes - (uint64_t)bytes;
 }
 
 static void pour_pipe(const rb_pipe *pipe, channel_sums *sums, double span_s) {
@@ -173,24 +193,31 @@ static void pour_pipe(const rb_pipe *pipe, channel_sums *sums, double span_s) {
         sums->busy_s += span_s * fmin(1, pipe->offered_bps * pipe->sent / pipe->shape.rate_bps);
 }
 
-void rb_fluid_advance(rb_fluid *fluid, double now) {
+static void pour(rb_fluid *fluid, double now) {
     const rb_appointment *change = &fluid->changes.tree[1];
     while (fluid->now < now) {
+        if (change->time <= fluid->now)
+            count_trees(fluid);
         while (change->time <= fluid->now)
             change_rate(fluid, change->slot);
         if (!fluid->balanced)
             balance(fluid);
         double until = fmin(now, change->time);
-        for (size_t at = 0; at < fluid->tree_count; at++)
-            pour_tree(fluid, &fluid->trees[at], until);
+        for (int index = 0; fluid->config.host_bytes && index < fluid->config.flow_count; index++)
+            book_host_bytes(fluid, index, until - fluid->now);
         for (int channel = 0; channel < fluid->config.channels; channel++)
             pour_pipe(&fluid->pipes[channel], &fluid->sums[channel], until - fluid->now);
         fluid->now = until;
     }
 }
 
+void rb_fluid_advance(rb_fluid *fluid, double now) {
+    pour(fluid, now);
+    count_trees(fluid);
+}
+
 void rb_fluid_foresee(rb_fluid *fluid, int destination, double now) {
-    rb_fluid_advance(fluid, now);
+    pour(fluid, now);
     fluid->balanced = false;
     if (destination < 0)
         memset(fluid->rerouted, true, fluid->config.nodes);
@@ -199,7 +226,7 @@ void rb_fluid_foresee(rb_fluid *fluid, int destination, double now) {
 }
 
 void rb_fluid_count(rb_fluid *fluid, int channel, rb_counters *counters, double now) {
-    rb_fluid_advance(fluid, now);
+    pour(fluid, now);
     const channel_sums *sums = &fluid->sums[channel];
     counters->control_bytes = counters->spared_bytes;
     counters->spared_bytes = 0;
@@ -230,6 +257,7 @@ rb_fluid *rb_fluid_new(rb_fluid_config config, double now) {
         .changes = rb_agenda_new(config.flow_count),
         .rerouted = rb_allocate(config.nodes),
         .pipes = rb_allocate(config.channels * sizeof(rb_pipe)),
+        .spare_pipes = rb_allocate(config.channels * sizeof(rb_pipe)),
         .sums = rb_allocate(config.channels * sizeof(channel_sums)),
         .crossings = rb_allocate(config.nodes),
     };
@@ -247,10 +275,10 @@ void rb_fluid_free(rb_fluid *fluid) {
         free(tree->visits);
         free(tree->branches);
     }
-    void *owned[] = {fluid->rates,  fluid->steps, fluid->unbooked,  fluid->changes.tree,
-                     fluid->sorted, fluid->trees, fluid->rerouted,  fluid->seen.cells,
-                     fluid->pipes,  fluid->sums,  fluid->crossings, fluid->strands,
-                     fluid};
+    void *owned[] = {fluid->spare_pipes,  fluid->rates,  fluid->steps, fluid->unbooked,
+                     fluid->changes.tree, fluid->sorted, fluid->trees, fluid->rerouted,
+                     fluid->seen.cells,   fluid->pipes,  fluid->sums,  fluid->crossings,
+                     fluid->strands,      fluid};
     for (size_t at = 0; at < sizeof owned / sizeof *owned; at++)
         free(owned[at]);
 }

@@ -24,7 +24,7 @@ typedef struct {
 typedef struct rb_fluid rb_fluid;
 rb_fluid *rb_fluid_new(rb_fluid_config config, double now);
 void rb_fluid_free(rb_fluid *fluid);
-/* Counts what has flowed until `now`. Call it at the end of the warm-up, of each bin and of each phase. */
+/* Brings the tally up to `now`. Call it at the end of the warm-up, of each bin and of each phase. */
 void rb_fluid_advance(rb_fluid *fluid, double now);
 /* Call it just before a change to the entries for `destination`, or with -1 before any change to a link. */
 void rb_fluid_foresee(rb_fluid *fluid, int destination, double now);

@@ -27,6 +27,7 @@ typedef struct {
 typedef struct {
     const rb_flow *const *flows;
     size_t flow_count;
+    double counted;   /* the time up to which the tally has its fluid */
     uint32_t *starts; /* each flow's first visit */
     rb_visit *visits;
     size_t visit_count, visit_room;
