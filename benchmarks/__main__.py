@@ -4,7 +4,7 @@ import argparse
 import shutil
 import sys
 
-from benchmarks import lightpaths, links, load, optimum, scale, simulator, switches
+from benchmarks import fluid, lightpaths, links, load, optimum, scale, simulator, switches
 from routebed.basics.errors import InputError, RunError
 from routebed.testbed.mininet import doctor
 
@@ -18,6 +18,8 @@ BENCHMARKS = {
     "memory": (switches.memory, []),
     "optimum": (optimum.speed, []),
     "lightpaths": (lightpaths.speed, []),
+    "study": (fluid.study, []),
+    "flow": (fluid.growth, []),
     "sim": (simulator.speed, ["ns", "c++"]),
 }
 
@@ -38,7 +40,7 @@ def main() -> int:
     status = 0
     for name in names:
         try:
-            if name not in ("optimum", "lightpaths", "sim"):
+            if name not in ("optimum", "lightpaths", "study", "flow", "sim"):
                 doctor.require("wire")
             for figure in BENCHMARKS[name][0]():
                 print("|", " | ".join(figure.cells()), "|", flush=True)

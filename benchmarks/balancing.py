@@ -22,8 +22,8 @@ import numpy as np
 from routebed import Demand, Topology, load_topology
 from routebed.controllers.paths import configured_paths
 from routebed.experiments.compare import workload
-from routebed.experiments.compare.optimum import least_load
 from routebed.experiments.compare.workload import SIZE_BYTES
+from routebed.experiments.optimum.goals import least_load
 from routebed.testbed import play
 from routebed.testbed.controls import Routing
 from routebed.testbed.scenario import HEADER_BYTES, Flow, Scenario, SetLink, Step
@@ -66,7 +66,8 @@ def _judge(use: np.ndarray, best: float, frames_at_full: np.ndarray, loss: float
 
 
 def measure(spec: Routing, poisson: bool, file: Path) -> list[Outcome]:
-    network = workload.steady_demands(load_topology(str(file)), file.with_suffix(".0000.demands"), LOAD)
+    demands = file.with_suffix(".0000.demands")
+    network = workload.steady_demands(load_topology(str(file)), demands, [LOAD], SIZE_BYTES)
     factor = workload.sim_scale(network)
     network = workload.scale_network(network, factor, True)
     link = _link_to_fail(network)

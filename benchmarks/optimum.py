@@ -2,15 +2,14 @@
 
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
-from unittest import mock
 
 from benchmarks.figure import Figure
 from routebed.basics.errors import InputError
-from routebed.experiments.compare import case, plan, workload
-from routebed.experiments.compare.request import Comparison
+from routebed.experiments.compare.workload import SIZE_BYTES, steady_demands
+from routebed.experiments.optimum.goals import find_optimum
+from routebed.topologies.load import load_topology
 
 COGENTCO_VARIABLE = "ROUTEBED_COGENTCO"
 
@@ -25,24 +24,11 @@ def speed() -> Iterator[Figure]:
 
 
 def _measure(name: str, topology: str, limit_s: float) -> Figure:
-    """Plan a real comparison, and add up the processor time of its calls for the load and the optimum."""
-    spent_s = []
-
-    def timed(function: Callable[..., Any]) -> Callable[..., Any]:
-        def call(*arguments: Any, **keywords: Any) -> Any:
-            began_s = time.process_time()
-            result = function(*arguments, **keywords)
-            spent_s.append(time.process_time() - began_s)
-            return result
-
-        return call
-
-    with (
-        mock.patch.object(workload, "least_load", timed(workload.least_load)),
-        mock.patch.object(case, "optimum", timed(case.optimum)),
-    ):
-        notes = plan.plan_comparison(Comparison([topology], ["static"], 0), "sim").notes
-    kind = "a bound" if any("is a bound" in note for note in notes) else "exact"
-    return Figure(
-        f"The optimum, {name}, all pairs ({kind})", "s", sum(spent_s), "the limit", limit_s, at_most=1
-    )
+    """The processor time of the two searches that a comparison makes: for the load, and for the optimum."""
+    network, began_s = load_topology(topology), time.process_time()
+    network = steady_demands(network, None, (), SIZE_BYTES)
+    best = find_optimum(network, SIZE_BYTES)
+    spent_s = time.process_time() - began_s
+    is_bound = best.utilisation_gap or any("is a bound" in note for note in network.notes)
+    measure = f"The optimum, {name}, all pairs ({'a bound' if is_bound else 'exact'})"
+    return Figure(measure, "s", spent_s, "the limit", limit_s, at_most=1)

@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from routebed.controllers.optical.api import Light, OpticalActions, OpticalPolicy, Release
     from routebed.controllers.optical.design import IpLink
     from routebed.controllers.optical.network import Lightpath, OpticalNetwork
+    from routebed.experiments.optimum.goals import Optimum
+    from routebed.experiments.optimum.public import optimum
     from routebed.experiments.running.live import emulate
     from routebed.experiments.running.runner import run_experiment
     from routebed.experiments.store.results import Results
@@ -62,6 +64,7 @@ __all__ = [
     "OpticalActions",
     "OpticalNetwork",
     "OpticalPolicy",
+    "Optimum",
     "Packet",
     "Parameters",
     "Period",
@@ -84,6 +87,7 @@ __all__ = [
     "Topology",
     "emulate",
     "load_topology",
+    "optimum",
     "run_experiment",
 ]
 
@@ -98,6 +102,7 @@ _HOMES = (
     "experiments.store.results",
     "experiments.running.runner",
     "experiments.running.live",
+    "experiments.optimum.public",
 )
 
 

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 from routebed.basics.errors import InputError
 from routebed.testbed.result import Result
-from routebed.topologies.model import Topology
+from routebed.topologies.model import Shape, Topology
 
 Split = tuple[int, int, int, int]
 """A node, a destination, a port, and the percent of new packets that the node sends that way."""
@@ -106,6 +106,11 @@ class Control:
     def fibres(self, topology: Topology) -> Topology:
         """For a scenario's `optical`: the network that lies under the scenario's `topology`."""
         return topology
+
+    def planned_links(self, changes: Iterable[Any]) -> tuple[list[Shape], set[int]]:
+        """For a scenario's `optical`, after those changes of fibres and with no lightpath moved or added:
+        the shape of each channel between switches, and the links that are dark."""
+        return [], set()
 
     def describe_state(self, state: int) -> str:
         """What the number in a frame's destination address means, for a trace."""

@@ -1,5 +1,6 @@
 """The built-in controls. Each loads an engine's code only when it runs there."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,8 @@ from routebed.controllers.ryu_apps import NOT_SIMULATED, RyuApps
 from routebed.controllers.trial import start_alone
 from routebed.testbed.control import Control, Controller
 from routebed.testbed.gmpls.spec import LightpathSpec, OpticalSpec
-from routebed.topologies.model import Topology
+from routebed.testbed.scenario import Reshape, SetLink
+from routebed.topologies.model import Shape, Topology
 
 
 class Routing(AlgorithmSpec, Control):
@@ -110,6 +112,22 @@ class Optical(OpticalSpec, Control):
 
     def fibres(self, topology: Topology) -> Topology:
         return self.design.fibres
+
+    def planned_links(self, changes: Iterable[SetLink | Reshape]) -> tuple[list[Shape], set[int]]:
+        fibres, up = self.design.fibres, dict[int, bool]()
+        shapes = [port.shape for port in fibres.flattened.channels]
+        for change in changes:
+            if isinstance(change, SetLink):
+                up[change.link] = change.up
+            else:
+                shapes[change.channel] = change.shape
+        dark = {
+            index
+            for index, link in enumerate(self.design.links)
+            if not (link.lightpaths and all(up.get(channel // 2, True) for channel in link.home))
+        }
+        network = replace(self.design, fibres=fibres.with_shapes(shapes)).topology
+        return [port.shape for port in network.channels], dark
 
     def identity(self) -> object:
         fibres, policy = self.design.fibres, replace(self.policy, name=Path(self.policy.name).name)

@@ -174,7 +174,8 @@ class Scenario:
     """One run. Flows stop at `duration_s`; packets then get up to `drain_s` to arrive.
 
     Totals leave out packets sent before `warmup_s`. Tables over time cover the whole run in steps of `bin_s`.
-    `record` picks the optional tables. A phase begins at `warmup_s`, and a further one at each of `phases_s`.
+    `record` picks the optional tables, and `omit` empties others. A phase begins at `warmup_s`, and a further
+    one at each of `phases_s`.
     """
 
     topology: Topology
@@ -189,6 +190,7 @@ class Scenario:
     bin_s: float = 1.0
     drain_s: float = 30.0
     record: frozenset[str] = frozenset()
+    omit: frozenset[str] = frozenset()
     phases_s: tuple[float, ...] = ()
     control_scale: float = 1
     time_scale: float = 1.0

@@ -92,6 +92,16 @@ TABLES: dict[str, dict[str, str]] = {
         "max_utilisation": "of the link direction that was busiest in the phase",
         "peak_offered": "the most that a link was offered, drops included, over its capacity; it may pass 1",
     },
+    "optimum": {
+        "time_s": "start of the phase",
+        "offered_bps": "the sum of the flows' mean rates in it",
+        "routable_bps": "that of the flows whose ends are still connected",
+        "throughput_bps": "the most of it that any routing could deliver",
+        "max_utilisation": "the least that the busiest link direction can be used at that throughput",
+        "peak_offered": "the least that the busiest link can be offered, over its capacity: the load",
+        "throughput_gap": "0 if the throughput is exact; else it is a bound, and a routing comes this near",
+        "utilisation_gap": "the same for `max_utilisation` and `peak_offered`",
+    },
     "series": {
         "time_s": "start of the bin",
         "sent": "packets sent in it",
@@ -146,5 +156,5 @@ TABLES: dict[str, dict[str, str]] = {
     },
 }
 
-OPTIONAL = frozenset({"paths", "link_series", "weights"})
-"""Tables that can be large, and are written only if the scenario's `record` names them."""
+OPTIONAL = frozenset({"paths", "link_series", "weights", "optimum"})
+"""Tables that can be large or slow to make, and are written only if the scenario's `record` names them."""

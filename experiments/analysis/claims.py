@@ -59,6 +59,8 @@ class _Row(NamedTuple):
 
 def show(value: object) -> str:
     """A value for people: four digits, and a dash for one that is missing."""
+    if isinstance(value, float) and 99.95 < value < 99.999995:  # An availability is told by its nines.
+        return f"{value:.7g}"
     if isinstance(value, float):
         return f"{value:.0f}" if 1e4 <= abs(round(value, 0)) < 1e15 else f"{value:.4g}"
     return "-" if value is None else str(value)

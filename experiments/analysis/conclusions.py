@@ -170,6 +170,7 @@ def conclude(results: Results) -> list[Misplaced]:
                         "columns": columns,
                         "rows": shown,
                         "length": len(rows),
+                        "printed": table.printed,
                     }
                 )
         for index, figure in enumerate(outputs.figures):

@@ -10,12 +10,12 @@ from typing import Any
 from routebed.basics.errors import InputError
 from routebed.experiments.compare import optical, workload
 from routebed.experiments.compare.failures import cut_into_phases, parse_failures
-from routebed.experiments.compare.optimum import optimum
-from routebed.experiments.compare.optimum.progress import in_turn
 from routebed.experiments.compare.request import Comparison
+from routebed.experiments.compare.risk_groups import Failure
+from routebed.experiments.compare.study import list_failures
 from routebed.experiments.compare.transfers import parse_sizes
-from routebed.experiments.compare.views import Target
 from routebed.experiments.compare.workload import SIZE_BYTES, Playback
+from routebed.experiments.optimum.goals import NO_HEADERS
 from routebed.topologies.load import load_topology
 from routebed.topologies.model import Topology
 from routebed.topologies.parts import check_connected
@@ -38,24 +38,33 @@ def _count_steps(time_s: float, step_s: float) -> int:
     return math.ceil(time_s / step_s - 1e-9)
 
 
-class Case:
-    """`network` has the demands at the wanted load, and the real rates."""
+def _down(link: int, at: str) -> dict[str, Any]:
+    return {"at": at, "link": link, "state": "down"}
 
-    def __init__(self, wanted: Comparison, source: str, demands: Path | None) -> None:
-        self._wanted = wanted
+
+class Case:
+    """`network` has the demands at the highest wanted load, and the real rates."""
+
+    def __init__(self, wanted: Comparison, source: str, demands: Path | None, is_fluid: bool) -> None:
+        self._wanted, self._is_fluid = wanted, is_fluid
+        size_bytes = NO_HEADERS if is_fluid else SIZE_BYTES
         self._transfers = parse_sizes(wanted.sizes) if wanted.sizes else None
         network = optical.ip_network(load_topology(source), wanted)
         check_connected(network, source)
-        self.failures = parse_failures(network.flattened, wanted.failures)
+        self.study: list[Failure] = []
+        if wanted.study:
+            self.study, notes = list_failures(network, wanted.study, bool(wanted.policies))
+            network = workload.add_notes(network, *notes)
+        self.failures = [] if self.study else parse_failures(network.flattened, wanted.failures)
         last_s = self.failures[-1][0] if self.failures else 0
         self._playback: Playback | None = None
         if (step_s := wanted.step_s) and demands:
             self.network, self._playback = workload.changing_demands(
-                network, demands, step_s, wanted.unit_bps, wanted.load, wanted.duration_s
+                network, demands, step_s, wanted.unit_bps, wanted.loads, size_bytes, wanted.duration_s
             )
             self.duration_s = self._playback.edges_s[-1]
         else:
-            self.network = workload.steady_demands(network, demands, wanted.load)
+            self.network = workload.steady_demands(network, demands, wanted.loads, size_bytes)
             self.duration_s = wanted.duration_s or last_s + DEFAULT_DURATION_S
         if last_s >= self.duration_s:
             raise InputError(
@@ -65,26 +74,12 @@ class Case:
             self.failures, self._playback.edges_s if self._playback else (0, self.duration_s)
         )
 
-    def scaled(self, factor: float) -> Topology:
-        network = workload.scale_network(self.network, factor, bool(self._wanted.scale))
-        steady = not (self._playback or self._transfers)
+    def scaled(self, factor: float, load: float | None = None) -> Topology:
+        """With all rates times `factor`, and with one of the wanted loads in place of the highest."""
+        network = workload.scale_rates(self.network, load / max(self._wanted.loads)) if load else self.network
+        network = workload.scale_network(network, factor, bool(self._wanted.scale))
+        steady = not (self._playback or self._transfers or self._is_fluid)
         return workload.round_to_packets(network, self.duration_s) if steady else network
-
-    def targets(self, network: Topology) -> list[Target]:
-        """One for each phase."""
-        if playback := self._playback:
-            optima = playback.optima(network, self.phases)
-            totals_bps = (playback.scale(network) * playback.series.rates_bps.sum(axis=1)).tolist()
-        else:
-            optima = [
-                optimum(network, SIZE_BYTES, each.down)
-                for each in in_turn("the optimum of phase", self.phases)
-            ]
-            totals_bps = [sum(demand.rate_bps for demand in network.demands)]
-        return [
-            Target(phase, totals_bps[phase.step], best)
-            for phase, best in zip(self.phases, optima, strict=True)
-        ]
 
     def settings(
         self,
@@ -98,28 +93,47 @@ class Case:
         if step_s and self._transfers:  # Only with one warm-up do all methods get the same transfers.
             longest_s = max(own["settle"] for own in methods.values())
             methods = {name: own | {"settle": longest_s} for name, own in methods.items()}
-        if step_s:  # so that each step is one bin
+        if whole_s := step_s or (self.study and not trial and 1):  # so that phases begin where bins do
             methods = {
-                m: own | {"settle": _count_steps(own["settle"], step_s) * step_s}
+                m: own | {"settle": _count_steps(own["settle"], whole_s) * whole_s}
                 for m, own in methods.items()
             }
         duration_s = DEFAULT_DURATION_S if trial and self._playback else self.duration_s
-        return {
+        settings = {
             **self._methods(network, methods, trial),
             "traffic": [STEADY_TRAFFIC] if trial else self._traffic(network),
             "warmup": "$(settle)s",
             "duration": f"$(settle + {duration_s!r})s",
-            "events": [
-                {"at": f"$(settle + {at!r})s", "link": link, "state": "down"} for at, link in self.failures
-            ],
+            "events": [_down(link, f"$(settle + {at!r})s") for at, link in self.failures],
             "variables": {"thinning": control_scale},
             "control_scale": "$thinning",
-            **(
-                {}
-                if trial
-                else {"record": ["link_series"], "phases": [f"{each.start_s!r}s" for each in self.phases[1:]]}
-            ),
-            **({"bin": f"{step_s}s"} if step_s else {}),
+        }
+        if trial:
+            return settings
+        settings |= {"repeats": self._wanted.repeats} if self._wanted.repeats > 1 else {}
+        if self.study:
+            return settings | self._study(settings["sweep"])
+        phases = [f"{each.start_s!r}s" for each in self.phases[1:]]
+        bins = {"bin": f"{step_s}s"} if step_s else {}
+        return settings | {"record": ["link_series", "optimum"], "phases": phases, **bins}
+
+    def _study(self, sweep: dict[str, Any]) -> dict[str, Any]:
+        """A method settles, meets the failure, and has as long again to recover. Then it is measured."""
+        failures = {
+            escape_dollars(failure.name): {
+                "trial": number,
+                "cut": [_down(link, "$(settle)s") for link in sorted(failure.links)],
+            }
+            for number, failure in enumerate(self.study)
+        }
+        return {
+            "sweep": {"failure": failures, **sweep},
+            "events": "$cut",
+            "warmup": "$(2 * settle)s",
+            "duration": f"$(2 * settle + {self.duration_s!r})s",
+            "bin": "1s",
+            "record": ["optimum"],
+            "omit": ["flows"],
         }
 
     def _methods(

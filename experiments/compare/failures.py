@@ -18,7 +18,10 @@ def parse_failures(network: Topology, written: Sequence[str]) -> list[tuple[floa
     for text in written:
         link, _, time = text.rpartition("@")
         if not link:
-            raise InputError(f"--fail {text}: write it as LINK@TIME, such as {names[0]}-{names[1]}@5s")
+            raise InputError(
+                f"--fail {text}: there is no such file of groups; give one, or each-link, each-node,"
+                f" each-fibre, or LINK@TIME, such as {names[0]}-{names[1]}@5s"
+            )
         try:
             at_s = parse_time(time)
         except ValueError as error:

@@ -1,24 +1,28 @@
 """The tables and the figures of a comparison, as an experiment file would have them."""
 
-from collections.abc import Iterable
 from typing import Any
 
-from routebed.experiments.compare.optimum.progress import show_gap
-from routebed.experiments.compare.views import Sheet, Target, literal
+from routebed.experiments.compare.views import Sheet, literal, over_repeats
 from routebed.experiments.spec.default_outputs import transfer_outputs
 
 _TITLE = "Each method beside the optimum"
-_ABOVE = "round(100 * above, 2) + 0"  # The sum turns -0 into 0.
-_CONTROL = {"control (bytes)": "control_bytes", "control (%)": "100.0 * control_bytes / all_bytes"}
+ABOVE = "round(100 * above, 2) + 0"  # The sum turns -0 into 0.
+_COSTS = {
+    "stretch": "stretch",
+    "rule changes": "entry_changes",
+    "control (bytes)": "control_bytes",
+    "control (%)": "100.0 * control_bytes / all_bytes",
+}
 _UDP = {
     "throughput (Mbit/s)": "throughput_bps / 1e6",
     "of optimum (%)": "100 * throughput_bps / possible_bps",
     "loss (%)": "100 * loss",
+    "mean delay (ms)": "1000 * delay_s",
     "median delay (ms)": "1000 * delay_p50_s",
     "p99 delay (ms)": "1000 * delay_p99_s",
     "highest utilisation (%)": "100 * busiest",
     "peak offered (%)": "100 * peak",
-    "above optimum (points)": _ABOVE,
+    "above optimum (points)": ABOVE,
     "reordered (%)": "100.0 * reordered / delivered",
     "outage (s)": "losing_s",
     "settled (s)": "settled_s",
@@ -36,7 +40,15 @@ _TCP = {
     "highest utilisation (%)": "100 * busiest",
     "peak offered (%)": "100 * peak",
 }
+_WITH_INTERVAL = {
+    "loss (%)",
+    "mean delay (ms)",
+    "peak offered (%)",
+    "goodput (Mbit/s)",
+    "p99 completion (ms)",
+}
 _NOT_DRAWN = {
+    "median delay (ms)",
     "highest utilisation (%)",
     "of optimum (%)",
     "above optimum (points)",
@@ -46,85 +58,98 @@ _NOT_DRAWN = {
 }
 
 
-def bound_notes(targets: Iterable[Target]) -> list[str]:
-    """A note for each figure of the optimum that is only a bound."""
-    return [
-        f"the optimum's {name} is a bound, as the exact figure would take long to find: no routing does"
-        f" better, and one was found that comes within {show_gap(gap)} in both throughput and utilisation"
-        for name, gap in _widest_gaps(targets).items()
-        if gap
-    ]
-
-
-def _widest_gaps(targets: Iterable[Target]) -> dict[str, float]:
-    optima = [each.best for each in targets]
-    return {
-        "throughput": max(each.throughput_gap for each in optima),
-        "utilisation": max(each.utilisation_gap for each in optima),
-    }
-
-
 def _measures(sheet: Sheet) -> dict[str, str]:
     shown = {"outage (s)": sheet.has_failures, "settled (s)": sheet.shows_settling}
-    return {
-        name: sql for name, sql in ((_TCP if sheet.tcp else _UDP) | _CONTROL).items() if shown.get(name, True)
-    }
+    shown["reordered (%)"] = not sheet.fluid
+    every = (_TCP if sheet.tcp else _UDP) | _COSTS
+    return {name: sql for name, sql in every.items() if shown.get(name, True)}
+
+
+def _columns(measures: dict[str, str], repeated: bool) -> list[str]:
+    columns = []
+    for name, sql in measures.items():
+        columns.append(f'{over_repeats(sql) if repeated else sql} AS "{name}"')
+        if repeated and name in _WITH_INTERVAL:
+            columns.append(f'ci95({sql}) AS "{name.partition(" (")[0]} ci95"')
+    return columns
 
 
 def outputs(sheet: Sheet) -> dict[str, Any]:
-    several, measures = len(sheet.targets) > 1, _measures(sheet)
-    gap = max(_widest_gaps(each for own in sheet.targets.values() for each in own).values())
-    named = {"id": "compare", "title": f"{_TITLE} (a bound, within {show_gap(gap)})" if gap else _TITLE}
-    columns = ["part AS network"] if several else []
-    columns += ["method", *(f'{sql} AS "{name}"' for name, sql in measures.items())]
-    rank = "unfinished, coalesce(completion_p99_s, 1e300)" if sheet.tcp else "round(100 * loss, 1), peak"
-    ranked = f"FROM compared ORDER BY part, kind = 'measured', {rank}"
-    panels = " UNION ALL ".join(
-        f"SELECT * FROM (SELECT method AS x, {sql} AS y, '{name}' AS panel, kind AS series {ranked})"
+    keys, measures = sheet.keys, _measures(sheet)
+    by_load = "load, " if "load" in keys else ""
+    rank = "round(100 * avg(loss), 1), round(avg(peak), 6)"
+    if sheet.tcp:
+        rank = "avg(unfinished), avg(coalesce(completion_p99_s, 1e300))"
+    ranked = f"FROM compared GROUP BY part, kind, method ORDER BY network, load, kind = 'measured', {rank}"
+    table = f"SELECT {', '.join([*keys, 'method', *_columns(measures, sheet.repeated)])} {ranked}"
+    tables, figures = [{"id": "compare", "title": _TITLE, "query": table}], list[dict[str, Any]]()
+    if not keys:
+        drawn = {name: over_repeats(sql) for name, sql in measures.items() if name not in _NOT_DRAWN}
+        panels = " UNION ALL ".join(
+            f"SELECT * FROM (SELECT method AS x, {sql} AS y, '{name}' AS panel, kind AS series {ranked})"
+            for name, sql in drawn.items()
+        )
+        figures.append({"id": "compare", "title": _TITLE, "query": panels, "kind": "ranking"})
+    if by_load:
+        figures.append(_loads_figure(measures))
+    if "network" in keys:
+        tables.append(_distance_table(by_load))
+        figures += [] if by_load else [_DISTANCE_FIGURE]
+    else:
+        if sheet.tcp:
+            sizes = transfer_outputs(["part", "method"] if by_load else ["method"])
+            tables, figures = tables + sizes["tables"], figures + sizes["figures"]
+        if sheet.in_steps:
+            tables.append(_steps_table(by_load))
+            figures += [] if by_load else [_STEPS_FIGURE]
+        elif sheet.has_failures:
+            tables.append(_phases_table(by_load))
+    return {"views": sheet.views(), "tables": tables, "figures": figures}
+
+
+def _loads_figure(measures: dict[str, str]) -> dict[str, Any]:
+    query = " UNION ALL ".join(
+        f"SELECT load AS x, {sql} AS y, method AS series, {literal(name)} AS panel FROM compared"
         for name, sql in measures.items()
-        if name not in _NOT_DRAWN
+        if name in _WITH_INTERVAL
     )
-    found: dict[str, Any] = {
-        "views": sheet.views(),
-        "tables": [{**named, "query": f"SELECT {', '.join(columns)} {ranked}"}],
-        "figures": [_DISTANCE_FIGURE if several else {**named, "query": panels, "kind": "ranking"}],
+    return {
+        "id": "loads",
+        "title": "Each method as the load grows",
+        "query": query,
+        "x": "Load",
+        "share_y": False,
     }
-    if sheet.tcp and not several:
-        for key, more in transfer_outputs(["method"]).items():
-            found[key] += more
-    if several:
-        found["tables"].append(_DISTANCE_TABLE)
-    elif sheet.in_steps:
-        found["tables"].append(_STEPS_TABLE)
-        found["figures"].append(_STEPS_FIGURE)
-    elif sheet.has_failures:
-        found["tables"].append(_PHASES_TABLE)
-    return found
 
 
-_DISTANCE = "100 * above / best"
-_BY_METHOD = (
-    f"SELECT method, median({_DISTANCE}) AS usual, max({_DISTANCE}) AS worst, median(100 * loss) AS losing,"
-    " max(100 * loss) AS most_lost, count(above) AS networks FROM compared"
-    " WHERE kind = 'measured' GROUP BY method"
+_BY_NETWORK = (
+    f"SELECT load, method, {over_repeats('100 * above / best')} AS distance, avg(100 * loss) AS lost"
+    " FROM compared WHERE kind = 'measured' GROUP BY part, method"
 )
-_DISTANCE_TABLE = {
-    "id": "distance",
-    "title": "How far each method's peak offered load is above the optimum's, over all the networks",
-    "query": 'SELECT method, usual AS "median (%)", worst AS "worst (%)", losing AS "median loss (%)",'
-    f' most_lost AS "worst loss (%)", networks FROM ({_BY_METHOD}) ORDER BY round(losing, 1), usual',
-}
+_BY_METHOD = (
+    "SELECT load, method, median(distance) AS usual, max(distance) AS worst, median(lost) AS losing,"
+    f" max(lost) AS most_lost, count(distance) AS networks FROM ({_BY_NETWORK}) GROUP BY load, method"
+)
+
+
+def _distance_table(by_load: str) -> dict[str, str]:
+    return {
+        "id": "distance",
+        "title": "How far each method's peak offered load is above the optimum's, over all the networks",
+        "query": f'SELECT {by_load}method, usual AS "median (%)", worst AS "worst (%)",'
+        ' losing AS "median loss (%)", most_lost AS "worst loss (%)", networks'
+        f" FROM ({_BY_METHOD}) ORDER BY load, round(losing, 1), usual",
+    }
+
+
 _DISTANCE_FIGURE = {
     "id": "distance",
     "title": "Distance from the optimum: each network, and their median",
     "kind": "ranking",
     "query": " UNION ALL ".join(
-        f"SELECT * FROM (SELECT method AS x, {sql} AS y, {literal(name)} AS panel FROM compared"
+        f"SELECT * FROM (SELECT method AS x, {column} AS y, {literal(name)} AS panel FROM ({_BY_NETWORK})"
         f" JOIN ({_BY_METHOD}) USING (method) ORDER BY round(losing, 1), usual)"
-        for name, sql in (
-            ("peak offered load above the optimum's (%)", _DISTANCE),
-            ("loss (%)", "100 * loss"),
-        )
+        for name, column in (("peak offered load above the optimum's (%)", "distance"), ("loss (%)", "lost"))
     ),
 }
 _STEPS_FIGURE = {
@@ -135,17 +160,25 @@ _STEPS_FIGURE = {
     "x": "Step",
     "y": "Peak offered load (%)",
 }
-_STEPS_TABLE = {
-    "id": "steps",
-    "title": "The peak offered load over that of each step's optimum",
-    "query": 'SELECT method, median(ratio) AS median, percentile(ratio, 90) AS "9 steps in 10",'
-    ' max(ratio) AS worst, count(ratio) AS "steps judged"'
-    " FROM (SELECT *, 1 + above / best AS ratio FROM steps) GROUP BY point ORDER BY count(ratio) DESC, 2",
-}
-_PHASES_TABLE = {
-    "id": "phases",
-    "title": "Each phase between failures, beside its own optimum",
-    "query": 'SELECT start_s AS "from (s)", method, 100 * lost AS "loss (%)",'
-    f' 100 * peak AS "peak offered (%)", 100 * best AS "optimum (%)", {_ABOVE} AS "above optimum (points)"'
-    " FROM phases ORDER BY start_s, round(100 * lost, 1), peak",
-}
+
+
+def _steps_table(by_load: str) -> dict[str, str]:
+    return {
+        "id": "steps",
+        "title": "The peak offered load over that of each step's optimum",
+        "query": f"SELECT {by_load}method, median(ratio) AS median,"
+        ' percentile(ratio, 90) AS "9 steps in 10", max(ratio) AS worst, count(ratio) AS "steps judged"'
+        " FROM (SELECT *, 1 + above / best AS ratio FROM steps) GROUP BY load, method"
+        " ORDER BY load, count(ratio) DESC, median(ratio)",
+    }
+
+
+def _phases_table(by_load: str) -> dict[str, str]:
+    return {
+        "id": "phases",
+        "title": "Each phase between failures, beside its own optimum",
+        "query": f'SELECT {by_load}start_s AS "from (s)", method, 100 * avg(lost) AS "loss (%)",'
+        ' 100 * avg(peak) AS "peak offered (%)", 100 * avg(best) AS "optimum (%)",'
+        f' {over_repeats(ABOVE)} AS "above optimum (points)" FROM phases GROUP BY part, start_s, method'
+        " ORDER BY load, start_s, round(100 * avg(lost), 1), avg(peak)",
+    }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, cast
 
 from routebed.basics.errors import InputError
@@ -14,16 +15,25 @@ from routebed.controllers.ryu_apps import NOT_SIMULATED, PREFIX, RyuApps
 from routebed.experiments.compare import optical, workload
 from routebed.experiments.compare.case import Case, escape_dollars
 from routebed.experiments.compare.effort import Effort, native_scale, try_out
-from routebed.experiments.compare.optimum.progress import in_turn
-from routebed.experiments.compare.outputs import bound_notes, outputs
+from routebed.experiments.compare.outputs import outputs
 from routebed.experiments.compare.request import Comparison
-from routebed.experiments.compare.views import Sheet
+from routebed.experiments.compare.study_outputs import study_outputs
+from routebed.experiments.compare.views import Part, Sheet
+from routebed.experiments.optimum.progress import in_turn
 from routebed.experiments.running.plan import Plan
 from routebed.experiments.spec.experiment import Experiment
 from routebed.experiments.spec.settings import FORMAT
 from routebed.testbed.congestion import check_control
 from routebed.testbed.controls import Ryu
-from routebed.testbed.scenario import NO_TCP, Backend, EngineName, Scenario, SwitchesName, refuse_native
+from routebed.testbed.scenario import (
+    NO_TCP,
+    Backend,
+    EngineName,
+    Scenario,
+    SwitchesName,
+    refuse_fluid,
+    refuse_native,
+)
 
 _Slowdowns = dict[str, float]
 
@@ -31,16 +41,21 @@ _Slowdowns = dict[str, float]
 class _Planner:
     """Makes a comparison's plan at any factors of the rates."""
 
-    def __init__(self, wanted: Comparison, seed: int, links: Backend) -> None:
-        self._wanted, self._seed, self._links = wanted, seed, links
+    def __init__(self, wanted: Comparison, seed: int, links: Backend, is_fluid: bool) -> None:
+        self._wanted, self._seed, self._links, self._is_fluid = wanted, seed, links, is_fluid
         # A Ryu app cannot be simulated, and is taken to need what shortest paths do.
         self._stand_ins = {name: "static" if name.startswith(PREFIX) else name for name in wanted.algorithms}
         least_s = max(DEFAULT_SETTLING_S, optical.check_policies(wanted))
-        self.cases = [Case(wanted, *each) for each in in_turn("the load of network", wanted.networks())]
+        networks = in_turn("the load of network", wanted.networks())
+        self.cases = [Case(wanted, *each, is_fluid) for each in networks]
         idle: dict[str, Any] = {"topology": "ring:3", "algorithm": "$method", "duration": "1s"}
         specs = self._try(
             idle | {"sweep": {"method": escape_dollars([*dict.fromkeys(self._stand_ins.values())])}}
         )
+        self._left_out: list[str] = []
+        if is_fluid:
+            specs = self._keep_fluid_methods(specs)
+            wanted = self._wanted = replace(wanted, algorithms=list(specs))
         self._warmups_s, self._central = dict[str, float](), list[str]()
         for name, scenario in specs.items():
             spec = cast(AlgorithmSpec, scenario.control)
@@ -48,6 +63,17 @@ class _Planner:
             self._warmups_s[name] = needed_s if wanted.warmup_s is None else wanted.warmup_s
             if issubclass(spec.load(), CentralAlgorithm):
                 self._central += [row for row, (own, _) in wanted.rows().items() if own == name]
+
+    def _keep_fluid_methods(self, specs: dict[str, Scenario]) -> dict[str, Scenario]:
+        unfit = []
+        for name, scenario in specs.items():
+            if need := scenario.control.needs_packets(self.cases[0].network, self._seed):
+                if name not in self._wanted.optional:
+                    raise refuse_fluid(need)
+                unfit.append(name)
+        if unfit:
+            self._left_out = [f"these methods need packets or queues, and are left out: {', '.join(unfit)}"]
+        return {name: scenario for name, scenario in specs.items() if name not in unfit}
 
     def efforts(self, case: Case, factor: float) -> dict[str, Effort]:
         methods = {
@@ -65,40 +91,45 @@ class _Planner:
     ) -> Experiment:
         """Where a network has no `slowdowns`, the clock is left to the user's settings."""
         wanted, several = self._wanted, len(self.cases) > 1
-        parts, targets, told = dict[str, Any](), {}, dict[str, list[str]]()
-        cases = in_turn("the optimum of network", self.cases)
-        for case, factor, slowed in zip(cases, factors, slowdowns, strict=True):
-            network = case.scaled(factor)
-            name = _unused(network.name, parts) if several else ""
+        parts, sheets, told = dict[str, Any](), list[Part](), dict[str, dict[str, None]]()
+        networks: dict[str, None] = {}
+        for case, factor, slowed in zip(self.cases, factors, slowdowns, strict=True):
+            networks[name := _unused(case.network.name, networks)] = None
             methods = {
                 method: {"settle": warmup_s} | ({"clock": slowed[method]} if slowed else {})
                 for method, warmup_s in self._warmups_s.items()
             }
-            parts[name] = case.settings(network, self._control_scale(factor), methods)
-            parts[name] |= {"time_scale": "$clock"} if slowed else {}
-            targets[name] = case.targets(network)
-            for note in *network.notes, *bound_notes(targets[name]), *self._notes(factor, slowed):
-                told.setdefault(note, []).append(name)
+            for load in wanted.loads if len(wanted.loads) > 1 else [None]:
+                network = case.scaled(factor, load)
+                part = ", ".join([name] * several + [f"load {load!r}"] * bool(load))
+                parts[part] = case.settings(network, self._control_scale(factor), methods)
+                parts[part] |= {"time_scale": "$clock"} if slowed else {}
+                sheets.append(Part(part, name, load, case.study))
+                for note in *network.notes, *self._notes(factor, slowed):
+                    told.setdefault(note, {})[name] = None
         first = self.cases[0]
-        sheet = Sheet(targets, bool(wanted.step_s), bool(wanted.sizes), self._central, bool(wanted.policies))
-        subject = f"{len(parts)} networks" if several else first.network.name
+        traffic = bool(wanted.step_s), bool(wanted.sizes), self._is_fluid
+        sheet = Sheet(
+            sheets, first.phases, *traffic, self._central, bool(wanted.policies), wanted.repeats > 1
+        )
+        subject = f"{len(networks)} networks" if several else first.network.name
         data = {
             "title": f"Routing methods on {subject}",
             **parts.get("", {"parts": parts}),
-            **outputs(sheet),
+            **(study_outputs(sheet) if wanted.study else outputs(sheet)),
         }
         own = (
-            note if len(names) >= len(parts) else f"{', '.join(names)}: {note}"
+            note if len(names) >= len(networks) else f"{', '.join(names)}: {note}"
             for note, names in told.items()
         )
-        return self._experiment(data, subject, *own, *self._warmup_notes(), *notes)
+        return self._experiment(data, subject, *own, *self._left_out, *self._warmup_notes(), *notes)
 
     def _control_scale(self, factor: float) -> float:
-        return 1 if self._links == "netem" else min(factor, 1)
+        return 1 if self._links == "netem" or self._is_fluid else min(factor, 1)
 
     def _notes(self, factor: float, slowdowns: _Slowdowns) -> list[str]:
         notes = [optical.NOTE] if self._wanted.policies else []
-        if factor != self._control_scale(factor):
+        if factor != self._control_scale(factor) and not self._is_fluid:
             why = "it cannot be scaled up" if factor > 1 else "netem cannot scale it"
             notes.append(f"control traffic does not take its real share of the links, since {why}")
         if slowed := _show_slowed(slowdowns):
@@ -142,7 +173,7 @@ def _check_methods(methods: Sequence[str], engine: EngineName, switches: Switche
     for method in methods:
         if not method.startswith(PREFIX):
             AlgorithmSpec.find(method)
-        elif engine == "sim":
+        elif engine != "mininet":
             raise InputError(f"{method}: {NOT_SIMULATED}")
         elif switches == "native":
             raise refuse_native(Ryu.needs_ovs)
@@ -159,15 +190,17 @@ def plan_comparison(
 ) -> Plan:
     """Without `switches`, native ones are taken where Open vSwitch would need a slowed clock."""
     _check_methods(wanted.algorithms, engine, switches)
-    if wanted.sizes and engine == "sim":
+    if wanted.sizes and engine != "mininet":
         raise InputError(f"--traffic tcp: {NO_TCP}")
     if wanted.sizes:
         check_control(wanted.congestion or "cubic")
-    planner = _Planner(wanted, seed, links)
+    planner = _Planner(wanted, seed, links, engine == "flow")
     cases = planner.cases
     unslowed: list[_Slowdowns] = [{} for _ in cases]
     if engine != "mininet":
-        factors = [wanted.scale or workload.sim_scale(case.network) for case in cases]
+        factors = [
+            wanted.scale or (1 if engine == "flow" else workload.sim_scale(case.network)) for case in cases
+        ]
         return Plan(planner.experiment(factors, unslowed), engine, seed, links, switches=switches or "ovs")
     factors = [wanted.scale or workload.ovs_scale(case.network) for case in cases]
     own_clock = "time_scale" in dict(wanted.settings)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,15 @@ from typing import Any
 from routebed.basics.errors import InputError
 
 NAME = "{name}"
+EACH = "each-link", "each-node", "each-fibre"
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """Failures are `LINK@TIME`, with the time counted from the end of the warm-up.
+    """Failures are `LINK@TIME`, with the time counted from the end of the warm-up. Or else there is one,
+    which names a study: `each-link`, `each-node`, `each-fibre` or a file.
+
+    Of the `algorithms`, those that are `optional` are left out where the engine cannot run them.
 
     Without `warmup_s` each method gets as long as it needs. With `step_s` the demands are a series. With
     `sizes` they are TCP transfers. With `policies` the links are fibres, and `optical` has the
@@ -25,7 +30,7 @@ class Comparison:
     algorithms: Sequence[str]
     warmup_s: float | None = None
     demands: Sequence[Path] = ()
-    load: float | None = None
+    loads: Sequence[float] = ()
     failures: Sequence[str] = ()
     duration_s: float | None = None
     scale: float | None = None
@@ -36,6 +41,23 @@ class Comparison:
     congestion: str | None = None
     policies: Sequence[str] = ()
     optical: Mapping[str, Any] = field(default_factory=dict)
+    repeats: int = 1
+    optional: Collection[str] = ()
+
+    @property
+    def study(self) -> str | None:
+        """What `--fail` names, if that is a set of failures to try one by one."""
+        named = [text for text in self.failures if text in EACH or os.path.isfile(text)]  # noqa: PTH113
+        if named and len(self.failures) > 1:
+            raise InputError(f"--fail {named[0]} tries its failures one by one; give no other --fail")
+        if named and self.step_s:
+            raise InputError(f"--fail {named[0]} needs steady demands; give one matrix, and no --step")
+        if named and self.sizes:
+            raise InputError(
+                f"--fail {named[0]} judges by loss and load, which TCP hides by slowing down;"
+                " use --traffic udp, or fail one link, like --fail A-B@5s"
+            )
+        return named[0] if named else None
 
     def rows(self) -> dict[str, tuple[str, str | None]]:
         """The algorithm and the optical policy of each row, by its name."""
@@ -49,8 +71,8 @@ class Comparison:
         files: Sequence[Path | None]
         if count == 1:
             files = [*self.demands[-1:]] or [None]  # Of a repeated flag, the last counts.
-        elif self.failures or self.step_s:
-            raise InputError("--fail and --step are for one network; give only one")
+        elif self.step_s or (self.failures and self.study not in EACH):
+            raise InputError("--step, and a --fail that names links, are for one network; give only one")
         elif len(self.demands) in (0, 1, count):
             files = [*self.demands] * (count // len(self.demands)) if self.demands else [None] * count
         else:

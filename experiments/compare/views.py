@@ -1,19 +1,21 @@
 """The SQL views that set each method beside the optimum, phase by phase."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from routebed.experiments.compare.failures import Phase
-from routebed.experiments.compare.optimum import Optimum
+from routebed.experiments.compare.risk_groups import Failure
 
 _COLUMNS = (
-    "delay_p50_s, delay_p99_s, reordered, delivered, sent, completion_p50_s, completion_p99_s, slowdown_p99,"
-    " unfinished, transfer_fairness, rtt_s, mean_window_bytes, retransmissions"
+    "delay_s, delay_p50_s, delay_p99_s, reordered, delivered, sent, completion_p50_s, completion_p99_s,"
+    " slowdown_p99, unfinished, transfer_fairness, rtt_s, mean_window_bytes, retransmissions, stretch,"
+    " entry_changes"
 )
 _STEADY_S = 5
 """A method has settled once it stays as it is in this last stretch before the end or the first failure."""
 _MUCH_LOSS = 0.01
+_NUMBER = "row_number() OVER (PARTITION BY point ORDER BY time_s) AS number"
 
 
 def literal(value: object) -> str:
@@ -22,26 +24,24 @@ def literal(value: object) -> str:
     return "NULL" if value is None else f"{value:.9e}" if isinstance(value, float) else str(value)
 
 
-def _values(columns: str, rows: Iterable[Iterable[object]]) -> str:
+def values(columns: str, rows: Iterable[Iterable[object]]) -> str:
     named = ", ".join(f"column{at} AS {name}" for at, name in enumerate(columns.split(), 1))
     listed = ", ".join(f"({', '.join(map(literal, row))})" for row in rows)
     return f"SELECT {named} FROM (VALUES {listed})"
 
 
-class Target(NamedTuple):
-    """One phase, the sum of its demands, and its optimum."""
+class Part(NamedTuple):
+    """One network at one load. `load` is None unless there are several. `study` has the failures to try."""
 
-    phase: Phase
-    offered_bps: float
-    best: Optimum
+    name: str
+    network: str
+    load: float | None = None
+    study: Sequence[Failure] = ()
 
-    def row(self) -> tuple[object, ...]:
-        """The columns of the view `optima`, after `part` and `number`."""
-        phase, best = self.phase, self.best
-        fits = not best.throughput_gap and best.throughput_bps >= self.offered_bps * (1 - 1e-7)
-        cut_off = 1 - best.routable_bps / self.offered_bps if self.offered_bps else 0
-        times = phase.step + 1, float(phase.start_s), float(phase.end_s - phase.start_s)
-        return *times, best.load, best.utilisation, best.throughput_bps, int(fits), cut_off
+
+def over_repeats(sql: str) -> str:
+    """The mean of a group of rows. It is empty if the value is empty in any of them."""
+    return f"iif(count({sql}) = count(*), avg({sql}), NULL)"
 
 
 def _mean(column: str) -> str:
@@ -53,64 +53,84 @@ def _mean(column: str) -> str:
 # has no queues, so that earns no credit. A method that loses traffic can offer the links less than the
 # optimum does. Its distance is then 0 if it lost little, and else cannot be told.
 _PHASES = (
-    "SELECT point, part, method, step, start_s, length_s, best, best_use, lost, peak_offered AS peak,"
-    " max_utilisation AS busiest, iif(fits, offered_bps, most_bps) AS possible_bps,"
+    "SELECT point, part, network, load, method, {trial}step, start_s, length_s, best, best_use, lost,"
+    " cut_off, undeliverable, peak_offered AS peak, max_utilisation AS busiest,"
+    " iif(fits, offered_bps, most_bps) AS possible_bps,"
     " iif(fits OR {can_beat}, throughput_bps, min(throughput_bps, most_bps)) AS carried_bps,"
     f" iif(NOT {{can_beat}} AND peak_offered < best AND lost > cut_off,"
     f" iif(lost > cut_off + {_MUCH_LOSS}, NULL, 0),"
     " peak_offered - best) AS above"
-    " FROM (SELECT *, 1.0 * dropped / sent AS lost, row_number() OVER (PARTITION BY point ORDER BY time_s)"
-    " AS number FROM phase_totals) JOIN optima USING (part, number)"
+    f" FROM (SELECT *, 1.0 * dropped / sent AS lost, {_NUMBER} FROM phase_totals)"
+    " JOIN optima USING (part, {trial}number)"
+)
+# Every point records the optimum of its phases, and those of different methods are the same.
+_OPTIMA = (
+    "SELECT part, network, load, {trial}number, step, start_s, length_s, avg(peak_offered) AS best,"
+    " avg(max_utilisation) AS best_use, avg(throughput_bps) AS most_bps,"
+    " min(NOT throughput_gap AND throughput_bps >= offered_bps * (1 - 1e-7)) AS fits,"
+    " coalesce(round(avg(1 - routable_bps / offered_bps), 9), 0) + 0 AS cut_off,"
+    " coalesce(round(avg(1 - throughput_bps / offered_bps), 7), 0) + 0 AS undeliverable"
+    f" FROM (SELECT *, {_NUMBER} FROM optimum) JOIN spans USING (number) JOIN cases USING (part)"
+    " GROUP BY part, {trial}number"
 )
 _MEANS = ", ".join(f"{_mean(name)} AS {name}" for name in ("peak", "busiest", "best", "above"))
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """What a comparison shows. `targets` are by part, and all parts have the same phases.
+    """What a comparison shows. All its parts have the same phases.
 
     The `central` methods' messages cross no link, so their control traffic is left empty. With an `optical`
     layer a method can carry more than the optimum, which has only the planned links.
     """
 
-    targets: Mapping[str, Sequence[Target]]
+    parts: Sequence[Part]
+    phases: Sequence[Phase]
     in_steps: bool = False
     tcp: bool = False
+    fluid: bool = False
     central: Collection[str] = ()
     optical: bool = False
+    repeated: bool = False
 
     @property
-    def _phases(self) -> list[Phase]:
-        return [each.phase for each in next(iter(self.targets.values()))]
+    def keys(self) -> list[str]:
+        """The columns that tell the parts apart."""
+        return [key for key in ("network", "load") if len({getattr(part, key) for part in self.parts}) > 1]
 
     @property
     def has_failures(self) -> bool:
-        return bool(self._phases[-1].down)
+        return bool(self.phases[-1].down)
 
     @property
     def shows_settling(self) -> bool:
         """Only steady traffic can tell when a method has settled."""
         return not (self.in_steps or self.tcp)
 
-    def views(self) -> dict[str, str]:
-        rows = (
-            (part, number, *target.row())
-            for part, own in self.targets.items()
-            for number, target in enumerate(own, 1)
+    def phase_views(self) -> dict[str, str]:
+        trial = "trial, " if self.parts[0].study else ""
+        spans = (
+            (number, each.step + 1, float(each.start_s), float(each.end_s - each.start_s))
+            for number, each in enumerate(self.phases, 1)
         )
-        views = {
-            "optima": _values("part number step start_s length_s best best_use most_bps fits cut_off", rows),
-            "phases": _PHASES.format(can_beat=int(self.optical)),
+        return {
+            "cases": values("part network load", (part[:3] for part in self.parts)),
+            "spans": values("number step start_s length_s", spans),
+            "optima": _OPTIMA.format(trial=trial),
+            "phases": _PHASES.format(can_beat=int(self.optical), trial=trial),
         }
+
+    def views(self) -> dict[str, str]:
+        views = self.phase_views()
         if self.in_steps:
-            views["steps"] = f"SELECT point, method, step, {_MEANS} FROM phases GROUP BY point, step"
+            views["steps"] = f"SELECT point, load, method, step, {_MEANS} FROM phases GROUP BY point, step"
         elif self.shows_settling:
             views |= self._settling_views()
         return views | {"compared": self._compared()}
 
     def _settling_views(self) -> dict[str, str]:
         """The busiest link and the loss, as means of three bins, must stay near where they end up."""
-        steady_s = 0 if self._phases[0].down else self._phases[0].end_s
+        steady_s = 0 if self.phases[0].down else self.phases[0].end_s
         return {
             "bins": "SELECT point, settle, time_s, max(utilisation) AS busiest FROM link_series"
             " GROUP BY point, time_s",
@@ -130,12 +150,10 @@ class Sheet:
         }
 
     def _compared(self) -> str:
-        """A row for each method, and one for the optimum."""
+        """A row for each point, and one for each part's optimum."""
         # A flow's outage includes one interval between its packets, which for a thin flow is seconds.
-        losing = (
-            f"SELECT round(max(max(0, outage_s - {self._phases[-1].end_s:.9e} / sent)), 3)"
-            " FROM flows WHERE point = t.point"
-        )
+        interval = "0" if self.fluid else f"{self.phases[-1].end_s:.9e} / sent"
+        losing = f"SELECT round(max(max(0, outage_s - {interval})), 3) FROM flows WHERE point = t.point"
         means = (
             f"SELECT point, {_MEANS}, {_mean('carried_bps')} AS carried_bps, {_mean('possible_bps')}"
             " AS possible_bps FROM phases GROUP BY point"
@@ -161,7 +179,7 @@ class Sheet:
         measured, best = (", ".join(f"{sql[at]} AS {name}" for name, sql in columns.items()) for at in (0, 1))
         settling = " LEFT JOIN settling USING (point)" if self.shows_settling else ""
         return (
-            f"SELECT part, method, 'measured' AS kind, {measured}"
-            f" FROM totals AS t JOIN ({means}) USING (point){settling}"
-            f" UNION ALL SELECT part, 'optimum', 'optimum', {best} FROM optima GROUP BY part"
+            f"SELECT part, network, load, method, 'measured' AS kind, {measured}"
+            f" FROM totals AS t JOIN cases USING (part) JOIN ({means}) USING (point){settling}"
+            f" UNION ALL SELECT part, network, load, 'optimum', 'optimum', {best} FROM optima GROUP BY part"
         )

@@ -12,9 +12,8 @@ from typing import Any
 from routebed.basics.errors import InputError
 from routebed.basics.text import show_count
 from routebed.basics.units import show_rate
-from routebed.experiments.compare.failures import Phase
-from routebed.experiments.compare.optimum import Optimum, least_load, optimum
-from routebed.experiments.compare.optimum.progress import in_turn
+from routebed.experiments.optimum.goals import least_load
+from routebed.experiments.optimum.progress import in_turn
 from routebed.testbed.scenario import MAX_FLOWS
 from routebed.topologies.demands import load_demands
 from routebed.topologies.draft import DEFAULT_RATE_BPS
@@ -39,7 +38,7 @@ def add_notes(network: Topology, *notes: str) -> Topology:
     return replace(network, notes=(*network.notes, *notes))
 
 
-def _scale_rates(
+def scale_rates(
     network: Topology, demands: float, rates: float = 1, unlimited: float | None = None
 ) -> Topology:
     def shape(old: Shape) -> Shape:
@@ -52,12 +51,14 @@ def _scale_rates(
 
 
 def _limit_rates(network: Topology) -> Topology:
-    network = _scale_rates(network, 1, unlimited=DEFAULT_RATE_BPS)
+    network = scale_rates(network, 1, unlimited=DEFAULT_RATE_BPS)
     return add_notes(network, f"links without a rate were given {show_rate(DEFAULT_RATE_BPS)}")
 
 
-def _set_load(network: Topology, load: float | None, subject: str = "the demands") -> Topology:
-    """The network with the demands to offer, at the load that was asked for."""
+def _set_load(
+    network: Topology, loads: Sequence[float], size_bytes: float, subject: str = "the demands"
+) -> Topology:
+    """The network with the demands to offer, at the highest load that was asked for."""
     given = tuple(demand for demand in network.demands if demand.rate_bps)
     count = len(given) or len(network.all_hosts) * (len(network.all_hosts) - 1)
     if not 0 < count <= MAX_FLOWS:
@@ -70,19 +71,18 @@ def _set_load(network: Topology, load: float | None, subject: str = "the demands
     pairs = permutations(range(network.first_host, len(network.flattened.nodes)), 2)
     network = replace(network, demands=given or tuple(Demand(a, b, rate_bps) for a, b in pairs))
     doubts: list[str] = []
-    if (found := least_load(network, SIZE_BYTES, doubts.append)) <= 0:
+    if (found := least_load(network, size_bytes, doubts.append)) <= 0:
         network = _limit_rates(network)
-        found = least_load(network, SIZE_BYTES, doubts.append)
+        found = least_load(network, size_bytes, doubts.append)
     network = add_notes(network, *doubts)
     meaning = "the best routing fills its busiest link to"
-    if load is None and given and found <= MAX_KEPT_LOAD:
+    if not loads and given and found <= MAX_KEPT_LOAD:
         return add_notes(network, f"{subject} are a load of {found:.3g}: {meaning} {found:.1%}")
-    load = load or DEFAULT_LOAD
-    change = (
-        f"{subject}, a load of {found:.3g}, were scaled to {load:g}" if given else f"the load is {load:g}"
-    )
+    loads = loads or [DEFAULT_LOAD]
+    parts, percents = (", ".join(format(load, form) for load in loads) for form in ("g", ".0%"))
+    change = f"{subject}, a load of {found:.3g}, were scaled to {parts}" if given else f"the load is {parts}"
     return add_notes(
-        _scale_rates(network, load / found), f"{change}: {meaning} {load:.0%}; --load changes it"
+        scale_rates(network, max(loads) / found), f"{change}: {meaning} {percents}; --load changes it"
     )
 
 
@@ -107,7 +107,7 @@ def sim_scale(network: Topology) -> float:
 def scale_network(network: Topology, factor: float, chosen_by_user: bool) -> Topology:
     if factor == 1:
         return network
-    network = _scale_rates(network, factor, factor)
+    network = scale_rates(network, factor, factor)
     fastest = max(port.shape.rate_bps or 0 for port in network.flattened.channels)
     aim = "what a small machine can run" if factor < 1 else "enough packets to measure"
     why = "" if chosen_by_user else f", to {aim} (--scale changes it)"
@@ -141,11 +141,13 @@ def round_to_packets(network: Topology, duration_s: float) -> Topology:
     return replace(network, demands=tuple(demands))
 
 
-def steady_demands(network: Topology, file: Path | None, load: float | None) -> Topology:
+def steady_demands(
+    network: Topology, file: Path | None, loads: Sequence[float], size_bytes: float
+) -> Topology:
     if file:
         demands, notes = load_demands(file, network)
         network = add_notes(replace(network, demands=demands), *notes)
-    return _set_load(network, load)
+    return _set_load(network, loads, size_bytes)
 
 
 @dataclass(frozen=True)
@@ -179,27 +181,14 @@ class Playback:
         unit = {"unit": f"{self.unit_bps!r}bps"} if self.unit_bps else {}
         return entry | unit | ({"order": list(self.series.order)} if self.series.order else {})
 
-    def optima(self, network: Topology, phases: Sequence[Phase]) -> list[Optimum]:
-        scale, found = self.scale(network), []
-        peak = least_load(network, SIZE_BYTES)
-        full_duplex = not any(link.forward.half_duplex for link in network.flattened.links)
-        for phase in in_turn("the optimum of phase", phases):
-            load = self.loads[phase.step] * peak / self.loads[self.busiest]
-            total_bps = scale * float(self.series.rates_bps[phase.step].sum())
-            if not total_bps or (full_duplex and load <= 1 and not phase.down):
-                found.append(Optimum(load, total_bps, total_bps, load))
-            else:
-                demands = (replace(d, rate_bps=d.rate_bps * scale) for d in self.series.demands(phase.step))
-                found.append(optimum(replace(network, demands=tuple(demands)), SIZE_BYTES, phase.down))
-        return found
-
 
 def changing_demands(
     network: Topology,
     path: Path,
     step_s: float,
     unit_bps: float | None,
-    load: float | None,
+    wanted_loads: Sequence[float],
+    size_bytes: float,
     most_s: float | None,
 ) -> tuple[Topology, Playback]:
     """The steps that start within `most_s` are played. The load is that of the busiest one."""
@@ -215,7 +204,7 @@ def changing_demands(
 
     def find_loads() -> list[float]:
         networks = (replace(network, demands=each) for each in in_turn("the load of step", steps))
-        return [least_load(each, SIZE_BYTES, doubts.append) if each.demands else 0 for each in networks]
+        return [least_load(each, size_bytes, doubts.append) if each.demands else 0 for each in networks]
 
     if not any(loads := find_loads()):
         network = _limit_rates(network)
@@ -223,4 +212,4 @@ def changing_demands(
     end = min(series.edges[len(starts)], max(starts[-1] + 1, most))
     playback = Playback(path, step_s, unit_bps, series, loads, [edge * step_s for edge in (*starts, end)])
     network = add_notes(replace(network, demands=steps[playback.busiest]), *doubts[:1])
-    return _set_load(network, load, "the busiest step's demands"), playback
+    return _set_load(network, wanted_loads, size_bytes, "the busiest step's demands"), playback

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from routebed.controllers.ttl import check_reach
 from routebed.experiments.running.inputs import Inputs, place_errors_at
@@ -69,6 +70,8 @@ class FlowBuilder:
         flows = entry.flows(self.topology, demands, seed, settings.compress)
         if series:
             flows = self._add_steps(flows, entry, series)
+        if entry.load and flows:
+            flows = self._at_load(flows, entry.load * entry.scale)
         if entry.is_tcp and entry.ecn is None and self.marking:
             flows = [replace(flow, ecn=True) for flow in flows]
         if not (transfers := entry.transfers):
@@ -82,6 +85,30 @@ class FlowBuilder:
         seed = seed if entry.seed is None else str(entry.seed)
         duration_s = settings.duration / settings.compress
         return transfers.add_to(flows, cdf, seed, duration_s, entry.scale) if entry.scale else []
+
+    def _at_load(self, flows: list[Flow], load: float) -> list[Flow]:
+        """A series gets that load in its busiest step."""
+        from routebed.experiments.optimum.progress import in_turn
+        from routebed.experiments.optimum.scenario import load_of
+
+        def find() -> float:
+            steps = (
+                [replace(flow, rate_bps=flow.steps[at].rate_bps) for flow in flows]
+                for at in in_turn("the load of step", range(len(flows[0].steps)))
+            )
+            busy = (step for step in steps if any(flow.rate_bps for flow in step))
+            ask = partial(load_of, self.topology, is_fluid=self.engine == "flow", note=self.inputs.note)
+            return max(map(ask, busy if flows[0].steps else [flows]))
+
+        factor = load / self.inputs.once(find, "load", id(self.topology), hash(tuple(flows)))
+        return [
+            replace(
+                flow,
+                rate_bps=factor * flow.rate_bps,
+                steps=tuple(Step(at_s, factor * rate_bps) for at_s, rate_bps in flow.steps),
+            )
+            for flow in flows
+        ]
 
     def _network_key(self) -> tuple[object, ...]:
         return self.topology.nodes, self.topology.hosts, self.topology.ordered

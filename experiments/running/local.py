@@ -46,7 +46,12 @@ class Job(NamedTuple):
 def attempt(scenario: Scenario, engine: EngineName, folder: Path, progress: Progress) -> Outcome:
     """Run one point. A failure is returned, since the rest of the sweep goes on."""
     try:
-        return play.run(scenario, engine, folder, progress)
+        result = play.run(scenario, engine, folder, progress)
+        if "optimum" in scenario.record:
+            from routebed.experiments.optimum.scenario import add_optimum
+
+            add_optimum(result, scenario, engine == "flow")
+        return result
     except InputError as error:
         return InputError(str(error))
     except (RunError, OSError) as error:

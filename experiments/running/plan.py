@@ -46,6 +46,13 @@ class Facts(NamedTuple):
     emulable: bool
 
 
+class _FixedNetwork(dict[str, Any]):
+    """A network that is written out, and has no variable in it. All points share it, and need not read it."""
+
+    def __repr__(self) -> str:
+        return f"network {id(self)}"
+
+
 def _scalar(value: Any) -> Scalar:
     plain = drop_spelling(value)
     if isinstance(plain, str | int | None) or (isinstance(plain, float) and math.isfinite(plain)):
@@ -91,6 +98,7 @@ class Plan:
         self.topologies: dict[Topology, int] = {}
         self.tables: dict[str, list[str]] = {"engine": ["name", "value"]}
         self._other_engines: list[EngineName | None] = []
+        self._fixed: dict[int, _FixedNetwork | None] = {}
         self._nested: set[str] = set()
         self._tcp: list[Flow] = []
         self.notes = list(experiment.notes)
@@ -213,7 +221,15 @@ class Plan:
 
     def _settings(self, part: Data, scope: Scope) -> Settings:
         written = {key: value for key, value in part.items() if key in Settings.model_fields}
-        return self.builder.uncompress_apps(validate_at(Settings, scope.fill(written)))
+        if isinstance(network := written.get("topology"), dict):
+            if id(network) not in self._fixed:
+                self._fixed[id(network)] = None if "$" in repr(network) else _FixedNetwork(network)
+            if fixed := self._fixed[id(network)]:
+                return self._validate(scope.fill(written | {"topology": None}) | {"topology": fixed})
+        return self._validate(scope.fill(written))
+
+    def _validate(self, filled: Data) -> Settings:
+        return self.builder.uncompress_apps(validate_at(Settings, filled))
 
     def _refuse_idle_settings(self) -> None:
         run = sorted(self.builder.algorithms)

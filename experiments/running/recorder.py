@@ -21,7 +21,7 @@ from routebed.experiments.store.saving import save_json, saving
 from routebed.testbed.result import Result
 
 
-class _NoAliasDumper(yaml.SafeDumper):
+class _NoAliasDumper(yaml.CSafeDumper):
     def ignore_aliases(self, data: Any) -> bool:
         return True
 

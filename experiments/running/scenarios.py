@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
-from functools import partial
+from functools import lru_cache, partial
+from hashlib import sha256
 from importlib.util import decode_source
 from pathlib import Path
 from typing import Any, TypeVar
@@ -25,7 +26,15 @@ from routebed.testbed.control import Control
 from routebed.testbed.controls import Optical, Routing, Ryu
 from routebed.testbed.flow.limits import check_scenario
 from routebed.testbed.gmpls.tables import LAYER_TABLES
-from routebed.testbed.scenario import Backend, EngineName, Scenario, SwitchesName, all_shapes, refuse_fluid
+from routebed.testbed.scenario import (
+    Backend,
+    EngineName,
+    Flow,
+    Scenario,
+    SwitchesName,
+    all_shapes,
+    refuse_fluid,
+)
 from routebed.testbed.tables import TABLES
 from routebed.topologies.file import topology_from
 from routebed.topologies.generators import GENERATORS
@@ -35,6 +44,7 @@ from routebed.topologies.names import links_called
 from routebed.topologies.parts import LARGEST, check_connected
 
 S = TypeVar("S", bound=Spec[Any])
+_KEPT_FLOWS = 8
 
 
 def tables_of(part: Mapping[str, Any]) -> Mapping[str, Mapping[str, str]]:
@@ -65,6 +75,11 @@ def with_parameters(spec: S, parameters: Mapping[str, Any], name: str, compress:
         prefix = places.get(str(fault.place[0]), ()) if fault.place else ()
         raise Misplaced((*prefix, *fault.place), f"for {name}: {fault}") from None
     return replace(spec, settings=settings, compress=compress)
+
+
+@lru_cache(maxsize=_KEPT_FLOWS)
+def _digest(flows: tuple[Flow, ...]) -> str:
+    return sha256(repr(flows).encode()).hexdigest()
 
 
 def _links_to_capture(topology: Topology, wanted: Sequence[str]) -> tuple[int, ...]:
@@ -100,6 +115,7 @@ class Builder:
         """The text of each user's algorithm, by its path."""
         self.algorithms: set[str] = set()
         self.ryu_apps: dict[Ryu, None] = {}
+        self._latest_flows: dict[tuple[Topology, str], tuple[Flow, ...]] = {}
 
     def build(self, settings: Settings, seed: int) -> Scenario:
         scenario = self._build(settings, seed)
@@ -168,12 +184,24 @@ class Builder:
             **common,
             control=control,
             optical=layer,
-            flows=FlowBuilder(settings, topology, self.inputs, self._engine, marking).build(seed),
+            flows=self._flows(FlowBuilder(settings, topology, self.inputs, self._engine, marking), seed),
             control_scale=settings.control_scale,
             drain_s=settings.drain,
             record=frozenset(settings.record),
+            omit=frozenset(settings.omit),
             phases_s=tuple(common["warmup_s"] + at / compress for at in settings.phases),
         )
+
+    def _flows(self, builder: FlowBuilder, seed: int) -> tuple[Flow, ...]:
+        """Neighbouring points mostly have the same flows, which may be tens of thousands."""
+        settings = builder.settings
+        times = settings.duration, settings.compress, settings.time_scale
+        key = builder.topology, repr((settings.traffic, times, builder.marking, seed))
+        if key not in self._latest_flows:
+            if len(self._latest_flows) >= _KEPT_FLOWS:
+                del self._latest_flows[next(iter(self._latest_flows))]
+            self._latest_flows[key] = builder.build(seed)
+        return self._latest_flows[key]
 
     def optical_layer(
         self, section: OpticalSection, fibres: Topology, control: Control, compress: float = 1
@@ -190,6 +218,7 @@ class Builder:
     def identity(self, scenario: Scenario) -> list[object]:
         """What makes `setup` the run that it is, in a form whose `repr` is the same in every process."""
         values = {field.name: getattr(scenario, field.name) for field in fields(scenario)}
+        values["flows"] = _digest(scenario.flows)
         values["control"] = scenario.control.identity()
         values["optical"] = scenario.optical and scenario.optical.identity()
         values["topology"] = scenario.topology.nodes, scenario.topology.links, scenario.topology.hosts

@@ -178,7 +178,7 @@ class Claim(Section):
         return self
 
 
-class Table(Section):
+class Query(Section):
     id: Id
     """Its file name"""
     title: str = ""
@@ -187,7 +187,12 @@ class Table(Section):
     """The SQL that gives its rows"""
 
 
-class Figure(Table):
+class Table(Query):
+    printed: bool = True
+    """Whether the terminal shows its rows. The report and the CSV file have them in any case"""
+
+
+class Figure(Query):
     kind: Literal["line", "step", "scatter", "bar", "stacked", "ranking", "messages", "map"] = "line"
     """What to draw"""
     x: str = ""

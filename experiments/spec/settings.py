@@ -124,7 +124,9 @@ class Settings(Section):
     drain: Time = 30.0
     """The longest wait, after the duration, for packets on their way"""
     record: Annotated[list[str], BeforeValidator(_check_optional_tables)] = Field([])
-    """The optional tables to keep: `paths`, `link_series`, `weights`"""
+    """The tables to add: `paths`, `link_series`, `weights`, [`optimum`](optimum.md#in-an-experiment)"""
+    omit: Annotated[list[Literal["flows", "links"]], BeforeValidator(as_list)] = Field([])
+    """Tables to leave empty, where a sweep has too many points to keep their rows: `flows`, `links`"""
     compress: Annotated[float, Field(ge=1e-3, le=1e6)] = 1
     """Divides the timeline and the algorithm's periods"""
     control_scale: Annotated[float, Field(gt=0, le=1)] = 1

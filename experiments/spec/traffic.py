@@ -31,6 +31,11 @@ def _pairs(value: Any) -> Any:
     return [(str(source), str(destination)) for source, destination in value]
 
 
+def _load(value: Any) -> Any:
+    """A load may pass 100%."""
+    return float(value[:-1]) / 100 if isinstance(value, str) and value.endswith("%") else value
+
+
 class Traffic(Section):
     pairs: Annotated[Literal["all", "demands"] | Pairs, BeforeValidator(_pairs)] = "all"
     """The pairs of hosts: `all`, the topology's `demands`, or a list of `[source, destination]`"""
@@ -64,6 +69,8 @@ class Traffic(Section):
     """The rate of each flow, in packets"""
     total: Rate | None = None
     """The rate of all these flows together, shared equally or in proportion to the demands"""
+    load: Annotated[float, BeforeValidator(_load), Field(gt=0, le=1e6)] | None = None
+    """Scales these flows until [the best routing](optimum.md) fills its busiest link to this"""
     scale: Annotated[float, Field(ge=0)] = 1
     """Multiplies every rate"""
     size: Annotated[Size, Field(ge=MIN_SIZE_BYTES, le=MAX_SIZE_BYTES)] = 1000
@@ -105,9 +112,9 @@ class Traffic(Section):
 
     @model_validator(mode="after")
     def _is_clear(self) -> Self:
-        rates = sum(rate is not None for rate in (self.rate, self.packets_per_s, self.total))
+        rates = sum(rate is not None for rate in (self.rate, self.packets_per_s, self.total, self.load))
         if rates > 1 or not (rates or self.uses_demands or self.is_tcp):
-            raise ValueError("give one of `rate`, `packets_per_s` and `total`")
+            raise ValueError("give one of `rate`, `packets_per_s`, `total` and `load`")
         if (self.matrix is not None) + (self.series is not None) + ("pairs" in self.model_fields_set) > 1:
             raise ValueError("give `matrix`, `series` or `pairs`, and only one of them")
         if self.pattern != "constant" and self.is_tcp:
@@ -126,7 +133,7 @@ class Traffic(Section):
         elif self.step is None:
             raise ValueError("a `series` needs `step`, the time for which each matrix plays")
         elif self.rate is not None or self.packets_per_s is not None:
-            raise ValueError("a `series` has its own rates; change them with `scale` or `total`")
+            raise ValueError("a `series` has its own rates; change them with `scale`, `total` or `load`")
         elif self.pattern == "onoff" or self.tool == "iperf3":
             raise ValueError("neither `onoff` nor iperf3 can follow a `series`; remove it")
         return self
@@ -141,7 +148,7 @@ class Traffic(Section):
             return self
         if self.protocol == "udp" and "protocol" in self.model_fields_set:
             raise ValueError("`transfers` run over TCP; remove `protocol`")
-        rates = self.rate, self.packets_per_s, self.total, self.series
+        rates = self.rate, self.packets_per_s, self.total, self.load, self.series
         if self.transfers.per_s and any(rate is not None for rate in rates):
             raise ValueError("give the transfers `per_s` or a rate, not both")
         equal = self.rate is not None or self.transfers.per_s or not self.uses_demands
@@ -201,7 +208,7 @@ class Traffic(Section):
         if len(pairs) * self.count > MAX_FLOWS:
             raise InputError(f"that makes {len(pairs) * self.count:,} flows; the most is {MAX_FLOWS:,}")
         each = self.rate if self.packets_per_s is None else self.packets_per_s * self.size_bytes * 8
-        unlimited = each is None and self.total is None and not self.uses_demands
+        unlimited = each is None and self.total is None and not self.load and not self.uses_demands
         share = 1 if self.total is None else self.total / (sum(weight for _, _, weight in pairs) or 1)
         offsets = Random(f"stagger {seed if self.seed is None else self.seed}")
         flows = [

@@ -13,6 +13,7 @@ _LATER_COLUMNS = {
     *("finished", "unfinished", "completion_p50_s", "completion_p99_s", "slowdown_p50", "slowdown_p99"),
     *("size_bytes", "received_bytes", "completion_s", "ideal_s", "slowdown", "transfer_fairness"),
     *("marked", "spared_bytes", "peak_offered", "stretch", "entry_changes"),
+    *("routable_bps", "throughput_gap", "utilisation_gap"),
 }
 _LATER_TABLES = {"transfers", "phase_totals", "optimum"}
 """What results have gained since an experiment file of format 1 could first use these names for its own."""
@@ -31,7 +32,8 @@ def upgrade_ending(ending: Data) -> Data:
 def upgrade_summary(summary: Data) -> Data:
     """summary.json."""
     claims = [{"kind": "result", "evidence": None, "answered_by": None, **each} for each in summary["claims"]]
-    return {"retried": [], **upgrade_run(summary), "claims": claims}
+    tables = [{"printed": True, **each} for each in summary["tables"]]
+    return {"retried": [], **upgrade_run(summary), "claims": claims, "tables": tables}
 
 
 class Renames(dict[str, str]):

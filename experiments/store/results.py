@@ -136,7 +136,7 @@ class Results:
 
 def _read_experiment(folder: Path) -> dict[str, Any]:
     with _explain_read_errors(folder / "experiment.yaml") as path:
-        return dict(yaml.safe_load(path.read_bytes()))
+        return dict(yaml.load(path.read_bytes(), yaml.CSafeLoader))
 
 
 def parts_left_out(results: Results) -> set[str]:

@@ -27,6 +27,11 @@ def _factor(flag: str, text: str | None) -> float | None:
     return value
 
 
+def _loads(text: str | None) -> list[float]:
+    found = (_factor("--load", each.strip()) for each in ([] if text is None else text.split(",")))
+    return sorted(set(filter(None, found)))
+
+
 def _seconds(flag: str, text: str, least_s: float) -> float:
     from routebed.basics.units import parse_time
 
@@ -92,13 +97,16 @@ def compare(
     load: Annotated[
         str | None,
         typer.Option(
-            metavar="X", help="Scale the demands until the best routing fills its busiest link to X."
+            metavar="X[,X...]",
+            help="Scale the demands until the best routing fills its busiest link to X. Several are swept.",
         ),
     ] = None,
     fail: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="LINK@TIME", help="Fail a link, such as A-B@5s after the warm-up. May be repeated."
+            metavar="LINK@TIME|STUDY",
+            help="Fail a link, such as A-B@5s after the warm-up; may be repeated. Or try failures one by one:"
+            " each-link, each-node, each-fibre, or a file of shared-risk groups.",
         ),
     ] = None,
     duration: Annotated[
@@ -132,14 +140,18 @@ def compare(
         ),
     ] = None,
     seed: options.Seed = 1,
+    repeats: Annotated[
+        int, typer.Option(metavar="N", min=1, help="Run each point with N seeds, and give 95% intervals.")
+    ] = 1,
     out: options.Out = None,
     jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
     retries: options.Retries = 2,
 ) -> None:
     """Run several algorithms on networks and their traffic, beside the best possible routing."""
     from routebed.cli.progress import watch
     from routebed.cli.terminal import exit_status, print_summary, say
-    from routebed.controllers import registry
+    from routebed.controllers.registry import AlgorithmSpec
     from routebed.controllers.ryu_apps import method_name
     from routebed.experiments.compare.plan import plan_comparison
     from routebed.experiments.compare.request import Comparison
@@ -149,7 +161,9 @@ def compare(
     typed = [name.strip() for name in algorithms.split(",") if name.strip()]
     if not typed:
         raise InputError("--algorithms: none is named; write it like static,ecmp,nrei")
-    names = dict.fromkeys(each for name in typed for each in (registry.names() if name == "all" else [name]))
+    names = dict.fromkeys(
+        each for name in typed for each in (AlgorithmSpec.names() if name == "all" else [name])
+    )
     if app := method_name(ryu_app or (), ryu_option or ()):
         names[app] = None
     if step and not demands:
@@ -166,7 +180,7 @@ def compare(
         list(names),
         _seconds("--warmup", warmup, 0) if own_warmup else None,
         demands or (),
-        _factor("--load", load),
+        _loads(load),
         fail or (),
         None if duration is None else _seconds("--duration", duration, 0.1),
         _factor("--scale", scale),
@@ -177,6 +191,8 @@ def compare(
         congestion,
         list(dict.fromkeys(optical or ())),
         nest(section),
+        repeats,
+        names.keys() - typed,
     )
     plan = plan_comparison(wanted, engine.value, seed, links.value, switches.value if switches else None)
     flags: dict[str, Sequence[object]] = {
@@ -200,12 +216,13 @@ def compare(
         "--links": [links],
         "--switches": [switches],
         "--seed": [str(seed)],
+        "--repeats": [repeats] * (repeats > 1),
     }
     words = [
         str(word) for flag, values in flags.items() for value in values if value for word in (flag, value)
     ]
     plan.command = ["routebed", "compare", *topology, *words]
-    results = watch(plan, out, jobs, retries=retries)
+    results = watch(plan, out, jobs, scheduler, retries)
     print_summary(results.summary, results.run["notes"])
     say(f"Results: {results.folder}")
     raise typer.Exit(exit_status(results.summary, strict=False))

@@ -17,7 +17,7 @@ def cross_check(
     settings: options.Settings = None,
     out: options.Out = None,
 ) -> None:
-    """Set both engines side by side, figure by figure.
+    """Set Mininet and the simulator side by side, figure by figure.
 
     It runs an experiment on each of them, or reads two finished runs.
     """

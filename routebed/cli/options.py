@@ -55,6 +55,9 @@ Jobs = Annotated[
         metavar="N", help="Points at a time; by default all cores, or on Mininet the file's `parallel`."
     ),
 ]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run the points on this Dask scheduler's workers.")
+]
 Retries = Annotated[
     int, typer.Option(metavar="0|1|2", min=0, max=2, help="How often a degraded point is measured again.")
 ]

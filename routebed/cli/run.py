@@ -23,9 +23,7 @@ def run(
     ryu_option: options.RyuOption = None,
     out: options.Out = None,
     jobs: options.Jobs = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run the points on this Dask scheduler's workers.")
-    ] = None,
+    scheduler: options.Scheduler = None,
     pcap: Annotated[
         list[str] | None,
         typer.Option(

@@ -82,6 +82,9 @@ def print_summary(summary: dict[str, Any], told: Sequence[str] = ()) -> None:
     switches = f", {summary['switches']} switches" if summary["switches"] else ""
     say(f"{title} ({summary['engine']}{switches}, {summary['profile']}, seed {summary['seed']})\n")
     for table in summary["tables"]:
+        if not table["printed"]:
+            say(f"{table['title'] or table['id']}: tables/{table['id']}.csv\n")
+            continue
         hidden = table["length"] - len(table["rows"])
         more = f" ({hidden} more rows in tables/{table['id']}.csv)" if hidden else ""
         print_table((table["title"] or table["id"]) + more, table["columns"], table["rows"])

@@ -33,7 +33,7 @@ def _bin_edges(scenario: Scenario) -> list[float]:
     return [*(_round_time(index * scenario.bin_s) for index in range(count)), scenario.duration_s]
 
 
-def _phase_edges(scenario: Scenario) -> list[float]:
+def phase_edges(scenario: Scenario) -> list[float]:
     """From the end of the warm-up to the duration."""
     start_s, end_s = scenario.warmup_s, scenario.duration_s
     cuts_s = sorted(set(map(_round_time, scenario.phases_s)))
@@ -42,7 +42,7 @@ def _phase_edges(scenario: Scenario) -> list[float]:
 
 def sample_times(scenario: Scenario) -> list[float]:
     """When `Meter.sample` is due, in order: at the ends of the warm-up, of each bin and of each phase."""
-    return sorted({*_phase_edges(scenario), *_bin_edges(scenario)} - {0.0})
+    return sorted({*phase_edges(scenario), *_bin_edges(scenario)} - {0.0})
 
 
 def _utilisation(port: Port, before: Any, after: Any, span_s: float) -> float | None:
@@ -63,7 +63,7 @@ class Meter:
         self._names = [node.name for node in scenario.topology.flattened.nodes]
         self._edges_s = _bin_edges(scenario)
         self._bin_ends = set(self._edges_s[1:])
-        self._phase_edges_s = _phase_edges(scenario)
+        self._phase_edges_s = phase_edges(scenario)
         self._traffic = Traffic(scenario, self._edges_s, self._phase_edges_s, is_fluid)
         self.tally = self._traffic.tally
         self._entry_changes: dict[float, int | None] = {0.0: 0}
@@ -156,7 +156,7 @@ class Meter:
             tables["paths"] = self._paths.rows(self._traffic.count)
         if "weights" in self._scenario.record:
             tables["weights"] = self._weights.copy()
-        return tables
+        return tables | {name: [] for name in self._scenario.omit}
 
     def notes(self) -> list[str]:
         """Causes of loss that the tables would pass off as congestion."""

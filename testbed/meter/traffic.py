@@ -14,7 +14,7 @@ from routebed.controllers.ttl import initial_ttl
 from routebed.testbed import core
 from routebed.testbed.core import ffi, lib
 from routebed.testbed.result import Row
-from routebed.testbed.scenario import Scenario
+from routebed.testbed.scenario import OnFibre, Scenario, SetLink
 
 
 def ratio(top: float, bottom: float) -> float | None:
@@ -188,7 +188,8 @@ class Traffic:
             for index, flow in enumerate(self._scenario.flows)
             if 0 < self.sums.flows[index].switch_drops == self.sums.flows[index].sent
         ]
-        if not stranded:
+        events = (event for event in self._scenario.events if event.at_s <= self._scenario.warmup_s)
+        if not stranded or any(isinstance(event, SetLink | OnFibre) for event in events):
             return []
         flow = stranded[0]
         others = f", and of {len(stranded) - 1} more" if len(stranded) > 1 else ""

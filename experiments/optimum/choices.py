@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from routebed.experiments.compare.optimum.paths import Floats, Matrix, Routing, Traffic
+from routebed.experiments.optimum.paths import Floats, Matrix, Routing, Traffic
 
 
 @dataclass(frozen=True)

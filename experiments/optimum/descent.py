@@ -10,8 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from routebed.experiments.compare.optimum.choices import Choices
-from routebed.experiments.compare.optimum.paths import Floats, Routing
+from routebed.experiments.optimum.choices import Choices
+from routebed.experiments.optimum.paths import Floats, Routing
 
 _STEPS_PER_ROUND = 50
 _WORK_PER_PATH = 15

@@ -14,10 +14,10 @@ from itertools import count
 import numpy as np
 from scipy import sparse
 
-from routebed.experiments.compare.optimum.choices import Choices, Constraints
-from routebed.experiments.compare.optimum.descent import Descent
-from routebed.experiments.compare.optimum.paths import Floats, Indexes, Matrix, Routing, Traffic
-from routebed.experiments.compare.optimum.simplex import solve_exactly
+from routebed.experiments.optimum.choices import Choices, Constraints
+from routebed.experiments.optimum.descent import Descent
+from routebed.experiments.optimum.paths import Floats, Indexes, Matrix, Routing, Traffic
+from routebed.experiments.optimum.simplex import solve_exactly
 
 EXACT = 1e-7
 """Bounds that are this close count as the answer."""

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from routebed.basics.errors import RunError
-from routebed.experiments.compare.optimum.choices import Choices
-from routebed.experiments.compare.optimum.paths import Floats, Routing
+from routebed.experiments.optimum.choices import Choices
+from routebed.experiments.optimum.paths import Floats, Routing
 
 _OPTIONS: dict[str, bool | int | float | str] = {
     "output_flag": False,
