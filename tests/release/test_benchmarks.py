@@ -15,3 +15,8 @@ def test_the_benchmarks_can_build_their_networks(monkeypatch):
     assert switches._time_ours(2, "native")[1] > 0
     assert switches._time_ours(2, "ovs")[0] > 0
     assert scale.run_isolated(scale._measure, 4).round_trip_ms >= 3.9
+
+
+def test_the_flow_benchmark_counts_its_work(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2])
+    assert import_module("benchmarks.fluid")._run(5)[1] >= 5 * 4

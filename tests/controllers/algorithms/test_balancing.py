@@ -16,11 +16,12 @@ from pytest import approx
 from scipy import sparse
 
 from routebed import At, Counters, Demand, Link, Message, Node, PortCounters, Shape, Topology, load_topology
-from routebed.controllers.algorithms.mcf import Mcf, McfParameters, _best_shares
+from routebed.controllers.algorithms.mcf import Mcf, McfParameters
+from routebed.controllers.algorithms.support.programs import best_shares
 from routebed.controllers.algorithms.support.routes import Router
 from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.runtime import Runtime
-from routebed.experiments.compare.optimum import least_load
+from routebed.experiments.optimum.goals import least_load
 from routebed.experiments.running.plan import Plan
 from routebed.experiments.spec.experiment import Experiment
 from routebed.testbed import play
@@ -42,17 +43,19 @@ THREE_WAYS = network({"ae": 4, "ab": 40, "be": 8, "ac": 40, "cd": 40, "de": 16, 
 @pytest.fixture
 def run(tmp_path):
     def run(method, mbps, pattern="constant", **changes):
+        control = Routing(method, {"light": "20%"} if method in ("toll", "mcf") else {})
         scenario = Scenario(
-            control=Routing(method),
             flows=(Flow(0, 4, mbps * 1e6, pattern=pattern),),
-            **{"topology": THREE_WAYS, "duration_s": 50, "warmup_s": 30, "control_scale": 0.01} | changes,
+            **{"topology": THREE_WAYS, "duration_s": 50, "warmup_s": 30, "control_scale": 0.01}
+            | {"control": control}
+            | changes,
         )
         return play.run(scenario, "sim", tmp_path).tables
 
     return run
 
 
-@pytest.mark.parametrize("method", ["toll", "mcf", "texcp"])
+@pytest.mark.parametrize("method", ["toll", "mcf", "texcp", "smore"])
 def test_each_balances_by_capacity_and_again_after_a_failure(run, method):
     [whole] = run(method, 14)["totals"]
     [broken] = run(method, 14, events=(SetLink(10, 2, False),), warmup_s=40)["totals"]
@@ -76,12 +79,15 @@ def mcf_over_optimum(seed, shares):
     topology = topology.with_shapes(shapes)
     links = (replace(link, cost=rng.choice([1, 1e12 / link.forward.rate_bps])) for link in topology.links)
     topology = replace(topology, links=tuple(links), demands=tuple(Demand(*k, v) for k, v in demands.items()))
-    mcf, loads = Mcf(topology, McfParameters(paths=100), rng), Counter()
+    mcf, loads = Mcf(topology, McfParameters(paths=100, light=0), rng), Counter()
+    orders = {}
     for now in 0, 1:
         sent = ({b: now * demands.get((a, b), 0) // 8 for b in range(6) if b != a} for a in range(6))
-        with patch("routebed.controllers.algorithms.mcf.SHARES", shares):
-            orders = [*mcf.on_counters(now, tuple(Counters(a, now, {}, own) for a, own in enumerate(sent)))]
-    for order in (each for each in orders if isinstance(each, At)):
+        with patch("routebed.controllers.algorithms.support.programs.SHARES", shares):
+            for order in mcf.on_counters(now, tuple(Counters(a, now, {}, own) for a, own in enumerate(sent))):
+                if isinstance(order, At):
+                    orders[order.node, order.action.destination] = order
+    for order in (orders[pair] for pair in demands):
         assert sum(route.weight for route in order.action.choices) == shares
         for route in order.action.choices:
             node = order.node
@@ -107,12 +113,12 @@ def test_of_equally_short_paths_mcf_takes_the_wider(thin):
     """The first demand fills link 0 whatever is done. The second may cross link 1 or link 2."""
     use = np.array([[0.8, 0, 0], [0, 0.1, 0], [0, 0, 0.1]])
     use[1 + thin] *= 4
-    shares = _best_shares(sparse.csc_matrix(use), np.array([0, 1, 1]), np.ones(3))
+    shares = best_shares(sparse.csc_matrix(use), np.array([0, 1, 1]), np.ones(3))
     assert shares[2 - thin] == approx(1)
 
 
 def test_toll_keeps_to_the_shortest_path_at_light_load(run):
-    assert run("toll", 0.5)["totals"][0]["hops"] == 1
+    assert run("toll", 2, control=Routing("toll"))["totals"][0]["hops"] == 1
 
 
 def test_toll_repairs_a_failure_where_it_is(run):

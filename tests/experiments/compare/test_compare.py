@@ -10,9 +10,9 @@ from routebed import Results
 from routebed.basics.errors import InputError
 from routebed.controllers.registry import BUILT_IN
 from routebed.experiments.compare.effort import Effort, native_scale
-from routebed.experiments.compare.optimum import least_load
 from routebed.experiments.compare.plan import plan_comparison
 from routebed.experiments.compare.request import Comparison
+from routebed.experiments.optimum.goals import least_load
 from routebed.experiments.running.runner import execute
 
 pytestmark = pytest.mark.slow
@@ -107,7 +107,7 @@ def test_no_method_beats_the_optimum_in_any_phase(seed, write_file, tmp_path):
         [f"waxman:6,8,seed={seed},rate=4Mbps,delay=0,queue={queue},duplex={rng.choice(['full', 'half'])}"],
         ["static", "ospf", "sqb", "mcf", "toll"],
         warmup_s=4,
-        load=rng.choice([0.4, 0.9, 1.6]),
+        loads=[rng.choice([0.4, 0.9, 1.6])],
         failures=[f"{link}@{rng.choice([1, 2.5, 4])}s" for link in rng.sample(range(8), seed % 3)],
         duration_s=6,
         **series if seed % 2 else {},
@@ -129,7 +129,7 @@ def test_no_method_beats_the_optimum_in_any_phase(seed, write_file, tmp_path):
 
 
 def test_backbone_rates_are_scaled_down_and_keep_their_load():
-    plan = plan_comparison(Comparison(["ring:5,rate=100Gbps"], ["static"], 0, load=0.5), "sim")
+    plan = plan_comparison(Comparison(["ring:5,rate=100Gbps"], ["static"], 0, loads=[0.5]), "sim")
     scenario = plan.scenario(1)
     assert sum(flow.rate_bps / 8 / flow.size_bytes for flow in scenario.flows) == pytest.approx(
         16_000, rel=0.05

@@ -1,8 +1,6 @@
 import os
 import signal
-import sqlite3
 import time
-from contextlib import closing
 from dataclasses import replace
 from itertools import permutations
 from random import Random
@@ -15,19 +13,11 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.optimize import linprog
 
-from routebed.experiments.compare.failures import Phase
-from routebed.experiments.compare.optimum import (
-    Optimum,
-    least_load,
-    optimum,
-    progress,
-    search,
-    simplex,
-)
-from routebed.experiments.compare.outputs import outputs
 from routebed.experiments.compare.plan import plan_comparison
 from routebed.experiments.compare.request import Comparison
-from routebed.experiments.compare.views import Sheet, Target
+from routebed.experiments.optimum import progress, search, simplex
+from routebed.experiments.optimum.goals import Optimum, find_optimum, least_load
+from routebed.experiments.running.runner import execute
 from routebed.topologies.demands import load_demands
 from routebed.topologies.load import load_topology
 from routebed.topologies.model import Demand, Link, Shape
@@ -133,7 +123,7 @@ def assert_agrees_with_the_reference(network, down):
     notes = []
     load, exact = least_load(network, 1000, notes.append), ArcProgram(network).least_load()
     assert exact * (1 - 1e-6) <= load <= exact * (1.01 if notes else 1 + 1e-6)
-    best = optimum(network, 1000, down)
+    best = find_optimum(network, 1000, down)
     most_bps, utilisation = ArcProgram(network, down).optimum()
     if best.routable_bps == pytest.approx(sum(each.rate_bps for each in network.demands)):
         least = ArcProgram(network, down).least_load()
@@ -184,7 +174,7 @@ def test_one_demand_gets_the_maximum_flow(seed, rates):
         (port.node, port.neighbour, {"capacity": port.shape.rate_bps}) for port in network.channels
     )
     most = nx.maximum_flow_value(graph, 0, 7)
-    assert optimum(network, 1000).throughput_bps == pytest.approx(most)
+    assert find_optimum(network, 1000).throughput_bps == pytest.approx(most)
     assert least_load(network, 1000) == pytest.approx(1e9 / most)
 
 
@@ -193,20 +183,20 @@ def test_opposite_demands_share_a_half_duplex_link(duplex, load, most_bps):
     network = load_topology(f"grid:1,2,rate=1Mbps,overhead=-42,duplex={duplex}")
     network = replace(network, demands=(Demand(0, 1, 8e5), Demand(1, 0, 6e5)))
     assert least_load(network, 1000) == pytest.approx(load)
-    assert optimum(network, 1000).throughput_bps == pytest.approx(most_bps)
+    assert find_optimum(network, 1000).throughput_bps == pytest.approx(most_bps)
 
 
 def test_demands_share_links_and_headers_count():
     network = replace(
         load_topology("grid:1,3"), demands=(Demand(0, 2, 3e6), Demand(1, 2, 2e6), Demand(2, 0, 4e6))
     )
-    best = optimum(network, 420)
+    best = find_optimum(network, 420)
     assert (best.throughput_bps, best.utilisation) == pytest.approx((9e6, 0.55))
 
 
 def test_after_a_failure_the_load_may_pass_the_capacity():
     network = replace(load_topology("ring:3,rate=1Mbps,overhead=-42"), demands=(Demand(0, 1, 1.6e6),))
-    best = optimum(network, 1000, {0})
+    best = find_optimum(network, 1000, {0})
     assert (best.load, best.throughput_bps, best.utilisation) == pytest.approx((1.6, 1e6, 1))
 
 
@@ -215,11 +205,11 @@ def test_the_load_is_found_however_light_or_heavy(rate_bps):
     network = load_topology("ring:4,rate=10Gbps,overhead=-42")
     network = replace(network, demands=(Demand(0, 2, rate_bps),))
     assert least_load(network, 1000) == pytest.approx(rate_bps / 20e9, rel=1e-6, abs=0)
-    assert optimum(network, 1000).utilisation == pytest.approx(min(1, rate_bps / 20e9), rel=1e-4, abs=0)
+    assert find_optimum(network, 1000).utilisation == pytest.approx(min(1, rate_bps / 20e9), rel=1e-4, abs=0)
 
 
 def test_nothing_is_carried_where_every_demand_is_cut_off():
-    assert optimum(all_pairs("grid:1,2"), 1000, {0}) == Optimum(0, 0, 0, 0)
+    assert find_optimum(all_pairs("grid:1,2"), 1000, {0}) == Optimum(0, 0, 0, 0)
 
 
 def test_a_network_of_many_sources_and_links_is_solved():
@@ -229,26 +219,14 @@ def test_a_network_of_many_sources_and_links_is_solved():
     assert least_load(replace(network, demands=demands), 1000) == pytest.approx(sum(range(301, 601)) / 1e6)
 
 
-def test_a_result_says_when_its_optimum_is_a_bound(impatient):
-    plan = plan_comparison(Comparison(["waxman:12,24"], ["static"], 0), "sim")
-    notes = "\n".join(plan.notes)
+def test_a_result_says_when_its_optimum_is_a_bound(impatient, tmp_path):
+    plan = plan_comparison(Comparison(["waxman:12,24"], ["static"], 0, duration_s=1), "sim")
+    results = execute(plan, tmp_path / "out")
+    notes = "\n".join(results.summary["notes"])
     assert "the load is a bound" in notes
     assert "the optimum's utilisation is a bound" in notes
     assert "throughput is a bound" not in notes
-
-
-def test_a_bound_is_named_in_the_title_and_promises_no_loss():
-    phase = Phase(0, 10, 0, frozenset())
-    exact, bound = (
-        outputs(Sheet({"": [Target(phase, 1e6, Optimum(1, 1e6, 1e6, 1, gap, gap))]})) for gap in (0, 0.00121)
-    )
-    assert "bound" not in exact["tables"][0]["title"]
-    assert "a bound, within 0.13%" in bound["tables"][0]["title"]
-    with closing(sqlite3.connect(":memory:")) as db:
-        fits = [
-            db.execute(f"SELECT fits FROM ({each['views']['optima']})").fetchone() for each in (exact, bound)
-        ]
-    assert fits == [(1,), (0,)]
+    assert results.query("SELECT utilisation_gap FROM optimum")[0]["utilisation_gap"] > 0
 
 
 def test_a_long_run_of_the_simplex_method_counts_as_much_work(monkeypatch):
