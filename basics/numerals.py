@@ -46,4 +46,5 @@ def _write_as_typed(dumper: Any, numeral: Numeral) -> Any:
     return dumper.represent_scalar(dumper.resolve(yaml.ScalarNode, numeral.text, (True, False)), numeral.text)
 
 
-yaml.SafeDumper.add_multi_representer(Numeral, _write_as_typed)
+for _dumper in yaml.SafeDumper, yaml.CSafeDumper:
+    _dumper.add_multi_representer(Numeral, _write_as_typed)

@@ -170,7 +170,7 @@ def conclude(results: Results) -> list[Misplaced]:
                         "columns": columns,
                         "rows": shown,
                         "length": len(rows),
-                        "printed": table.printed,
+                        **({} if table.printed else {"printed": False}),
                     }
                 )
         for index, figure in enumerate(outputs.figures):

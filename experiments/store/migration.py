@@ -32,8 +32,7 @@ def upgrade_ending(ending: Data) -> Data:
 def upgrade_summary(summary: Data) -> Data:
     """summary.json."""
     claims = [{"kind": "result", "evidence": None, "answered_by": None, **each} for each in summary["claims"]]
-    tables = [{"printed": True, **each} for each in summary["tables"]]
-    return {"retried": [], **upgrade_run(summary), "claims": claims, "tables": tables}
+    return {"retried": [], **upgrade_run(summary), "claims": claims}
 
 
 class Renames(dict[str, str]):

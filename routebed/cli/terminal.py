@@ -82,7 +82,7 @@ def print_summary(summary: dict[str, Any], told: Sequence[str] = ()) -> None:
     switches = f", {summary['switches']} switches" if summary["switches"] else ""
     say(f"{title} ({summary['engine']}{switches}, {summary['profile']}, seed {summary['seed']})\n")
     for table in summary["tables"]:
-        if not table["printed"]:
+        if not table.get("printed", True):
             say(f"{table['title'] or table['id']}: tables/{table['id']}.csv\n")
             continue
         hidden = table["length"] - len(table["rows"])

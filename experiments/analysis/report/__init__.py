@@ -11,11 +11,8 @@ from routebed.experiments.analysis.claims import show
 from routebed.experiments.store.results import Results
 from routebed.experiments.store.saving import saving
 
-ENGINES = {
-    "mininet": "Mininet, on real packets",
-    "sim": "Simulator, in virtual time",
-    "flow": "Flow engine, with traffic as a fluid",
-}
+ENGINES = {"mininet": "Mininet", "sim": "Simulator", "flow": "Flow engine"}
+_MANNERS = {"mininet": "on real packets", "sim": "in virtual time", "flow": "with traffic as a fluid"}
 
 
 def write_report(folder: Path) -> None:
@@ -49,7 +46,7 @@ def write_report(folder: Path) -> None:
     page = environment.get_template("report.html.j2").render(
         summary=summary,
         run=results.run,
-        engine=ENGINES[summary["engine"]],
+        engine=f"{ENGINES[summary['engine']]}, {_MANNERS[summary['engine']]}",
         kinds=wording.by_kind(attempted),
         headings=wording.headings(summary["claims"]),
         notes=wording.remarks(attempted),

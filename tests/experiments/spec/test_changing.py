@@ -78,7 +78,7 @@ def test_unclear_traffic_is_refused(flows, entry, text, words):
 @pytest.mark.parametrize("entry", [{"protocol": "tcp"}, {"transfers": "1kB"}])
 def test_the_simulator_refuses_tcp_and_points_to_native_switches(simulate, write, entry):
     done = simulate(write(traffic=entry))
-    assert done.status == 2 and "no TCP" in done.err and "--switches native" in done.err
+    assert done.status == 2 and "only real hosts have TCP" in done.err and "--switches native" in done.err
 
 
 def test_a_series_plays_step_by_step_after_its_lead(simulate, write):

@@ -34,7 +34,7 @@ def claim(text):
             "  - {rate: 1Mbps, patern: poisson}",
             "traffic.1.patern: unknown key 'patern'; did you mean 'pattern'?",
         ),
-        ("  - {from: Kochi, protocol: tcp}", "traffic.1.protocol: the simulator has no TCP"),
+        ("  - {from: Kochi, protocol: tcp}", "traffic.1.protocol: only real hosts have TCP"),
         ("  - {rate: 1kbps, count: 5000}", "the most is 50,000"),
         ("  - {rate: $(lod)Mbps}\nvariables: {load: 1}", "no variable 'lod'; did you mean 'load'?"),
         ("events: [{at: 0, link: [Kochi, Sapporo], state: down}]", "events.0.link: no link joins"),

@@ -147,7 +147,7 @@ def test_compare_measures_an_app_beside_an_algorithm(routebed, real_ryu, tmp_pat
 def test_the_simulator_refuses_an_app_with_the_reason(routebed, command):
     done = routebed(*command, "--engine=sim", "--ryu-app", LEARNING)
     assert done.returncode == 2
-    assert "real switches, which the simulator lacks" in done.stderr
+    assert "real switches, which only Mininet has" in done.stderr
 
 
 def test_each_host_asks_again_once_in_30_s(monkeypatch):
