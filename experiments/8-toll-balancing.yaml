@@ -95,6 +95,11 @@ claims:
     query: SELECT max(mean) FROM (SELECT avg(distance) AS mean FROM settled WHERE method = 'toll' GROUP BY number)
     unit: "%"
     range: [null, 10]
+    cause: &light
+      text: >-
+        The first phase has a load of 0.53. toll keeps to the quickest paths until a link is about 60% full, so there it
+        stays above the optimum.
+      trial: {set: {parameters.toll.light: 20%}}
   - id: settled-loss
     kind: extension
     text: Once settled, toll loses under 0.1%
@@ -115,6 +120,7 @@ claims:
     query: SELECT avg(used) FILTER (WHERE method = 'toll') - avg(used) FILTER (WHERE method = 'mcf') FROM settled
     unit: points
     range: [null, 3]
+    cause: *light
 
 tables:
   - id: phases

@@ -136,11 +136,11 @@ def _read_table(table: Table, groups: _Groups) -> None:
         filled = [(kind, cell) for kind, cell in zip(kinds, cells, strict=True) if cell]
         own, members = dict(filled), [*_members(filled)]
         # A spreadsheet's merged cell has its text in the first row alone.
-        name = own.get("group") or (name if "group" in kinds else "") or " + ".join(members)
+        name = own.get("group", name)
         probability = table.quantity(own.get("probability", ""))
-        groups.add(
-            name, members, probability.rstrip("%") + "%" if probability and in_percent else probability
-        )
+        if probability and in_percent:
+            probability = probability.rstrip("%") + "%"
+        groups.add(name or " + ".join(members), members, probability)
 
 
 def _members(cells: list[tuple[str | None, str]]) -> Iterator[str]:
@@ -158,7 +158,8 @@ def _read_mapping(document: Document, groups: _Groups) -> None:
             if unknown := own.keys() - {"links", "probability"}:
                 raise ValueError(f"unknown key {unknown.pop()!r}; a group has `links` and `probability`")
             members = ["-".join(map(str, each)) if isinstance(each, list) else str(each) for each in listed]
-            groups.add(str(name), members, str(own.get("probability", "")))
+            probability = own.get("probability")
+            groups.add(str(name), members, "" if probability is None else str(probability))
         except ValueError as error:
             raise document.error((name,), str(error)) from None
 

@@ -99,6 +99,16 @@ def test_groups_fail_together_and_weigh_by_their_probability(compare, write_file
     assert float(read("compare", "method")["ospf",]["availability (%)"]) == approx(100 * 10 / 11)
 
 
+@pytest.mark.emulation
+def test_a_study_on_real_packets(compare, write_file):
+    groups = write_file("side,a-b\ntail,b-$d\n", "groups.csv")
+    read = compare(f"--algorithms ospf --fail {groups} --load 0.4 --warmup 1s --duration 2s --switches native")
+    rows = read("failures", "failure")
+    assert numbers(rows["side",], "cut off (%)", "avoidable loss (%)") == approx([0, 0], abs=1)
+    assert numbers(rows["tail",], "cut off (%)", "loss (%)") == approx([100 / 6] * 2, abs=1)
+    assert numbers(rows["none",], "rule changes")[0] == 0 < numbers(rows["side",], "rule changes")[0]
+
+
 @pytest.mark.slow
 def test_a_study_goes_on_where_it_stopped(compare, tmp_path):
     words = "--algorithms ospf --fail each-link --engine flow"
@@ -184,7 +194,7 @@ def groups(write_file):
         ("Risks, 2026\n\ngroup\tfrom\tto\nduct\ta\tb\n\ta\tc\nsite\tNew York\tb\n".encode("utf-16"), "g.txt"),
         ("name,link 1,link 2,node\nduct,0,1,\nsite,,,New York\n", "g.csv"),
         ("duct: [a-b, [a, c]]\nsite: {links: node New York, probability: 1%}\n", "g.yaml"),
-        ('{"duct": ["a-b", "a-c"], "site": [3]}', "g.json"),
+        ('{"duct": ["a-b", "a-c"], "site": {"links": [3], "probability": null}}', "g.json"),
     ],
 )
 def test_groups_as_people_write_them(groups, content, name):
@@ -198,6 +208,7 @@ def test_groups_in_a_workbook_and_groups_without_names(groups, tmp_path):
     book.save(tmp_path / "groups.xlsx")
     assert groups(tmp_path / "groups.xlsx", None) == {"duct": [0, 1]}
     assert groups("a-b,a-c\nb-c\n") == {"a-b + a-c": [0, 1], "b-c": [2]}
+    assert groups("group,from,to\n,a,b\n,b,c\n") == {"a-b": [0], "b-c": [2]}
 
 
 @pytest.mark.parametrize(

@@ -55,6 +55,14 @@ def test_a_sweep_survives_a_killed_worker(start, gated, spawn, eventually, simul
     assert measurements("far") == measurements("near")
 
 
+def test_a_failure_study_gives_the_same_on_workers(start, command):
+    words = "compare", "ring:4", "--algorithms=ospf-ecmp", "--fail=each-link", "--engine=flow"
+    assert command(*words, "--scheduler", start(workers=1), "--out=far").status == 0
+    assert command(*words, "--out=near").status == 0
+    far, near = (Path(folder, "tables/failures.csv").read_text().splitlines() for folder in ("far", "near"))
+    assert far == near and len(far) == 6
+
+
 def test_a_sweep_stops_and_resumes_if_its_scheduler_dies(start, gated, eventually, simulate, monkeypatch):
     address = start(workers=1)
     monkeypatch.setattr(cluster, "CONNECT_S", 3)
