@@ -28,7 +28,7 @@ def dijkstra(
     Of equal paths the shorter wins, and then the one of lower numbers. networkx breaks ties otherwise, and
     importing it would take longer than many a run.
     """
-    found, done = {}, set(avoid)
+    found, done, least = {}, set(avoid), dict[int, float]()
     frontier: list[tuple[float, int, int, Path]] = [(0, 0, source, ())]
     while frontier:
         total, length, node, path = heappop(frontier)
@@ -38,8 +38,9 @@ def dijkstra(
             if node == target:
                 break
             for edge, neighbour, step in ways[node]:
-                if neighbour not in done and (more := price(edge)) < inf:
-                    heappush(frontier, (total + more, length + len(step), neighbour, path + step))
+                if neighbour not in done and inf > (cost := total + price(edge)) <= least.get(neighbour, inf):
+                    least[neighbour] = cost
+                    heappush(frontier, (cost, length + len(step), neighbour, path + step))
     return found
 
 
