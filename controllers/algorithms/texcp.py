@@ -2,7 +2,7 @@
 Stable Traffic Engineering*).
 
 Each ingress moves traffic among a few fixed paths, away from those whose busiest link is above their mean.
-docs/algorithms/toll.md says how this differs from the paper.
+docs/algorithms/baselines.md says how this differs from the paper.
 """
 
 from pydantic import Field
