@@ -133,7 +133,7 @@ tables:
     query: >-
       SELECT measure, own.score AS toll, other.method AS "beaten by", other.score AS "its score"
       FROM scores AS own JOIN scores AS other USING (measure)
-      WHERE own.method = 'toll' AND other.score < own.score ORDER BY measure, 4
+      WHERE own.method = 'toll' AND other.method != 'toll' AND other.score < own.score ORDER BY measure, 4
 
 figures:
   - id: busiest
