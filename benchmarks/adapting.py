@@ -65,7 +65,7 @@ def carry(design: Design, matrices: np.ndarray, counts: np.ndarray | None, whole
         constraints=optimize.LinearConstraint(rows, lowest, highest),
         bounds=optimize.Bounds(least, most),
         integrality=np.concatenate([np.zeros(flows), np.full(links, whole), [0]]),
-        options={"time_limit": SOLVER_LIMIT_S, "mip_rel_gap": 0.005},
+        options={"time_limit": SOLVER_LIMIT_S, "mip_rel_gap": 0.005} if whole else {},
     )
     return found.x[-1], found.x[flows:-1]
 
