@@ -1,6 +1,6 @@
 """The load that toll carries over a day, under `adapt` and under the best fixed design. See docs/optical.md.
 
-    python -m benchmarks.adapting NETWORK SERIES [--set period=2s]
+    python -m benchmarks.adapting NETWORK SERIES [--set period=2s] [--toll light=10%]
 
 Every wavelength has the same rate. A node has a transceiver for each of its fibres, and three times as many
 again are shared out in proportion to the nodes' peak traffic.
@@ -92,7 +92,7 @@ def best_fixed(design: Design, day: np.ndarray) -> tuple[float, np.ndarray, floa
     return *best, bound
 
 
-def loss(layer: Optical, day: np.ndarray, factor: float) -> float:
+def loss(routing: Routing, layer: Optical, day: np.ndarray, factor: float) -> float:
     payload_bps = factor * RATE_BPS * SIZE_BYTES / (SIZE_BYTES + HEADER_BYTES)
     starts_s = [0, *(LEAD_S + STEP_S * step for step in range(1, len(day)))]
     flows = []
@@ -103,7 +103,7 @@ def loss(layer: Optical, day: np.ndarray, factor: float) -> float:
         )
     scenario = Scenario(
         topology=layer.design.topology,
-        control=Routing.find("toll", {"period": TOLL_PERIOD}),
+        control=routing,
         optical=layer,
         flows=tuple(flows),
         warmup_s=LEAD_S,
@@ -114,12 +114,12 @@ def loss(layer: Optical, day: np.ndarray, factor: float) -> float:
         return float(play.run(scenario, "sim", Path(folder)).tables["totals"][0]["loss"])
 
 
-def lossless_load(name: str, layer: Optical, day: np.ndarray) -> float:
+def lossless_load(name: str, routing: Routing, layer: Optical, day: np.ndarray) -> float:
     """By bisection on a logarithmic scale. It is 0 if every load that was tried lost too much."""
     low, high, found = LEAST_LOAD, MOST_LOAD, 0.0
     for _ in range(BISECTIONS):
         load = (low * high) ** 0.5
-        lost = loss(layer, day, load)
+        lost = loss(routing, layer, day, load)
         print(f"  {name} at a load of {load:.3f} loses {lost:.4%}", flush=True)
         low, high, found = (load, high, load) if lost <= LOSSLESS else (low, load, found)
     return found
@@ -145,8 +145,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("network")
     parser.add_argument("series", type=Path)
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="of adapt")
+    parser.add_argument("--toll", action="append", default=[], metavar="KEY=VALUE", help="of toll")
     asked = parser.parse_args()
+    toll = Routing.find("toll", {"period": TOLL_PERIOD} | dict(pair.split("=") for pair in asked.toll))
     fibres = load_topology(asked.network)
     fibres = fibres.with_shapes([Shape(RATE_BPS, port.shape.delay_s) for port in fibres.channels])
     day, names = read_day(asked.series, fibres), [node.name for node in fibres.nodes]
@@ -168,7 +170,7 @@ def main() -> None:
     fixed = plan_layer(OpticalSection(**equipment, links=links), fibres, PolicySpec.find("fixed"), False)
     with ProcessPoolExecutor() as pool:
         layers = {"adapt": adapt, "the best fixed design": fixed}
-        found = {name: pool.submit(lossless_load, name, layer, day) for name, layer in layers.items()}
+        found = {name: pool.submit(lossless_load, name, toll, layer, day) for name, layer in layers.items()}
     for name, load in found.items():
         print(f"With {name}, toll carries a load of {load.result():.3f} and loses at most {LOSSLESS:.1%}.")
 
