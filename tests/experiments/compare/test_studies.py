@@ -102,7 +102,8 @@ def test_groups_fail_together_and_weigh_by_their_probability(compare, write_file
 @pytest.mark.emulation
 def test_a_study_on_real_packets(compare, write_file):
     groups = write_file("side,a-b\ntail,b-$d\n", "groups.csv")
-    read = compare(f"--algorithms ospf --fail {groups} --load 0.4 --warmup 1s --duration 2s --switches native")
+    times = "--warmup 1s --duration 2s"
+    read = compare(f"--algorithms ospf --fail {groups} --load 0.4 {times} --switches native")
     rows = read("failures", "failure")
     assert numbers(rows["side",], "cut off (%)", "avoidable loss (%)") == approx([0, 0], abs=1)
     assert numbers(rows["tail",], "cut off (%)", "loss (%)") == approx([100 / 6] * 2, abs=1)
