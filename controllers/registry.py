@@ -41,6 +41,13 @@ BUILT_IN = {
     "texcp": "texcp:Texcp",
     "toll": "toll:Toll",
 }
+DAEMONS = {
+    "frr-ospf": "protocols:FrrOspf",
+    "frr-isis": "protocols:FrrIsis",
+    "frr-rip": "protocols:FrrRip",
+    "bird-ospf": "protocols:BirdOspf",
+}
+"""The real routing daemons of `routers/`, which are named where an algorithm is."""
 Kind = TypeVar("Kind", bound=type[Any])
 
 
@@ -69,6 +76,11 @@ class Spec(Generic[Kind]):
         return [*cls.built_in, *sorted(entry_points(group=cls.group).names - cls.built_in.keys())]
 
     @classmethod
+    def all_names(cls) -> list[str]:
+        """`names`, and any others that may be written in the same place."""
+        return cls.names()
+
+    @classmethod
     def find(cls, name: str, settings: Mapping[str, Any] | None = None, compress: float = 1) -> Self:
         """The spec for a name or for the path of a `.py` file."""
         source = None
@@ -94,9 +106,11 @@ class Spec(Generic[Kind]):
         elif points := entry_points(group=self.group, name=self.name):
             found = next(iter(points)).load()
         else:
-            nearest = get_close_matches(self.name.lower(), self.names(), n=1)
+            nearest = get_close_matches(self.name.lower(), self.all_names(), n=1)
             remedy = (
-                f"did you mean {nearest[0]!r}?" if nearest else f"use {', '.join(self.names())} or FILE.py"
+                f"did you mean {nearest[0]!r}?"
+                if nearest
+                else f"use {', '.join(self.all_names())} or FILE.py"
             )
             raise InputError(f"there is no {self.noun} {self.name!r}; {remedy}")
         if not (isinstance(found, type) and issubclass(found, self.bases)):
@@ -115,6 +129,10 @@ class Spec(Generic[Kind]):
 class AlgorithmSpec(Spec[type[Algorithm] | type[CentralAlgorithm]]):
     noun, bases, built_in = "algorithm", (Algorithm, CentralAlgorithm), BUILT_IN
     package, group = f"{__package__}.algorithms", "routebed.algorithms"
+
+    @classmethod
+    def all_names(cls) -> list[str]:
+        return [*cls.names(), *DAEMONS]
 
 
 def _from_source(path: str, source: str, bases: tuple[type, ...]) -> Any:

@@ -16,7 +16,6 @@ from routebed.basics.python_source import imported_packages, parse_python
 
 PREFIX = "ryu:"
 """In place of an algorithm's name, this is followed by apps and then options, as a shell would split them."""
-NOT_SIMULATED = "a Ryu app speaks OpenFlow to real switches, which only Mininet has; use --engine mininet"
 
 
 def method_name(apps: Iterable[str | os.PathLike[str]], options: Sequence[str] = ()) -> str | None:

@@ -82,14 +82,28 @@ class Control:
     """Whether it has timers that no `time_scale` can slow."""
     switches_circuits: ClassVar[bool] = False
     """Whether the switches are cross-connects. Packets are then not followed, and the network cannot grow."""
+    starts_converged: ClassVar[bool] = False
+    """Whether a measured run waits until its controller is `ready`, which then keeps its own deadline."""
+    own_switches: ClassVar[str] = ""
+    """The kind of switch that it needs in place of the scenario's `switches`, or nothing."""
     needs_ovs: ClassVar[str] = "this control needs Open vSwitch"
     """Why native switches will not do, or nothing."""
+    only_emulated: ClassVar[str] = ""
+    """Why the other engines will not do, and the remedy, or nothing."""
     greeting: ClassVar[str] = ""
     """What the prompt says of the traffic that the network carries."""
 
     def prepare(self) -> list[str]:
         """Before the sandbox is entered, fetch what the control needs. Gives notes for the user."""
         return []
+
+    def review(self, topology: Topology) -> list[str]:
+        """Raise InputError if it cannot control that network. Gives notes for the user."""
+        return []
+
+    def node_bytes(self) -> int:
+        """The memory that it needs for each switch, if that is much."""
+        return 0
 
     def needs_wire(self, topology: Topology, seed: int, netem_by_name: bool) -> str:
         """What it asks of the links that netem's do not offer, or nothing."""
@@ -124,4 +138,4 @@ class Control:
         return Controller()
 
     def simulate(self, simulator: Any) -> Controller:
-        raise InputError(f"{self.title} cannot be simulated; use --engine mininet")
+        raise InputError(self.only_emulated or f"{self.title} cannot be simulated; use --engine mininet")

@@ -5,11 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from routebed.basics.errors import InputError
 from routebed.controllers.api import STATES
 from routebed.controllers.registry import AlgorithmSpec
+from routebed.controllers.routers.spec import DaemonSpec
 from routebed.controllers.runtime import follows_ports
-from routebed.controllers.ryu_apps import NOT_SIMULATED, RyuApps
+from routebed.controllers.ryu_apps import PREFIX, RyuApps
 from routebed.controllers.trial import start_alone
 from routebed.testbed.control import Control, Controller
 from routebed.testbed.gmpls.spec import LightpathSpec, OpticalSpec
@@ -59,6 +59,7 @@ class Routing(AlgorithmSpec, Control):
 class Ryu(RyuApps, Control):
     title, greeting, needs_arp, keeps_real_time = "a Ryu app", "IPv6 is off", True, True
     needs_ovs = "a Ryu app speaks OpenFlow, and native switches do not"
+    only_emulated = "a Ryu app speaks OpenFlow to real switches, which only Mininet has; use --engine mininet"
 
     def prepare(self) -> list[str]:
         from routebed.testbed.mininet.ryu.host import prepare
@@ -73,8 +74,43 @@ class Ryu(RyuApps, Control):
 
         return RyuController(emulator, self)
 
-    def simulate(self, simulator: Any) -> Controller:
-        raise InputError(NOT_SIMULATED)
+
+class RoutingDaemon(DaemonSpec, Control):
+    """FRR or BIRD, on a Linux router in place of each switch."""
+
+    title, keeps_real_time, starts_converged, own_switches = "a routing daemon", True, True, "linux"
+    needs_ovs = ""
+    only_emulated = (
+        "a routing daemon is a real program on a Linux router, which only Mininet has;"
+        " use --engine mininet, or one of the models ospf, ospf-ecmp and rip"
+    )
+    greeting = "`s1 vtysh` opens FRR's shell on a router, and `s1 birdc` opens BIRD's"
+
+    def prepare(self) -> list[str]:
+        from routebed.testbed.mininet.routers.packages import SUITES, provide
+
+        provide(SUITES[self.load().suite])
+        return []
+
+    def node_bytes(self) -> int:
+        from routebed.testbed.mininet.routers.packages import SUITES
+
+        return SUITES[self.load().suite].router_bytes
+
+    def identity(self) -> object:
+        return self.name, self.settings, [(router, text) for router, (_, text) in self.files.items()]
+
+    def emulate(self, emulator: Any) -> Controller:
+        from routebed.testbed.mininet.control.daemons import DaemonController
+
+        return DaemonController(emulator, self)
+
+
+def kind_of(method: str) -> type[Routing] | type[Ryu] | type[RoutingDaemon]:
+    """The control that a method's name stands for, where an algorithm is named."""
+    if method.startswith(PREFIX):
+        return Ryu
+    return RoutingDaemon if RoutingDaemon.is_named_by(method) else Routing
 
 
 class Gmpls(LightpathSpec, Control):

@@ -201,10 +201,14 @@ class Scenario:
     switches: SwitchesName = "ovs"
 
     def __post_init__(self) -> None:
-        if self.switches == "native" and self.needs_ovs:
+        if self.switch_kind == "native" and self.needs_ovs:
             raise refuse_native(self.needs_ovs)
         if self.links == "netem" and self.needs_wire:
             raise refuse_netem(self.needs_wire)
+
+    @property
+    def switch_kind(self) -> str:
+        return self.control.own_switches or self.switches
 
     @property
     def shapes(self) -> list[Shape]:

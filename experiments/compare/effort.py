@@ -55,6 +55,10 @@ class Effort:
             self, packets=2 * self.packets, crossings=self.crossings + more, notices=2 * self.notices
         )
 
+    def on_routers(self) -> Effort:
+        """The work if Linux routers forward. Each crossing is then one more trip through the kernel."""
+        return replace(self, packets=self.packets + self.crossings / 2)
+
     def ovs_slowdown(self) -> float:
         """The `time_scale` that Open vSwitch needs."""
         # A control message counts twice, because it also travels to and from the controller.

@@ -11,7 +11,7 @@ from routebed.basics.errors import InputError
 from routebed.basics.yaml_reader import Document
 from routebed.controllers.api import DEFAULT_SETTLING_S, CentralAlgorithm
 from routebed.controllers.registry import AlgorithmSpec
-from routebed.controllers.ryu_apps import NOT_SIMULATED, PREFIX, RyuApps
+from routebed.controllers.ryu_apps import RyuApps
 from routebed.experiments.compare import optical, workload
 from routebed.experiments.compare.case import Case, escape_dollars
 from routebed.experiments.compare.effort import Effort, native_scale, try_out
@@ -24,7 +24,7 @@ from routebed.experiments.running.plan import Plan
 from routebed.experiments.spec.experiment import Experiment
 from routebed.experiments.spec.settings import FORMAT
 from routebed.testbed.congestion import check_control
-from routebed.testbed.controls import Ryu
+from routebed.testbed.controls import Routing, RoutingDaemon, Ryu, kind_of
 from routebed.testbed.scenario import (
     NO_TCP,
     Backend,
@@ -43,8 +43,10 @@ class _Planner:
 
     def __init__(self, wanted: Comparison, seed: int, links: Backend, is_fluid: bool) -> None:
         self._wanted, self._seed, self._links, self._is_fluid = wanted, seed, links, is_fluid
-        # A Ryu app cannot be simulated, and is taken to need what shortest paths do.
-        self._stand_ins = {name: "static" if name.startswith(PREFIX) else name for name in wanted.algorithms}
+        # A method that cannot be simulated is taken to need what shortest paths do.
+        self._stand_ins = {
+            name: "static" if kind_of(name).only_emulated else name for name in wanted.algorithms
+        }
         least_s = max(DEFAULT_SETTLING_S, optical.check_policies(wanted))
         networks = in_turn("the load of network", wanted.networks())
         self.cases = [Case(wanted, *each, is_fluid) for each in networks]
@@ -84,6 +86,7 @@ class _Planner:
             case.settings(case.scaled(factor), self._control_scale(factor), methods, trial=True)
         )
         found = {name: try_out(trials[name]) for name in in_turn("the work of method", list(trials))}
+        found |= {name: found[name].on_routers() for name in found if kind_of(name) is RoutingDaemon}
         return {name: effort.with_acks() for name, effort in found.items()} if self._wanted.sizes else found
 
     def experiment(
@@ -171,10 +174,12 @@ def _show_slowed(*slowdowns: _Slowdowns) -> str:
 
 def _check_methods(methods: Sequence[str], engine: EngineName, switches: SwitchesName | None) -> None:
     for method in methods:
-        if not method.startswith(PREFIX):
+        if (kind := kind_of(method)) is Routing:
             AlgorithmSpec.find(method)
         elif engine != "mininet":
-            raise InputError(f"{method}: {NOT_SIMULATED}")
+            raise InputError(f"{method}: {kind.only_emulated}")
+        elif kind is RoutingDaemon:
+            RoutingDaemon.read(method)
         elif switches == "native":
             raise refuse_native(Ryu.needs_ovs)
         else:
@@ -208,14 +213,15 @@ def plan_comparison(
         return Plan(planner.experiment(factors, unslowed), engine, seed, links)
     from routebed.testbed.mininet import doctor
 
-    if links == "netem" or any(method.startswith(PREFIX) for method in wanted.algorithms):
+    if links == "netem" or Ryu in map(kind_of, wanted.algorithms):
         switches = switches or "ovs"
     doctor.require(links, switches or "ovs")
     for case in cases:
         doctor.check_memory(case.network, switches or "native")
     efforts, notes = [planner.efforts(*each) for each in zip(cases, factors, strict=True)], []
-    slowdowns = [  # A Ryu app keeps real time.
-        {method: 1 if method.startswith(PREFIX) else effort.ovs_slowdown() for method, effort in own.items()}
+    real_time = {method for method in wanted.algorithms if kind_of(method).keeps_real_time}
+    slowdowns = [
+        {method: 1 if method in real_time else effort.ovs_slowdown() for method, effort in own.items()}
         for own in efforts
     ]
     if not switches and wanted.sizes:
@@ -230,7 +236,8 @@ def plan_comparison(
     for at, (own, tried) in enumerate(zip(efforts, factors, strict=True)) if switches == "native" else ():
         factors[at] = wanted.scale or native_scale(own.values(), tried)
         slowdowns[at] = {
-            method: effort.native_slowdown(factors[at] / tried) for method, effort in own.items()
+            method: 1 if method in real_time else effort.native_slowdown(factors[at] / tried)
+            for method, effort in own.items()
         }
     if wanted.sizes and not own_clock and (slowed := _show_slowed(*slowdowns)):
         notes.append(

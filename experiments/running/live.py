@@ -13,14 +13,15 @@ from typing import TYPE_CHECKING, Any, get_args
 from routebed.basics.errors import InputError
 from routebed.basics.yaml_reader import validate_settings
 from routebed.controllers.lightpath.settings import Signalling
-from routebed.controllers.ryu_apps import PREFIX, method_name
+from routebed.controllers.ryu_apps import method_name
 from routebed.experiments.running.scenarios import Builder, with_parameters
 from routebed.experiments.spec.lightpaths import HOSTS_AS_NODES, METHODS
 from routebed.experiments.spec.optical import OpticalSection
 from routebed.experiments.spec.overrides import nest
 from routebed.experiments.spec.settings import validate_at
 from routebed.experiments.spec.variables import Misplaced
-from routebed.testbed.controls import Gmpls, Routing, Ryu
+from routebed.testbed.control import Control
+from routebed.testbed.controls import Gmpls, Routing, RoutingDaemon, Ryu, kind_of
 from routebed.testbed.mininet import doctor
 from routebed.testbed.mininet.live.handles import LiveNetwork
 from routebed.testbed.mininet.live.remote import Remote
@@ -77,16 +78,17 @@ def _plain_scenario(
             )
         )
         return scenario
-    if name.startswith(PREFIX):
+    if (kind := kind_of(name)) is Ryu:
         if parameters:
             raise InputError(f"{flag} {next(iter(parameters))}: a Ryu app has no parameters; give it options")
         return Scenario(topology=topology, control=Ryu.find(name), **settings)
+    spec: Routing | RoutingDaemon = RoutingDaemon.read(name) if kind is RoutingDaemon else Routing.find(name)
     try:
-        return Scenario(
-            topology=topology, control=with_parameters(Routing.find(name), parameters, name), **settings
-        )
+        method: Control = with_parameters(spec, parameters, name)
     except Misplaced as fault:
         raise InputError(f"{flag} {'.'.join(map(str, fault.place))}: {fault}") from None
+    network = replace(topology, notes=(*topology.notes, *method.review(topology)))
+    return Scenario(topology=network, control=method, **settings)
 
 
 @contextmanager

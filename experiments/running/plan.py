@@ -33,6 +33,8 @@ from routebed.topologies.model import Topology
 
 START_S = 2
 """About how long an emulated network takes to start and stop."""
+CONVERGENCE_S = 20
+"""The same, if routing daemons must converge first."""
 
 
 class Facts(NamedTuple):
@@ -62,7 +64,8 @@ def _scalar(value: Any) -> Scalar:
 
 def _cost(scenario: Scenario, engine: EngineName) -> float:
     if engine == "mininet":
-        return START_S + scenario.duration_s * scenario.time_scale
+        start_s = CONVERGENCE_S if scenario.control.starts_converged else START_S
+        return start_s + scenario.duration_s * scenario.time_scale
     work = (flow.rate_bps / 8 / flow.size_bytes if engine == "sim" else 1 for flow in scenario.flows)
     return scenario.duration_s * (100 + sum(work))
 
@@ -229,13 +232,17 @@ class Plan:
         return self._validate(scope.fill(written))
 
     def _validate(self, filled: Data) -> Settings:
-        return self.builder.uncompress_apps(validate_at(Settings, filled))
+        return self.builder.uncompress(validate_at(Settings, filled))
 
     def _refuse_idle_settings(self) -> None:
         run = sorted(self.builder.algorithms)
         for key, _ in self.experiment.settings:
             first, *rest = key.split(".")
-            if first == "parameters" and len(rest) > 1 and rest[0] in set(registry.BUILT_IN).difference(run):
+            if (
+                first == "parameters"
+                and len(rest) > 1
+                and rest[0] in {*registry.BUILT_IN, *registry.DAEMONS}.difference(run)
+            ):
                 raise InputError(f"--set {key}: no point runs {rest[0]}; {suggest(rest[0], run)}")
 
     def _rehearse(self) -> None:

@@ -79,6 +79,8 @@ def require_machine(plan: Plan) -> None:
 
         doctor.check_memory(max(plan.topologies, key=lambda topology: len(topology.nodes)), plan.switches)
         doctor.require(plan.links, plan.switches)
+        for scenario in plan.builder.daemon_runs.values():
+            doctor.prepare(scenario)
         for apps in plan.builder.ryu_apps:
             from routebed.testbed.mininet.ryu.host import try_out
 

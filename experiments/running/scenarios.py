@@ -14,7 +14,6 @@ from routebed.basics.errors import InputError
 from routebed.basics.yaml_reader import Document, Place
 from routebed.controllers.optical.registry import PolicySpec
 from routebed.controllers.registry import Spec
-from routebed.controllers.ryu_apps import NOT_SIMULATED, PREFIX
 from routebed.experiments.running import link_changes, optical
 from routebed.experiments.running.flows import FlowBuilder
 from routebed.experiments.running.inputs import Inputs, place_errors_at
@@ -23,7 +22,7 @@ from routebed.experiments.spec.optical import OpticalSection
 from routebed.experiments.spec.settings import Settings, validate_at
 from routebed.experiments.spec.variables import Misplaced, suggest
 from routebed.testbed.control import Control
-from routebed.testbed.controls import Optical, Routing, Ryu
+from routebed.testbed.controls import Optical, Routing, RoutingDaemon, Ryu, kind_of
 from routebed.testbed.flow.limits import check_scenario
 from routebed.testbed.gmpls.tables import LAYER_TABLES
 from routebed.testbed.scenario import (
@@ -63,8 +62,10 @@ def with_parameters(spec: S, parameters: Mapping[str, Any], name: str, compress:
     for key, value in parameters.items():
         if key in own or not isinstance(value, dict | None):
             settings[key] = value
-        elif not key.endswith(".py") and key not in spec.built_in and key not in spec.names():
-            raise Misplaced((key,), f"there is no {spec.noun} {key!r}; {suggest(key, spec.names())}")
+        elif key.endswith(".py") or key in spec.built_in or RoutingDaemon.is_named_by(key):
+            continue
+        elif key not in (names := spec.all_names()):
+            raise Misplaced((key,), f"there is no {spec.noun} {key!r}; {suggest(key, names)}")
     for key in dict.fromkeys([Path(name).name, name]):
         if key not in own and isinstance(parameters.get(key), dict):
             settings |= parameters[key]
@@ -115,12 +116,19 @@ class Builder:
         """The text of each user's algorithm, by its path."""
         self.algorithms: set[str] = set()
         self.ryu_apps: dict[Ryu, None] = {}
+        self.daemon_runs: dict[str, Scenario] = {}
+        """For each routing daemon, its scenario with the most nodes."""
         self._latest_flows: dict[tuple[Topology, str], tuple[Flow, ...]] = {}
 
     def build(self, settings: Settings, seed: int) -> Scenario:
         scenario = self._build(settings, seed)
         if self._engine == "flow":
             self._check_fluid(scenario)
+        with place_errors_at("algorithm"):
+            self.inputs.note(*scenario.control.review(scenario.topology))
+        if isinstance(scenario.control, RoutingDaemon):
+            kept = self.daemon_runs.get(name := scenario.control.name, scenario)
+            self.daemon_runs[name] = max(kept, scenario, key=lambda each: len(each.topology.nodes))
         if scenario.time_scale != 1 and (keeper := scenario.keeps_real_time):
             self.inputs.note(f"{keeper} keeps real time, so the points that have it ignore `time_scale`")
             return replace(scenario, time_scale=1)
@@ -133,11 +141,13 @@ class Builder:
         if need := self.inputs.once(ask, "needs packets", scenario.control):
             raise Misplaced(("algorithm",), str(refuse_fluid(need)))
 
-    def uncompress_apps(self, settings: Settings) -> Settings:
-        """A Ryu app's timers cannot be shortened, so the timeline of its points is not shortened either."""
-        if settings.compress == 1 or not str(settings.algorithm).startswith(PREFIX):
+    def uncompress(self, settings: Settings) -> Settings:
+        """Where a method's timers cannot be shortened, the timeline of its points is not shortened either."""
+        if settings.compress == 1 or not (kind := kind_of(str(settings.algorithm))).keeps_real_time:
             return settings
-        self.inputs.note("a Ryu app keeps real time, so its points ignore `compress` and run at full length")
+        self.inputs.note(
+            f"{kind.title} keeps real time, so its points ignore `compress` and run at full length"
+        )
         return settings.model_copy(update={"compress": 1})
 
     def _build(self, settings: Settings, seed: int) -> Scenario:
@@ -248,17 +258,30 @@ class Builder:
         return topology.flattened
 
     def _find_ryu_apps(self, name: str) -> Ryu:
-        if self._engine != "mininet":
-            raise InputError(NOT_SIMULATED)
         apps = Ryu.find(name, lambda word: self.inputs.folder(name) / word)
         self.inputs.uses_files |= bool(apps.files)
         self.ryu_apps[apps] = None
         self.sources |= {str(file): decode_source(file.read_bytes()) for file in apps.files}
         return apps
 
+    def _find_daemon(self, name: str) -> RoutingDaemon:
+        daemon = RoutingDaemon.read(name, lambda path: self.inputs.folder(name) / path)
+        if daemon.is_own:
+            self.inputs.uses_files = True
+            for router, (path, text) in daemon.files.items():
+                is_nested = router and not Path(path).name.startswith(f"{router}.")
+                self.sources[f"{Path(path).parent}-{Path(path).name}" if is_nested else path] = text
+        return daemon
+
     def _algorithm(self, settings: Settings) -> Control:
         self.algorithms.add(name := str(settings.algorithm))
-        if name.startswith(PREFIX):
+        if (kind := kind_of(name)).only_emulated and self._engine != "mininet":
+            raise Misplaced(("algorithm",), kind.only_emulated)
+        if kind is RoutingDaemon:
+            with place_errors_at("algorithm"):
+                daemon = self.inputs.once(lambda: self._find_daemon(name), "algorithm", name)
+            return _placed_parameters(daemon, settings.parameters, name, 1)
+        if kind is Ryu:
             with place_errors_at("algorithm"):
                 apps: Ryu = self.inputs.once(lambda: self._find_ryu_apps(name), "algorithm", name)
             if shared := [

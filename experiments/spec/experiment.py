@@ -11,13 +11,13 @@ from routebed.basics.errors import InputError
 from routebed.basics.numerals import drop_spelling
 from routebed.basics.yaml_reader import Document, Place, read_yaml
 from routebed.controllers import registry
-from routebed.controllers.ryu_apps import PREFIX
 from routebed.experiments.spec import overrides
 from routebed.experiments.spec.catalogue import find_experiment, path_exists
 from routebed.experiments.spec.outputs import Outputs, as_list
 from routebed.experiments.spec.overrides import Data, mapping
 from routebed.experiments.spec.settings import Frame, Settings, Sweeping, validate_at
 from routebed.experiments.spec.variables import Misplaced, suggest
+from routebed.testbed.controls import Routing, kind_of
 from routebed.topologies.importers.containerlab import is_lab
 
 PROFILES = ("quick", "paper")
@@ -203,7 +203,9 @@ class Experiment:
     def folder_of(self, name: str) -> Path:
         """Where the path `name` starts: for one typed on the command line, in the current folder."""
         typed = [*self.algorithms, *(each for _, value in self.settings for each in as_list(value))]
-        return Path() if name in typed and (name.startswith(PREFIX) or path_exists(name)) else self.folder
+        return (
+            Path() if name in typed and (kind_of(name) is not Routing or path_exists(name)) else self.folder
+        )
 
     @property
     def resolved(self) -> Data:

@@ -80,6 +80,10 @@ class Meter:
         self._tcp: TcpTables | None = None
         self._marking = any(shape.discipline and shape.ecn for shape in scenario.shapes)
 
+    def begin(self, counters: Any) -> None:
+        """Leave out what the links have carried before time 0, given as an rb_counters[] by channel."""
+        ffi.memmove(self._link_samples[0], counters, ffi.sizeof(self._link_samples[0]))
+
     def take(self, log: Any) -> None:
         """Empty an rb_log. Every log given must number its paths alike, until `forget_paths`."""
         while count := min(lib.rb_log_count(log), _BATCH):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from routebed.basics.errors import InputError, RunError
 from routebed.testbed.mininet.network import back_ends
+from routebed.testbed.mininet.routers.packages import SUITES
 from routebed.testbed.mininet.ryu import environment
 from routebed.testbed.mininet.sandbox import iperf_versions
 from routebed.testbed.mininet.sandbox.programs import (
@@ -19,7 +20,7 @@ from routebed.testbed.mininet.sandbox.programs import (
 )
 from routebed.testbed.mininet.switches.kinds import KINDS
 from routebed.testbed.mininet.switches.ovs_daemons import userspace_datapath
-from routebed.testbed.scenario import Backend, Scenario, SwitchesName
+from routebed.testbed.scenario import Backend, Scenario
 from routebed.topologies.model import Topology
 
 PROGRAMS = {
@@ -54,7 +55,7 @@ def findings() -> list[Finding]:
     found = _needs(KINDS["ovs"].programs)
     if find_program("iperf3"):
         found += _iperf_findings()
-    found += _ryu_finding(), *_optional_rights()
+    found += _ryu_finding(), *_router_findings(), *_optional_rights()
     if all(finding.ok for finding in found if finding.needed):
         modules = "install the kernel's extra modules (Ubuntu: linux-modules-extra-$(uname -r))"
         fault, chosen = back_ends.netem_fault(back_ends.DEMANDING), back_ends.choose_back_ends("auto")
@@ -84,12 +85,12 @@ def findings() -> list[Finding]:
 
 def prepare(scenario: Scenario) -> list[str]:
     """Refuse what could not start in the sandbox, and fetch what the control needs. Gives notes."""
-    require(scenario.links, scenario.switches)
-    check_memory(scenario.topology, scenario.switches)
+    require(scenario.links, scenario.switch_kind)
+    check_memory(scenario.topology, scenario.switch_kind, scenario.control.node_bytes())
     return scenario.control.prepare()
 
 
-def require(backend: Backend, switches: SwitchesName = "ovs") -> None:
+def require(backend: Backend, switches: str = "ovs") -> None:
     """Raise unless this machine can emulate with these."""
     for finding in _needs(KINDS[switches].programs):
         if not finding.ok:
@@ -102,15 +103,18 @@ def can_emulate() -> bool:
     return all(finding.ok for finding in _needs({}))
 
 
-def check_memory(topology: Topology, switches: SwitchesName = "ovs") -> None:
-    """Refuse a network that would not fit, before any of it is built."""
-    if (needed := KINDS[switches].memory_bytes(topology)) > (free := _free_bytes()):
-        lighter = "".join(
-            f" or --switches {name}," for name, kind in KINDS.items() if kind.memory_bytes(topology) <= free
-        )
+def check_memory(topology: Topology, switches: str = "ovs", node_bytes: int = 0) -> None:
+    """Refuse a network that would not fit, before any of it is built. `node_bytes` are the control's."""
+    needed = KINDS[switches].memory_bytes(topology) + node_bytes * len(topology.nodes)
+    if needed > (free := _free_bytes()):
+        remedy = "use a smaller network"
+        if switches == "ovs" and KINDS["native"].memory_bytes(topology) <= free:
+            remedy += ", or --switches native"
+        if not node_bytes:
+            remedy += f", {_SIM}"
         raise InputError(
             f"{topology.name}: emulating {len(topology.nodes)} switches takes about {needed >> 20} MB, and "
-            f"this machine has {free >> 20} MB free; use a smaller network,{lighter} {_SIM}"
+            f"this machine has {free >> 20} MB free; {remedy}"
         )
 
 
@@ -171,6 +175,16 @@ def _iperf_findings() -> list[Finding]:
     return [
         _version_finding("iperf3", version_of("iperf3"), iperf_versions.OLDEST, "upgrade it", needed=False),
         _finding("iperf3's pacing", not fault, fault or "it sleeps between packets", fix, needed=False),
+    ]
+
+
+def _router_findings() -> list[Finding]:
+    fix = "run `sudo routebed doctor --install-routers`. Or do nothing, since root's first use installs it"
+    return [
+        _version_finding(suite.title, version_of(suite.program), suite.oldest, "upgrade it", needed=False)
+        if find_program(suite.program)
+        else _finding(suite.title, False, "not yet installed", fix, needed=False)
+        for suite in SUITES.values()
     ]
 
 

@@ -27,7 +27,7 @@ class Emulator(Engine):
         scenario = self.scenario
         self._senders = Senders(scenario)
         self.loop = Loop(scenario.time_scale, self.timers)
-        self.switch_kind = KINDS[scenario.switches]
+        self.switch_kind = KINDS[scenario.switch_kind]
         self.southbound: Southbound | None = None
         if scenario.optical:
             self.optical = scenario.optical.emulate(self)
@@ -48,12 +48,16 @@ class Emulator(Engine):
         """Signalling starts last, or its nodes would lose each other while a controller holds up the loop."""
         self.controller.attach()
         self.optical.attach()
+        while self.scenario.control.starts_converged and not self.controller.ready():
+            self.advance(self.now() + _NEAR_S)
 
     def _begin(self) -> None:
         priority.set_nice(priority.MEASURING)
         self.origin_s = self.now() + (0 if self.scenario.is_live else _LEAD_S / self.scenario.time_scale)
         self._senders.begin(self.loop, self.origin_s)
         self.fidelity = Fidelity(self.network)
+        if not self.scenario.is_live:
+            self.meter.begin(self.network.links.counters())
 
     def now(self) -> float:
         return self.loop.now()

@@ -49,7 +49,7 @@ class Fidelity:
         self._lost_before = self._lost_live() if self._scenario.is_live else 0
         self._hop_s = self._service_s = 0.0
         links, datapath, _ = network.back_ends
-        self._facts: Row = {"switches": self._scenario.switches, "links": links, "datapath": datapath}
+        self._facts: Row = {"switches": self._scenario.switch_kind, "links": links, "datapath": datapath}
         self._facts["time_scale"] = self._scale
         self.result = Result({}, engine=self._facts)
 
@@ -138,6 +138,13 @@ class Fidelity:
     def judge_stall(self, stall_s: float | None) -> None:
         self.judge("switch_stall_s", stall_s, _STALL_S, "a stalled switch: it read a frame at least")
 
+    def judge_pause(self, limit_s: float) -> None:
+        """Check the longest that the machine held up a frame, where routers take silence for a failure."""
+        stats = self._network.wire.stats()
+        bins = [index for each in (stats.departures, stats.senders) for index, n in enumerate(each.bins) if n]
+        what = "a pause of the machine, which a router may take for a failure: one frame was"
+        self.judge("longest_pause_s", _bin_s(max(bins)) if bins else None, limit_s, what)
+
     def _measure_hop(self) -> None:
         graph, counters = self._network.graph, self._network.links.counters()
         channels = [(counters[at], each.shape) for at, each in graph.channels.items() if graph.is_shown(at)]
@@ -156,7 +163,7 @@ class Fidelity:
             self._facts["crossing_mean_s"] = mean_s / self._scale
             what = "slow switches: on average each passed a packet on"
             # The packets that a Ryu app holds, as it must, would spoil the mean.
-            if self._scenario.control.plain_ethernet:
+            if self._scenario.control.plain_ethernet and self._scenario.switch_kind == "ovs":
                 what = "slow switches, or most packets went through the Ryu app: each typically left a switch"
                 mean_s = _percentile_s(crossings, 0.5) or 0
             excess_s, limit_s = mean_s - self._network.switches.overhead_s, self._limit_s(_SWITCH_S)
@@ -190,7 +197,7 @@ class Fidelity:
         scenario, remedy = self._scenario, ""
         if not (scenario.keeps_real_time or scenario.is_live):
             remedy = "raise time_scale, "
-        elif scenario.keeps_real_time and scenario.switches == "ovs" and not scenario.needs_ovs:
+        elif scenario.keeps_real_time and scenario.switch_kind == "ovs" and not scenario.needs_ovs:
             remedy = "use --switches native, "
         self.result.degraded.append(f"{why}; {remedy}{_REMEDY}")
 
@@ -214,7 +221,12 @@ def _percentile_s(histogram: Any, part: float) -> float | None:
     if not totals[-1]:
         return None
     rank = max(min(part * totals[-1], totals[-1] - 1), 1)
-    return float(2 ** (next(index for index, total in enumerate(totals) if total >= rank) / 4) / 1e6)
+    return _bin_s(next(index for index, total in enumerate(totals) if total >= rank))
+
+
+def _bin_s(index: int) -> float:
+    """The longest delay in a bin of an rb_histogram."""
+    return float(2 ** (index / 4) / 1e6)
 
 
 def _cpu_times() -> dict[tuple[str, str], float]:

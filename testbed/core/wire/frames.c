@@ -113,6 +113,7 @@ bool rb_frame_read_ip(const uint8_t *frame, size_t frame_bytes, rb_ip_fields *fi
     memcpy(&ip, frame + ETH_HLEN, sizeof ip);
     *fields = (rb_ip_fields){
         .flow = hash_ipv4(frame + ETH_HLEN, frame_bytes - ETH_HLEN),
+        .source_address = ntohl(ip.saddr),
         .destination_address = ntohl(ip.daddr),
         .ttl = ip.ttl,
         .tcp = ip.protocol == IPPROTO_TCP,

@@ -31,6 +31,7 @@ void rb_frame_set_source(uint8_t *frame, uint64_t address);
 /* What forwarding reads of an IPv4 packet. */
 typedef struct {
     uint64_t flow; /* a hash of the addresses, the protocol and, unless it is a fragment, the ports */
+    uint32_t source_address;
     uint32_t destination_address;
     int ttl;
     bool tcp;

@@ -140,12 +140,23 @@ static void advance(rb_wire *wire, double time) {
     wire->now = fmax(wire->now, time);
 }
 
+static bool is_from_host(const rb_wire *wire, const wire_packet *packet) {
+    rb_ip_fields ip;
+    const rb_address *from;
+    return rb_frame_read_ip(packet->bytes, packet->head.frame_bytes, &ip) &&
+           (from = rb_find_address(&wire->addresses, ip.source_address)) && from->channel >= 0;
+}
+
 /* Marks a frame as a control message, as a data packet of a flow, or as neither. */
 static void classify(rb_wire *wire, wire_packet *packet, int channel) {
     rb_datagram datagram;
     packet->head.control =
         wire->config.plain_ethernet && !rb_frame_ip_offset(packet->bytes, packet->head.frame_bytes);
     packet->head.ecn = rb_frame_ecn(packet->bytes, packet->head.frame_bytes);
+    if (wire->config.routers && !is_from_host(wire, packet)) {
+        packet->head.control = true;
+        return;
+    }
     if (rb_frame_read_datagram(packet->bytes, packet->head.frame_bytes, &datagram))
         packet->head.control = datagram.destination_port == wire->config.control_port;
     else if (!rb_frame_read_segment(packet->bytes, packet->head.frame_bytes, &datagram))

@@ -25,14 +25,15 @@ typedef struct trail {
 struct rb_tracker {
     rb_log *log;
     trail *buckets[BUCKETS];
-    bool plain_ethernet;
+    bool plain_ethernet, ends_loops;
     uint64_t in_flight, vanished, circling;
 };
 
-rb_tracker *rb_tracker_new(bool plain_ethernet, rb_log *log) {
+rb_tracker *rb_tracker_new(bool plain_ethernet, bool ends_loops, rb_log *log) {
     rb_tracker *tracker = rb_allocate(sizeof *tracker);
     tracker->log = log;
     tracker->plain_ethernet = plain_ethernet;
+    tracker->ends_loops = plain_ethernet && ends_loops;
     return tracker;
 }
 
@@ -104,7 +105,7 @@ double rb_tracker_enter(rb_tracker *tracker, rb_packet_id id, int from, int chan
     if (!packet)
         return -1;
     follow(packet, from);
-    if (tracker->plain_ethernet && ++packet->crossings > MOST_ROUNDS * packet->copies.count) {
+    if (tracker->ends_loops && ++packet->crossings > MOST_ROUNDS * packet->copies.count) {
         tracker->circling++;
         end_trail(tracker, place, RB_SWITCH_DROP, now);
         return -1;

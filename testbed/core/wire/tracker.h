@@ -13,8 +13,9 @@ typedef struct {
 #define RB_IN_SWITCH (-1) /* in place of a channel, for a packet that is between two links */
 
 /* With `plain_ethernet` the switches may copy a packet or drop it unseen, as under a Ryu app. A packet is
- * then delivered when its first copy is, and lost when no copy has been seen for a while. */
-rb_tracker *rb_tracker_new(bool plain_ethernet, rb_log *log);
+ * then delivered when its first copy is, and lost when no copy has been seen for a while. With `ends_loops`
+ * it is also lost once it has gone round a loop many times. */
+rb_tracker *rb_tracker_new(bool plain_ethernet, bool ends_loops, rb_log *log);
 void rb_tracker_free(rb_tracker *tracker);
 void rb_tracker_sent(rb_tracker *tracker, rb_packet_id id, rb_record record, int node);
 /* Fills in `id` if a packet with this fingerprint is on its way. */

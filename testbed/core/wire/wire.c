@@ -17,7 +17,7 @@ rb_wire *rb_wire_new(rb_wire_config config) {
     wire->collected_paths = 1; /* a new log holds the empty path */
     wire->links = rb_links_new(config.channels, config.seed, rb_loop_hooks(wire));
     rb_links_scale_control(wire->links, config.control_scale);
-    wire->tracker = rb_tracker_new(config.plain_ethernet, wire->log);
+    wire->tracker = rb_tracker_new(config.plain_ethernet, !config.routers, wire->log);
     wire->flows = rb_flows_new(&wire->config, &wire->addresses, wire->tracker, &wire->stats);
     wire->channels = rb_allocate(config.channels * sizeof *wire->channels);
     wire->clock = (rb_clock){.made_real_s = rb_read_clock(CLOCK_MONOTONIC), .time_scale = config.time_scale};

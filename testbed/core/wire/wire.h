@@ -42,6 +42,7 @@ typedef struct {
     int32_t qdiscs; /* how many there may be */
     bool tap;
     bool plain_ethernet; /* as under a Ryu app: addresses hold no state, and all but IPv4 is control */
+    bool routers;        /* the switches lower the TTL, and whatever no host has sent is control */
     bool native;
     int32_t controller_fd; /* a stream socket to the controller, for the messages of southbound.h; or -1 */
     uint64_t *host_bytes;  /* as in rb_sim_config */

@@ -204,7 +204,8 @@ class Session:
     def _await_routes(self) -> list[str]:
         """Some algorithms learn their routes from messages. Gives notes on the routes that are lacking."""
         notes, topology = [], self.graph.topology
-        if not _poll(lambda: self.ask("ready"), _ROUTES_S):
+        patience_s = inf if self.emulator.scenario.control.starts_converged else _ROUTES_S
+        if not _poll(lambda: self.ask("ready"), patience_s):
             notes.append(f"after {_ROUTES_S:g} s some nodes still lack routes; their entries show which")
         try:
             check_reach(topology, itertools.combinations({host.switch for host in topology.all_hosts}, 2))

@@ -37,8 +37,8 @@ class BackEnds(NamedTuple):
     """Why `auto` did not give netem."""
 
     def __str__(self) -> str:
-        is_ovs = self.datapath in ("kernel", "userspace")
-        switches = f"Open vSwitch's {self.datapath} datapath" if is_ovs else f"{self.datapath} switches"
+        others = {"native": "native switches", "linux": "Linux routers"}
+        switches = others.get(self.datapath, f"Open vSwitch's {self.datapath} datapath")
         return f"{self.links} links and {switches}"
 
 
@@ -56,17 +56,19 @@ def choose_back_ends(wanted: Backend) -> BackEnds:
     return BackEnds("wire", "userspace", f"the links are the wire's, since netem's cannot be built: {fault}")
 
 
-def back_ends_for(scenario: Scenario, wires_datapath: str = "") -> BackEnds:
+def back_ends_for(scenario: Scenario, datapath: str = "") -> BackEnds:
     """As `choose_back_ends`, but with the wire if the switches are part of it or netem will not do."""
-    chosen = BackEnds("wire", wires_datapath) if wires_datapath else choose_back_ends(scenario.links)
+    chosen = BackEnds("wire", datapath) if datapath == "native" else choose_back_ends(scenario.links)
     by_name = scenario.links == "netem"
     controls = filter(None, (scenario.control, scenario.optical))
     needs = (each.needs_wire(scenario.topology, scenario.seed, by_name) for each in controls)
     if chosen.links == "wire" or not (what := scenario.needs_wire or next(filter(None, needs), "")):
-        return chosen
+        return chosen._replace(datapath=datapath or chosen.datapath)
     if by_name:
         raise refuse_netem(what)
-    return BackEnds("wire", "userspace", f"the links are the wire's, since netem's do not offer {what}")
+    return BackEnds(
+        "wire", datapath or "userspace", f"the links are the wire's, since netem's do not offer {what}"
+    )
 
 
 def has_kernel_datapath() -> bool:

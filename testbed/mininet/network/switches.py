@@ -1,11 +1,15 @@
 """The interface between a network and its switches. `mininet/switches/` has the kinds."""
 
+import socket
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, ClassVar, NamedTuple
 
+from routebed.controllers.openflow import frames
+from routebed.testbed.mininet.network.links import FIRST_IFINDEX
 from routebed.testbed.mininet.network.southbound import Southbound
+from routebed.testbed.mininet.sandbox import netns
 from routebed.testbed.result import Row
 from routebed.topologies.model import Topology
 
@@ -26,7 +30,7 @@ class Switches(ABC):
     """All the switches of one `Network`. `nodes` are Mininet's objects for them, in the graph's order."""
 
     datapath: ClassVar[str] = ""
-    """The name of a datapath that is a part of the wire. Without one the machine decides the back ends."""
+    """What forwards. Without a name here it is Open vSwitch's, and the machine decides which of its two."""
     programs: ClassVar[dict[str, str]] = {}
     """What the machine must have, and the Debian package of each."""
     frames_per_packet: ClassVar[int]
@@ -46,17 +50,27 @@ class Switches(ABC):
     def memory_bytes(topology: Topology) -> int: ...
 
     @staticmethod
-    @abstractmethod
     def load_plane() -> type:
-        """The `AlgorithmPlane` through which an algorithm controls this kind."""
+        """The `AlgorithmPlane` through which an algorithm controls this kind, if one can."""
+        raise NotImplementedError
 
-    @abstractmethod
-    def watch(self, token: bytes) -> AbstractContextManager[Watcher]:
+    @contextmanager
+    def watch(self, token: bytes) -> Iterator[Watcher]:
         """Report each step of the packets that end with `token`."""
 
-    @abstractmethod
+        def read() -> Sighting | None:
+            frame, (interface, *_) = watcher.recvfrom(2048)
+            channel, address = socket.if_nametoindex(interface) - FIRST_IFINDEX, int.from_bytes(frame[:6])
+            if not frame.endswith(token) or channel < 0:
+                return None
+            return Sighting(channel, address & frames.STATE_MASK, address == frames.DISCARD)
+
+        with netns.packet_socket(None) as watcher:
+            yield watcher.fileno(), read
+
     def facts(self, stats: Any) -> Row:
         """Rows for the table `engine`, given the rb_wire_stats."""
+        return {}
 
     def wire_settings(self, southbound: Southbound) -> dict[str, Any]:
         return {}

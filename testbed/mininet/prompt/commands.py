@@ -36,6 +36,8 @@ def open_prompt(scenario: Scenario) -> int:
             return Prompt(session).status
 
     notes = doctor.prepare(scenario)
+    if scenario.control.starts_converged:
+        print("Waiting for the routes to converge, at the pace of the routers' timers.", file=sys.stderr)
     return call_in_sandbox(run, tty=True)
 
 

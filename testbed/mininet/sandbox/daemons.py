@@ -3,6 +3,7 @@
 import contextlib
 import os
 import signal
+import socket
 import subprocess
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -29,6 +30,12 @@ def command(arguments: Sequence[str], *, inside: int | Path | None = None, lines
     if done.returncode:
         raise RunError(f"`{' '.join(arguments)}` failed: {(done.stderr or done.stdout).strip()}")
     return done.stdout
+
+
+def listens(path: Path) -> bool:
+    """Whether a daemon accepts connections on that socket."""
+    with socket.socket(socket.AF_UNIX) as probe:
+        return probe.connect_ex(str(path)) == 0
 
 
 def describe_exit(status: int) -> str:
@@ -60,14 +67,19 @@ class Daemons:
         self._names.append(name)
         return self._watched[name]
 
+    def stop(self, name: str) -> None:
+        """End a daemon on purpose."""
+        if process := self._watched.pop(name, None):
+            process.kill()
+            process.wait()
+
     def log(self, name: str) -> Path:
         return self.folder / f"{name}.log"
 
     def check(self) -> None:
         """Raise RunError if a daemon has died."""
-        for name, process in self._watched.items():
-            if process.poll() is not None:
-                del self._watched[name]
+        for name, process in list(self._watched.items()):
+            if process.poll() is not None and self._watched.pop(name, None) is process:
                 said = " / ".join(self.log(name).read_text(errors="replace").strip().splitlines()[-3:])
                 raise RunError(f"{name} {describe_exit(process.returncode)}" + (f": {said}" if said else ""))
 

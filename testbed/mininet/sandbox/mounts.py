@@ -4,7 +4,7 @@ import contextlib
 import ctypes
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 RUN_FOLDER = Path("/run/openvswitch")
@@ -31,6 +31,16 @@ def mount_private_folders() -> None:
     if not RUN_FOLDER.is_dir():  # Making it would change the machine, and would need its root.
         replace_run(lambda folder: True)
     _mount("tmpfs", RUN_FOLDER, "tmpfs")
+
+
+def hide(folders: Iterable[Path]) -> None:
+    """Cover the machine's folders with empty ones. One that /run lacks is made, for the sandbox alone."""
+    replace_run(lambda folder: True)
+    for folder in folders:
+        if folder.parent == _RUN:
+            folder.mkdir(exist_ok=True)
+        if folder.is_dir():
+            _mount("tmpfs", folder, "tmpfs")
 
 
 def replace_run(is_shared: Callable[[Path], bool]) -> None:

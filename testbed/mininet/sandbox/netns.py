@@ -25,6 +25,7 @@ _FORCED = {socket.SO_SNDBUF: 32, socket.SO_RCVBUF: 33}
 _RTM_SETLINK = 19
 _IFLA_OPERSTATE, _IFLA_LINKMODE, _IF_OPER_DORMANT, _IF_OPER_UP = 16, 17, 5, 6
 _PIDFD_OPEN, _PIDFD_GETFD = 434, 438
+_DROPPED_SENDING = 11  # a column of /proc/net/dev
 _BUFFER_BYTES = 4 << 20
 UNBOUNDED_BYTES = 1 << 29
 """A send buffer that lets the qdiscs' own limits decide how much they queue."""
@@ -191,6 +192,12 @@ def oldest_frame(handle: socket.socket) -> bytes:
     with contextlib.suppress(OSError):
         return handle.recv(128, socket.MSG_PEEK | socket.MSG_DONTWAIT)
     return b""
+
+
+def unsent_frames(pid: int) -> int:
+    """The frames so far that an interface had no room to send, in the namespace of that process."""
+    lines = Path(f"/proc/{pid}/net/dev").read_text().splitlines()[2:]
+    return sum(int(line.partition(":")[2].split()[_DROPPED_SENDING]) for line in lines)
 
 
 def udp_overflows(pid: int) -> int:

@@ -49,7 +49,7 @@ def version_of(name: str) -> Version:
         done = subprocess.run([find_program(name) or name, "--version"], capture_output=True)
     except OSError:
         return ()
-    return parse_version(done.stdout.decode(errors="replace"))
+    return parse_version((done.stdout or done.stderr).decode(errors="replace"))
 
 
 @cache

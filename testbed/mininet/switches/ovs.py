@@ -5,16 +5,13 @@ One shared daemon would poll every port in one loop, and slow down as the networ
 
 import os
 import socket
-from collections.abc import Iterator
-from contextlib import contextmanager
 from subprocess import Popen
 from typing import Any, ClassVar
 
-from routebed.controllers.openflow import frames
 from routebed.testbed.mininet.network import links
 from routebed.testbed.mininet.network.objects import FixedSwitch
 from routebed.testbed.mininet.network.shells import OwnShell
-from routebed.testbed.mininet.network.switches import Sighting, Switches, Watcher
+from routebed.testbed.mininet.network.switches import Switches
 from routebed.testbed.mininet.sandbox import netns, priority
 from routebed.testbed.mininet.sandbox.daemons import command
 from routebed.testbed.mininet.sandbox.mounts import RUN_FOLDER
@@ -101,21 +98,6 @@ class OpenVSwitches(Switches):
     def unread_frames(self) -> set[tuple[int, bytes]]:
         oldest = (netns.oldest_frame(each) for own in self._sockets.values() for each in own)
         return {each for each in enumerate(oldest) if each[1]}
-
-    @contextmanager
-    def watch(self, token: bytes) -> Iterator[Watcher]:
-        def read() -> Sighting | None:
-            frame, (interface, *_) = watcher.recvfrom(2048)
-            channel, address = (
-                socket.if_nametoindex(interface) - links.FIRST_IFINDEX,
-                int.from_bytes(frame[:6]),
-            )
-            if not frame.endswith(token) or channel < 0:
-                return None
-            return Sighting(channel, address & frames.STATE_MASK, address == frames.DISCARD)
-
-        with netns.packet_socket(None) as watcher:
-            yield watcher.fileno(), read
 
     def facts(self, stats: Any) -> Row:
         return {"switch_overhead_s": self.overhead_s / self.network.scenario.time_scale}

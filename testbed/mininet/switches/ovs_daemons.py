@@ -3,14 +3,13 @@
 import hashlib
 import json
 import os
-import socket
 import uuid
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from routebed.testbed.mininet.sandbox.daemons import Daemons, Process, command
+from routebed.testbed.mininet.sandbox.daemons import Daemons, Process, command, listens
 from routebed.testbed.mininet.sandbox.mounts import RUN_FOLDER
 from routebed.topologies.hosts import MAX_PORT
 
@@ -60,7 +59,7 @@ class OvsDaemons:
 
     def start_forwarding(self, env: Mapping[str, str] = {}) -> Process:
         # ovs-vswitchd waits a whole second before it tries a missing database again.
-        self._daemons.wait_for(self._database_listens, f"{self._prefix}ovsdb-server")
+        self._daemons.wait_for(lambda: listens(self._socket), f"{self._prefix}ovsdb-server")
         # The upcall module would warn all the time that a datapath with no cache is full.
         options = ["-vofproto_dpif_upcall:console:err"]
         if userspace_datapath() == "dummy":
@@ -70,10 +69,6 @@ class OvsDaemons:
     def _start(self, program: str, *arguments: str, env: Mapping[str, str] = {}) -> Process:
         words, env = [program, *_QUIET, *arguments], {"OVS_RUNDIR": str(self.database.parent), **env}
         return self._daemons.start(self._prefix + program, words, inside=self._inside, env=env)
-
-    def _database_listens(self) -> bool:
-        with socket.socket(socket.AF_UNIX) as probe:
-            return probe.connect_ex(str(self._socket)) == 0
 
 
 @cache

@@ -1,0 +1,1 @@
+"""What real routing daemons are told: the routers' addresses and costs, and their configurations."""
