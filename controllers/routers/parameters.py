@@ -17,7 +17,7 @@ def _is_whole(number: float) -> bool:
 
 def _whole_seconds(time_s: float) -> float:
     if not _is_whole(time_s):
-        raise ValueError("the daemon counts this in whole seconds; round it")
+        raise ValueError("the daemon counts this in whole seconds; write it like 2s")
     return time_s
 
 
@@ -45,6 +45,11 @@ class DaemonParameters(Parameters):
         """How late a daemon's messages can be before its neighbours give it up."""
         return inf
 
+    @property
+    def recovery_s(self) -> float:
+        """About how long it needs to reroute after a link has lost its carrier."""
+        return self.quiet_s
+
 
 class OwnParameters(DaemonParameters):
     """Those of a user's configuration. Any further key is a variable of its template."""
@@ -59,8 +64,8 @@ class OwnParameters(DaemonParameters):
 
 
 class LinkStateDaemonParameters(DaemonParameters):
-    hello: Seconds = Field(10, ge=1, le=600)
-    dead: Seconds = Field(40, ge=2, le=65_535)
+    hello: Seconds = Field(10, gt=0, le=600)
+    dead: Seconds = Field(40, gt=0, le=65_535)
     ecmp: bool = True
     bfd: Annotated[Milliseconds, Field(ge=0.01, le=60)] | None = None
     """The time between two BFD packets. With none, there is no BFD."""
@@ -105,7 +110,7 @@ class BirdOspfParameters(LinkStateDaemonParameters):
 
 
 class FrrIsisParameters(LinkStateDaemonParameters):
-    hello: Seconds = Field(3, ge=1, le=600)
+    hello: Seconds = Field(3, gt=0, le=600)
     dead: Seconds = Field(30, ge=2, le=60_000)
     lsp_hold: Seconds = Field(1, ge=1, le=120)
     spf_hold: Seconds = Field(1, ge=1, le=120)
@@ -141,3 +146,7 @@ class FrrRipParameters(DaemonParameters):
     @property
     def slack_s(self) -> float:
         return self.timeout - 1.5 * self.interval
+
+    @property
+    def recovery_s(self) -> float:
+        return 1.25 * self.interval + 2 * self.quiet_s

@@ -67,7 +67,8 @@ def render(path: str, source: str, variables: Mapping[str, Any]) -> Configuratio
         lines = template.render(variables).split("\n")
     except Exception as error:
         frames = [each for each in traceback.extract_tb(error.__traceback__) if each.filename == "<template>"]
-        raise _refuse(path, frames[-1].lineno if frames else 1, error) from None
+        cause = re.sub(r"'routebed[\w.]*\.(\w+) object'", r"a \1", str(error))
+        raise _refuse(path, frames[-1].lineno if frames else 1, cause) from None
     origins, origin = [], source.count("\n") + 1
     for line in reversed(lines):  # The lines of a variable's value have no mark, and take the next one's.
         origin = int(mark[1]) if (mark := _MARK.search(line)) else origin

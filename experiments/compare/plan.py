@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
@@ -21,8 +21,11 @@ from routebed.experiments.compare.study_outputs import study_outputs
 from routebed.experiments.compare.views import Part, Sheet
 from routebed.experiments.optimum.progress import in_turn
 from routebed.experiments.running.plan import Plan
+from routebed.experiments.running.scenarios import with_parameters
 from routebed.experiments.spec.experiment import Experiment
+from routebed.experiments.spec.overrides import nest
 from routebed.experiments.spec.settings import FORMAT
+from routebed.experiments.spec.variables import Misplaced
 from routebed.testbed.congestion import check_control
 from routebed.testbed.controls import Routing, RoutingDaemon, Ryu, kind_of
 from routebed.testbed.scenario import (
@@ -36,6 +39,7 @@ from routebed.testbed.scenario import (
 )
 
 _Slowdowns = dict[str, float]
+_Settings = list[tuple[str, Any]]
 
 
 class _Planner:
@@ -43,17 +47,11 @@ class _Planner:
 
     def __init__(self, wanted: Comparison, seed: int, links: Backend, is_fluid: bool) -> None:
         self._wanted, self._seed, self._links, self._is_fluid = wanted, seed, links, is_fluid
-        # A method that cannot be simulated is taken to need what shortest paths do.
-        self._stand_ins = {
-            name: "static" if kind_of(name).only_emulated else name for name in wanted.algorithms
-        }
         least_s = max(DEFAULT_SETTLING_S, optical.check_policies(wanted))
         networks = in_turn("the load of network", wanted.networks())
         self.cases = [Case(wanted, *each, is_fluid) for each in networks]
         idle: dict[str, Any] = {"topology": "ring:3", "algorithm": "$method", "duration": "1s"}
-        specs = self._try(
-            idle | {"sweep": {"method": escape_dollars([*dict.fromkeys(self._stand_ins.values())])}}
-        )
+        specs = self._try(lambda names: idle | {"sweep": {"method": escape_dollars([*names.values()])}})
         self._left_out: list[str] = []
         if is_fluid:
             specs = self._keep_fluid_methods(specs)
@@ -62,6 +60,8 @@ class _Planner:
         for name, scenario in specs.items():
             spec = cast(AlgorithmSpec, scenario.control)
             needed_s = max(least_s, spec.load().settling_s(spec.parameters()))
+            if wanted.study and kind_of(name) is RoutingDaemon:
+                needed_s = max(needed_s, self._recovery_s(name))
             self._warmups_s[name] = needed_s if wanted.warmup_s is None else wanted.warmup_s
             if issubclass(spec.load(), CentralAlgorithm):
                 self._central += [row for row, (own, _) in wanted.rows().items() if own == name]
@@ -77,14 +77,22 @@ class _Planner:
             self._left_out = [f"these methods need packets or queues, and are left out: {', '.join(unfit)}"]
         return {name: scenario for name, scenario in specs.items() if name not in unfit}
 
+    def _recovery_s(self, name: str) -> float:
+        parameters = nest(dict(self._settings())).get("parameters", {})
+        try:
+            return with_parameters(RoutingDaemon.read(name), parameters, name).params.recovery_s
+        except Misplaced:  # The whole plan will refuse it, and say where it is.
+            return 0
+
     def efforts(self, case: Case, factor: float) -> dict[str, Effort]:
-        methods = {
-            stand_in: {"settle": min(self._warmups_s[name], DEFAULT_SETTLING_S)}
-            for name, stand_in in self._stand_ins.items()
-        }
-        trials = self._try(
-            case.settings(case.scaled(factor), self._control_scale(factor), methods, trial=True)
-        )
+        def settings(names: Mapping[str, str]) -> dict[str, Any]:
+            methods = {
+                stand_in: {"settle": min(self._warmups_s[name], DEFAULT_SETTLING_S)}
+                for name, stand_in in names.items()
+            }
+            return case.settings(case.scaled(factor), self._control_scale(factor), methods, trial=True)
+
+        trials = self._try(settings)
         found = {name: try_out(trials[name]) for name in in_turn("the work of method", list(trials))}
         found |= {name: found[name].on_routers() for name in found if kind_of(name) is RoutingDaemon}
         return {name: effort.with_acks() for name, effort in found.items()} if self._wanted.sizes else found
@@ -125,7 +133,8 @@ class _Planner:
             note if len(names) >= len(networks) else f"{', '.join(names)}: {note}"
             for note, names in told.items()
         )
-        return self._experiment(data, subject, *own, *self._left_out, *self._warmup_notes(), *notes)
+        all_notes = *own, *self._left_out, *self._warmup_notes(), *notes
+        return self._experiment(data, subject, self._settings(), *all_notes)
 
     def _control_scale(self, factor: float) -> float:
         return 1 if self._links == "netem" or self._is_fluid else min(factor, 1)
@@ -146,17 +155,31 @@ class _Planner:
         usual = f", and the others {DEFAULT_SETTLING_S:g} s" if len(others) < len(self._warmups_s) else ""
         return [f"each method's warm-up is what it needs to settle: {', '.join(others)}{usual}"]
 
-    def _try(self, settings: dict[str, Any]) -> dict[str, Scenario]:
-        """Each method's scenario in the simulator, under settings that sweep their stand-ins."""
-        trial = Plan(self._experiment(settings, "trial"), "sim", self._seed)
-        numbers = {name: number for number, name in enumerate(dict.fromkeys(self._stand_ins.values()), 1)}
-        return {name: trial.scenario(numbers[each]) for name, each in self._stand_ins.items()}
+    def _try(self, write: Callable[[Mapping[str, str]], dict[str, Any]]) -> dict[str, Scenario]:
+        """Each method's scenario in the simulator. `write` sweeps the algorithms that stand for some methods.
 
-    def _experiment(self, data: dict[str, Any], subject: str, *notes: str) -> Experiment:
-        settings = [
+        A method that cannot be simulated is taken to need what `static` does, which has no parameters.
+        """
+        methods, found = self._wanted.algorithms, {}
+        real = [name for name in methods if kind_of(name).only_emulated]
+        for_real = tuple(f"parameters.{name}." for name in real)
+        if own := {name: name for name in methods if name not in real}:
+            settings = [(key, value) for key, value in self._settings() if not key.startswith(for_real)]
+            trial = Plan(self._experiment(write(own), "trial", settings), "sim", self._seed)
+            found = {name: trial.scenario(number) for number, name in enumerate(own, 1)}
+        if real:
+            trial = Plan(self._experiment(write({real[0]: "static"}), "trial", []), "sim", self._seed)
+            found |= dict.fromkeys(real, trial.scenario(1))
+        return {name: found[name] for name in methods}
+
+    def _settings(self) -> _Settings:
+        return [
             (key if key == "time_scale" else f"parameters.{key.removeprefix('parameters.')}", value)
             for key, value in self._wanted.settings
         ]
+
+    @staticmethod
+    def _experiment(data: dict[str, Any], subject: str, settings: _Settings, *notes: str) -> Experiment:
         name = "-".join(["compare", *re.findall(r"\w+", subject[:60])])
         return Experiment(Document(name, {"format": FORMAT, **data}, notes=notes), settings=settings)
 

@@ -86,7 +86,8 @@ def _plain_scenario(
     try:
         method: Control = with_parameters(spec, parameters, name)
     except Misplaced as fault:
-        raise InputError(f"{flag} {'.'.join(map(str, fault.place))}: {fault}") from None
+        place = f"{flag} {'.'.join(map(str, fault.place))}".rstrip()
+        raise InputError(f"{place}: {fault}") from None
     network = replace(topology, notes=(*topology.notes, *method.review(topology)))
     return Scenario(topology=network, control=method, **settings)
 

@@ -24,7 +24,10 @@ _DAEMONS = {
     "vrrpd": r"vrrp",
 }
 """For each daemon, the start of the lines that need it. vtysh drops those of one that does not run."""
-_FAULT = re.compile(r"^line (\d+): (.*)", re.MULTILINE)
+_FAULT = re.compile(r"^line (?P<line>\d+): (?P<words>.*)", re.MULTILINE)
+_FAILURE = re.compile(r"^% .*\bfailed\b", re.MULTILINE | re.IGNORECASE)
+"""vtysh ends with the status 0 after some of these."""
+_PROGRESS, _ECHO = re.compile(r"^\[\d+\|\w+\] .*", re.MULTILINE), re.compile(r"^\S+# .*", re.MULTILINE)
 _END_OF_ANSWER = re.compile(rb"\0\0\0.\Z", re.DOTALL)
 
 
@@ -72,7 +75,20 @@ class Frr(Suite):
 
     def _load(self) -> None:
         done = self.router.run(["vtysh", "--inputfile", "/etc/frr/frr.conf"])
-        if done.returncode:
-            self.daemons.check()
-            fault = _FAULT.search(done.stdout)
-            raise self._rejection(int(fault[1]) if fault else None, done.stdout)
+        if not (done.returncode or _FAILURE.search(done.stdout)):
+            return
+        self.daemons.check()
+        said = _PROGRESS.sub("", done.stdout)
+        if fault := _FAULT.search(said):
+            raise self._rejection(int(fault["line"]), said[: fault.start()].strip() or fault["words"])
+        raise self._rejection(self._find_fault(), said)
+
+    def _find_fault(self) -> int | None:
+        """Some faults come without a line. Typed in one by one, the commands show which it was."""
+        lines = enumerate(self.configuration.text.split("\n"), 1)
+        commands = {number: line for number, line in lines if line.strip()[:1] not in ("", "!", "#")}
+        typed = [f"--command={command}" for command in ("configure terminal", *commands.values())]
+        answers = _ECHO.split(self.router.run(["vtysh", "--echo", *typed]).stdout)[2:]
+        return next(
+            (number for number, answer in zip(commands, answers, strict=False) if "%" in answer), None
+        )
