@@ -63,7 +63,9 @@ class Switches(ABC):
             channel, address = socket.if_nametoindex(interface) - FIRST_IFINDEX, int.from_bytes(frame[:6])
             if not frame.endswith(token) or channel < 0:
                 return None
-            return Sighting(channel, address & frames.STATE_MASK, address == frames.DISCARD)
+            # A router that drops a packet quotes it whole in its ICMP error.
+            is_error = frame[12:14] == frames.IPV4.to_bytes(2) and frame[23] == socket.IPPROTO_ICMP
+            return Sighting(channel, address & frames.STATE_MASK, is_error or address == frames.DISCARD)
 
         with netns.packet_socket(None) as watcher:
             yield watcher.fileno(), read

@@ -40,22 +40,13 @@ class Frr(Suite):
         (router.folder / "etc/frr/vtysh.conf").write_text(
             f"service integrated-vtysh-config\nhostname {router.name}\n"
         )
+        if (_PROGRAMS / "mgmtd").exists():  # From FRR 9, some daemons are configured through it.
+            self._start_daemon("mgmtd")
         # isisd has no setting of its own for the number of paths.
         self._start_daemon("zebra", *([] if getattr(self.params, "ecmp", True) else ["--ecmp", "1"]))
-        self._await(router.folder / "run/frr/zserv.api")
-        others = [
-            name
-            for name, start in _DAEMONS.items()
-            if re.search(rf"^[ \t]*(?![ \t!#])({start})\b", text, re.MULTILINE)
-        ]
-        if (_PROGRAMS / "mgmtd").exists():  # From FRR 9, some daemons are configured through it.
-            others.insert(0, "mgmtd")
-        for name in others:
-            self._start_daemon(name)
-        for name in "zebra", *others:
-            self._await(self._vty(name))
-            # A daemon takes the machine's name, and FRR 8's vtysh does not pass another on.
-            self._tell(name, "configure terminal", f"hostname {router.name}")
+        for name, start in _DAEMONS.items():
+            if re.search(rf"^[ \t]*(?![ \t!#])({start})\b", text, re.MULTILINE):
+                self._start_daemon(name)
         self._load()
 
     def ask(self, daemon: str, command: str) -> str:
@@ -72,6 +63,9 @@ class Frr(Suite):
         # An ordinary user's sandbox has no user but root.
         common = "--user root --group root --vty_port 0 --log stdout --log-level warnings --limit-fds 2048"
         self._launch(name, [str(_PROGRAMS / name), *common.split(), *options])
+        self._await(self._vty(name))
+        # A daemon takes the machine's name, and FRR 8's vtysh does not pass another on.
+        self._tell(name, "configure terminal", f"hostname {self.router.name}")
 
     def _load(self) -> None:
         done = self.router.run(["vtysh", "--inputfile", "/etc/frr/frr.conf"])
