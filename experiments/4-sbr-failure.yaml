@@ -6,7 +6,7 @@ description: >-
   detours round the failure; sbr also moves traffic off the links that this congests. The paper gives no packet
   size, queue size or flag time: 1,000 bytes, 50 packets and 1 s are reconstructed. The simulator also runs the
   other reading of the paper's flag, and repeated detours for several congested links. Two small networks
-  measure the outage of each method, and what the reordering does to TCP.
+  measure the outage of each method and of FRR's real OSPF, and what the reordering does to TCP.
 
 variables: {graph: 1, flow_count: 70}
 topology: waxman:30,60,seed=$graph
@@ -75,7 +75,7 @@ parts:
         lfa: {method: lfa, timeline: $frozen}
         ospf: {method: ospf, timeline: [$failure]}
         ospf-hellos: {method: ospf, timeline: [$failure], detect: hellos}
-    topology:
+    topology: &example
       nodes: [1, 2, 3, 4, 5, 6, 7, 8]
       links:
         - {ends: [1, 2]}
@@ -89,12 +89,34 @@ parts:
         - {ends: [7, 8]}
     parameters:
       ospf: {detect: $detect, hello: 250ms, dead: 1s}
-    traffic:
+    traffic: &both_ways
       - {pairs: [[1, 8], [8, 1]], rate: 200kbps, size: 100}
     events: $timeline
     duration: 3s
     warmup: 0.5s
     time_scale: 1
+
+  # The same failure under FRR's real OSPF, with the model's timers. A link that loses every frame but keeps
+  # its carrier is found out by the hellos, or sooner by BFD.
+  outage-frr:
+    engine: mininet
+    variables:
+      silent: {at: 1s, link: [3, 6], loss: 100%}
+      timers: &timers {hello: 250ms, dead: 1s, spf_delay: 50ms, spf_hold: 200ms}
+    sweep:
+      repair:
+        frr-ospf: {timeline: [{at: 1s, link: [3, 6], state: down}]}
+        frr-ospf-hellos: {timeline: [$silent]}
+        frr-ospf-bfd: {timeline: [$silent], timers: {<<: *timers, bfd: 50ms}}
+    topology: *example
+    algorithm: frr-ospf
+    parameters: {frr-ospf: $timers}
+    traffic: *both_ways
+    events: $timeline
+    duration: 3s
+    warmup: 0.5s
+    time_scale: 1
+    parallel: 3
 
   # Figure 3.1, reconstructed. Once 1-2 is down, the UDP flow from 1 takes half of 3-4 from the TCP flow.
   # sbr then sends some segments by 3-5-6-4, where they overtake the 26 frames (220 ms) queued on 3-4.
@@ -139,7 +161,7 @@ views:
       (SELECT avg(throughput_bps) FROM series WHERE point = t.point AND time_s >= 2 AND time_s < 6) AS before_bps,
       (SELECT avg(throughput_bps) FROM series WHERE point = t.point AND time_s >= 6 AND time_s < 11) AS after_bps,
       (SELECT min(2, coalesce(max((state + 1) / 2), 0)) FROM states WHERE point = t.point AND packets > 0) AS stage
-    FROM totals t WHERE t.part NOT IN ('outage', 'tcp')
+    FROM totals t WHERE t.part NOT IN ('outage', 'outage-frr', 'tcp')
   runs: SELECT * FROM measured WHERE part IN ('case', 'survey')
   # A case is classed by the last stage of detour that sbr took in it.
   cases: >-
@@ -173,7 +195,7 @@ views:
     FROM variants WHERE stage = 2
   outages: >-
     SELECT repair, source || ' to ' || destination AS direction, 1000 * max(gap_s, outage_s) AS ms, dropped
-    FROM flows WHERE part = 'outage'
+    FROM flows WHERE part LIKE 'outage%'
 
 claims:
   - id: same-before
@@ -390,5 +412,6 @@ profiles:
   paper:
     parts:
       outage: {repeats: 5}
+      outage-frr: {repeats: 5}
       tcp: {repeats: 5, duration: 66s}
     figures: [*kinds, *utilisation, *throughput, *drops, *outage, *tcp]   # the survey's come first

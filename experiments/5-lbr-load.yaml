@@ -5,7 +5,7 @@ description: >-
   Six nodes send Poisson traffic to all the others. The network is reconstructed, and so is the load, since the
   paper gives no packet size. `load` is each source's Mbit/s. Routes of fewest hops fill the link 11-13 at 0.95,
   so 0.9 stands for the paper's interval of 2,000 ms, and 1 for its 1,800 ms. SPF and LBR are tuned;
-  the simulator also runs them plain, with their defaults.
+  the simulator also runs them plain, with their defaults. Mininet also runs FRR's real RIP.
 
 variables:
   probe_every: 100
@@ -36,6 +36,10 @@ time_scale: $(max(1, 0.65 * work * load))
 
 parts:
   load: {record: [link_series]}
+  real-rip:   # Of equal routes FRR keeps the first that it hears of, so each run may load other links.
+    engine: mininet
+    sweep: {method: {frr-rip: {work: 1}}, load: [0.9, 1]}
+    time_scale: 1
   plain:
     engine: sim
     sweep: {method: [spf, lbr], load: [0.9, 1]}
@@ -93,7 +97,11 @@ profiles:
         variables: {method: rip, seconds: 875}
         sweep: {load: [0.9, 1]}
         record: [link_series]
-        parallel: 2
+        parallel: 4
+      real-rip:   # as long as those, and at the same time
+        variables: {seconds: 70}
+        compress: 1
+        parallel: 4
       load-extremes:
         engine: sim
         sweep: {load: [0.5, 1.6]}
@@ -224,6 +232,13 @@ tables:
     query: >-
       SELECT load, method, avg(ms) AS wait_ms, ci95(ms) AS ci95, avg(percent) AS loss_percent
       FROM waits GROUP BY load, method
+  - id: real-rip
+    title: Our model of RIP beside FRR's
+    query: >-
+      SELECT load, method, 1000 * avg(delay_s) AS wait_ms, 100 * avg(loss) AS loss_percent, avg(hops) AS hops,
+      100 * avg(max_utilisation) AS busiest_link_percent FROM totals
+      WHERE (part = 'real-rip' OR part LIKE 'load%' AND method = 'rip')
+      AND load IN (SELECT load FROM totals WHERE part = 'real-rip') GROUP BY load, method
   - id: plain
     title: Mean wait with tuned and with plain parameters (ms); RIP has none to tune
     query: >-
@@ -246,7 +261,9 @@ tables:
 figures:
   - id: wait
     title: Mean wait against load (the paper's figure 4)
-    query: SELECT load AS x, ms AS y, method AS series FROM waits
+    query: >-
+      SELECT load AS x, ms AS y, method AS series FROM waits
+      UNION ALL SELECT load, 1000 * delay_s, method FROM totals WHERE part = 'real-rip'
     x: Load of each source (Mbit/s)
     y: Mean wait (ms)
     log: y
