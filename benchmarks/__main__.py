@@ -4,7 +4,7 @@ import argparse
 import shutil
 import sys
 
-from benchmarks import fluid, lightpaths, links, load, optimum, scale, simulator, switches
+from benchmarks import fluid, lightpaths, links, load, optimum, routers, scale, simulator, switches
 from routebed.basics.errors import InputError, RunError
 from routebed.testbed.mininet import doctor
 
@@ -12,6 +12,7 @@ BENCHMARKS = {
     "tcp": (load.tcp, []),
     "crossings": (load.crossings, []),
     "scale": (scale.native, []),
+    "routers": (routers.convergence, []),
     "rate": (links.rate, ["wirefilter", "cc"]),
     "delay": (links.delay, ["wirefilter", "cc"]),
     "switches": (switches.speed, []),

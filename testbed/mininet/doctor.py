@@ -150,7 +150,7 @@ def _needs(for_switches: dict[str, str]) -> list[Finding]:
     if all(finding.ok for finding in found):
         remedy = "run the command with sudo" if os.geteuid() else "start the container with --privileged"
         how = "as an ordinary user, in a user namespace" if os.geteuid() else "as root"
-        veth = works("mount -t sysfs sysfs /sys; ip link add name one type veth peer name two")
+        veth = works("mount -n -t sysfs sysfs /sys; ip link add name one type veth peer name two")
         found.append(_finding("the right to make namespaces", veth, how, f"{remedy}, {_SIM}"))
     return found
 

@@ -15,6 +15,7 @@ def test_the_benchmarks_can_build_their_networks(monkeypatch):
     assert switches._time_ours(2, "native")[1] > 0
     assert switches._time_ours(2, "ovs")[0] > 0
     assert scale.run_isolated(scale._measure, 4).round_trip_ms >= 3.9
+    assert scale.run_isolated(import_module("benchmarks.routers")._measure, "frr-isis", 6).added_mb > 6
 
 
 def test_the_flow_benchmark_counts_its_work(monkeypatch):

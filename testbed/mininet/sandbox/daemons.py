@@ -81,7 +81,8 @@ class Daemons:
         for name, process in list(self._watched.items()):
             if process.poll() is not None and self._watched.pop(name, None) is process:
                 said = " / ".join(self.log(name).read_text(errors="replace").strip().splitlines()[-3:])
-                raise RunError(f"{name} {describe_exit(process.returncode)}" + (f": {said}" if said else ""))
+                words = f": {said}; its whole log is {self.log(name)}" if said else ""
+                raise RunError(f"{name} {describe_exit(process.returncode)}{words}")
 
     def wait_for(self, ready: Callable[[], object], what: str) -> None:
         deadline = time.monotonic() + _PATIENCE_S

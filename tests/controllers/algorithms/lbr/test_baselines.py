@@ -94,6 +94,18 @@ def test_a_silent_failure_is_found_by_its_timer(bench, name, timers, early_s, la
     assert net.path(0, 2) == SHORT
 
 
+def test_rip_waits_for_a_neighbour_s_next_table_after_it_has_lost_its_route(bench):
+    waits_s = []
+    for seed in range(10):
+        net = bench(RING, "rip", seed)
+        net.wait(40)
+        net.set_link(1, False)
+        while not net.path(1, 2):
+            net.wait(0.5)
+        waits_s.append(net.now - 40)
+    assert 10 < sum(waits_s) / 10 < 25 and max(waits_s) <= 36
+
+
 def test_ospf_can_ignore_the_carrier(bench):
     net = bench(RING, "ospf", detect="hellos")
     net.set_link(1, False)

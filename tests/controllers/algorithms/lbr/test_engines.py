@@ -64,7 +64,7 @@ def test_routes_come_and_go_without_stranding_a_packet(engine, tmp_path):
 
 
 @both_engines
-@pytest.mark.parametrize(("name", "settings"), [("lbr", EAGER), ("rip", {}), ("spf", {})])
+@pytest.mark.parametrize(("name", "settings"), [("lbr", EAGER), ("rip", {"interval": "0.5s"}), ("spf", {})])
 def test_traffic_recovers_after_a_link_in_use_fails(engine, name, settings, tmp_path):
     setup = scenario(fan(0.02, 0.04), Routing(name, settings), 100, 3.5, record=frozenset({"paths"}))
     # The far link of the default route: the source has to be told.

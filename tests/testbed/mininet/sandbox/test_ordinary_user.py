@@ -63,7 +63,9 @@ def test_doctor_says_what_is_possible(home):
 
 
 @pytest.mark.parametrize(
-    "words", [("shell", "ring:3"), ("mn", "--link=tc,delay=1ms")], ids=lambda words: words[0]
+    "words",
+    [("shell", "ring:3"), ("shell", "ring:3", "--algorithm=frr-isis"), ("mn", "--link=tc,delay=1ms")],
+    ids=["shell", "routers", "mn"],
 )
 def test_the_prompt_works_and_sigkill_leaves_nothing(home, eventually, words):
     def marked():
