@@ -4,5 +4,5 @@ FROM debian:12
 RUN apt-get update && apt-get install -y --no-install-recommends make git
 WORKDIR /routebed
 COPY . .
-RUN make install
+RUN make install && .venv/bin/routebed doctor --install-routers
 CMD ["make", "experiment-1"]

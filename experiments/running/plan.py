@@ -96,6 +96,8 @@ class Plan:
         self.engine: EngineName = engine or "mininet"
         self.builder = Builder(experiment.folder_of, self.engine, links, self.pcap, switches)
         self.switches = switches
+        self.first_on: dict[str, int] = {}
+        """The first point on each kind of switch. A routing daemon brings routers of its own."""
         self.points: list[dict[str, Any]] = []
         self.facts: dict[int, Facts] = {}
         self.topologies: dict[Topology, int] = {}
@@ -217,6 +219,7 @@ class Plan:
         self._tcp += tcp if len(self._tcp) <= MAX_LISTED_FLOWS else kinds
         cost = _cost(scenario, self.engine)
         self.points.append(point)
+        self.first_on.setdefault(scenario.switch_kind, number)
         self.facts[number] = Facts(
             variables, settings.compress, scenario.time_scale, settings.parallel, cost, emulable
         )
@@ -258,6 +261,11 @@ class Plan:
         point = self.points[number - 1]
         scope = Scope({**self.facts[number].variables, "repeat": point["repeat"], "seed": point["seed"]})
         return self.builder.build(self._settings(self.experiment.parts[point["part"]], scope), point["seed"])
+
+    @property
+    def switch_kind(self) -> str:
+        """`switches`, unless no point uses them."""
+        return self.switches if self.switches in self.first_on else next(iter(self.first_on))
 
     def batches(self, numbers: Sequence[int], jobs: int | None) -> Iterator[tuple[int, list[int]]]:
         """The points in groups, each with how many of them may run at once."""

@@ -77,7 +77,7 @@ def begin(folder: Path, plan: Plan) -> list[int]:
             "format": FORMAT,
             "name": plan.experiment.name,
             "engine": plan.engine,
-            "switches": plan.switches if plan.engine == "mininet" else None,
+            "switches": plan.switch_kind if plan.engine == "mininet" else None,
             "profile": plan.experiment.profile,
             "seed": plan.seed,
             "command": plan.command,

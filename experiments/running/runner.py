@@ -77,8 +77,8 @@ def require_machine(plan: Plan) -> None:
     if plan.engine == "mininet":
         from routebed.testbed.mininet import doctor
 
-        doctor.check_memory(max(plan.topologies, key=lambda topology: len(topology.nodes)), plan.switches)
-        doctor.require(plan.links, plan.switches)
+        doctor.check_memory(max(plan.topologies, key=lambda topology: len(topology.nodes)), plan.switch_kind)
+        doctor.require(plan.links, plan.switch_kind)
         for scenario in plan.builder.daemon_runs.values():
             doctor.prepare(scenario)
         for apps in plan.builder.ryu_apps:

@@ -56,8 +56,10 @@ class _Bar(Watcher):
         note(f"Running {show_count(len(left), 'point')} on {self.plan.engine} into {folder}{again}")
         if self.plan.engine == "mininet" and not self.scheduler:
             from routebed.testbed.mininet.network.back_ends import back_ends_for
+            from routebed.testbed.mininet.switches.kinds import KINDS
 
-            note(f"Using {back_ends_for(self.plan.scenario(1))}")
+            for kind, number in self.plan.first_on.items():
+                note(f"Using {back_ends_for(self.plan.scenario(number), KINDS[kind].datapath)}")
         if self.console.is_terminal:
             self.bar.start()
             # Rich hides the cursor, and after SIGKILL nothing would show it again.

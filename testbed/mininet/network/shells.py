@@ -42,6 +42,12 @@ def not_offered(what: str, remedy: str) -> Callable[..., NoReturn]:
     return refuse
 
 
+def _stop_echo(terminal: int) -> None:
+    modes = termios.tcgetattr(terminal)
+    modes[3] &= ~termios.ECHO
+    termios.tcsetattr(terminal, termios.TCSANOW, modes)
+
+
 class OwnShell(node.Node):  # type: ignore[misc]
     """`keyboard=False` gives a command no input, where it would otherwise wait for a user's."""
 
@@ -60,9 +66,7 @@ class OwnShell(node.Node):  # type: ignore[misc]
         if self.stdin:
             self.stdin.close()
         ours, theirs = pty.openpty()
-        modes = termios.tcgetattr(theirs)
-        modes[3] &= ~termios.ECHO
-        termios.tcsetattr(theirs, termios.TCSANOW, modes)
+        _stop_echo(theirs)
         command = [
             "mnexec",
             "-cda",
@@ -101,7 +105,9 @@ class OwnShell(node.Node):  # type: ignore[misc]
         script.write_text(self.lastCmd + "\n", errors="surrogateescape")
         # Keys that the last command did not read have reached the shell. The number tells their marks apart.
         self._number += 1
-        self.write(f"{_ERASE_LINE}_number={self._number}; . {script}{'' if keyboard else ' </dev/null'}\n")
+        _stop_echo(self.stdin.fileno())
+        run = f"stty echo; . {script}" if keyboard else f". {script} </dev/null"
+        self.write(f"{_ERASE_LINE}_number={self._number}; {run}\n")
         self.lastPid, self.waiting = None, True
 
     def monitor(self, timeoutms: int | None = None, findPid: bool = True) -> str:

@@ -23,21 +23,25 @@ from routebed.topologies.model import Host
 from routebed.topologies.writing import show_shape
 
 _SECONDS = 5
+_INTERRUPTED = 130
 
 
 def open_prompt(scenario: Scenario) -> int:
     """Run the prompt on this terminal, and return the exit status."""
 
     def run(_: object) -> int:
-        with Session.start(scenario) as session:
-            for note in *notes, *session.network.notes:
-                print(f"Note: {note}", file=sys.stderr)
-            print(_greeting(session), file=sys.stderr)
-            return Prompt(session).status
+        try:
+            if scenario.control.starts_converged:
+                print("Waiting for the routes to converge, at the routers' own pace.", file=sys.stderr)
+            with Session.start(scenario) as session:
+                for note in *notes, *session.network.notes:
+                    print(f"Note: {note}", file=sys.stderr)
+                print(_greeting(session), file=sys.stderr)
+                return Prompt(session).status
+        except KeyboardInterrupt:
+            return _INTERRUPTED
 
     notes = doctor.prepare(scenario)
-    if scenario.control.starts_converged:
-        print("Waiting for the routes to converge, at the pace of the routers' timers.", file=sys.stderr)
     return call_in_sandbox(run, tty=True)
 
 

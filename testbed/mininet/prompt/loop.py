@@ -32,7 +32,7 @@ _KEY_POLL_MS = 20
 @contextlib.contextmanager
 def _keys_one_by_one() -> Iterator[None]:
     usual, modes = termios.tcgetattr(0), termios.tcgetattr(0)
-    modes[3] &= ~termios.ICANON
+    modes[3] &= ~(termios.ICANON | termios.ECHO)  # The node's own terminal echoes them.
     modes[6][termios.VMIN], modes[6][termios.VTIME] = 1, 0
     termios.tcsetattr(0, termios.TCSANOW, modes)
     try:

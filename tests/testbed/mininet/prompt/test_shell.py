@@ -60,9 +60,36 @@ def test_a_mistake_is_named_and_the_prompt_goes_on(prompt):
     assert done.returncode == 2
 
 
-def test_ctrl_c_at_a_terminal_stops_only_the_command(eventually):
+TYPED = {
+    "ctrl-c stops only the command": (
+        ["jgn"],
+        [
+            (b"mininet>", b"h4 ping h1\n"),
+            (b"64 bytes", b"\x03"),
+            (b"mininet>", b"pingall\n"),
+            (b"12/12 received", b"exit\n"),
+        ],
+        0,
+    ),
+    "vtysh completes a word": (
+        ["ring:3", "--algorithm=frr-isis"],
+        [
+            (b"mininet>", b"s1 vtysh\n"),
+            (b"s1# ", b"show isis nei\t"),
+            (b"neighbor", b"\n"),
+            (b"s1-eth2", b"exit\n"),
+            (b"mininet>", b"exit\n"),
+        ],
+        0,
+    ),
+    "ctrl-c ends the wait for routes": (["ring:3", "--algorithm=frr-ospf"], [(b"Waiting", b"\x03")], 130),
+}
+
+
+@pytest.mark.parametrize(("words", "steps", "status"), TYPED.values(), ids=TYPED)
+def test_keys_at_a_terminal(eventually, words, steps, status):
     ours, theirs = pty.openpty()
-    command = ["setsid", "--ctty", "--wait", sys.executable, "-m", "routebed.cli", "shell", "jgn"]
+    command = ["setsid", "--ctty", "--wait", sys.executable, "-m", "routebed.cli", "shell", *words]
     shell = subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs)
     screen = bytearray()
 
@@ -72,12 +99,11 @@ def test_ctrl_c_at_a_terminal_stops_only_the_command(eventually):
         return text in screen
 
     try:
-        steps = [(b"mininet>", b"h4 ping h1\n"), (b"64 bytes", b"\x03"), (b"mininet>", b"pingall\n")]
-        for awaited, keys in [*steps, (b"12/12 received", b"exit\n")]:
+        for awaited, keys in steps:
             eventually(lambda text=awaited: shows(text))
             screen.clear()
             os.write(ours, keys)
-        assert shell.wait(60) == 0
+        assert shell.wait(60) == status
     finally:
         shell.kill()
         os.close(ours)
