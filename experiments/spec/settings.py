@@ -102,7 +102,7 @@ class Settings(Section):
     links: list[LinkChange] = Field([])
     """Changes to the links before the start, in order"""
     algorithm: str | None = None
-    """An algorithm's name, a `.py` file, or `ryu:` and then [Ryu apps](ryu-apps.md#as-a-method)"""
+    """An algorithm, a `.py` file, a [routing daemon](routers.md), or [`ryu:APPS`](ryu-apps.md#as-a-method)"""
     parameters: dict[str, Any] = Field({})
     """The algorithm's parameters. Those under an algorithm's name are for that one alone"""
     traffic: Annotated[list[Traffic], BeforeValidator(as_list)] = Field([])

@@ -58,7 +58,10 @@ def compare(
         list[str], typer.Argument(metavar="TOPOLOGY...", help="Built-in names, generators or files.")
     ],
     algorithms: Annotated[
-        str, typer.Option(metavar="A,B,C", help="Names or .py files; all is every routing algorithm.")
+        str,
+        typer.Option(
+            metavar="A,B,C", help="Names or .py files; all is every algorithm but FRR's and BIRD's."
+        ),
     ] = "all",
     ryu_app: options.RyuApp = None,
     ryu_option: options.RyuOption = None,

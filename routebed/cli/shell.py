@@ -12,7 +12,8 @@ def shell(
     algorithm: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME|FILE.py", help="A routing algorithm or a signalling method; by default static."
+            metavar="NAME|FILE.py",
+            help="A routing algorithm, a routing daemon or a signalling method; by default static.",
         ),
     ] = None,
     links: options.Links = options.BackendName.auto,

@@ -1,6 +1,6 @@
 #!/bin/bash
-# Installs the Debian packages that it is given. A run starts its own daemons, so the packages' services
-# start neither now nor at the next boot. Nothing is removed, and a package that was there stays as it is.
+# Installs the Debian packages that it is given. A run starts its own daemons, so the services of Open vSwitch,
+# FRR and BIRD start neither now nor at the next boot. A package that was there stays as it is.
 set -euo pipefail
 exec >&2 9</var/lib/dpkg
 flock 9
@@ -24,10 +24,11 @@ apt-get -qq update || echo "routebed: some package lists could not be refreshed;
 said=$(apt-get -qq -y -o DPkg::Lock::Timeout=300 -o Dpkg::Use-Pty=0 --no-install-recommends --no-remove \
     install "${new[@]}" 2>&1) || { tail -n 20 <<<"$said"; exit 1; }
 
-for file in $(dpkg-query --listfiles "${new[@]}" | grep -E '^/etc/init.d/.|/systemd/system/[^/@]+\.service$'); do
-    if [[ $file == /etc/init.d/* ]]; then
-        update-rc.d "${file##*/}" disable &>/dev/null || true
-    else
-        rm -f /etc/systemd/system/*.wants/"${file##*/}"
-    fi
+for package in "${new[@]}"; do
+    case $package in
+    frr | bird2 | openvswitch-switch)
+        update-rc.d "${package%2}" disable &>/dev/null || true
+        rm -f /etc/systemd/system/*.wants/"${package%2}".service
+        ;;
+    esac
 done
