@@ -34,6 +34,8 @@ def test_a_wheel_runs_beside_a_users_own_modules(tmp_path):
         wheel.extractall(packages)
     kept = {path.name for path in packages.glob("routebed/experiments/reference/runs/experiment-1/*/*")}
     assert kept == {"summary.json", "reruns.json"}
+    for name in "controllers/routers/templates/frr-ospf.conf.j2", "testbed/mininet/apt-install.sh":
+        assert (packages / "routebed" / name).is_file()
 
     home.mkdir()
     for name in ("basics", "topologies", "controllers", "testbed", "experiments"):
