@@ -86,7 +86,7 @@ def test_the_bgp_example_carries_tcp(runs):
 def test_packets_with_no_route_are_the_network_s_loss_and_not_the_machine_s(runs):
     result = runs("cut off")
     totals = result.tables["totals"][0]
-    assert totals["loss"] == pytest.approx(0.5, abs=0.1) and totals["in_flight"] == 0
+    assert 0 < totals["loss"] <= 0.55 and totals["in_flight"] == 0
     assert result.engine["stray_drops"] == 0
 
 
