@@ -53,11 +53,11 @@ class Emulator(Engine):
 
     def _begin(self) -> None:
         priority.set_nice(priority.MEASURING)
+        if not self.scenario.is_live:  # Reading netem's counters takes a while, so time 0 is chosen after it.
+            self.meter.begin(self.network.links.counters())
         self.origin_s = self.now() + (0 if self.scenario.is_live else _LEAD_S / self.scenario.time_scale)
         self._senders.begin(self.loop, self.origin_s)
         self.fidelity = Fidelity(self.network)
-        if not self.scenario.is_live:
-            self.meter.begin(self.network.links.counters())
 
     def now(self) -> float:
         return self.loop.now()

@@ -34,7 +34,9 @@ def test_each_mininet_run_can_be_judged_again_and_names_its_back_ends(capsys):
     assert main(["--check", "--into", str(RESULTS)]) == 0
     assert capsys.readouterr().out.count("as published") == len(NUMBERS)
     for (_, engine, _), run in RUNS.items():
-        assert engine == "sim" or (len(run["run"]["back_ends"]) == 2 and run["run"]["lags"])
+        assert engine == "sim" or (
+            len({*run["run"]["back_ends"]} - {"linux datapath"}) == 2 and run["run"]["lags"]
+        )
 
 
 @pytest.mark.parametrize("number", NUMBERS)
