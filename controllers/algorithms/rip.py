@@ -27,6 +27,7 @@ from routebed.controllers.api import (
     SetTimer,
 )
 from routebed.controllers.paths import configured_paths
+from routebed.controllers.timeouts import check_route_timeout
 from routebed.topologies.model import Topology
 
 TABLE = Records(0, "HH")
@@ -43,10 +44,7 @@ class RipParameters(Parameters):
 
     @model_validator(mode="after")
     def _timeout_outlasts_interval(self) -> Self:
-        if self.timeout < 2 * self.interval:
-            raise ValueError(
-                "routes would lapse between two tables; make timeout at least twice the interval"
-            )
+        check_route_timeout(self.interval, self.timeout)
         return self
 
 

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from routebed.basics.units import Time
 from routebed.controllers.api import Parameters
+from routebed.controllers.timeouts import check_dead_interval, check_route_timeout
 
 _MOST_HELLOS_A_SECOND = 10
 
@@ -73,8 +74,7 @@ class LinkStateDaemonParameters(DaemonParameters):
 
     @model_validator(mode="after")
     def _dead_outlasts_hello(self) -> Self:
-        if self.dead <= self.hello:
-            raise ValueError("neighbours would be given up between two hellos; make dead longer than hello")
+        check_dead_interval(self.hello, self.dead)
         return self
 
     @property
@@ -133,10 +133,7 @@ class FrrRipParameters(DaemonParameters):
 
     @model_validator(mode="after")
     def _timeout_outlasts_interval(self) -> Self:
-        if self.timeout < 2 * self.interval:
-            raise ValueError(
-                "routes would lapse between two tables; make timeout at least twice the interval"
-            )
+        check_route_timeout(self.interval, self.timeout)
         return self
 
     @property

@@ -31,6 +31,7 @@ from routebed.controllers.api import (
     SetTimer,
 )
 from routebed.controllers.paths import Paths
+from routebed.controllers.timeouts import check_dead_interval
 from routebed.topologies.model import Port, Topology
 
 HELLO = b"\0"
@@ -56,8 +57,7 @@ class LinkStateParameters(Parameters):
 
     @model_validator(mode="after")
     def _dead_outlasts_hello(self) -> Self:
-        if self.dead <= self.hello:
-            raise ValueError("neighbours would be given up between two hellos; make dead longer than hello")
+        check_dead_interval(self.hello, self.dead)
         return self
 
 
