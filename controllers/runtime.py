@@ -299,6 +299,10 @@ class Runtime:
         if self._waiting:
             self._confirm_labels()
 
+    def sync(self) -> None:
+        """Return once every entry that has been set is in force."""
+        self._plane.sync()
+
     def _confirm_labels(self) -> None:
         """It waits for the switches once, however many routes a hook has laid."""
         self._labels.unconfirmed = False

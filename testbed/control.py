@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from typing import Any, ClassVar
 
 from routebed.basics.errors import InputError
+from routebed.controllers.splits import Splits
 from routebed.testbed.result import Result
 from routebed.topologies.model import Shape, Topology
 
@@ -42,6 +43,9 @@ class Controller:
 
     def on_growth(self) -> None:
         """The engine's graph has gained a host or a link."""
+
+    def steer(self, splits: Splits) -> None:
+        """Put these splits in force. Only a `Steering` is asked to."""
 
     def routes(self) -> Iterable[Split]:
         return ()

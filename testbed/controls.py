@@ -10,6 +10,7 @@ from routebed.controllers.registry import AlgorithmSpec
 from routebed.controllers.routers.spec import DaemonSpec
 from routebed.controllers.runtime import follows_ports
 from routebed.controllers.ryu_apps import PREFIX, RyuApps
+from routebed.controllers.splits import Splits
 from routebed.controllers.trial import start_alone
 from routebed.testbed.control import Control, Controller
 from routebed.testbed.gmpls.spec import LightpathSpec, OpticalSpec
@@ -54,6 +55,27 @@ class Routing(AlgorithmSpec, Control):
         from routebed.testbed.sim.algorithm import SimulatedRouting
 
         return SimulatedRouting(simulator, self)
+
+
+class Steering(Control):
+    """No algorithm: the engine's client sets the splits, beginning with `first`. It may serve many runs."""
+
+    title, plain_ethernet, needs_ovs = "a learning agent", False, ""
+
+    def __init__(self, first: Splits) -> None:
+        self._first = first
+        self._compiler: Any = None
+
+    def emulate(self, emulator: Any) -> Controller:
+        from routebed.testbed.mininet.control.steering import EmulatedSteering
+
+        return EmulatedSteering(emulator, self._first)
+
+    def simulate(self, simulator: Any) -> Controller:
+        from routebed.testbed.sim.steering import MenuCompiler, SimulatedSteering
+
+        self._compiler = self._compiler or MenuCompiler(simulator.graph.topology)
+        return SimulatedSteering(simulator, self._first, self._compiler)
 
 
 class Ryu(RyuApps, Control):

@@ -1,4 +1,4 @@
-"""What every engine offers its clients: measured runs (`play.py`), the prompt and `emulate`.
+"""What every engine offers its clients: measured runs (`play.py`), the prompt, `emulate` and `make_env`.
 
 An engine's clock counts the experiment's seconds since it was made. The scenario's time 0 is `origin_s`.
 """
@@ -99,6 +99,10 @@ class Engine(ABC):
 
     @abstractmethod
     def observe(self) -> Observation: ...
+
+    @abstractmethod
+    def take_packets(self) -> None:
+        """Tell the meter of every packet that has finished by now."""
 
     @abstractmethod
     def finish(self) -> Result:

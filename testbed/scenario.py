@@ -6,9 +6,9 @@ Every time and rate is in the experiment's own units. `time_scale` changes only 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 from routebed.basics.errors import InputError
 from routebed.testbed.control import Control
@@ -41,6 +41,22 @@ class Step(NamedTuple):
     rate_bps: float
 
 
+class StepArray(Sequence[Step]):
+    """Steps as the rows of a numpy array, which is far quicker to make than a tuple of them."""
+
+    def __init__(self, rows: Any) -> None:
+        self._rows = rows
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, index: Any) -> Any:
+        return Step(*self._rows[index].tolist())
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        return self._rows
+
+
 class Transfer(NamedTuple):
     """Bytes to send over a TCP connection of their own."""
 
@@ -71,7 +87,7 @@ class Flow:
     tool: Literal["builtin", "iperf3"] = "builtin"
     congestion: str = "cubic"
     ecn: bool = False
-    steps: tuple[Step, ...] = ()
+    steps: Sequence[Step] = ()
     transfers: tuple[Transfer, ...] | None = None
 
     @property

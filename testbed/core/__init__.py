@@ -42,7 +42,17 @@ def flows(of: Sequence[Flow], duration_s: float, origin_s: float = 0.0) -> Any:
             out.interval_s = bits / flow.rate_bps
             out.stop_s = origin_s + max(flow.start_s, flow.end_s(duration_s))
             if flow.steps:
-                steps = [(origin_s + at_s, rate_bps / bits) for at_s, _, rate_bps in flow.spans(duration_s)]
-                kept.append(ffi.new("rb_step[]", steps))
-                out.steps, out.step_count = kept[-1], len(steps)
+                kept.append(_steps(flow, duration_s, origin_s))
+                out.steps, out.step_count = kept[-1], len(kept[-1])
     return found
+
+
+def _steps(flow: Flow, duration_s: float, origin_s: float) -> Any:
+    """An rb_step for each step that begins before the flow ends."""
+    import numpy as np  # Importing it can outlast a run that has no steps.
+
+    given = np.asarray(flow.steps, float)
+    steps = given[: given[:, 0].searchsorted(flow.end_s(duration_s))].copy()
+    steps[:, 0] += origin_s
+    steps[:, 1] /= 8 * flow.size_bytes
+    return ffi.from_buffer("rb_step[]", steps)

@@ -51,6 +51,14 @@ void rb_sim_drain(rb_sim *sim, double from); /* from that time on, a run may end
 enum rb_stop rb_sim_run(rb_sim *sim, double until, rb_event *event); /* runs what is due before `until` */
 
 void rb_sim_set_entry(rb_sim *sim, int node, int destination, int state, const rb_entry *entry);
+/* One way by which a node may send on the packets in state 0 for a destination. */
+typedef struct {
+    int32_t node, destination, channel, state;
+} rb_option;
+/* Options of one node and destination must stand together. They become an entry, whose `total` shares follow
+ * their `weights`. With `exact`, equal weights are not rounded. */
+void rb_sim_set_splits(rb_sim *sim, const rb_option *options, const double *weights, size_t count, int total,
+                       bool exact);
 /* A message is handed over at its destination, or at the end of a channel that leads to no switch. */
 void rb_sim_send(rb_sim *sim, int node, int destination, int channel, int state, const char *payload,
                  int payload_bytes); /* channel -1 uses the node's entry */

@@ -92,6 +92,18 @@ class Meter:
             if self._paths:
                 self._paths.add(log, records, count)
 
+    def count_fates(self) -> tuple[float, float, float]:
+        """The packets so far that were delivered, those that were dropped, and the sum of the delays."""
+        bins = self._traffic.sums.bins[0 : len(self._edges_s)]
+        delivered = dropped = delay_s = 0.0
+        for each in bins:
+            delivered, dropped, delay_s = (
+                delivered + each.delivered,
+                dropped + each.dropped,
+                delay_s + each.delay_s,
+            )
+        return delivered, dropped, delay_s
+
     def take_strands(self, log: Any, strands: Any, count: int) -> None:
         """A fluid's rb_strand[], for the table `paths`. The fluid has told the tally of them itself."""
         if self._paths and count:

@@ -117,10 +117,18 @@ class Emulator(Engine):
             self.network.links.counters(), self.controller.routes(), self.controller.entry_changes()
         )
 
-    def finish(self) -> Result:
-        self.controller.stop()
+    def take_packets(self) -> None:
+        self.meter.take(self.network.wire.log())
+
+    def judge(self) -> list[str]:
+        """The reasons to call the run degraded, from its start until now."""
         self.fidelity.judge_network(self.controller.lost_frames)
         self.fidelity.judge_schedule("event_lag", "late events: 5% of the events and samples", self._lags_s)
+        return self.fidelity.result.degraded
+
+    def finish(self) -> Result:
+        self.controller.stop()
+        self.judge()
         self._senders.finish(self.fidelity, self.meter)
         result = self.fidelity.result
         result.tables = self.meter.tables()
@@ -132,6 +140,6 @@ class Emulator(Engine):
         """A live network has no meter, and its user calls `check`."""
         if not self.scenario.is_live:
             self.check()
-            self.meter.take(self.network.wire.log())
+            self.take_packets()
             self.progress(min(self.part_done(), 0.99))
         self._ticked_s = time.monotonic()

@@ -54,7 +54,8 @@ class Fidelity:
         self.result = Result({}, engine=self._facts)
 
     def judge_network(self, lost_messages: int = 0) -> None:
-        """Check the links, the switches, the senders and the processors."""
+        """Check the links, the switches, the senders and the processors. It replaces any earlier verdict."""
+        self.result.degraded = []
         self._judge_traffic(self._network.wire.stats(), lost_messages)
         self._judge_processors()
 

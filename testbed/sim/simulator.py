@@ -119,9 +119,12 @@ class Simulator(Engine):
         lib.rb_sim_counters(self.core, self._counters)
         return Observation(self._counters, self.controller.routes(), self.controller.entry_changes())
 
+    def take_packets(self) -> None:
+        self.take_log(lib.rb_sim_log(self.core))
+
     def finish(self) -> Result:
         lib.rb_sim_finish(self.core)
-        self.take_log(lib.rb_sim_log(self.core))
+        self.take_packets()
         return Result(self.meter.tables(), notes=self.meter.notes())
 
     def _run(self, until_s: float, done: Condition | None) -> int:
@@ -136,7 +139,7 @@ class Simulator(Engine):
                 )
             if stop != lib.RB_PAUSED:
                 return stop
-            self.take_log(lib.rb_sim_log(self.core))
+            self.take_packets()
             if lib.rb_sim_forget_paths(self.core):
                 self.meter.forget_paths()
 

@@ -30,7 +30,7 @@ from routebed.topologies.model import Topology
 class EmulatedRouting(Controller):
     """The run's end of that process, which loads what the switches need while the network is built."""
 
-    def __init__(self, emulator: Emulator, spec: AlgorithmSpec) -> None:
+    def __init__(self, emulator: Emulator, spec: AlgorithmSpec, counts_hosts: bool = False) -> None:
         @contextmanager
         def serve(loop: Loop) -> Iterator[_Service]:
             with explain_failures(), watch_hooks(spec):
@@ -38,7 +38,7 @@ class EmulatedRouting(Controller):
                 yield _Service(loop, plane, self._changes)
 
         self._emulator, self._graph, scenario = emulator, emulator.graph, emulator.scenario
-        emulator.southbound = southbound = emulator.make_southbound(reads_counters(spec))
+        emulator.southbound = southbound = emulator.make_southbound(counts_hosts or reads_counters(spec))
         # This process keeps `asking` open too, so that the controller's death is met in one place: `check`.
         self._asking, self._answering = asking, _ = multiprocessing.Pipe()
         # The count of entry changes is in shared memory, so that a sample never waits for a busy controller.
