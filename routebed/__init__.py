@@ -30,9 +30,11 @@ if TYPE_CHECKING:
         SetShortestQueue,
         SetTimer,
     )
+    from routebed.controllers.learning.algorithm import LearnedAlgorithm
     from routebed.controllers.optical.api import Light, OpticalActions, OpticalPolicy, Release
     from routebed.controllers.optical.design import IpLink
     from routebed.controllers.optical.network import Lightpath, OpticalNetwork
+    from routebed.experiments.learning.public import make_env, make_parallel_env
     from routebed.experiments.optimum.goals import Optimum
     from routebed.experiments.optimum.public import optimum
     from routebed.experiments.running.live import emulate
@@ -56,6 +58,7 @@ __all__ = [
     "Host",
     "InputError",
     "IpLink",
+    "LearnedAlgorithm",
     "Light",
     "Lightpath",
     "Link",
@@ -87,6 +90,8 @@ __all__ = [
     "Topology",
     "emulate",
     "load_topology",
+    "make_env",
+    "make_parallel_env",
     "optimum",
     "run_experiment",
 ]
@@ -99,10 +104,12 @@ _HOMES = (
     "controllers.optical.design",
     "controllers.optical.api",
     "topologies.load",
+    "experiments.learning.public",
     "experiments.store.results",
     "experiments.running.runner",
     "experiments.running.live",
     "experiments.optimum.public",
+    "controllers.learning.algorithm",
 )
 
 

@@ -50,29 +50,35 @@ def scale_rates(
     )
 
 
-def _limit_rates(network: Topology) -> Topology:
+def limit_rates(network: Topology) -> Topology:
     network = scale_rates(network, 1, unlimited=DEFAULT_RATE_BPS)
     return add_notes(network, f"links without a rate were given {show_rate(DEFAULT_RATE_BPS)}")
 
 
-def _set_load(
+def check_pairs(network: Topology, count: int) -> None:
+    if not 0 < count <= MAX_FLOWS:
+        raise InputError(f"{network.name} has {count:,} pairs to serve; give demands for 1 to {MAX_FLOWS:,}")
+
+
+def equal_demands(network: Topology) -> tuple[Demand, ...]:
+    """From every host to every other."""
+    check_pairs(network, count := len(network.all_hosts) * (len(network.all_hosts) - 1))
+    pairs = permutations(range(network.first_host, len(network.flattened.nodes)), 2)
+    return tuple(Demand(a, b, DEFAULT_RATE_BPS / count) for a, b in pairs)
+
+
+def set_load(
     network: Topology, loads: Sequence[float], size_bytes: float, subject: str = "the demands"
 ) -> Topology:
     """The network with the demands to offer, at the highest load that was asked for."""
-    given = tuple(demand for demand in network.demands if demand.rate_bps)
-    count = len(given) or len(network.all_hosts) * (len(network.all_hosts) - 1)
-    if not 0 < count <= MAX_FLOWS:
-        raise InputError(
-            f"{network.name} has {count:,} pairs to serve; give --demands for 1 to {MAX_FLOWS:,}"
-        )
-    if not given:
+    if given := tuple(demand for demand in network.demands if demand.rate_bps):
+        check_pairs(network, len(given))
+    else:
         network = add_notes(network, "there are no demands, so every host sends equally to every other")
-    rate_bps = DEFAULT_RATE_BPS / count
-    pairs = permutations(range(network.first_host, len(network.flattened.nodes)), 2)
-    network = replace(network, demands=given or tuple(Demand(a, b, rate_bps) for a, b in pairs))
+    network = replace(network, demands=given or equal_demands(network))
     doubts: list[str] = []
     if (found := least_load(network, size_bytes, doubts.append)) <= 0:
-        network = _limit_rates(network)
+        network = limit_rates(network)
         found = least_load(network, size_bytes, doubts.append)
     network = add_notes(network, *doubts)
     meaning = "the best routing fills its busiest link to"
@@ -147,7 +153,7 @@ def steady_demands(
     if file:
         demands, notes = load_demands(file, network)
         network = add_notes(replace(network, demands=demands), *notes)
-    return _set_load(network, loads, size_bytes)
+    return set_load(network, loads, size_bytes)
 
 
 @dataclass(frozen=True)
@@ -207,9 +213,9 @@ def changing_demands(
         return [least_load(each, size_bytes, doubts.append) if each.demands else 0 for each in networks]
 
     if not any(loads := find_loads()):
-        network = _limit_rates(network)
+        network = limit_rates(network)
         loads = find_loads()
     end = min(series.edges[len(starts)], max(starts[-1] + 1, most))
     playback = Playback(path, step_s, unit_bps, series, loads, [edge * step_s for edge in (*starts, end)])
     network = add_notes(replace(network, demands=steps[playback.busiest]), *doubts[:1])
-    return _set_load(network, wanted_loads, size_bytes, "the busiest step's demands"), playback
+    return set_load(network, wanted_loads, size_bytes, "the busiest step's demands"), playback

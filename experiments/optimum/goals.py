@@ -44,15 +44,19 @@ class Optimum:
 
 
 def least_load(
-    topology: Topology, size_bytes: float, note: Callable[[str], None] = lambda text: None
+    topology: Topology,
+    size_bytes: float,
+    note: Callable[[str], None] = lambda text: None,
+    down: Collection[int] = (),
 ) -> float:
     """The lowest use of the busiest link at which all the demands are carried. Above 1 they do not fit.
 
     On a very large network it is the lowest that was found, and `note` is told how far off that can be.
+    Demands that the failed links `down` cut off are left out.
     """
     with Progress("the load") as progress:
-        network = _Network(topology, size_bytes)
-        if network.traffic.cut_off:
+        network = _Network(topology, size_bytes, down)
+        if network.traffic.cut_off and not down:
             raise RunError(f"the load could not be found: a demand of {topology.name} has no path")
         load = network.find_load(progress.show)
     if load.doubt:

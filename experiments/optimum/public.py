@@ -26,24 +26,30 @@ def optimum(
     topology's own. `down` has the indexes of links that have failed.
     """
     network = topology if isinstance(topology, Topology) else load_topology(topology)
-    if not (wanted := network.demands if demands is None else _read(demands, network)):
+    crossing, failed = read_demands(network.demands if demands is None else demands, network)[0], set(down)
+    if unknown := failed.difference(range(count := len(network.flattened.links))):
+        raise InputError(f"{network.name} has no link {unknown.pop()!r}; give indexes from 0 to {count - 1}")
+    return find_optimum(replace(network, demands=crossing), NO_HEADERS, failed)
+
+
+def read_demands(demands: Demands, network: Topology) -> tuple[tuple[Demand, ...], tuple[str, ...]]:
+    """Those of the demands that enter the network, and what was assumed while reading them."""
+    wanted, notes = _read(demands, network)
+    if not wanted:
         raise InputError(f"there are no demands for {network.name}; give a file, or rates by pair of nodes")
-    hosts, failed = range(network.first_host, len(network.flattened.nodes)), set(down)
+    hosts = range(network.first_host, len(network.flattened.nodes))
     for each in wanted:
         if not (isinstance(each, Demand) and each.source in hosts and each.destination in hosts):
             raise InputError(f"{each!r} is no Demand between the hosts {hosts[0]} to {hosts[-1]}; correct it")
         if not (isinstance(each.rate_bps, Real) and 0 <= each.rate_bps < math.inf):
             raise InputError(f"{each!r} has no usable rate; give bit/s as a number of 0 or more")
-    if unknown := failed.difference(range(count := len(network.flattened.links))):
-        raise InputError(f"{network.name} has no link {unknown.pop()!r}; give indexes from 0 to {count - 1}")
-    crossing = tuple(each for each in wanted if each.rate_bps and each.source != each.destination)
-    return find_optimum(replace(network, demands=crossing), NO_HEADERS, failed)
+    return tuple(each for each in wanted if each.rate_bps and each.source != each.destination), notes
 
 
-def _read(demands: Demands, network: Topology) -> tuple[Demand, ...]:
+def _read(demands: Demands, network: Topology) -> tuple[tuple[Demand, ...], tuple[str, ...]]:
     if isinstance(demands, str | os.PathLike):
-        return load_demands(Path(demands), network)[0]
+        return load_demands(Path(demands), network)
     if isinstance(demands, Mapping):
         index = network.host_index
-        return tuple(Demand(index(str(a)), index(str(b)), rate) for (a, b), rate in demands.items())
-    return tuple(demands)
+        return tuple(Demand(index(str(a)), index(str(b)), rate) for (a, b), rate in demands.items()), ()
+    return tuple(demands), ()
