@@ -49,6 +49,11 @@ def read_demands(demands: Demands, network: Topology) -> tuple[tuple[Demand, ...
 def _read(demands: Demands, network: Topology) -> tuple[tuple[Demand, ...], tuple[str, ...]]:
     if isinstance(demands, str | os.PathLike):
         return load_demands(Path(demands), network)
+    is_by_pair = isinstance(demands, Mapping) and all(isinstance(k, tuple) and len(k) == 2 for k in demands)
+    if not isinstance(demands, Iterable) or (isinstance(demands, Mapping) and not is_by_pair):
+        raise InputError(
+            f"{demands!r:.60} is no traffic matrix; give a file, or bit/s like {{('a', 'b'): 1e6}}"
+        )
     if isinstance(demands, Mapping):
         index = network.host_index
         return tuple(Demand(index(str(a)), index(str(b)), rate) for (a, b), rate in demands.items()), ()

@@ -1,7 +1,7 @@
 """What the central balancers share: each period a controller measures the demands and the links."""
 
 import random
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class Measuring(CentralAlgorithm):
     """Keeps `demands_bps` by source and destination, and the channels' `capacity_bps`, `loss` and `down`."""
 
     params: MeasuringParameters
-    hook_limit_s = 900  # A plan for hundreds of nodes takes minutes.
+    hook_limit_s: ClassVar[float] = 900  # A plan for hundreds of nodes takes minutes.
 
     def __init__(self, topology: Topology, params: Any, rng: random.Random) -> None:
         super().__init__(topology, params, rng)
