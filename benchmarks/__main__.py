@@ -4,7 +4,7 @@ import argparse
 import shutil
 import sys
 
-from benchmarks import fluid, lightpaths, links, load, optimum, routers, scale, simulator, switches
+from benchmarks import fluid, learning, lightpaths, links, load, optimum, routers, scale, simulator, switches
 from routebed.basics.errors import InputError, RunError
 from routebed.testbed.mininet import doctor
 
@@ -21,6 +21,7 @@ BENCHMARKS = {
     "lightpaths": (lightpaths.speed, []),
     "study": (fluid.study, []),
     "flow": (fluid.growth, []),
+    "learning": (learning.speed, []),
     "sim": (simulator.speed, ["ns", "c++"]),
 }
 
@@ -41,7 +42,7 @@ def main() -> int:
     status = 0
     for name in names:
         try:
-            if name not in ("optimum", "lightpaths", "study", "flow", "sim"):
+            if name not in ("optimum", "lightpaths", "study", "flow", "learning", "sim"):
                 doctor.require("wire")
             for figure in BENCHMARKS[name][0]():
                 print("|", " | ".join(figure.cells()), "|", flush=True)

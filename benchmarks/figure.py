@@ -24,14 +24,14 @@ class Figure:
 
     @property
     def met(self) -> bool:
-        return (self.at_least or 0) <= self.ratio <= (self.at_most or self.ratio)
+        return (self.at_least or 0) <= self.ratio <= (self.ratio if self.at_most is None else self.at_most)
 
     def cells(self) -> list[str]:
         def amount(value: float) -> str:
             return f"{value:,.0f} {self.unit}" if value >= 100 else f"{value:.3g} {self.unit}"
 
         bounds = {"at least": self.at_least, "at most": self.at_most}
-        target = ", ".join(f"{side} {bound:.3g}" for side, bound in bounds.items() if bound)
+        target = ", ".join(f"{side} {bound:.3g}" for side, bound in bounds.items() if bound is not None)
         peer = f"{self.peer}: {amount(self.theirs)}"
         return [
             self.measure,

@@ -18,6 +18,13 @@ def test_the_benchmarks_can_build_their_networks(monkeypatch):
     assert scale.run_isolated(import_module("benchmarks.routers")._measure, "frr-isis", 6).added_mb > 6
 
 
+def test_the_learning_benchmark_runs(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2])
+    learning = import_module("benchmarks.learning")
+    assert min(learning._beside_simulator(learning._make("sim", "splits", steps=2), 1)) > 0
+    assert [figure.unit for figure in learning._endurance(300)] == ["MB", "B"]
+
+
 def test_the_flow_benchmark_counts_its_work(monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[2])
     assert import_module("benchmarks.fluid")._run(5)[1] >= 5 * 4
