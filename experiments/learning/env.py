@@ -39,7 +39,9 @@ class RoutingEnv(gymnasium.Env[Array, Array]):
     ) -> None:
         self._settings = settings = validate_settings(EnvSettings, {"engine": engine, **given}, "make_env:")
         network = topology if isinstance(topology, Topology) else load_topology(topology)
-        check_connected(network, network.name)
+        check_connected(
+            network, os.fspath(topology) if isinstance(topology, str | os.PathLike) else network.name
+        )
         self._traffic = Traffic(network, settings)
         self.topology = network = self._traffic.network
         self.spaces = Spaces(network, settings)

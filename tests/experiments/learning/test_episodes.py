@@ -124,6 +124,13 @@ def test_bad_settings_are_refused(make, settings, message):
         make(**settings).reset()
 
 
+def test_a_network_in_parts_is_refused_with_a_remedy_that_works(tmp_path):
+    (path := tmp_path / "islands.csv").write_text("from,to\na,b\nb,c\nx,y\n")
+    with pytest.raises(InputError, match=f"write largest:{path}"):
+        routebed.make_env(path)
+    assert routebed.make_env(f"largest:{path}").action_space.shape == (4,)
+
+
 def test_a_part_of_one_matrix_is_too_short(make, ramp):
     with pytest.raises(InputError, match="only one matrix to play"):
         make(series=ramp, part=(0, 0.1))
