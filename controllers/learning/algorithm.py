@@ -29,6 +29,7 @@ class LearnedAlgorithm(Measuring):
     """
 
     parameters: ClassVar[type[LearnedParameters]] = LearnedParameters
+    params: LearnedParameters
     spaces: ClassVar[Mapping[str, Any]] = {}
     hook_limit_s = HOOK_LIMIT_S
 
