@@ -57,12 +57,13 @@ def with_parameters(spec: S, parameters: Mapping[str, Any], name: str, compress:
     """`spec` with the parameters that are for all of its kind, and those under `name`."""
     model = spec.load().parameters
     own = {*model.model_fields, *(info.alias for info in model.model_fields.values())}
+    is_routing = isinstance(spec, Routing | RoutingDaemon)
     places: dict[str, Place] = {}
     settings = {}
     for key, value in parameters.items():
         if key in own or not isinstance(value, dict | None):
             settings[key] = value
-        elif key.endswith(".py") or key in spec.built_in or RoutingDaemon.is_named_by(key):
+        elif key.endswith(".py") or key in spec.built_in or (is_routing and RoutingDaemon.is_named_by(key)):
             continue
         elif key not in (names := spec.all_names()):
             raise Misplaced((key,), f"there is no {spec.noun} {key!r}; {suggest(key, names)}")

@@ -55,6 +55,7 @@ def test_bypasses_are_for_algorithms_that_follow_their_ports(plan, algorithm, re
         ({"policy": "restor"}, "optical.policy: there is no optical policy 'restor'; did you mean 'restore'"),
         ({"policy": "gone.py"}, "give the path of your optical policy"),
         ({"parameters": {"wiat": "1s"}}, "optical.parameters.wiat: for restore"),
+        ({"parameters": {"frr-ospf": {"hello": "1s"}}}, "there is no optical policy 'frr-ospf'"),
         (
             {"lightpaths": 5, "wavelengths": 4},
             "the fibre a-b would carry 5 lightpaths, and has 4 wavelengths",
